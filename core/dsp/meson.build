@@ -1,0 +1,1 @@
+library_sources += files('array.c', 'fft.c', 'random.c', 'simd.c', 'vector.c')

@@ -1,0 +1,16 @@
+# The public library, which plugins link.
+public_include = include_directories('include')
+library_sources = []
+foreach folder : ['base', 'dsp', 'signal', 'coding', 'recording']
+  subdir(folder)
+endforeach
+libfadescope = shared_library('fadescope', library_sources,
+  include_directories: public_include,
+  c_args: strict + ['-DFADE_VERSION="@0@"'.format(meson.project_version())],
+  dependencies: [m_dep, threads_dep, fftw_dep, json_dep, archive_dep],
+  gnu_symbol_visibility: 'hidden',
+  soversion: abi_version,
+  install: true)
+fadescope_dep = declare_dependency(link_with: libfadescope, include_directories: public_include,
+  dependencies: m_dep)
+install_subdir('include/fadescope', install_dir: get_option('includedir'))

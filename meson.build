@@ -1,0 +1,48 @@
+project('fadescope', 'c',
+  version: '0.1.0',
+  license: 'GPL-3.0-or-later',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release'])
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+abi_version = '1'
+plugin_dir = get_option('libdir') / 'fadescope' / 'abi' + abi_version
+
+# These free the vectoriser and, unlike -ffast-math, keep NaN checks working.
+add_project_arguments(
+  cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-fcx-limited-range',
+                             '-ffp-contract=fast', '-fopenmp-simd', '-Wno-psabi'),
+  '-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64',
+  language: 'c')
+if cc.get_id() == 'clang'
+  # glibc defines these for gcc alone.
+  add_project_arguments('-DCMPLX(x,y)=__builtin_complex((double)(x),(double)(y))',
+                        '-DCMPLXF(x,y)=__builtin_complex((float)(x),(float)(y))', language: 'c')
+endif
+# The type check, for everything but the tests.
+strict = ['-Wconversion', '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla']
+if get_option('strict')
+  strict += '-Werror'
+endif
+
+m_dep = cc.find_library('m')
+dl_dep = dependency('dl')
+threads_dep = dependency('threads')
+fftw_dep = [dependency('fftw3f'), cc.find_library('fftw3f_threads')]
+blas_dep = [dependency('openblas', include_type: 'system'), dependency('lapacke')]
+volk_dep = dependency('volk', include_type: 'system')
+json_dep = dependency('jansson')
+yaml_dep = dependency('yaml-0.1')
+archive_dep = dependency('libarchive')
+zmq_dep = dependency('libzmq', include_type: 'system')
+curses_dep = dependency('ncursesw').partial_dependency(links: true, link_args: true, includes: true)
+
+subdir('core')
+subdir('plugins')
+foreach folder : ['ipc', 'tui', 'cli']
+  if fs.exists(folder / 'meson.build')
+    subdir(folder)
+  endif
+endforeach
+subdir('tests')

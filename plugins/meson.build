@@ -1,0 +1,32 @@
+# Each folder's meson.build sets `sources`, and may add to `needs` and `options`. No sources, as
+# when an optional library is missing, means no plugin.
+plugin_folders = {
+  'estimators': ['average', 'joint', 'ls', 'map', 'music', 'sparse'],
+  'detectors': ['irc', 'mld', 'mmse', 'mrc', 'qrm', 'rake', 'whiten'],
+  'sources': ['file', 'kraken', 'sim', 'soapy'],
+}
+if fs.exists('detectors/common/meson.build')
+  subdir('detectors/common')
+endif
+
+plugins = []
+foreach kind, names : plugin_folders
+  foreach name : names
+    sources = []
+    needs = [fadescope_dep]
+    options = []
+    if fs.exists(kind / name / 'meson.build')
+      subdir(kind / name)
+    endif
+    if sources.length() > 0
+      plugins += shared_module(name, sources,
+        name_prefix: '',
+        c_args: strict + options,
+        dependencies: needs,
+        gnu_symbol_visibility: 'hidden',
+        install: true,
+        install_dir: plugin_dir,
+        install_rpath: '$ORIGIN/../..')
+    endif
+  endforeach
+endforeach
