@@ -1,0 +1,35 @@
+/* The last stage of every linear detector: from equalised data elements to a detection. */
+#ifndef DETECTORS_SOFT_OUTPUT_H
+#define DETECTORS_SOFT_OUTPUT_H
+
+#include "data_map.h"
+#include "despread.h"
+#include "soft_bits.h"
+
+#include <fadescope/estimate.h>
+
+/* The detector fills `symbols` and `variances` for each frame. */
+typedef struct {
+    data_map map;
+    uint32_t n_layers;
+    fade_modulation modulation;
+    fade_cf *symbols;     /* [map.count][layer], unbiased and finite; 0 where nothing is known */
+    float *variances;     /* [map.count][layer], of their noise; INFINITY where nothing is known */
+    despreader *spreader; /* NULL unless the layout is SC-FDMA */
+    fade_arena arena;
+} soft_output;
+
+/* One layer per transmit antenna. Refuses, with the reason, a layout without data or one spread
+ * by a code. */
+soft_output *soft_output_create(const fade_layout *layout, fade_error *err);
+void soft_output_destroy(soft_output *s); /* accepts NULL */
+
+/* Despreads SC-FDMA in place, then gives `out` what soft_detection gives it. */
+void soft_output_finish(soft_output *s, fade_detection *out);
+
+/* Gives `out` n symbols, their LLRs if it wants them, and the mean of 1 / variance as
+ * sinr_after_db. */
+void soft_detection(fade_modulation modulation, const fade_cf *symbols, const float *variances,
+                    size_t n, fade_detection *out);
+
+#endif
