@@ -1,0 +1,265 @@
+#include "metadata.h"
+
+#include "text.h"
+
+#include <iconv.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+/* JSON starts with ASCII, so zero bytes tell the wide encodings even without a mark. */
+static const char *wide_encoding(const uint8_t *b, size_t size)
+{
+    if (size < 4) {
+        return NULL;
+    }
+    if (!b[0] && !b[1]) {
+        return "UTF-32BE";
+    }
+    if (!b[2] && !b[3]) {
+        return "UTF-32LE";
+    }
+    if (!b[0] || (b[0] == 0xFE && b[1] == 0xFF)) {
+        return "UTF-16BE";
+    }
+    return !b[1] || (b[0] == 0xFF && b[1] == 0xFE) ? "UTF-16LE" : NULL;
+}
+
+/* Returns UTF-8 to be freed and updates *size, or returns NULL. */
+static char *recode(char *bytes, size_t *size, const char *encoding)
+{
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1) {
+        return NULL;
+    }
+    size_t left = *size, room = 2 * *size + 1;
+    char *text = malloc(room), *end = text;
+    if (text && iconv(converter, &bytes, &left, &end, &room) != (size_t)-1) {
+        *size = (size_t)(end - text);
+    } else {
+        free(text);
+        text = NULL;
+    }
+    iconv_close(converter);
+    return text;
+}
+
+/* Jansson needs a hundred times a value's size in memory, so count before it starts. */
+static fade_status check_limits(const char *text, size_t size, fade_error *err)
+{
+    size_t n_values = 0;
+    int64_t depth = 0;
+    bool quoted = false;
+    for (size_t i = 0; i < size; i++) {
+        const char c = text[i];
+        if (quoted || c == '"') {
+            quoted ^= c == '"';
+            i += c == '\\';
+            continue;
+        }
+        depth += (c == '[' || c == '{') - (c == ']' || c == '}');
+        n_values += c == '[' || c == '{' || c == ',';
+        if (depth > METADATA_MAX_DEPTH) {
+            return fade_error_set(err, FADE_ERR_FORMAT,
+                                  "the metadata is nested deeper than the limit of %d levels",
+                                  METADATA_MAX_DEPTH);
+        }
+        if (n_values > METADATA_MAX_VALUES) {
+            return fade_error_set(err, FADE_ERR_FORMAT,
+                                  "the metadata holds more than the limit of %d values",
+                                  METADATA_MAX_VALUES);
+        }
+    }
+    return FADE_OK;
+}
+
+static json_t *parse(const char *text, size_t size, fade_error *err)
+{
+    while (size >= 3 && memcmp(text, "\xEF\xBB\xBF", 3) == 0) {
+        text += 3;
+        size -= 3;
+    }
+    /* Padding, and the end-of-file mark of DOS. */
+    while (size > 0 && (text[size - 1] == '\0' || text[size - 1] == '\x1A')) {
+        size--;
+    }
+    if (check_limits(text, size, err) != FADE_OK) {
+        return NULL;
+    }
+    json_error_t problem;
+    json_t *root = json_loadb(text, size, JSON_REJECT_DUPLICATES, &problem);
+    if (!root) {
+        fade_error_set(err, FADE_ERR_FORMAT, "line %d, column %d is not valid JSON: %s",
+                       problem.line, problem.column, problem.text);
+    }
+    return root;
+}
+
+static json_t *decode(char *bytes, size_t size, fade_error *err)
+{
+    const char *wide = wide_encoding((const uint8_t *)bytes, size);
+    char *text = recode(bytes, &size, wide ? wide : "UTF-8");
+    if (!text && !wide) {
+        /* Whichever code page it really is, only comments and names can differ. */
+        const size_t mark = size >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
+        size -= mark;
+        text = recode(bytes + mark, &size, "ISO-8859-1");
+    }
+    if (!text) {
+        fade_error_set(err, FADE_ERR_FORMAT, "it is not text in UTF-8, UTF-16, UTF-32 or Latin-1");
+        return NULL;
+    }
+    json_t *root = parse(text, size, err);
+    free(text);
+    return root;
+}
+
+json_t *metadata_load(input *in, fade_error *err)
+{
+    json_t *root = NULL;
+    char *bytes = NULL;
+    if (in->size == SIZE_UNKNOWN) {
+        fade_error_set(err, FADE_ERR_FORMAT, "metadata must be a regular file");
+    } else if (in->size == 0) {
+        fade_error_set(err, FADE_ERR_FORMAT, "the metadata is empty");
+    } else if (in->size > METADATA_MAX_BYTES) {
+        fade_error_set(err, FADE_ERR_FORMAT, "the metadata is larger than the limit of %d MiB",
+                       METADATA_MAX_BYTES >> 20);
+    } else {
+        bytes = malloc(in->size);
+        const fade_status status = bytes ? input_read_all(in, bytes, in->size, err)
+                                         : fade_error_set(err, FADE_ERR_NOMEM, "no memory for it");
+        if (status == FADE_END) {
+            fade_error_set(err, FADE_ERR_FORMAT, "the metadata is truncated");
+        }
+        root = bytes && status == FADE_OK ? decode(bytes, in->size, err) : NULL;
+    }
+    free(bytes);
+    input_close(in);
+    return root;
+}
+
+static bool same_word(const char *text, const char *word)
+{
+    text += strspn(text, " \t");
+    const size_t length = strlen(word);
+    return strncasecmp(text, word, length) == 0 && !text[length + strspn(text + length, " \t")];
+}
+
+json_t *metadata_get(json_t *object, const char *key)
+{
+    json_t *value = json_object_get(object, key);
+    for (void *at = json_object_iter(object); at && !value;
+         at = json_object_iter_next(object, at)) {
+        if (same_word(json_object_iter_key(at), key)) {
+            value = json_object_iter_value(at);
+        }
+    }
+    return json_is_null(value) ? NULL : value;
+}
+
+static void refuse(const char *key, const json_t *value, const char *wanted, fade_error *err)
+{
+    if (err->code != FADE_OK) {
+        return;
+    }
+    char *shown = json_dumps(value, JSON_ENCODE_ANY | JSON_ENSURE_ASCII);
+    fade_error_set(err, FADE_ERR_FORMAT, "%s is %.60s; it must be %s", key, shown ? shown : "wrong",
+                   wanted);
+    free(shown);
+}
+
+bool metadata_to_real(const json_t *value, double *out)
+{
+    if (json_is_number(value)) {
+        *out = json_number_value(value);
+        return true;
+    }
+    return json_is_string(value) && text_number(json_string_value(value), out);
+}
+
+void metadata_real(json_t *object, const char *key, double *out, fade_error *err)
+{
+    const json_t *value = metadata_get(object, key);
+    double real = 0;
+    if (value && metadata_to_real(value, &real)) {
+        *out = real;
+    } else if (value) {
+        refuse(key, value, "a number with no commas, such as 1920000, 1.92e6 or \"1.92M\"", err);
+    }
+}
+
+static bool to_count(const json_t *value, uint64_t *out)
+{
+    if (json_is_integer(value)) {
+        *out = (uint64_t)json_integer_value(value);
+        return json_integer_value(value) >= 0;
+    }
+    /* Digits alone are kept exact, which a double could not do past 2^53. */
+    const char *text = json_string_value(value);
+    if (text && *text && !text[strspn(text, "0123456789")]) {
+        *out = strtoull(text, NULL, 10);
+        return true;
+    }
+    double real = 0;
+    if (!metadata_to_real(value, &real) || real < 0 || real >= 0x1p63 || real != floor(real)) {
+        return false;
+    }
+    *out = (uint64_t)real;
+    return true;
+}
+
+void metadata_count(json_t *object, const char *key, uint64_t max, uint64_t *out, fade_error *err)
+{
+    const json_t *value = metadata_get(object, key);
+    uint64_t count = 0;
+    if (value && to_count(value, &count) && count <= max) {
+        *out = count;
+    } else if (value) {
+        char wanted[64];
+        snprintf(wanted, sizeof wanted, "a whole number from 0 to %ju", (uintmax_t)max);
+        refuse(key, value, wanted, err);
+    }
+}
+
+void metadata_bool(json_t *object, const char *key, bool *out, fade_error *err)
+{
+    const json_t *value = metadata_get(object, key);
+    const char *text = json_string_value(value);
+    if (json_is_true(value) || (text && same_word(text, "true"))) {
+        *out = true;
+    } else if (json_is_false(value) || (text && same_word(text, "false"))) {
+        *out = false;
+    } else if (value) {
+        refuse(key, value, "true or false", err);
+    }
+}
+
+void metadata_text(json_t *object, const char *key, const char **out, fade_error *err)
+{
+    json_t *value = metadata_get(object, key);
+    const char *text = json_string_value(value);
+    if (text) {
+        text += strspn(text, " \t");
+        size_t length = strlen(text);
+        while (length > 0 && strchr(" \t", text[length - 1])) {
+            length--;
+        }
+        json_string_setn(value, text, length);
+        *out = json_string_value(value);
+    } else if (value) {
+        refuse(key, value, "text", err);
+    }
+}
+
+json_t *metadata_list(json_t *object, const char *key, fade_error *err)
+{
+    json_t *value = metadata_get(object, key);
+    if (value && !json_is_array(value)) {
+        refuse(key, value, "a list", err);
+        return NULL;
+    }
+    return value;
+}

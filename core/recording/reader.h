@@ -1,0 +1,91 @@
+/* Every format is opened into the same description: tracks, which hold channels side by side, each
+ * cut into segments. open.c picks the format, settle.c checks the result and reader.c plays it. */
+#ifndef RECORDING_READER_H
+#define RECORDING_READER_H
+
+#include "encoding.h"
+#include "input.h"
+
+#include <fadescope/recording.h>
+
+#define MIN_RATE_HZ 1.0
+#define MAX_FREQUENCY_HZ 1e12
+
+/* Samples that follow on without a break. */
+typedef struct {
+    uint64_t first_sample; /* counted in the file */
+    uint64_t header_bytes; /* all the bytes before it that are no samples */
+    uint64_t sample_index; /* counted in the original stream */
+    int64_t time_ns;       /* 0 when unknown */
+    double carrier_hz;     /* NaN when unknown */
+    uint32_t flags;        /* of fade_block_flag */
+    bool is_calibration;
+} segment;
+
+/* One file of samples. */
+typedef struct {
+    input *in;
+    encoding encoding;
+    uint32_t n_channels;
+    double rate_hz;    /* NaN when unknown */
+    uint64_t end_byte; /* where the samples should end; may be SIZE_UNKNOWN */
+    segment *segments;
+    size_t n_segments;
+    fade_point *positions_m;   /* [channel] or NULL */
+    double *phase_offsets_deg; /* [channel] or NULL */
+    double heading_deg;        /* NaN when unknown */
+    uint32_t first_element;    /* its place in the array */
+} track;
+
+struct fade_recording {
+    fade_arena arena;
+    const char *name; /* for messages */
+    fade_log log;
+    track tracks[FADE_MAX_CHANNELS];
+    uint32_t n_tracks;
+
+    fade_stream stream;
+    uint64_t end_sample; /* of the shortest track; may be SIZE_UNKNOWN */
+    size_t block_samples;
+    uint8_t *buffer; /* one track's block */
+    uint8_t *joined; /* all tracks' blocks, if there are several */
+
+    size_t segment;
+    uint64_t sample;       /* the next one, counted in the file */
+    uint64_t index_shift;  /* what earlier passes add to sample_index */
+    uint64_t next_index;   /* after the last block */
+    double carrier_hz;     /* of the last block */
+    uint32_t flags;        /* owed to the next block */
+    bool has_played;       /* any block at all */
+    bool warned_truncated; /* once is enough, also when looping */
+    /* A pipe may pause inside a sample. */
+    uint8_t partial[16 * FADE_MAX_CHANNELS];
+    size_t n_partial;
+};
+
+/* Adds a track of one channel and one segment, of which nothing else is known. Takes over `in`,
+ * also when it fails. */
+track *recording_add_track(fade_recording *r, input *in, fade_error *err);
+/* Applies the options, checks that the tracks agree, and makes the buffers. */
+fade_status recording_settle(fade_recording *r, const fade_recording_options *options,
+                             fade_error *err);
+void recording_warn_truncated(fade_recording *r, uint64_t n_samples);
+
+static inline size_t track_stride(const track *t)
+{
+    return encoding_size(t->encoding) * t->n_channels;
+}
+
+/* Where a sample of segment `s` lies in the file. */
+static inline uint64_t track_byte(const track *t, size_t s, uint64_t sample)
+{
+    return t->segments[s].header_bytes + sample * track_stride(t);
+}
+
+static inline fade_status out_of_memory(fade_error *err)
+{
+    fade_error_set(err, FADE_ERR_NOMEM, "no memory for the recording");
+    return FADE_ERR_NOMEM;
+}
+
+#endif

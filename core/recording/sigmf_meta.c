@@ -1,0 +1,192 @@
+/* What one .sigmf-meta file says about its samples. */
+#include "sigmf.h"
+#include "text.h"
+
+#include <math.h>
+#include <strings.h>
+
+/* These keep every byte position within 63 bits. */
+#define MAX_SAMPLES (UINT64_C(1) << 48)
+#define MAX_HEADER_BYTES (UINT64_C(1) << 40)
+
+/* Times are often taken from the computer's clock, which jitters by about this much. */
+#define CLOCK_SLACK_NS 1e6
+
+fade_status sigmf_check_extensions(json_t *section, fade_error *err)
+{
+    /* Before SigMF 1.0 this was an object, in which nothing was required. */
+    const json_t *extensions = metadata_get(section, "core:extensions");
+    for (size_t i = 0; i < json_array_size(extensions) && err->code == FADE_OK; i++) {
+        const char *name = "";
+        bool optional = true;
+        metadata_text(json_array_get(extensions, i), "name", &name, err);
+        metadata_bool(json_array_get(extensions, i), "optional", &optional, err);
+        if (!optional && strcasecmp(name, "spatial") != 0 && strcasecmp(name, "fadescope") != 0) {
+            fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                           "it requires the SigMF extension \"%.60s\", which fadescope lacks; if "
+                           "the samples can be read without it, mark it \"optional\": true",
+                           name);
+        }
+    }
+    return err->code;
+}
+
+static fade_status describe_samples(const fade_recording *r, track *t, json_t *global,
+                                    fade_error *err)
+{
+    const char *datatype = NULL;
+    uint64_t n_channels = 1, trailing_bytes = 0;
+    double full_scale = 0;
+    metadata_text(global, "core:datatype", &datatype, err);
+    metadata_real(global, "core:sample_rate", &t->rate_hz, err);
+    metadata_count(global, "core:num_channels", FADE_MAX_CHANNELS, &n_channels, err);
+    metadata_count(global, "core:trailing_bytes", MAX_HEADER_BYTES, &trailing_bytes, err);
+    metadata_real(global, "fadescope:full_scale", &full_scale, err);
+    if (err->code != FADE_OK) {
+        return err->code;
+    }
+    if (n_channels == 0) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "core:num_channels is 0; it must be 1 or more");
+    }
+    if (full_scale < 0) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "fadescope:full_scale must not be negative");
+    }
+    bool has_order = true;
+    if (datatype && encoding_parse(datatype, &t->encoding, &has_order, err) != FADE_OK) {
+        return err->code;
+    }
+    if (!has_order) {
+        fade_warn(&r->log, "%s: the datatype %s has no byte order; reading it as little-endian",
+                  r->name, datatype);
+    }
+    t->n_channels = (uint32_t)n_channels;
+    t->encoding.full_scale = full_scale;
+    if (trailing_bytes && t->in->size != SIZE_UNKNOWN) {
+        t->end_byte = t->in->size > trailing_bytes ? t->in->size - trailing_bytes : 0;
+    }
+    return FADE_OK;
+}
+
+/* One capture as written. */
+typedef struct {
+    segment segment;
+    uint64_t start;
+    bool has_index;
+    int64_t time_step_ns;
+} capture;
+
+static uint32_t own_flag(json_t *object, const char *key, fade_block_flag flag, fade_error *err)
+{
+    bool set = false;
+    metadata_bool(object, key, &set, err);
+    return set ? flag : 0;
+}
+
+static capture read_capture(json_t *object, fade_error *err)
+{
+    capture c = {.segment.carrier_hz = NAN};
+    segment *s = &c.segment;
+    if (!json_is_object(object)) {
+        fade_error_set(err, FADE_ERR_FORMAT, "it must be an object");
+    }
+    metadata_count(object, "core:sample_start", INT64_MAX, &c.start, err);
+    metadata_count(object, "core:global_index", INT64_MAX, &s->sample_index, err);
+    metadata_count(object, "core:header_bytes", MAX_HEADER_BYTES, &s->header_bytes, err);
+    metadata_real(object, "core:frequency", &s->carrier_hz, err);
+    c.has_index = metadata_get(object, "core:global_index") != NULL;
+    s->is_calibration = metadata_get(object, "spatial:calibration") != NULL;
+    s->flags = own_flag(object, "fadescope:gap", FADE_BLOCK_GAP, err) |
+               own_flag(object, "fadescope:retuned", FADE_BLOCK_RETUNED, err) |
+               own_flag(object, "fadescope:overdrive", FADE_BLOCK_OVERDRIVE, err);
+    /* No result depends on the date, so one that cannot be read is only unknown. */
+    const char *datetime = json_string_value(metadata_get(object, "core:datetime"));
+    s->time_ns = datetime ? time_from_text(datetime, &c.time_step_ns) : 0;
+    if (err->code == FADE_OK && fabs(s->carrier_hz) > MAX_FREQUENCY_HZ) {
+        fade_error_set(err, FADE_ERR_FORMAT, "core:frequency is %g Hz; the limit is %g",
+                       s->carrier_hz, MAX_FREQUENCY_HZ);
+    }
+    return c;
+}
+
+static bool time_jumps(const capture *before, const capture *c, double rate_hz)
+{
+    if (!before->segment.time_ns || !c->segment.time_ns) {
+        return false;
+    }
+    const double expected_ns = (double)(c->start - before->start) * 1e9 / rate_hz;
+    const double step_ns = fmax((double)before->time_step_ns, (double)c->time_step_ns);
+    return fabs((double)(c->segment.time_ns - before->segment.time_ns) - expected_ns) >
+           step_ns + CLOCK_SLACK_NS;
+}
+
+/* Numbers the capture's samples after those before it, and marks a break between them. */
+static void follow_on(const capture *before, capture *c, double rate_hz)
+{
+    segment *s = &c->segment;
+    const uint64_t expected = before->segment.sample_index + (c->start - before->start);
+    if (c->has_index ? s->sample_index != expected : time_jumps(before, c, rate_hz)) {
+        s->flags |= FADE_BLOCK_GAP;
+    }
+    if (!c->has_index || s->sample_index < expected) {
+        s->sample_index = expected;
+    }
+    s->header_bytes += before->segment.header_bytes;
+}
+
+static fade_status describe_captures(fade_recording *r, track *t, const json_t *captures,
+                                     uint64_t offset, fade_error *err)
+{
+    t->segments->sample_index = offset;
+    if (json_array_size(captures) == 0) {
+        return FADE_OK;
+    }
+    t->n_segments = json_array_size(captures);
+    t->segments = fade_arena_alloc(&r->arena, t->n_segments, sizeof *t->segments);
+    if (!t->segments) {
+        return out_of_memory(err);
+    }
+    capture before = {0};
+    uint64_t origin = 0;
+    for (size_t i = 0; i < t->n_segments; i++) {
+        capture c = read_capture(json_array_get(captures, i), err);
+        if (i == 0) {
+            /* Writers differ on whether core:sample_start includes core:offset. */
+            origin = c.start >= offset ? offset : 0;
+            c.segment.sample_index =
+                c.has_index ? c.segment.sample_index : c.start - origin + offset;
+        }
+        if (err->code == FADE_OK && (c.start < before.start || c.start - origin > MAX_SAMPLES)) {
+            fade_error_set(err, FADE_ERR_FORMAT, "core:sample_start is %ju; %s", (uintmax_t)c.start,
+                           c.start < before.start ? "captures must ascend" : "the limit is 2^48");
+        }
+        if (err->code != FADE_OK) {
+            return fade_error_prefix(err, "captures[%zu]", i);
+        }
+        if (i > 0) {
+            follow_on(&before, &c, t->rate_hz);
+        }
+        c.segment.first_sample = c.start - origin;
+        t->segments[i] = c.segment;
+        before = c;
+    }
+    if (t->segments->first_sample > 0) {
+        fade_warn(&r->log, "%s: skipping the %ju samples before its first capture", r->name,
+                  (uintmax_t)t->segments->first_sample);
+    }
+    return FADE_OK;
+}
+
+fade_status sigmf_describe(fade_recording *r, track *t, json_t *root, json_t *collection,
+                           fade_error *err)
+{
+    json_t *global = metadata_get(root, "global");
+    json_t *captures = metadata_list(root, "captures", err);
+    uint64_t offset = 0;
+    metadata_count(global, "core:offset", INT64_MAX, &offset, err);
+    if (sigmf_check_extensions(global, err) != FADE_OK ||
+        describe_samples(r, t, global, err) != FADE_OK ||
+        describe_captures(r, t, captures, offset, err) != FADE_OK) {
+        return err->code;
+    }
+    return sigmf_describe_array(r, t, global, captures, collection, err);
+}
