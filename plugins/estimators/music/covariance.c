@@ -1,0 +1,183 @@
+#include "covariance.h"
+
+#include <cblas.h>
+#include <fadescope/simd.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    FEW = 8,       /* antennas; BLAS spends longer packing so few rows than multiplying them */
+    RUN = 512,     /* snapshots summed in float, which keeps rounding near 1e-7 */
+    AHEAD = 128,   /* snapshots to prefetch, since hardware stops at each page's end */
+    PROBES = 1021, /* a prime, so that the probes do not keep to a few subcarriers */
+};
+
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* Adds four snapshots. sums[i][j] gathers the real part for j <= i, and sums[j][i] the imaginary.
+ */
+FADE_INLINE void add_four(const fade_cf *x, size_t stride, size_t n_rx, floats sums[FEW][FEW])
+{
+#pragma GCC unroll 8
+    for (size_t i = 0; i < n_rx; i++) {
+        const floats a = *(const floats *)(x + i * stride);
+        const floats swapped = __builtin_shufflevector(a, a, 1, 0, 3, 2, 5, 4, 7, 6);
+        sums[i][i] += a * a;
+#pragma GCC unroll 8
+        for (size_t j = 0; j < i; j++) {
+            const floats b = *(const floats *)(x + j * stride);
+            sums[i][j] += a * b;
+            sums[j][i] += swapped * b;
+        }
+    }
+}
+
+/* `n_rx` is a constant wherever this is inlined, so the loops over antennas vanish. */
+FADE_INLINE void add_fixed(const fade_cf *x, size_t stride, size_t n, size_t n_rx,
+                           double complex *matrix)
+{
+    floats sums[FEW][FEW];
+#pragma GCC unroll 64
+    for (size_t i = 0; i < n_rx * n_rx; i++) {
+        sums[i / n_rx][i % n_rx] = (floats){0};
+    }
+    for (size_t t = 0; t < n; t += 8) {
+#pragma GCC unroll 8
+        for (size_t i = 0; i < n_rx; i++) {
+            /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass the grid's end */
+            __builtin_prefetch((const void *)((uintptr_t)(x + i * stride + t) + AHEAD * sizeof *x));
+        }
+        add_four(x + t, stride, n_rx, sums);
+        add_four(x + t + 4, stride, n_rx, sums);
+    }
+#pragma GCC unroll 8
+    for (size_t i = 0; i < n_rx; i++) {
+#pragma GCC unroll 8
+        for (size_t j = 0; j <= i; j++) {
+            const floats re = sums[i][j], im = sums[j][i];
+            matrix[i + j * n_rx] +=
+                CMPLX(((re[0] + re[4]) + (re[2] + re[6])) + ((re[1] + re[5]) + (re[3] + re[7])),
+                      ((im[0] + im[4]) + (im[2] + im[6])) - ((im[1] + im[5]) + (im[3] + im[7])));
+        }
+    }
+}
+
+/* Adds to the lower triangle; the diagonal's imaginary part is junk. `n` is a multiple of 8. */
+FADE_INLINE void add_few_loop(const fade_cf *x, size_t stride, size_t n, size_t n_rx,
+                              double complex *matrix)
+{
+    switch (n_rx) {
+    case 2:
+        add_fixed(x, stride, n, 2, matrix);
+        break;
+    case 3:
+        add_fixed(x, stride, n, 3, matrix);
+        break;
+    case 4:
+        add_fixed(x, stride, n, 4, matrix);
+        break;
+    case 5:
+        add_fixed(x, stride, n, 5, matrix);
+        break;
+    case 6:
+        add_fixed(x, stride, n, 6, matrix);
+        break;
+    case 7:
+        add_fixed(x, stride, n, 7, matrix);
+        break;
+    default:
+        add_fixed(x, stride, n, FEW, matrix);
+    }
+}
+FADE_KERNEL(add_few, add_few_loop,
+            (const fade_cf *x, size_t stride, size_t n, size_t n_rx, double complex *matrix),
+            (x, stride, n, n_rx, matrix))
+
+static void add_run(covariance *c, const fade_cf *x, size_t n)
+{
+    const size_t m = c->n_rx, stride = c->n_symbols * c->n_subcarriers;
+    if (m > FEW) {
+        cblas_cherk(CblasRowMajor, CblasLower, CblasNoTrans, (int)m, (int)n, 1, x, (int)stride, 0,
+                    c->partial, (int)m);
+        for (size_t i = 0; i < m; i++) {
+            for (size_t j = 0; j <= i; j++) {
+                c->matrix[i + j * m] += c->partial[i * m + j];
+            }
+        }
+        return;
+    }
+    const size_t whole = n - n % 8;
+    if (whole) {
+        add_few(x, stride, whole, m, c->matrix);
+    }
+    for (size_t t = whole; t < n; t++) {
+        for (size_t i = 0; i < m; i++) {
+            for (size_t j = 0; j <= i; j++) {
+                c->matrix[i + j * m] += x[i * stride + t] * conjf(x[j * stride + t]);
+            }
+        }
+    }
+}
+
+void covariance_init(covariance *c, const fade_layout *layout, size_t first, size_t width,
+                     fade_arena *arena)
+{
+    const size_t m = layout->n_rx;
+    *c = (covariance){.n_rx = m,
+                      .n_symbols = layout->n_symbols,
+                      .n_subcarriers = layout->n_subcarriers,
+                      .first = first,
+                      .width = width,
+                      .n_snapshots = (double)(width * layout->n_symbols)};
+    if (layout->n_tx == 0) {
+        /* A Hann window correlates bins one apart by 2/3, and two apart by 1/6. */
+        const double bins = (double)width;
+        c->n_snapshots /= 1 + 2 * ((bins - 1) * 4 / 9 + fmax(bins - 2, 0) / 36) / bins;
+    }
+    c->partial = fade_arena_alloc(arena, m * m, sizeof *c->partial);
+    c->matrix = fade_arena_alloc(arena, m * m, sizeof *c->matrix);
+}
+
+void covariance_measure(covariance *c, const fade_cf *received)
+{
+    const size_t m = c->n_rx, total = c->n_symbols * c->width;
+    const size_t length = c->width == c->n_subcarriers ? total : c->width;
+    memset(c->matrix, 0, m * m * sizeof *c->matrix);
+    for (size_t row = 0; row < total / length; row++) {
+        const fade_cf *x = received + row * c->n_subcarriers + c->first;
+        for (size_t t = 0; t < length; t += RUN) {
+            add_run(c, x + t, length - t < RUN ? length - t : RUN);
+        }
+    }
+    for (size_t i = 0; i < m; i++) {
+        c->matrix[i + i * m] = creal(c->matrix[i + i * m]) / (double)total;
+        for (size_t j = 0; j < i; j++) {
+            c->matrix[i + j * m] /= (double)total;
+            c->matrix[j + i * m] = conj(c->matrix[i + j * m]);
+        }
+    }
+}
+
+double covariance_unevenness(const covariance *c, const fade_cf *received,
+                             const double complex *beam_p, const double complex *beam_q)
+{
+    const size_t total = c->n_symbols * c->width, stride = c->n_symbols * c->n_subcarriers;
+    const size_t count = total < PROBES ? total : PROBES;
+    double sum_p = 0, sum_q = 0, sum_pq = 0;
+    for (size_t probe = 0; probe < count; probe++) {
+        const size_t t = probe * total / count;
+        const fade_cf *x = received + t / c->width * c->n_subcarriers + c->first + t % c->width;
+        double complex p = 0, q = 0;
+        for (size_t i = 0; i < c->n_rx; i++) {
+            p += conj(beam_p[i]) * x[i * stride];
+            q += conj(beam_q[i]) * x[i * stride];
+        }
+        sum_p += creal(p * conj(p));
+        sum_q += creal(q * conj(q));
+        sum_pq += creal(p * conj(p)) * creal(q * conj(q));
+    }
+    /* Even noise gives 1 with a standard deviation of 1/sqrt(count), which is not held against it.
+     */
+    const double n = (double)count;
+    return sum_pq > 0 ? fmax(1, n * sum_pq / (sum_p * sum_q) - 1 / sqrt(n)) : 1;
+}

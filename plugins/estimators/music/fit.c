@@ -1,0 +1,162 @@
+#include "fit.h"
+
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+enum { MAX_STEPS = 40 };
+
+void fit_init(fitter *f, const manifold *array, const subspace *space, fade_arena *arena)
+{
+    *f = (fitter){.array = array, .space = space};
+    f->basis = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->basis);
+    f->slopes = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->slopes);
+    f->residuals = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->residuals);
+}
+
+void fit_select(fitter *f, size_t rank, double error_rad)
+{
+    const subspace *s = f->space;
+    f->rank = rank;
+    for (size_t k = 0; k < rank; k++) {
+        const double excess = fmax(s->values[k] - 1, 1e-6);
+        f->noise_var[k] = s->values[k] / (s->n_snapshots * excess * excess);
+        /* Without the array's error, a weak wave would be moved to mend a strong one's misfit. */
+        f->importance[k] = 1 / (f->noise_var[k] + error_rad * error_rad / (double)s->m);
+    }
+}
+
+void fit_evaluate(fitter *f, wave_set *w)
+{
+    const size_t m = f->space->m, count = w->count;
+    double complex triangle[MAX_WAVES][MAX_WAVES]; /* [column][row] of R, in responses = Q R */
+    w->cost = INFINITY;
+    for (size_t i = 0; i < count; i++) {
+        double complex *q = f->basis + i * m;
+        manifold_steer(f->array, f->space, w->place[i], q, f->slopes + i * m);
+        const double whole = length_squared(q, m);
+        project_out(f->basis, i, m, q, triangle[i]);
+        const double own = length_squared(q, m);
+        if (!(own > 1e-10 * whole)) {
+            return;
+        }
+        triangle[i][i] = sqrt(own);
+        for (size_t e = 0; e < m; e++) {
+            q[e] *= 1 / sqrt(own);
+        }
+    }
+    w->cost = 0;
+    for (size_t k = 0; k < f->rank; k++) {
+        double complex *residual = f->residuals + k * m, *amplitude = f->amplitudes[k];
+        memcpy(residual, f->space->vectors + k * m, m * sizeof *residual);
+        project_out(f->basis, count, m, residual, amplitude);
+        for (size_t i = count; i-- > 0;) {
+            for (size_t j = i + 1; j < count; j++) {
+                amplitude[i] -= triangle[j][i] * amplitude[j];
+            }
+            amplitude[i] /= creal(triangle[i][i]);
+        }
+        w->left[k] = length_squared(residual, m);
+        w->cost += f->importance[k] * w->left[k];
+    }
+}
+
+/* The Gauss-Newton equations, curvature x step = pull, at the waves last evaluated. */
+static void linearise(fitter *f, size_t count, const double *importance, double *curvature,
+                      double *pull)
+{
+    const size_t m = f->space->m;
+    for (size_t i = 0; i < count; i++) {
+        double complex *slope = f->slopes + i * m;
+        project_out(f->basis, count, m, slope, NULL);
+        pull[i] = 0;
+        for (size_t k = 0; k < f->rank; k++) {
+            pull[i] += importance[k] *
+                       creal(conj(f->amplitudes[k][i]) * inner(slope, f->residuals + k * m, m));
+        }
+        for (size_t j = 0; j <= i; j++) {
+            double complex shared = 0;
+            for (size_t k = 0; k < f->rank; k++) {
+                shared += importance[k] * conj(f->amplitudes[k][i]) * f->amplitudes[k][j];
+            }
+            curvature[i + j * count] = creal(shared * inner(slope, f->slopes + j * m, m));
+        }
+    }
+}
+
+/* Returns the longest move, in grid steps; 0 when there is no solution. */
+static double take_step(const fitter *f, const double *curvature, const double *pull,
+                        double damping, wave_set *w)
+{
+    const size_t count = w->count;
+    double system[MAX_WAVES * MAX_WAVES], step[MAX_WAVES], longest = 0;
+    memcpy(system, curvature, count * count * sizeof *system);
+    for (size_t i = 0; i < count; i++) {
+        system[i + i * count] *= 1 + damping;
+        step[i] = pull[i];
+    }
+    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, 1, system, (int)count, step,
+                           (int)count) != 0) {
+        return 0;
+    }
+    for (size_t i = 0; i < count; i++) {
+        w->place[i] = manifold_wrap(f->array, w->place[i] + step[i]);
+        longest = fmax(longest, fabs(step[i]) / f->array->step);
+    }
+    return longest;
+}
+
+void fit_refine(fitter *f, wave_set *w)
+{
+    double curvature[MAX_WAVES * MAX_WAVES] = {0}, pull[MAX_WAVES], damping = 1e-4;
+    fit_evaluate(f, w);
+    bool moved = true;
+    for (int n = 0; n < MAX_STEPS && isfinite(w->cost); n++) {
+        if (moved) {
+            linearise(f, w->count, f->importance, curvature, pull);
+        }
+        wave_set trial = *w;
+        if (take_step(f, curvature, pull, damping, &trial) < 1e-5) {
+            return;
+        }
+        fit_evaluate(f, &trial);
+        moved = trial.cost < w->cost;
+        damping = moved ? damping / 10 : fmax(damping * 10, 0.01);
+        if (moved) {
+            const bool settled = trial.cost > (1 - 1e-5) * w->cost;
+            *w = trial;
+            if (settled) {
+                return;
+            }
+        }
+    }
+}
+
+double complex fit_cross_power(const fitter *f, size_t i, size_t j)
+{
+    double complex sum = 0;
+    for (size_t k = 0; k < f->rank; k++) {
+        sum += fmax(f->space->values[k] - 1, 0) * f->amplitudes[k][i] * conj(f->amplitudes[k][j]);
+    }
+    return sum;
+}
+
+void fit_variances(fitter *f, wave_set *w, double extra_var, double *variances)
+{
+    const size_t count = w->count;
+    double importance[MAX_WAVES], curvature[MAX_WAVES * MAX_WAVES], pull[MAX_WAVES];
+    for (size_t k = 0; k < f->rank; k++) {
+        importance[k] = 1 / (f->noise_var[k] + extra_var);
+    }
+    fit_evaluate(f, w);
+    linearise(f, count, importance, curvature, pull);
+    double inverse[MAX_WAVES * MAX_WAVES] = {0};
+    for (size_t i = 0; i < count; i++) {
+        inverse[i + i * count] = 1;
+    }
+    const bool solved = LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, (int)count, curvature,
+                                           (int)count, inverse, (int)count) == 0;
+    for (size_t i = 0; i < count; i++) {
+        variances[i] = solved ? inverse[i + i * count] / 2 : INFINITY;
+    }
+}

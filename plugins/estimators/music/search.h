@@ -1,0 +1,22 @@
+/* Scans over direction that give the fit its starting points. */
+#ifndef MUSIC_SEARCH_H
+#define MUSIC_SEARCH_H
+
+#include "fit.h"
+
+typedef struct {
+    fitter *fit;
+    double complex *units; /* [grid][m]: each response, less the known waves, at unit length */
+    double complex *parts; /* [grid][signal]: of each eigenvector along it */
+    double *score;         /* [grid] */
+    size_t *partner;       /* [grid] */
+} searcher;
+
+void search_init(searcher *s, fitter *fit, fade_arena *arena);
+/* Adds the highest peak of the MUSIC spectrum of what `w` leaves, and refines all the waves. */
+void search_add(searcher *s, wave_set *w);
+/* Also tries the best pair in place of each wave, since the one wave that best fits two coherent
+ * ones may be near neither. */
+void search_add_coherent(searcher *s, wave_set *w);
+
+#endif

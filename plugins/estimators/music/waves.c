@@ -1,0 +1,141 @@
+#include "waves.h"
+
+#include <math.h>
+
+enum { MAX_UNPROVEN = 3 }; /* waves to add in the hope of a fit */
+
+/* The chance that a misfit with no wave in it is taken for one: on its own evidence, and when the
+ * wave also brings the fit within what is expected. */
+static const double ECHO_CHANCE = 1e-3, SUPPORTED_ECHO_CHANCE = 0.1;
+/* Two waves can mimic almost anything by nearly coinciding and cancelling. */
+static const double MAX_CANCELLATION = 20;
+/* Ripple between receivers and leakage are no plane waves, and are weaker than this. */
+static const double STRAY_SHARE = 0.1;
+
+/* The real numbers that the waves leave unfitted. */
+static double freedom(const fitter *f, const wave_set *w)
+{
+    return (double)(2 * f->rank * (f->space->m - w->count) - w->count);
+}
+
+/* Within the 99.9% point of chi-square, by Wilson and Hilferty's cube root. */
+static bool plausible(double chi_square, double degrees)
+{
+    const double variance = 2 / (9 * degrees);
+    return cbrt(chi_square / degrees) < 1 - variance + 3.09 * sqrt(variance);
+}
+
+static fit_quality judge(const fitter *f, const wave_set *w)
+{
+    double chi_square = 0;
+    for (size_t k = 0; k < f->rank; k++) {
+        chi_square += 2 * w->left[k] / f->noise_var[k];
+    }
+    if (plausible(chi_square, freedom(f, w))) {
+        return FITS_NOISE;
+    }
+    return plausible(2 * w->cost, freedom(f, w)) ? FITS_ARRAY_ERROR : FITS_NOT;
+}
+
+static double signal_power(const fitter *f, size_t k)
+{
+    return fmax(f->space->values[k] - 1, 1e-6);
+}
+
+static bool is_sound(fitter *f, wave_set *w)
+{
+    if (!isfinite(w->cost)) {
+        return false;
+    }
+    fit_evaluate(f, w);
+    double claimed = 0, received = 0, gain = 0;
+    for (size_t i = 0; i < w->count; i++) {
+        claimed += creal(fit_cross_power(f, i, i));
+    }
+    for (size_t k = 0; k < f->rank; k++) {
+        received += signal_power(f, k);
+    }
+    for (size_t i = 0; i < f->space->m; i++) {
+        gain += 1 / f->space->noise[i];
+    }
+    return claimed * gain < MAX_CANCELLATION * received;
+}
+
+/* An F test, which needs no scale for the misfit: the ratio of the costs would follow a beta law,
+ * and each added wave had every beam to choose from. */
+static double chance_of_gain(const fitter *f, const wave_set *fewer, const wave_set *more)
+{
+    const double a = freedom(f, more) / 2, b = freedom(f, fewer) / 2 - a;
+    int sign = 0;
+    const double log_beta = lgamma_r(a, &sign) + lgamma_r(b, &sign) - lgamma_r(a + b, &sign);
+    return exp(a * log(more->cost / fewer->cost) - log(a) - log_beta +
+               (double)(more->count - fewer->count) * log(f->array->beams));
+}
+
+/* Coherent waves share one eigenvector, so there may be more waves than signals. */
+static void add_echoes(searcher *s, wave_set *best)
+{
+    fitter *f = s->fit;
+    wave_set trial = *best;
+    /* From (antennas + rank) / 2 waves on, different sets can give the same signals. */
+    while (judge(f, best) != FITS_NOISE && 2 * (trial.count + 1) < f->space->m + f->rank &&
+           trial.count < MAX_WAVES && trial.count < best->count + MAX_UNPROVEN) {
+        search_add_coherent(s, &trial);
+        if (!is_sound(f, &trial)) {
+            continue;
+        }
+        const bool supported = judge(f, &trial) < judge(f, best);
+        if (chance_of_gain(f, best, &trial) < (supported ? SUPPORTED_ECHO_CHANCE : ECHO_CHANCE)) {
+            *best = trial;
+        }
+    }
+}
+
+/* False when the signals selected give no sound set of waves. */
+static bool find_waves(searcher *s, bool decorrelate, wave_set *w)
+{
+    *w = (wave_set){0};
+    while (w->count < s->fit->rank && isfinite(w->cost)) {
+        search_add(s, w);
+    }
+    if (decorrelate && isfinite(w->cost)) {
+        add_echoes(s, w);
+    }
+    return is_sound(s->fit, w);
+}
+
+static void assess(fitter *f, explanation *e)
+{
+    const double dimensions = freedom(f, &e->waves) / 2;
+    double left = 0, whole = 0, excess = 0;
+    for (size_t k = 0; k < f->rank; k++) {
+        left += signal_power(f, k) * e->waves.left[k];
+        whole += signal_power(f, k);
+        excess += e->waves.left[k] / dimensions - f->noise_var[k] / (double)f->rank;
+    }
+    e->misfit_lin = left / whole;
+    /* Whatever bends the response where it shows is taken to bend the bearings as much. */
+    fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : fmax(excess, 0), e->variance);
+}
+
+explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
+{
+    fitter *f = s->fit;
+    explanation best = {.quality = FITS_NOT, .misfit_lin = 1};
+    for (size_t rank = f->space->rank < MAX_WAVES ? f->space->rank : MAX_WAVES; rank > 0; rank--) {
+        fit_select(f, rank, array_error_rad);
+        wave_set w;
+        if (find_waves(s, decorrelate, &w) && (best.rank == 0 || judge(f, &w) != FITS_NOT)) {
+            best = (explanation){.waves = w, .rank = rank, .quality = judge(f, &w)};
+        }
+        const bool may_be_stray = signal_power(f, rank - 1) < STRAY_SHARE * signal_power(f, 0);
+        if (best.quality != FITS_NOT || (best.rank > 0 && !may_be_stray)) {
+            break;
+        }
+    }
+    if (best.rank > 0) {
+        fit_select(f, best.rank, array_error_rad);
+        assess(f, &best);
+    }
+    return best;
+}

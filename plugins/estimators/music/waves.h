@@ -1,0 +1,21 @@
+/* Decides how many plane waves the signals hold, and how far to believe them. */
+#ifndef MUSIC_WAVES_H
+#define MUSIC_WAVES_H
+
+#include "search.h"
+
+/* What it takes to account for the part of the signals that the waves leave. */
+typedef enum { FITS_NOISE, FITS_ARRAY_ERROR, FITS_NOT } fit_quality;
+
+typedef struct {
+    wave_set waves;
+    size_t rank; /* signals explained; weaker ones are no plane waves */
+    fit_quality quality;
+    double misfit_lin;          /* the share of their power that is left */
+    double variance[MAX_WAVES]; /* of each place */
+} explanation;
+
+/* Needs a rank of at least 1. Leaves the fitter evaluated at the result. */
+explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate);
+
+#endif
