@@ -9,17 +9,28 @@
 
 enum { BLOCK = 128, MAX_AXIS_BITS = 3, MAX_LEVELS = 1 << MAX_AXIS_BITS };
 
-FADE_INLINE float clamp(float x, float limit)
+/* Floats without a sign sort as their bits do. Compared as floats they leave branches, which
+ * keep gcc from vectorising. */
+FADE_INLINE float smaller(float a, float b)
 {
-    const float raised = x > -limit ? x : -limit;
-    return raised < limit ? raised : limit;
+    int32_t first, second;
+    memcpy(&first, &a, sizeof first);
+    memcpy(&second, &b, sizeof second);
+    first = first < second ? first : second;
+    memcpy(&a, &first, sizeof a);
+    return a;
 }
 
-/* exp(x) for x <= 0, to 4e-6; libm's does not vectorise. The floor keeps sums and their ratios
- * clear of denormals, and lies far enough below the LLR limit to change no result. */
-FADE_INLINE float exp_negative(float x)
+FADE_INLINE float clamp(float x, float limit)
 {
-    const float octaves = (x > -80 ? x : -80) * 1.44269504F;
+    return copysignf(smaller(fabsf(x), limit), x);
+}
+
+/* exp(-|x|), to 4e-6; libm's does not vectorise. The floor keeps sums and their ratios clear of
+ * denormals, and lies far enough past the LLR limit to change no result. */
+FADE_INLINE float decay(float x)
+{
+    const float octaves = smaller(fabsf(x), 80) * -1.44269504F;
     const int32_t whole = (int32_t)(octaves - 0.5F);
     const float r = (octaves - (float)whole) * 0.69314718F;
     const int32_t bits = (whole + 127) * (1 << 23);
@@ -59,17 +70,15 @@ FADE_INLINE int level_bit(int n_bits, int level, int bit)
 /* Each level's likelihood over the likeliest's. */
 FADE_INLINE void weigh_levels(int n_bits, float x, float precision, float *weights)
 {
-    float best = -INFINITY;
+    float nearest = INFINITY;
 #pragma GCC unroll 8
     for (int level = 0; level < 1 << n_bits; level++) {
-        const float value = level_value(n_bits, level);
-        weights[level] = value * (2 * x - value);
-        best = weights[level] > best ? weights[level] : best;
+        weights[level] = fabsf(x - level_value(n_bits, level));
+        nearest = smaller(nearest, weights[level]);
     }
 #pragma GCC unroll 8
     for (int level = 0; level < 1 << n_bits; level++) {
-        /* A fused multiply-add can leave the best level a rounding error above itself. */
-        weights[level] = exp_negative(-fabsf(weights[level] - best) * precision);
+        weights[level] = decay((weights[level] - nearest) * (weights[level] + nearest) * precision);
     }
 }
 
