@@ -1,0 +1,3 @@
+sources = files('mld.c', '../qrm/search.c', '../qrm/tree.c', '../qrm/tree_bits.c',
+                '../qrm/triangle.c', '../mmse/noise.c')
+needs += [soft_bits_dep]

@@ -1,0 +1,20 @@
+/* The unbiased linear MMSE equaliser, on a run of grid elements. */
+#ifndef MMSE_EQUALISE_H
+#define MMSE_EQUALISE_H
+
+#include "lanes.h"
+
+typedef struct {
+    const fade_cf *channel;  /* [layer][rx][stride] */
+    const fade_cf *received; /* [rx][stride] */
+    size_t stride, n_layers, n_rx;
+    float precision; /* 1 / noise power */
+} mimo_grid;
+
+/* Elements first..first+count-1, where count is a multiple of LANES, to symbols and the variances
+ * of their errors, both [element][layer]. A layer that is not received gets 0 and a huge variance.
+ */
+void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols,
+              float *variances);
+
+#endif

@@ -1,0 +1,134 @@
+#include "noise.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+#include <stdio.h>
+
+/* Rounding in a single-precision Gram matrix is about a tenth of this. */
+static const double LEAST_NOISE_OVER_SIGNAL = 1e-6;
+/* A measured power must be this many standard errors from the expected one to count. */
+static const double SIGNIFICANCE = 2;
+
+size_t noise_sample_place(size_t i, size_t n, size_t count)
+{
+    const uint64_t first = (uint64_t)i * count / n, end = (uint64_t)(i + 1) * count / n;
+    const uint32_t golden_fraction = (uint32_t)i * UINT32_C(0x9e3779b9);
+    return (size_t)(first + ((end - first) * golden_fraction >> 32));
+}
+
+fade_status noise_gauge_init(noise_gauge *gauge, const fade_layout *layout, double given_lin,
+                             fade_error *err)
+{
+    if (layout->n_tx > MIMO_MAX_LAYERS) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "the signal has %u layers, and this detector takes at most %d",
+                              layout->n_tx, MIMO_MAX_LAYERS);
+    }
+    const uint32_t size = layout->n_symbols * layout->n_subcarriers;
+    size_t count = 0;
+    for (uint32_t i = 0; i < size; i++) {
+        count += layout->elements[i] == FADE_ELEMENT_PILOT;
+    }
+    if (count == 0) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the signal has no pilots");
+    }
+    const size_t n = count < NOISE_SAMPLES ? count : NOISE_SAMPLES;
+    *gauge = (noise_gauge){.layout = layout, .given_lin = given_lin};
+    for (uint32_t i = 0, seen = 0; i < size && gauge->n_places < n; i++) {
+        if (layout->elements[i] == FADE_ELEMENT_PILOT &&
+            seen++ == noise_sample_place(gauge->n_places, n, count)) {
+            gauge->places[gauge->n_places++] = i;
+        }
+    }
+    return FADE_OK;
+}
+
+/* Means over the sampled elements and the receive antennas, summed over transmit antennas. */
+typedef struct {
+    double signal, pilot, residual;
+} pilot_powers;
+
+static pilot_powers measure(const noise_gauge *gauge, const fade_frame *frame,
+                            const fade_cf *channel)
+{
+    const size_t n_tx = gauge->layout->n_tx, n_rx = gauge->layout->n_rx;
+    const size_t size = (size_t)gauge->layout->n_symbols * gauge->layout->n_subcarriers;
+    pilot_powers sum = {0};
+    for (size_t rx = 0; rx < n_rx; rx++) {
+        for (size_t i = 0; i < gauge->n_places; i++) {
+            const size_t place = gauge->places[i];
+            fade_cf residual = frame->received[rx * size + place];
+            float signal = 0, pilot = 0;
+            for (size_t tx = 0; tx < n_tx; tx++) {
+                const fade_cf h = channel[(tx * n_rx + rx) * size + place];
+                const fade_cf sent = frame->pilots[tx * size + place];
+                residual -= h * sent;
+                signal += fade_power(h);
+                pilot += fade_power(sent);
+            }
+            sum.signal += signal;
+            sum.pilot += pilot;
+            sum.residual += fade_power(residual);
+        }
+    }
+    const double n = (double)(n_rx * gauge->n_places);
+    return (pilot_powers){sum.signal / n, sum.pilot / n, sum.residual / n};
+}
+
+/* The part of a relative gap that chance does not explain, given n complex values. */
+static double beyond_chance(double gap, double n)
+{
+    return gap > 0 ? sqrt(fmax(gap * gap - SIGNIFICANCE * SIGNIFICANCE / n, 0)) : 0;
+}
+
+/* Noise that is missing from the pilots' residual went into the estimate. For a projection or a
+ * matched Wiener filter, that share is exactly its error. Residual above the noise is bias or
+ * interference, which the data suffers too. */
+static double with_channel_error(const noise_gauge *gauge, double noise_lin, pilot_powers pilots)
+{
+    if (!(noise_lin > 0 && isfinite(noise_lin) && pilots.pilot > 0)) {
+        return pilots.residual;
+    }
+    const double n = (double)(gauge->layout->n_rx * gauge->n_places);
+    const double gap = pilots.residual / noise_lin - 1;
+    return noise_lin * (1 + beyond_chance(gap, n) +
+                        beyond_chance(-gap, n) * gauge->layout->n_tx / pilots.pilot);
+}
+
+fade_status noise_gauge_read(const noise_gauge *gauge, const fade_frame *frame,
+                             const fade_estimate *channel, frame_powers *powers, fade_error *err)
+{
+    if (!channel || !channel->channel || !(channel->has & FADE_HAS_CHANNEL)) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the estimator gave no channel");
+    }
+    const pilot_powers pilots = measure(gauge, frame, channel->channel);
+    const double noise_lin = isnan(gauge->given_lin)
+                                 ? with_channel_error(gauge, channel->noise_power_lin, pilots)
+                                 : gauge->given_lin;
+    const double least = LEAST_NOISE_OVER_SIGNAL * pilots.signal;
+    *powers = (frame_powers){pilots.signal, fmax(noise_lin, least), noise_lin < least};
+    return FADE_OK;
+}
+
+double noise_raise(frame_powers *powers, double ratio, double n)
+{
+    const double factor = n > 0 && isfinite(ratio) ? 1 + beyond_chance(ratio - 1, n) : 1;
+    powers->noise_lin *= factor;
+    powers->floored = powers->floored && factor == 1;
+    return factor;
+}
+
+void noise_report(const frame_powers *powers, fade_detection *out)
+{
+    if (powers->signal_lin == 0) {
+        snprintf(out->note, sizeof out->note, "the channel estimate is zero");
+        return;
+    }
+    out->figures[0] = powers->noise_lin;
+    out->sinr_before_db = 10 * log10(powers->signal_lin / powers->noise_lin);
+    if (powers->floored) {
+        snprintf(out->note, sizeof out->note,
+                 "the noise is over 60 dB below the signal and is taken as 60 dB below");
+    }
+}

@@ -1,0 +1,22 @@
+/* The sorted QR decomposition of one element's channel. */
+#ifndef QRM_TRIANGLE_H
+#define QRM_TRIANGLE_H
+
+#include "../mmse/noise.h"
+
+/* R is the triangular factor of H / sigma stacked on the identity, so it exists for any H, and
+ *     |y - H x|^2 / sigma^2 = |z - R x|^2 - |x|^2 + rest
+ * with x in the order of `layer`. */
+typedef struct {
+    uint32_t layer[MIMO_MAX_LAYERS];                 /* the weakest first, which is searched last */
+    float diagonal[MIMO_MAX_LAYERS];                 /* at least 1 */
+    fade_cf above[MIMO_MAX_LAYERS][MIMO_MAX_LAYERS]; /* [row][column] */
+    fade_cf z[MIMO_MAX_LAYERS];
+    double rest;
+} triangle;
+
+/* `element` indexes the grid, and `precision` is 1 / sigma^2. */
+void triangulate(const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
+                 size_t element, double precision, triangle *out);
+
+#endif
