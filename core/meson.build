@@ -1,7 +1,7 @@
 # The public library, which plugins link.
 public_include = include_directories('include')
 library_sources = []
-foreach folder : ['base', 'dsp', 'signal', 'coding', 'recording']
+foreach folder : ['base', 'dsp', 'signal', 'coding', 'npy', 'recording']
   subdir(folder)
 endforeach
 libfadescope = shared_library('fadescope', library_sources,

@@ -35,6 +35,21 @@ FADE_EXPORT void fade_lte_primary(uint32_t sector, fade_cf *values);
 /* `half` is 0 for the first half of a radio frame and 1 for the second. */
 FADE_EXPORT void fade_lte_secondary(uint32_t cell_id, uint32_t half, float *values);
 
+/* The length-31 Gold sequence of 7.2, one bit to a byte. */
+FADE_EXPORT void fade_lte_gold(uint32_t seed, uint8_t *bits, size_t n_bits);
+
+#define FADE_LTE_MIB_BITS 40       /* with its CRC */
+#define FADE_LTE_PBCH_ELEMENTS 240 /* at most, in one radio frame */
+
+/* The broadcast channel's elements in subframe 0, in order, as symbol * n_subcarriers +
+ * subcarrier. Returns how many. */
+FADE_EXPORT uint32_t fade_lte_pbch_elements(const fade_lte_cell *cell, uint32_t n_subcarriers,
+                                            uint32_t *elements);
+/* What the MIB's CRC is masked with, which tells the number of ports. */
+FADE_EXPORT uint32_t fade_lte_crc_mask(uint32_t ports);
+/* The resource blocks that a MIB's first three bits stand for; 0 for none. */
+FADE_EXPORT uint32_t fade_lte_width(uint32_t code);
+
 /* Writes into `grid`, over the cell's whole width, whatever sync signals and MIB belong in the
  * subframe that is `count` subframes after the start of radio frame 0. Allocates. */
 FADE_EXPORT fade_status fade_lte_broadcast(const fade_lte_cell *cell, uint64_t count, fade_cf *grid,

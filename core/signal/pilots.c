@@ -1,0 +1,325 @@
+#include <fadescope/dsp.h>
+#include <fadescope/pilots.h>
+
+#include <math.h>
+#include <stdlib.h>
+
+/* What a set needs besides its public part. */
+typedef struct {
+    uint32_t n_symbols;
+    uint32_t *symbols;
+    fade_cf *values;
+    float *inverse_weights;
+} set_detail;
+
+typedef struct {
+    uint32_t count;
+    fade_pilot_set *sets;
+    set_detail *details;
+} antenna;
+
+struct fade_pilots {
+    fade_arena arena;
+    uint32_t n_tx, n_rx, n_symbols, n_subcarriers;
+    antenna antennas[FADE_MAX_TX];
+    fade_cf *factors;
+};
+
+/* The shortest run of one antenna's pilots on a subcarrier that cancels all other antennas. */
+typedef struct {
+    uint32_t first, last, subcarrier;
+    float weight;
+} group;
+
+static int by_time(const void *left, const void *right)
+{
+    const group *a = left, *b = right;
+    if (a->first != b->first) {
+        return a->first < b->first ? -1 : 1;
+    }
+    if (a->last != b->last) {
+        return a->last < b->last ? -1 : 1;
+    }
+    return (a->subcarrier > b->subcarrier) - (a->subcarrier < b->subcarrier);
+}
+
+static bool find_groups(const fade_layout *layout, uint32_t tx, uint32_t k, group *groups,
+                        size_t *count)
+{
+    const size_t plane = (size_t)layout->n_symbols * layout->n_subcarriers;
+    fade_cf leaks[FADE_MAX_TX] = {0};
+    group open = {.subcarrier = k};
+    for (uint32_t s = 0; s < layout->n_symbols; s++) {
+        const fade_cf *at = layout->pilots + (size_t)s * layout->n_subcarriers + k;
+        const fade_cf own = at[tx * plane];
+        if (!(fade_power(own) > 0)) {
+            continue;
+        }
+        open.first = open.weight > 0 ? open.first : s;
+        open.last = s;
+        open.weight += fade_power(own);
+        bool clean = true;
+        for (uint32_t other = 0; other < layout->n_tx; other++) {
+            leaks[other] += other == tx ? 0 : at[other * plane] * conjf(own);
+            clean = clean && cabsf(leaks[other]) <= 1e-3F * open.weight;
+        }
+        if (clean) {
+            groups[(*count)++] = open;
+            open.weight = 0;
+        }
+    }
+    return open.weight == 0;
+}
+
+static double middle_time(const set_detail *detail, const double *times_s)
+{
+    double sum = 0;
+    for (uint32_t i = 0; i < detail->n_symbols; i++) {
+        sum += times_s[detail->symbols[i]];
+    }
+    return sum / detail->n_symbols;
+}
+
+static void fill_set(fade_pilots *p, const fade_layout *layout, uint32_t tx, const group *groups,
+                     uint32_t count)
+{
+    antenna *a = &p->antennas[tx];
+    set_detail *detail = &a->details[a->count];
+    uint32_t *subcarriers = fade_arena_alloc(&p->arena, count, sizeof *subcarriers);
+    float *weights = fade_arena_alloc(&p->arena, count, sizeof *weights);
+    detail->inverse_weights = fade_arena_alloc(&p->arena, count, sizeof(float));
+    detail->values = fade_arena_alloc(&p->arena, (size_t)count * p->n_rx, sizeof(fade_cf));
+    detail->symbols =
+        fade_arena_alloc(&p->arena, groups->last - groups->first + 1, sizeof(uint32_t));
+    if (p->arena.failed) {
+        return;
+    }
+    for (uint32_t i = 0; i < count; i++) {
+        subcarriers[i] = groups[i].subcarrier;
+        weights[i] = groups[i].weight;
+        detail->inverse_weights[i] = 1 / groups[i].weight;
+    }
+    for (uint32_t s = groups->first; s <= groups->last; s++) {
+        const fade_cf *row = layout->pilots + ((size_t)tx * p->n_symbols + s) * p->n_subcarriers;
+        bool used = false;
+        for (uint32_t i = 0; i < count && !used; i++) {
+            used = row[subcarriers[i]] != 0;
+        }
+        if (used) {
+            detail->symbols[detail->n_symbols++] = s;
+        }
+    }
+    a->sets[a->count++] = (fade_pilot_set){
+        tx,          groups->first, groups->last,  count, middle_time(detail, layout->times_s),
+        subcarriers, weights,       detail->values};
+}
+
+static bool same_symbols(const group *a, const group *b)
+{
+    return a->first == b->first && a->last == b->last;
+}
+
+static fade_status make_sets(fade_pilots *p, const fade_layout *layout, uint32_t tx, group *groups,
+                             fade_error *err)
+{
+    size_t count = 0, n_sets = 0;
+    for (uint32_t k = 0; k < p->n_subcarriers; k++) {
+        if (!find_groups(layout, tx, k, groups, &count)) {
+            return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                                  "on subcarrier %u, transmit antenna %u shares its pilots with "
+                                  "another, and their codes over time are not orthogonal",
+                                  k, tx);
+        }
+    }
+    if (count == 0) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "transmit antenna %u sends no pilot", tx);
+    }
+    qsort(groups, count, sizeof *groups, by_time);
+    for (size_t i = 0; i < count; i++) {
+        n_sets += i == 0 || !same_symbols(&groups[i - 1], &groups[i]);
+    }
+    p->antennas[tx].sets = fade_arena_alloc(&p->arena, n_sets, sizeof(fade_pilot_set));
+    p->antennas[tx].details = fade_arena_alloc(&p->arena, n_sets, sizeof(set_detail));
+    for (size_t first = 0, end = 0; first < count && !p->arena.failed; first = end) {
+        while (end < count && same_symbols(&groups[first], &groups[end])) {
+            end++;
+        }
+        fill_set(p, layout, tx, groups + first, (uint32_t)(end - first));
+    }
+    return p->arena.failed ? fade_error_set(err, FADE_ERR_NOMEM, "no memory for the pilots")
+                           : FADE_OK;
+}
+
+fade_pilots *fade_pilots_create(const fade_layout *layout, fade_error *err)
+{
+    if (layout->n_tx == 0 || layout->n_tx > FADE_MAX_TX) {
+        fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                       "it needs pilots from 1 to %d antennas, and this waveform has them from %u",
+                       FADE_MAX_TX, layout->n_tx);
+        return NULL;
+    }
+    fade_arena arena = {0}, scratch = {0};
+    fade_pilots *p = fade_arena_alloc(&arena, 1, sizeof *p);
+    fade_cf *factors = fade_arena_alloc(&arena, layout->n_subcarriers, sizeof *factors);
+    group *groups = fade_arena_alloc(&scratch, (size_t)layout->n_symbols * layout->n_subcarriers,
+                                     sizeof *groups);
+    if (!p || !factors || !groups) {
+        fade_arena_free(&arena);
+        fade_arena_free(&scratch);
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for the pilots");
+        return NULL;
+    }
+    *p = (fade_pilots){.arena = arena,
+                       .n_tx = layout->n_tx,
+                       .n_rx = layout->n_rx,
+                       .n_symbols = layout->n_symbols,
+                       .n_subcarriers = layout->n_subcarriers,
+                       .factors = factors};
+    fade_status status = FADE_OK;
+    for (uint32_t tx = 0; tx < p->n_tx && status == FADE_OK; tx++) {
+        status = make_sets(p, layout, tx, groups, err);
+    }
+    fade_arena_free(&scratch);
+    if (status != FADE_OK) {
+        fade_pilots_destroy(p);
+        return NULL;
+    }
+    return p;
+}
+
+void fade_pilots_destroy(fade_pilots *pilots)
+{
+    if (pilots) {
+        fade_arena_free(&pilots->arena);
+    }
+}
+
+const fade_pilot_set *fade_pilots_sets(const fade_pilots *pilots, uint32_t tx, uint32_t *n_sets)
+{
+    *n_sets = pilots->antennas[tx].count;
+    return pilots->antennas[tx].sets;
+}
+
+static void despread(fade_pilots *p, const fade_frame *frame, const fade_pilot_set *set,
+                     const set_detail *detail, uint32_t nth)
+{
+    const size_t plane = (size_t)p->n_symbols * p->n_subcarriers, count = set->count;
+    const size_t row = (size_t)detail->symbols[nth] * p->n_subcarriers;
+    const uint32_t *restrict at = set->subcarriers;
+    const fade_cf *restrict sent = frame->pilots + set->tx * plane + row;
+    fade_cf *restrict factors = p->factors;
+    for (size_t i = 0; i < count; i++) {
+        factors[i] = conjf(sent[at[i]]) * detail->inverse_weights[i];
+    }
+    for (size_t rx = 0; rx < p->n_rx; rx++) {
+        const fade_cf *restrict got = frame->received + rx * plane + row;
+        fade_cf *restrict values = detail->values + rx * count;
+        if (nth == 0) {
+            for (size_t i = 0; i < count; i++) {
+                values[i] = got[at[i]] * factors[i];
+            }
+        } else {
+            for (size_t i = 0; i < count; i++) {
+                values[i] += got[at[i]] * factors[i];
+            }
+        }
+    }
+}
+
+void fade_pilots_run(fade_pilots *pilots, const fade_frame *frame)
+{
+    for (uint32_t tx = 0; tx < pilots->n_tx; tx++) {
+        const antenna *a = &pilots->antennas[tx];
+        for (uint32_t i = 0; i < a->count; i++) {
+            a->sets[i].time_s = middle_time(&a->details[i], frame->times_s);
+            for (uint32_t nth = 0; nth < a->details[i].n_symbols; nth++) {
+                despread(pilots, frame, &a->sets[i], &a->details[i], nth);
+            }
+        }
+    }
+}
+
+/* Each term is a difference's power over what unit noise would give it. */
+typedef struct {
+    double sum;
+    size_t terms;
+} tally;
+
+/* This many terms know the noise to about 0.2 dB; more only cost time. */
+enum { ENOUGH_TERMS = 1000, MAX_ORDER = 4 };
+
+static void differ_over_frequency(const fade_pilot_set *set, const float *inverse_weights,
+                                  uint32_t rx, tally *t)
+{
+    static const float binomials[MAX_ORDER + 1][MAX_ORDER + 1] = {
+        {1}, {1, -1}, {1, -2, 1}, {1, -3, 3, -1}, {1, -4, 6, -4, 1}};
+    const uint32_t order = set->count > MAX_ORDER ? MAX_ORDER : set->count - 1;
+    const fade_cf *x = set->values + (size_t)rx * set->count;
+    const uint32_t *k = set->subcarriers;
+    /* Undoing the mean delay centres the channel on the difference's null. */
+    const fade_cf slope = fade_dot(x, x + 1, set->count - 1);
+    const fade_cf step = cabsf(slope) > 0 ? slope / cabsf(slope) : 1;
+    fade_cf taps[MAX_ORDER + 1], turn = 1;
+    for (uint32_t j = 0; j <= order; j++, turn *= step) {
+        taps[j] = binomials[order][j] * turn;
+    }
+    for (uint32_t i = 0; order > 0 && i + order < set->count; i++) {
+        fade_cf difference = 0;
+        float gain = 0;
+        bool even = true;
+        for (uint32_t j = 0; j <= order; j++) {
+            difference += taps[j] * x[i + j];
+            gain += binomials[order][j] * binomials[order][j] * inverse_weights[i + j];
+            even = even && k[i + j] - k[i] == j * (k[i + 1] - k[i]);
+        }
+        if (even) {
+            t->sum += fade_power(difference) / gain;
+            t->terms++;
+        }
+    }
+}
+
+static void differ_over_time(const antenna *a, uint32_t first, uint32_t rx, tally *t)
+{
+    /* A staggered lattice returns to a subcarrier after a few sets. */
+    const fade_pilot_set *early = &a->sets[first];
+    const size_t before = t->terms;
+    for (uint32_t n = first + 1; n < a->count && n <= first + 4 && t->terms == before; n++) {
+        const fade_pilot_set *late = &a->sets[n];
+        const fade_cf *x = early->values + (size_t)rx * early->count;
+        const fade_cf *y = late->values + (size_t)rx * late->count;
+        for (uint32_t i = 0, j = 0; i < early->count && j < late->count;) {
+            const uint32_t left = early->subcarriers[i], right = late->subcarriers[j];
+            if (left == right) {
+                t->sum += fade_power(x[i] - y[j]) /
+                          (a->details[first].inverse_weights[i] + a->details[n].inverse_weights[j]);
+                t->terms++;
+            }
+            i += left <= right;
+            j += right <= left;
+        }
+    }
+}
+
+double fade_pilots_noise(const fade_pilots *pilots)
+{
+    tally frequency = {0}, time = {0};
+    for (uint32_t tx = 0; tx < pilots->n_tx; tx++) {
+        const antenna *a = &pilots->antennas[tx];
+        for (uint32_t i = 0; i < a->count; i++) {
+            const bool more_frequency = frequency.terms < ENOUGH_TERMS;
+            const bool more_time = time.terms < ENOUGH_TERMS;
+            for (uint32_t rx = 0; rx < pilots->n_rx; rx++) {
+                if (more_frequency) {
+                    differ_over_frequency(&a->sets[i], a->details[i].inverse_weights, rx,
+                                          &frequency);
+                }
+                if (more_time) {
+                    differ_over_time(a, i, rx, &time);
+                }
+            }
+        }
+    }
+    return fmin(frequency.terms ? frequency.sum / (double)frequency.terms : NAN,
+                time.terms ? time.sum / (double)time.terms : NAN);
+}
