@@ -14,6 +14,14 @@
 fade_status raw_open(fade_recording *r, const char *path, const fade_recording_options *options,
                      fade_error *err);
 
+enum { WAV_MAGIC_BYTES = 12 };
+bool wav_has_magic(const uint8_t magic[WAV_MAGIC_BYTES]);
+/* Describes the track from the chunks that follow the magic. */
+fade_status wav_describe(fade_recording *r, track *t, fade_error *err);
+
+/* Turns lines of I, Q, I, Q ... into ci16_le. Takes over `text`, also when it fails. */
+input *csv_open(input *text, uint32_t *n_channels, fade_error *err);
+
 /* A tool's name or a datatype. Sets *is_tool for the former. */
 fade_status format_parse(const char *format, encoding *out, bool *is_tool, fade_error *err);
 /* Gives the track this format, which may be NULL; asks for one if it then has none. */

@@ -9,6 +9,14 @@
 #define SIGMF_DATA ".sigmf-data"
 #define SIGMF_COLLECTION ".sigmf-collection"
 
+/* What SigMF cannot say of a capture goes under these keys of our own extension. */
+typedef struct {
+    const char *key;
+    fade_block_flag flag;
+} sigmf_flag;
+
+extern const sigmf_flag sigmf_flags[3];
+
 /* Opens the pair, collection or archive that `path` is one name of. FADE_END: there is none. */
 fade_status sigmf_open(fade_recording *r, const char *path, const fade_recording_options *options,
                        fade_error *err);

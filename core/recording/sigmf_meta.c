@@ -12,6 +12,10 @@
 /* Times are often taken from the computer's clock, which jitters by about this much. */
 #define CLOCK_SLACK_NS 1e6
 
+const sigmf_flag sigmf_flags[3] = {{"fadescope:gap", FADE_BLOCK_GAP},
+                                   {"fadescope:retuned", FADE_BLOCK_RETUNED},
+                                   {"fadescope:overdrive", FADE_BLOCK_OVERDRIVE}};
+
 fade_status sigmf_check_extensions(json_t *section, fade_error *err)
 {
     /* Before SigMF 1.0 this was an object, in which nothing was required. */
@@ -75,13 +79,6 @@ typedef struct {
     int64_t time_step_ns;
 } capture;
 
-static uint32_t own_flag(json_t *object, const char *key, fade_block_flag flag, fade_error *err)
-{
-    bool set = false;
-    metadata_bool(object, key, &set, err);
-    return set ? flag : 0;
-}
-
 static capture read_capture(json_t *object, fade_error *err)
 {
     capture c = {.segment.carrier_hz = NAN};
@@ -95,9 +92,11 @@ static capture read_capture(json_t *object, fade_error *err)
     metadata_real(object, "core:frequency", &s->carrier_hz, err);
     c.has_index = metadata_get(object, "core:global_index") != NULL;
     s->is_calibration = metadata_get(object, "spatial:calibration") != NULL;
-    s->flags = own_flag(object, "fadescope:gap", FADE_BLOCK_GAP, err) |
-               own_flag(object, "fadescope:retuned", FADE_BLOCK_RETUNED, err) |
-               own_flag(object, "fadescope:overdrive", FADE_BLOCK_OVERDRIVE, err);
+    for (size_t i = 0; i < FADE_COUNT(sigmf_flags); i++) {
+        bool set = false;
+        metadata_bool(object, sigmf_flags[i].key, &set, err);
+        s->flags |= set ? sigmf_flags[i].flag : 0;
+    }
     /* No result depends on the date, so one that cannot be read is only unknown. */
     const char *datetime = json_string_value(metadata_get(object, "core:datetime"));
     s->time_ns = datetime ? time_from_text(datetime, &c.time_step_ns) : 0;
