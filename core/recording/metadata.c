@@ -148,16 +148,35 @@ static bool same_word(const char *text, const char *word)
     return strncasecmp(text, word, length) == 0 && !text[length + strspn(text + length, " \t")];
 }
 
-json_t *metadata_get(json_t *object, const char *key)
+/* Sets *is_repeated if several spellings of the key have different values. */
+static json_t *find(json_t *object, const char *key, bool *is_repeated)
 {
-    json_t *value = json_object_get(object, key);
-    for (void *at = json_object_iter(object); at && !value;
-         at = json_object_iter_next(object, at)) {
-        if (same_word(json_object_iter_key(at), key)) {
-            value = json_object_iter_value(at);
+    json_t *found = NULL;
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        json_t *value = json_object_iter_value(at);
+        if (same_word(json_object_iter_key(at), key) && !json_is_null(value)) {
+            *is_repeated |= found && !json_equal(found, value);
+            found = found ? found : value;
         }
     }
-    return json_is_null(value) ? NULL : value;
+    return found;
+}
+
+json_t *metadata_get(json_t *object, const char *key)
+{
+    bool is_repeated = false;
+    return find(object, key, &is_repeated);
+}
+
+static json_t *get_only(json_t *object, const char *key, fade_error *err)
+{
+    bool is_repeated = false;
+    json_t *value = find(object, key, &is_repeated);
+    if (is_repeated && err->code == FADE_OK) {
+        fade_error_set(err, FADE_ERR_FORMAT,
+                       "%s has two values, under keys that differ only in letter case", key);
+    }
+    return value;
 }
 
 static void refuse(const char *key, const json_t *value, const char *wanted, fade_error *err)
@@ -182,7 +201,7 @@ bool metadata_to_real(const json_t *value, double *out)
 
 void metadata_real(json_t *object, const char *key, double *out, fade_error *err)
 {
-    const json_t *value = metadata_get(object, key);
+    const json_t *value = get_only(object, key, err);
     double real = 0;
     if (value && metadata_to_real(value, &real)) {
         *out = real;
@@ -213,7 +232,7 @@ static bool to_count(const json_t *value, uint64_t *out)
 
 void metadata_count(json_t *object, const char *key, uint64_t max, uint64_t *out, fade_error *err)
 {
-    const json_t *value = metadata_get(object, key);
+    const json_t *value = get_only(object, key, err);
     uint64_t count = 0;
     if (value && to_count(value, &count) && count <= max) {
         *out = count;
@@ -226,7 +245,7 @@ void metadata_count(json_t *object, const char *key, uint64_t max, uint64_t *out
 
 void metadata_bool(json_t *object, const char *key, bool *out, fade_error *err)
 {
-    const json_t *value = metadata_get(object, key);
+    const json_t *value = get_only(object, key, err);
     const char *text = json_string_value(value);
     if (json_is_true(value) || (text && same_word(text, "true"))) {
         *out = true;
@@ -239,7 +258,7 @@ void metadata_bool(json_t *object, const char *key, bool *out, fade_error *err)
 
 void metadata_text(json_t *object, const char *key, const char **out, fade_error *err)
 {
-    json_t *value = metadata_get(object, key);
+    json_t *value = get_only(object, key, err);
     const char *text = json_string_value(value);
     if (text) {
         text += strspn(text, " \t");
@@ -256,7 +275,7 @@ void metadata_text(json_t *object, const char *key, const char **out, fade_error
 
 json_t *metadata_list(json_t *object, const char *key, fade_error *err)
 {
-    json_t *value = metadata_get(object, key);
+    json_t *value = get_only(object, key, err);
     if (value && !json_is_array(value)) {
         refuse(key, value, "a list", err);
         return NULL;
