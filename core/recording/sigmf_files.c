@@ -149,7 +149,7 @@ static fade_status open_streams(search *s, const char *path, json_t *collection,
         json_t *stream = json_array_get(streams, i);
         const char *name = json_string_value(json_is_array(stream) ? json_array_get(stream, 0)
                                                                    : metadata_get(stream, "name"));
-        if (!name || strstr(name, "../")) {
+        if (!name || *name == '/' || strstr(name, "../")) {
             return fade_error_set(err, FADE_ERR_FORMAT,
                                   "core:streams[%zu] must name a recording in the same folder", i);
         }

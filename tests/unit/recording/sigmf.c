@@ -35,7 +35,7 @@ START_TEST(every_datatype_in_both_byte_orders)
 {
     const size_t size = datatypes[_i / 2].size;
     const bool big = _i % 2;
-    uint8_t bytes[3 * 16];
+    uint8_t bytes[3 * 16] = {0};
     for (size_t i = 0; i < 6 * size; i++) {
         bytes[i] = datatypes[_i / 2].bytes[(big ? i ^ (size - 1) : i) % (2 * size)];
     }
