@@ -1,0 +1,64 @@
+/* The simulator's settings. */
+#ifndef SIM_CONFIG_H
+#define SIM_CONFIG_H
+
+#include <fadescope/param.h>
+
+typedef enum {
+    SIM_PROFILE_NONE = 0,
+    SIM_PROFILE_FLAT,
+    SIM_PROFILE_EPA,
+    SIM_PROFILE_EVA,
+    SIM_PROFILE_ETU,
+    SIM_PROFILE_TDL_A,
+    SIM_PROFILE_TDL_B,
+    SIM_PROFILE_TDL_C,
+    SIM_PROFILE_TDL_D,
+    SIM_PROFILE_TDL_E,
+} sim_profile;
+
+enum { SIM_DUPLEX_TDD = 1, SIM_PREFIX_EXTENDED = 1 };
+
+/* What the wanted signal and each interferer say of their channel as a whole. */
+typedef struct {
+    int32_t profile;
+    double delay_s, delay_spread_s, doppler_hz, doa_deg, angle_spread_deg;
+} sim_channel_config;
+
+/* When and where a noise-like source sends. */
+typedef struct {
+    fade_interval band_hz;
+    double burst_s, burst_period_s;
+} sim_activity;
+
+typedef struct {
+    double delay_s, power_db, doa_deg, doppler_hz, phase_deg;
+    double delay_rate, doa_rate_deg_s, swing_period_s;
+    bool fading, coherent;
+    sim_activity activity;
+} sim_path_config;
+
+typedef struct {
+    double sir_db;
+    int64_t cell_id;
+    sim_channel_config channel;
+    sim_activity activity;
+} sim_interferer_config;
+
+typedef struct {
+    int64_t seed, channels, start_sample, block_samples;
+    double sample_rate_hz, carrier_hz, duration_s, level_db;
+    double snr_db, cfo_hz, clock_ppm, swing_period_s;
+    int32_t sample_type; /* a fade_sample_type less FADE_CF32 */
+    int64_t cell_id, prb, ports, tdd_config;
+    int32_t duplex, prefix;
+    sim_channel_config channel;
+    sim_activity activity;
+    fade_list paths;       /* of sim_path_config */
+    fade_list interferers; /* of sim_interferer_config */
+} sim_config;
+
+enum { SIM_N_PARAMS = 30 };
+extern const fade_param sim_params[SIM_N_PARAMS];
+
+#endif

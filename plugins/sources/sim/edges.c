@@ -1,0 +1,161 @@
+/* Each symbol is oversampled at least twofold and read through a B-spline, whose droop is divided
+ * out of the tones beforehand. What remains is the spline's first image, (1/3)^8 of a tone at the
+ * band's edge and far less within it. */
+#include "edges.h"
+
+#include "kernels.h"
+#include "tones.h"
+
+#include <fadescope/dsp.h>
+#include <fadescope/simd.h>
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { TAPS = 8, PHASES = 256 };
+
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+struct sim_edges {
+    fade_arena arena;
+    const sim_format *format;
+    sim_transmitter *transmitter;
+    sim_tones *tones;
+    uint32_t n_tx;
+    size_t period, row, n_kept; /* a row is a period, and its start again for the last taps */
+    double centre_bin;          /* taken out of the tones, and put back after reading */
+    fade_cf *correction;        /* [bin] */
+    fade_cf *bins;              /* [tx][bin] */
+    fade_cf *waves;             /* [kept][tx][row] */
+    int64_t *held;              /* [kept] */
+    float *spline;              /* [PHASES + 1][TAPS][I, Q] */
+};
+
+/* De Boor's recurrence, for a point `fraction` past the last tap of the first half. */
+static void spline_weights(double fraction, float *out)
+{
+    double weights[TAPS + 1] = {1};
+    for (int order = 1; order < TAPS; order++) {
+        for (int i = order; i >= 0; i--) {
+            const double rising = i > 0 ? (fraction + order - i) * weights[i - 1] : 0;
+            weights[i] = (rising + (i + 1 - fraction) * weights[i]) / order;
+        }
+    }
+    for (size_t i = 0; i < TAPS; i++) {
+        out[2 * i] = out[2 * i + 1] = (float)weights[i];
+    }
+}
+
+static void fill_tables(sim_edges *e, int32_t first_bin)
+{
+    for (size_t phase = 0; phase <= PHASES; phase++) {
+        spline_weights((double)phase / PHASES, e->spline + phase * 2 * TAPS);
+    }
+    for (uint32_t k = 0; k < e->format->n_bins; k++) {
+        /* The delay lets the taps start at the sample before the instant. */
+        const double cycles = (first_bin + (double)k) / (double)e->period;
+        e->correction[k] =
+            fade_turn(cycles * (1 - TAPS / 2.0)) / (float)pow(fade_sinc(cycles), TAPS);
+    }
+    for (size_t i = 0; i < e->n_kept; i++) {
+        e->held[i] = INT64_MIN;
+    }
+}
+
+sim_edges *sim_edges_create(const sim_format *format, sim_transmitter *transmitter, size_t n_kept)
+{
+    sim_edges *e = calloc(1, sizeof *e);
+    if (!e) {
+        return NULL;
+    }
+    const int32_t first_bin = -(int32_t)(format->n_bins / 2);
+    e->format = format;
+    e->transmitter = transmitter;
+    e->n_tx = sim_transmitter_antennas(transmitter);
+    e->n_kept = n_kept;
+    e->period = fade_fft_size(2 * (size_t)format->n_bins);
+    e->row = sim_padded(e->period + TAPS);
+    e->centre_bin = format->first_bin + format->signal.bin_offset - first_bin;
+    e->tones = sim_tones_create(first_bin, 0, format->n_bins, (double)e->period, e->row);
+    e->correction = fade_arena_alloc(&e->arena, format->n_bins, sizeof *e->correction);
+    e->bins = fade_arena_alloc(&e->arena, (size_t)e->n_tx * format->n_bins, sizeof *e->bins);
+    e->waves = fade_arena_alloc(&e->arena, n_kept * e->n_tx * e->row, sizeof *e->waves);
+    e->held = fade_arena_alloc(&e->arena, n_kept, sizeof *e->held);
+    e->spline = fade_arena_alloc(&e->arena, (PHASES + 1) * 2 * TAPS, sizeof *e->spline);
+    if (e->arena.failed || !e->tones) {
+        sim_edges_destroy(e);
+        return NULL;
+    }
+    fill_tables(e, first_bin);
+    return e;
+}
+
+void sim_edges_destroy(sim_edges *e)
+{
+    if (e) {
+        sim_tones_destroy(e->tones);
+        fade_arena_free(&e->arena);
+        free(e);
+    }
+}
+
+static fade_status oversample(sim_edges *e, int64_t symbol, fade_cf *waves, fade_error *err)
+{
+    const size_t n_bins = e->format->n_bins;
+    const fade_status status = sim_transmitter_symbol(e->transmitter, symbol, e->bins, n_bins, err);
+    for (uint32_t tx = 0; tx < e->n_tx && status == FADE_OK; tx++) {
+        fade_cf *bins = e->bins + tx * n_bins;
+        sim_multiply(bins, bins, e->correction, n_bins);
+        sim_tones_run(e->tones, bins, waves + tx * e->row);
+    }
+    return status;
+}
+
+/* `at` is in periods after the start of the symbol's body. */
+FADE_INLINE void read_loop(const sim_edges *e, const fade_cf *waves, sim_instants at, float sign,
+                           fade_cf *out, size_t stride)
+{
+    const bool centred = e->centre_bin == 0;
+    const double complex step = centred ? 1 : cexp(2 * FADE_PI * I * e->centre_bin * at.step);
+    double complex turn = centred ? 1 : cexp(2 * FADE_PI * I * e->centre_bin * at.first);
+    for (size_t n = 0; n < at.count; n++, turn *= step) {
+        const double periods = at.first + (double)n * at.step;
+        const double position = (periods - floor(periods)) * (double)(e->period * PHASES);
+        const int64_t whole = (int64_t)position;
+        const float rest = (float)(position - (double)whole);
+        const floats *near = (const floats *)(e->spline + whole % PHASES * 2 * TAPS);
+        const floats low = near[0] + rest * (near[2] - near[0]);
+        const floats high = near[1] + rest * (near[3] - near[1]);
+        const fade_cf factor = sign * (fade_cf)turn;
+        for (uint32_t tx = 0; tx < e->n_tx; tx++) {
+            const floats *taps = (const floats *)(waves + tx * e->row + whole / PHASES);
+            floats sum = low * taps[0] + high * taps[1];
+            sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
+            out[tx * stride + n] += factor * CMPLXF(sum[0] + sum[2], sum[1] + sum[3]);
+        }
+    }
+}
+FADE_KERNEL(read_wave, read_loop,
+            (const sim_edges *e, const fade_cf *waves, sim_instants at, float sign, fade_cf *out,
+             size_t stride),
+            (e, waves, at, sign, out, stride))
+
+fade_status sim_edges_add(sim_edges *e, int64_t symbol, sim_instants instants, float sign,
+                          fade_cf *out, size_t stride, fade_error *err)
+{
+    const int64_t n_kept = (int64_t)e->n_kept;
+    const size_t slot = (size_t)(symbol - sim_floor_div(symbol, n_kept) * n_kept);
+    fade_cf *waves = e->waves + slot * e->n_tx * e->row;
+    if (e->held[slot] != symbol) {
+        const fade_status status = oversample(e, symbol, waves, err);
+        if (status != FADE_OK) {
+            return status;
+        }
+        e->held[slot] = symbol;
+    }
+    const double body_ticks = e->format->signal.fft_size;
+    instants.first = (instants.first - sim_format_body(e->format, symbol)) / body_ticks;
+    instants.step /= body_ticks;
+    read_wave(e, waves, instants, sign, out, stride);
+    return FADE_OK;
+}

@@ -1,0 +1,161 @@
+#include "format.h"
+
+#include <math.h>
+
+enum { LTE_FFT_SIZE = 2048, LTE_PRB_WIDTH = 12 };
+
+static const double fallback_rate_hz = 1.92e6;
+
+static uint32_t first_given(int64_t own, int64_t waveforms, uint32_t fallback)
+{
+    return own >= 0 ? (uint32_t)own : waveforms >= 0 ? (uint32_t)waveforms : fallback;
+}
+
+/* 0 for a width that LTE does not have. */
+static double lte_rate_hz(uint32_t prb)
+{
+    static const uint32_t widths[] = {6, 15, 25, 50, 75, 100};
+    static const uint32_t sizes[] = {128, 256, 512, 1024, 1536, 2048};
+    for (size_t i = 0; i < FADE_COUNT(widths); i++) {
+        if (widths[i] == prb) {
+            return sizes[i] * FADE_LTE_SPACING_HZ;
+        }
+    }
+    return 0;
+}
+
+static fade_status choose_cell(sim_format *f, const sim_config *config, fade_error *err)
+{
+    f->cell = (fade_lte_cell){.cell_id = first_given(config->cell_id, f->signal.cell_id, 1),
+                              .prb = first_given(config->prb, f->signal.prb, 25),
+                              .ports = first_given(config->ports, f->signal.ports, 1),
+                              .tdd = config->duplex == SIM_DUPLEX_TDD,
+                              .extended_prefix = config->prefix == SIM_PREFIX_EXTENDED};
+    f->tdd_config = first_given(config->tdd_config, FADE_ABSENT, 1);
+    if (lte_rate_hz(f->cell.prb) == 0) {
+        return fade_error_set(err, FADE_ERR_RANGE, "prb is %u; it must be 6, 15, 25, 50, 75 or 100",
+                              f->cell.prb);
+    }
+    if (f->cell.ports != 1 && f->cell.ports != 2 && f->cell.ports != 4) {
+        return fade_error_set(err, FADE_ERR_RANGE, "ports is %u; it must be 1, 2 or 4",
+                              f->cell.ports);
+    }
+    if (config->tdd_config != FADE_ABSENT && !f->cell.tdd) {
+        return fade_error_set(err, FADE_ERR_RANGE, "tdd_config needs `duplex: tdd`");
+    }
+    return FADE_OK;
+}
+
+static fade_status describe_lte(sim_format *f, const sim_config *config, fade_arena *arena,
+                                fade_error *err)
+{
+    const fade_status status = choose_cell(f, config, err);
+    if (status != FADE_OK) {
+        return status;
+    }
+    fade_signal *s = &f->signal;
+    s->n_tx = f->cell.ports;
+    s->n_symbols = fade_lte_symbols(&f->cell);
+    s->n_subcarriers = LTE_PRB_WIDTH * f->cell.prb;
+    s->fft_size = LTE_FFT_SIZE;
+    s->bin_offset = 0;
+    s->spreading = FADE_SPREAD_NONE;
+    s->rate_hz = lte_rate_hz(f->cell.prb);
+    int32_t *bins = fade_arena_alloc(arena, s->n_subcarriers, sizeof *bins);
+    uint32_t *prefixes = fade_arena_alloc(arena, s->n_symbols, sizeof *prefixes);
+    uint8_t *elements = fade_arena_alloc(arena, s->n_symbols, s->n_subcarriers);
+    if (arena->failed) {
+        return FADE_ERR_NOMEM;
+    }
+    for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+        bins[k] = fade_lte_bin(k, s->n_subcarriers);
+    }
+    for (uint32_t i = 0; i < s->n_symbols; i++) {
+        prefixes[i] = fade_lte_prefix(&f->cell, i);
+    }
+    s->n_data = fade_lte_elements(&f->cell, s->n_subcarriers, elements);
+    s->bins = bins;
+    s->prefixes = prefixes;
+    s->elements = elements;
+    return FADE_OK;
+}
+
+/* An ideal filter ahead of the converter keeps the middle of a cell wider than the capture. */
+static fade_status find_band(sim_format *f, fade_error *err)
+{
+    const fade_signal *s = &f->signal;
+    const bool filtered = s->type == FADE_WAVEFORM_LTE;
+    int32_t lowest = INT32_MAX, highest = INT32_MIN;
+    for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+        if (!filtered || fabs(s->bins[k] * FADE_LTE_SPACING_HZ) < f->rate_hz / 2) {
+            lowest = s->bins[k] < lowest ? s->bins[k] : lowest;
+            highest = s->bins[k] > highest ? s->bins[k] : highest;
+        }
+    }
+    if (lowest > highest) {
+        return fade_error_set(err, FADE_ERR_RANGE, "sample_rate_hz of %g holds no subcarrier",
+                              f->rate_hz);
+    }
+    f->first_bin = lowest;
+    f->n_bins = (uint32_t)(highest - lowest + 1);
+    return FADE_OK;
+}
+
+fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_signal *signal,
+                            fade_arena *arena, fade_error *err)
+{
+    const fade_signal *s = &f->signal;
+    f->signal = *signal;
+    if (s->type == FADE_WAVEFORM_LTE) {
+        const fade_status status = describe_lte(f, config, arena, err);
+        if (status != FADE_OK) {
+            return status;
+        }
+    }
+    f->rate_hz = config->sample_rate_hz > 0 ? config->sample_rate_hz
+                 : s->rate_hz > 0           ? s->rate_hz
+                                            : fallback_rate_hz;
+    if (s->type == FADE_WAVEFORM_BLIND) {
+        f->signal.n_tx = 1;
+        return FADE_OK;
+    }
+    f->tick_hz = s->type == FADE_WAVEFORM_LTE ? LTE_FFT_SIZE * FADE_LTE_SPACING_HZ : f->rate_hz;
+    f->starts = fade_arena_alloc(arena, s->n_symbols + 1, sizeof *f->starts);
+    if (arena->failed) {
+        return FADE_ERR_NOMEM;
+    }
+    for (uint32_t i = 0; i < s->n_symbols; i++) {
+        f->starts[i + 1] = f->starts[i] + s->prefixes[i] + s->fft_size;
+    }
+    return find_band(f, err);
+}
+
+double sim_format_spacing_hz(const sim_format *f)
+{
+    return f->tick_hz / f->signal.fft_size;
+}
+
+double sim_format_start(const sim_format *f, int64_t symbol)
+{
+    const int64_t n = f->signal.n_symbols, frame = sim_floor_div(symbol, n);
+    return (double)(frame * f->starts[n] + f->starts[symbol - frame * n]);
+}
+
+double sim_format_body(const sim_format *f, int64_t symbol)
+{
+    return sim_format_start(f, symbol + 1) - f->signal.fft_size;
+}
+
+int64_t sim_format_symbol_at(const sim_format *f, double tick)
+{
+    const int64_t n = f->signal.n_symbols, whole = (int64_t)floor(tick);
+    const int64_t frame = sim_floor_div(whole, f->starts[n]), within = whole - frame * f->starts[n];
+    int64_t i = within * n / f->starts[n];
+    while (f->starts[i] > within) {
+        i--;
+    }
+    while (f->starts[i + 1] <= within) {
+        i++;
+    }
+    return frame * n + i;
+}

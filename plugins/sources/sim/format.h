@@ -1,0 +1,38 @@
+/* The signal's place in time and frequency, which interferers share. Symbol 0 starts frame 0, and
+ * those before it are negative. A tick is one of the transmitter's samples. */
+#ifndef SIM_FORMAT_H
+#define SIM_FORMAT_H
+
+#include "config.h"
+
+#include <fadescope/lte.h>
+#include <fadescope/signal.h>
+
+typedef struct {
+    fade_signal signal; /* filled in for lte too, but for its pilots */
+    fade_lte_cell cell;
+    uint32_t tdd_config;
+    double rate_hz; /* of the receiver */
+    double tick_hz;
+    int64_t *starts; /* [symbol + 1]: the tick in a frame at which each prefix starts */
+    /* The bins that the receiver's band holds, holes included. */
+    int32_t first_bin;
+    uint32_t n_bins;
+} sim_format;
+
+/* For a blind signal it sets only the rate and one transmit antenna. */
+fade_status sim_format_init(sim_format *format, const sim_config *config, const fade_signal *signal,
+                            fade_arena *arena, fade_error *err);
+double sim_format_spacing_hz(const sim_format *format);
+/* The tick at which a symbol's prefix starts, and that at which its body does. */
+double sim_format_start(const sim_format *format, int64_t symbol);
+double sim_format_body(const sim_format *format, int64_t symbol);
+int64_t sim_format_symbol_at(const sim_format *format, double tick);
+
+/* Rounds down, also below 0. */
+static inline int64_t sim_floor_div(int64_t value, int64_t divisor)
+{
+    return value / divisor - (value % divisor < 0);
+}
+
+#endif

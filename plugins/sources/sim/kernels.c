@@ -1,0 +1,227 @@
+#include "kernels.h"
+
+#include <fadescope/dsp.h>
+#include <fadescope/simd.h>
+
+#include <math.h>
+#include <string.h>
+
+enum { LANES = 8 };
+
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+typedef uint32_t words __attribute__((vector_size(32), aligned(4), may_alias));
+
+uint64_t sim_subseed(uint64_t seed, sim_draw kind, uint32_t index)
+{
+    fade_rng rng = fade_rng_seed(seed, (uint64_t)kind << 32 | index);
+    return fade_rng_bits(&rng);
+}
+
+/* exp(j 2 pi phase / 2^32) to 1e-6: the square of the half angle's Taylor series, which needs no
+ * branch on the quadrant. */
+FADE_INLINE void phasor(uint32_t phase, float *re, float *im)
+{
+    const float x = (float)(int32_t)phase * (float)(FADE_PI * 0x1p-32), xx = x * x;
+    float s = 1 / 362880.0F - xx * (1 / 39916800.0F), c = 1 / 40320.0F - xx * (1 / 3628800.0F);
+    s = x * (1 + xx * (-1 / 6.0F + xx * (1 / 120.0F + xx * (-1 / 5040.0F + xx * s))));
+    c = 1 + xx * (-1 / 2.0F + xx * (1 / 24.0F + xx * (-1 / 720.0F + xx * c)));
+    *re = c * c - s * s;
+    *im = 2 * s * c;
+}
+
+/* -ln u for u uniform in (0, 1]. With u = m 2^e and m within sqrt(2) of 1, ln m is the quickly
+ * converging series of 2 atanh((m - 1) / (m + 1)). */
+FADE_INLINE float exponential(uint32_t random)
+{
+    const float u = ((float)(int32_t)(random >> 1) + 0.5F) * 0x1p-31F;
+    const uint32_t root_half = 0x3f3504f3, fraction = 0x007fffff;
+    uint32_t bits;
+    memcpy(&bits, &u, sizeof bits);
+    const int32_t exponent = (int32_t)(bits - root_half) >> 23;
+    bits = ((bits - root_half) & fraction) + root_half;
+    float m;
+    memcpy(&m, &bits, sizeof m);
+    const float z = (m - 1) / (m + 1), zz = z * z;
+    const float log_m = z * (2 + zz * (2 / 3.0F + zz * (2 / 5.0F + zz * (2 / 7.0F))));
+    return fabsf((float)exponent * (float)M_LN2 + log_m);
+}
+
+/* Eight xoshiro128++ generators side by side. */
+FADE_INLINE void draw_words(uint32_t *out, size_t n, const uint32_t *state)
+{
+    words a = *(const words *)state, b = *(const words *)(state + LANES);
+    words c = *(const words *)(state + 2 * LANES), d = *(const words *)(state + 3 * LANES);
+    for (size_t i = 0; i < n; i += LANES) {
+        const words sum = a + d, shifted = b << 9;
+        *(words *)(out + i) = (sum << 7 | sum >> 25) + a;
+        c ^= a;
+        d ^= b;
+        b ^= c;
+        a ^= d;
+        c ^= shifted;
+        d = d << 11 | d >> 21;
+    }
+}
+
+/* Box and Muller's method, in short loops so that the processor can overlap their iterations. */
+FADE_INLINE void noise_loop(float *restrict out, const uint32_t *state, float amplitude)
+{
+    uint32_t random[2 * SIM_CHUNK];
+    float radius[SIM_CHUNK];
+    draw_words(random, 2 * SIM_CHUNK, state);
+    for (size_t i = 0; i < SIM_CHUNK; i++) {
+        radius[i] = amplitude * sqrtf(exponential(random[i]));
+    }
+    for (size_t i = 0; i < SIM_CHUNK; i++) {
+        float re, im;
+        phasor(random[SIM_CHUNK + i], &re, &im);
+        out[2 * i] += radius[i] * re;
+        out[2 * i + 1] += radius[i] * im;
+    }
+}
+FADE_KERNEL(noise, noise_loop, (float *out, const uint32_t *state, float amplitude),
+            (out, state, amplitude))
+
+void sim_add_noise(fade_cf *out, uint64_t seed, int64_t chunk, float amplitude)
+{
+    fade_rng rng = fade_rng_seed(seed, (uint64_t)chunk);
+    uint32_t state[4 * LANES];
+    for (size_t i = 0; i < FADE_COUNT(state); i++) {
+        state[i] = (uint32_t)fade_rng_bits(&rng);
+    }
+    noise((float *)out, state, amplitude);
+}
+
+FADE_INLINE void rays_loop(const uint32_t *phases, const uint32_t *steps, uint32_t count,
+                           fade_cf *sum)
+{
+    float sum_re = 0, sum_im = 0;
+    float re[SIM_RAYS], im[SIM_RAYS];
+    for (size_t i = 0; i < SIM_RAYS; i++) {
+        phasor(phases[i] + count * steps[i], &re[i], &im[i]);
+    }
+#pragma omp simd reduction(+ : sum_re, sum_im)
+    for (size_t i = 0; i < SIM_RAYS; i++) {
+        sum_re += re[i];
+        sum_im += im[i];
+    }
+    *sum = CMPLXF(sum_re, sum_im);
+}
+FADE_KERNEL(rays, rays_loop,
+            (const uint32_t *phases, const uint32_t *steps, uint32_t count, fade_cf *sum),
+            (phases, steps, count, sum))
+
+fade_cf sim_sum_rays(const uint32_t *phases, const uint32_t *steps, uint32_t count)
+{
+    fade_cf sum = 0;
+    rays(phases, steps, count, &sum);
+    return sum;
+}
+
+FADE_INLINE void phasors_loop(float *restrict out, const double *axis, size_t n, double first,
+                              double slope)
+{
+    for (size_t i = 0; i < n; i++) {
+        const double turns = first + slope * axis[i];
+        /* Half a turn either way must fit an int32_t, hence the doubling afterwards. */
+        const int32_t half = (int32_t)((turns - rint(turns)) * 0x1p31);
+        phasor(2 * (uint32_t)half, &out[2 * i], &out[2 * i + 1]);
+    }
+}
+FADE_KERNEL(phasors, phasors_loop,
+            (float *out, const double *axis, size_t n, double first, double slope),
+            (out, axis, n, first, slope))
+
+void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_turns, double slope)
+{
+    phasors((float *)out, axis, n, first_turns - rint(first_turns), slope);
+}
+
+/* a + j b, for four complex numbers in each. */
+FADE_INLINE floats plus_j(floats a, floats b)
+{
+    const floats signs = {-1, 1, -1, 1, -1, 1, -1, 1};
+    return a + signs * __builtin_shufflevector(b, b, 1, 0, 3, 2, 5, 4, 7, 6);
+}
+
+FADE_INLINE floats product(floats a, floats b)
+{
+    return plus_j(a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6),
+                  a * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7));
+}
+
+/* The gains' real and imaginary parts sum apart, which leaves no shuffle in the inner loop. */
+FADE_INLINE void combine_loop(fade_cf *out, sim_rows rows, const fade_cf *gains,
+                              const fade_cf *factor, size_t n)
+{
+    enum { VECTORS = 2 * SIM_BLOCK / LANES };
+    for (size_t i = 0; i < n; i += SIM_BLOCK) {
+        floats by_re[VECTORS] = {{0}}, by_im[VECTORS] = {{0}};
+        for (size_t j = 0; j < rows.count; j++) {
+            const floats *row = (const floats *)(rows.first + j * rows.stride + i);
+            for (size_t v = 0; v < VECTORS; v++) {
+                by_re[v] += crealf(gains[j]) * row[v];
+                by_im[v] += cimagf(gains[j]) * row[v];
+            }
+        }
+        for (size_t v = 0; v < VECTORS; v++) {
+            const floats sum = plus_j(by_re[v], by_im[v]);
+            ((floats *)(out + i))[v] +=
+                factor ? product(sum, ((const floats *)(factor + i))[v]) : sum;
+        }
+    }
+}
+FADE_KERNEL(combine, combine_loop,
+            (fade_cf * out, sim_rows rows, const fade_cf *gains, const fade_cf *factor, size_t n),
+            (out, rows, gains, factor, n))
+
+void sim_combine(fade_cf *out, sim_rows rows, const fade_cf *gains, const fade_cf *factor, size_t n)
+{
+    combine(out, rows, gains, factor, n);
+}
+
+FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
+{
+    size_t i = 0;
+    for (; i + LANES / 2 <= n; i += LANES / 2) {
+        *(floats *)(out + i) = product(*(const floats *)(a + i), *(const floats *)(b + i));
+    }
+    for (; i < n; i++) {
+        out[i] = a[i] * b[i];
+    }
+}
+FADE_KERNEL(multiply, multiply_loop, (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
+            (out, a, b, n))
+
+void sim_multiply(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
+{
+    multiply(out, a, b, n);
+}
+
+FADE_INLINE void scaled_loop(float *restrict out, const float *in, float weight, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        out[i] += weight * in[i];
+    }
+}
+FADE_KERNEL(scaled, scaled_loop, (float *out, const float *in, float weight, size_t n),
+            (out, in, weight, n))
+
+void sim_add_scaled(fade_cf *out, const fade_cf *in, float weight, size_t n)
+{
+    scaled((float *)out, (const float *)in, weight, 2 * n);
+}
+
+FADE_INLINE void weighted_loop(float *restrict out, const float *in, const float *weights, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        out[i] += weights[i] * in[i];
+    }
+}
+FADE_KERNEL(weighted, weighted_loop, (float *out, const float *in, const float *weights, size_t n),
+            (out, in, weights, n))
+
+void sim_add_weighted(fade_cf *out, const fade_cf *in, const float *weights, size_t n)
+{
+    weighted((float *)out, (const float *)in, weights, 2 * n);
+}

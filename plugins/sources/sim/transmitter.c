@@ -1,0 +1,355 @@
+#include "transmitter.h"
+
+#include "kernels.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    SUBFRAMES = 10,
+    SUBFRAME_CYCLE = 1024 * SUBFRAMES, /* the frame number's period */
+    DOWNLINK_PILOT_SYMBOLS = 10,       /* of a special subframe; both prefixes allow it */
+    FRAME_SLOTS = 2,
+};
+
+/* TS 36.211 table 4.2-2: downlink, special and uplink subframes. */
+static const char *const tdd_patterns[] = {"DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD",
+                                           "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD"};
+
+struct sim_transmitter {
+    fade_arena arena;
+    const sim_format *format;
+    fade_signal signal;
+    fade_lte_cell cell;
+    bool is_cell;
+    uint64_t seed;
+    size_t plane;       /* elements of one antenna in a frame */
+    uint32_t spread;    /* symbols under one DFT */
+    fade_cf points[64]; /* the constellation, by its bits */
+    fade_payload *payload;
+    fade_fft *dft;
+    fade_cf *data;       /* [layer][data] */
+    fade_cf *spread_row; /* [spread] */
+    fade_cf *grids;      /* [slot][tx][symbol][subcarrier] */
+    int64_t held[FRAME_SLOTS];
+};
+
+static uint32_t data_in_row(const fade_signal *s, uint32_t symbol)
+{
+    uint32_t count = 0;
+    for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+        count += s->elements[(size_t)symbol * s->n_subcarriers + k] == FADE_ELEMENT_DATA;
+    }
+    return count;
+}
+
+static void make_cell(sim_transmitter *t)
+{
+    fade_signal *s = &t->signal;
+    const size_t size = s->n_tx * t->plane;
+    fade_cf *pilots = fade_arena_alloc(&t->arena, SUBFRAMES * size, sizeof *pilots);
+    uint8_t *elements = fade_arena_alloc(&t->arena, t->plane, 1);
+    if (t->arena.failed) {
+        return;
+    }
+    for (uint32_t i = 0; i < SUBFRAMES; i++) {
+        fade_lte_pilots(&t->cell, s->n_subcarriers, i, pilots + i * size);
+    }
+    s->n_data = fade_lte_elements(&t->cell, s->n_subcarriers, elements);
+    s->pilots = pilots;
+    s->elements = elements;
+}
+
+static void make_all_data(sim_transmitter *t)
+{
+    fade_signal *s = &t->signal;
+    uint8_t *elements = fade_arena_alloc(&t->arena, t->plane, 1);
+    s->pilots = fade_arena_alloc(&t->arena, t->plane, sizeof *s->pilots);
+    if (elements) {
+        s->elements = memset(elements, FADE_ELEMENT_DATA, t->plane);
+    }
+    s->n_data = t->plane;
+    s->spreading = FADE_SPREAD_NONE;
+}
+
+static void make_points(sim_transmitter *t)
+{
+    const uint32_t n_bits = t->signal.modulation;
+    for (uint32_t value = 0; value < 1U << n_bits; value++) {
+        uint8_t bits[FADE_64QAM];
+        for (uint32_t i = 0; i < n_bits; i++) {
+            bits[i] = value >> i & 1;
+        }
+        fade_qam_map(t->signal.modulation, bits, &t->points[value], 1);
+    }
+}
+
+static fade_status plan_spreading(sim_transmitter *t, fade_error *err)
+{
+    for (uint32_t i = 0; i < t->signal.n_symbols; i++) {
+        const uint32_t count = data_in_row(&t->signal, i);
+        if (count && t->spread && count != t->spread) {
+            return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                                  "DFT spreading needs data rows of one length, not %u and %u",
+                                  t->spread, count);
+        }
+        t->spread = count ? count : t->spread;
+    }
+    t->spread_row = fade_arena_alloc(&t->arena, t->spread, sizeof *t->spread_row);
+    t->dft = fade_fft_create(t->spread, FADE_FFT_FORWARD);
+    return t->spread && !t->dft ? FADE_ERR_NOMEM : FADE_OK;
+}
+
+static fade_status prepare(sim_transmitter *t, fade_error *err)
+{
+    const fade_signal *s = &t->signal;
+    make_points(t);
+    t->data = fade_arena_alloc(&t->arena, s->n_tx * s->n_data, sizeof *t->data);
+    t->grids = fade_arena_alloc(&t->arena, FRAME_SLOTS * s->n_tx * t->plane, sizeof *t->grids);
+    if (s->payload && s->n_data > 0) {
+        t->payload = fade_payload_create(s->payload, s->n_data * s->n_tx * s->modulation, err);
+        if (!t->payload) {
+            return fade_error_prefix(err, "payload");
+        }
+    }
+    const fade_status status = s->spreading == FADE_SPREAD_DFT ? plan_spreading(t, err) : FADE_OK;
+    if (status == FADE_ERR_NOMEM || t->arena.failed) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the transmitted frames");
+    }
+    return status;
+}
+
+sim_transmitter *sim_transmitter_create(const sim_format *format,
+                                        const sim_interferer_config *interferer, uint64_t seed,
+                                        fade_error *err)
+{
+    sim_transmitter *t = malloc(sizeof *t);
+    if (!t) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for a transmitter");
+        return NULL;
+    }
+    *t = (sim_transmitter){.format = format,
+                           .signal = format->signal,
+                           .cell = format->cell,
+                           .is_cell = format->signal.type == FADE_WAVEFORM_LTE,
+                           .seed = sim_subseed(seed, SIM_DRAW_DATA, 0),
+                           .plane = (size_t)format->signal.n_symbols * format->signal.n_subcarriers,
+                           .held = {INT64_MIN, INT64_MIN}};
+    if (interferer) {
+        t->signal.n_tx = t->cell.ports = 1;
+        t->signal.modulation = FADE_QPSK;
+        t->signal.payload = NULL;
+        t->is_cell = interferer->cell_id != FADE_ABSENT;
+        t->cell.cell_id = (uint32_t)interferer->cell_id;
+    }
+    if (t->is_cell) {
+        make_cell(t);
+    } else if (interferer) {
+        make_all_data(t);
+    }
+    fade_error cause = {0};
+    if (prepare(t, &cause) != FADE_OK) {
+        fade_error_set(err, cause.code, "%s", cause.message);
+        sim_transmitter_destroy(t);
+        return NULL;
+    }
+    return t;
+}
+
+void sim_transmitter_destroy(sim_transmitter *t)
+{
+    if (t) {
+        fade_payload_destroy(t->payload);
+        fade_fft_destroy(t->dft);
+        fade_arena_free(&t->arena);
+        free(t);
+    }
+}
+
+uint32_t sim_transmitter_antennas(const sim_transmitter *t)
+{
+    return t->signal.n_tx;
+}
+
+static double expected_power(const sim_transmitter *t, uint32_t symbol, uint32_t k)
+{
+    const fade_signal *s = &t->signal;
+    const size_t element = (size_t)symbol * s->n_subcarriers + k;
+    if (s->elements[element] == FADE_ELEMENT_DATA) {
+        return s->n_tx * (s->spreading == FADE_SPREAD_CODE ? fade_power(s->code_spectrum[k]) : 1.0);
+    }
+    double power = 0;
+    for (uint32_t tx = 0; tx < s->n_tx; tx++) {
+        power += fade_power(s->pilots[tx * t->plane + element]);
+    }
+    return power;
+}
+
+double sim_transmitter_element_power(const sim_transmitter *t)
+{
+    const fade_signal *s = &t->signal;
+    double total = 0, used = 0;
+    for (uint32_t i = 0; i < s->n_symbols; i++) {
+        for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+            if (s->elements[(size_t)i * s->n_subcarriers + k] != FADE_ELEMENT_UNUSED) {
+                total += expected_power(t, i, k);
+                used++;
+            }
+        }
+    }
+    return used > 0 ? total / used : 0;
+}
+
+static bool in_band(const sim_format *f, int32_t bin)
+{
+    return (uint32_t)(bin - f->first_bin) < f->n_bins;
+}
+
+double sim_transmitter_sample_power(const sim_transmitter *t)
+{
+    const fade_signal *s = &t->signal;
+    double strongest = 0;
+    for (uint32_t i = 0; i < s->n_symbols; i++) {
+        double total = 0;
+        for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+            total += in_band(t->format, s->bins[k]) ? expected_power(t, i, k) : 0;
+        }
+        strongest = fmax(strongest, total);
+    }
+    return strongest * sim_format_spacing_hz(t->format) / t->format->rate_hz;
+}
+
+static void draw_points(const sim_transmitter *t, fade_rng *rng, fade_cf *out, size_t n)
+{
+    enum { PER_WORD = 64 / FADE_64QAM };
+    const uint32_t n_bits = t->signal.modulation, mask = (1U << n_bits) - 1;
+    for (size_t i = 0; i < n;) {
+        uint64_t word = fade_rng_bits(rng);
+        for (const size_t end = i + PER_WORD < n ? i + PER_WORD : n; i < end; word >>= n_bits) {
+            out[i++] = t->points[word & mask];
+        }
+    }
+}
+
+static void map_payload(sim_transmitter *t, int64_t frame)
+{
+    const fade_signal *s = &t->signal;
+    const uint8_t *bits = fade_payload_bits(t->payload, (uint64_t)frame);
+    for (size_t i = 0; i < s->n_data; i++) {
+        for (uint32_t layer = 0; layer < s->n_tx; layer++) {
+            uint32_t value = 0;
+            for (uint32_t bit = 0; bit < (uint32_t)s->modulation; bit++) {
+                value |= (uint32_t)*bits++ << bit;
+            }
+            t->data[layer * s->n_data + i] = t->points[value];
+        }
+    }
+}
+
+static void spread_by_dft(sim_transmitter *t)
+{
+    const float scale = 1 / sqrtf((float)t->spread);
+    for (size_t first = 0; first < t->signal.n_tx * t->signal.n_data; first += t->spread) {
+        fade_fft_run(t->dft, t->data + first, t->spread_row);
+        for (uint32_t i = 0; i < t->spread; i++) {
+            t->data[first + i] = scale * t->spread_row[i];
+        }
+    }
+}
+
+static void place_data(const sim_transmitter *t, const fade_cf *data, fade_cf *plane)
+{
+    const fade_signal *s = &t->signal;
+    if (s->spreading != FADE_SPREAD_CODE) {
+        for (size_t i = 0; i < t->plane; i++) {
+            if (s->elements[i] == FADE_ELEMENT_DATA) {
+                plane[i] = *data++;
+            }
+        }
+        return;
+    }
+    for (uint32_t symbol = 0; symbol < s->n_symbols; symbol++) {
+        const size_t row = (size_t)symbol * s->n_subcarriers;
+        for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+            if (s->elements[row + k] == FADE_ELEMENT_DATA) {
+                plane[row + k] = *data * s->code_spectrum[k];
+            }
+        }
+        data += data_in_row(s, symbol) > 0;
+    }
+}
+
+/* Adds the sync signals and the MIB, and silences the uplink's share of a TDD frame. Subframes with
+ * neither carry random data in their place, as those of a loaded cell do. */
+static fade_status finish_subframe(const sim_transmitter *t, uint64_t count, fade_rng *rng,
+                                   fade_cf *grid, fade_error *err)
+{
+    const fade_signal *s = &t->signal;
+    const uint32_t subframe = (uint32_t)(count % SUBFRAMES);
+    const bool broadcasts = subframe % 5 == 0 || (t->cell.tdd && subframe % 5 == 1);
+    const int kind = t->cell.tdd ? tdd_patterns[t->format->tdd_config][subframe] : 'D';
+    const uint32_t n_sent = kind == 'D' ? s->n_symbols : kind == 'S' ? DOWNLINK_PILOT_SYMBOLS : 0;
+    const size_t sent = (size_t)n_sent * s->n_subcarriers;
+    for (uint32_t tx = 0; tx < s->n_tx; tx++) {
+        fade_cf *plane = grid + tx * t->plane;
+        for (size_t i = 0; i < sent && !broadcasts; i++) {
+            if (s->elements[i] == FADE_ELEMENT_UNUSED && plane[i] == 0) {
+                draw_points(t, rng, plane + i, 1);
+            }
+        }
+        memset(plane + sent, 0, (t->plane - sent) * sizeof *plane);
+    }
+    return broadcasts ? fade_lte_broadcast(&t->cell, count, grid, err) : FADE_OK;
+}
+
+static fade_status make_frame(sim_transmitter *t, int64_t frame, fade_cf *grid, fade_error *err)
+{
+    const fade_signal *s = &t->signal;
+    const size_t size = s->n_tx * t->plane;
+    const uint64_t count =
+        (uint64_t)(frame - sim_floor_div(frame, SUBFRAME_CYCLE) * SUBFRAME_CYCLE);
+    fade_rng rng = fade_rng_seed(t->seed, (uint64_t)frame);
+    memcpy(grid, s->pilots + (t->is_cell ? count % SUBFRAMES * size : 0), size * sizeof *grid);
+    if (t->payload) {
+        map_payload(t, frame);
+    } else {
+        draw_points(t, &rng, t->data, s->n_tx * s->n_data);
+    }
+    if (t->dft) {
+        spread_by_dft(t);
+    }
+    for (uint32_t tx = 0; tx < s->n_tx; tx++) {
+        place_data(t, t->data + tx * s->n_data, grid + tx * t->plane);
+    }
+    return t->is_cell ? finish_subframe(t, count, &rng, grid, err) : FADE_OK;
+}
+
+fade_status sim_transmitter_symbol(sim_transmitter *t, int64_t symbol, fade_cf *bins, size_t stride,
+                                   fade_error *err)
+{
+    const sim_format *f = t->format;
+    const fade_signal *s = &t->signal;
+    const int64_t frame = sim_floor_div(symbol, s->n_symbols);
+    const size_t slot = (uint64_t)frame % FRAME_SLOTS;
+    fade_cf *grid = t->grids + slot * s->n_tx * t->plane;
+    if (t->held[slot] != frame) {
+        const fade_status status = make_frame(t, frame, grid, err);
+        t->held[slot] = status == FADE_OK ? frame : INT64_MIN;
+        if (status != FADE_OK) {
+            return status;
+        }
+    }
+    const float scale = (float)sqrt(sim_format_spacing_hz(f) / f->rate_hz);
+    const fade_cf *row = grid + (symbol - frame * s->n_symbols) * s->n_subcarriers;
+    for (uint32_t tx = 0; tx < s->n_tx; tx++, row += t->plane, bins += stride) {
+        for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+            if (in_band(f, s->bins[k])) {
+                bins[s->bins[k] - f->first_bin] = scale * row[k];
+            }
+        }
+    }
+    return FADE_OK;
+}
