@@ -1,0 +1,164 @@
+/* At lag t the correlation's phase is 2 pi centre t, and its magnitude falls as
+ * 1 - 2 pi^2 variance t^2. Short lags are unambiguous and long ones precise, so the lag doubles
+ * for as long as the gain stays coherent, each step unwrapping the next. */
+#include "doppler.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+
+#define CURVATURE (2 * FADE_PI * FADE_PI)
+/* One more doubling from here would reach the correlation's first zero. */
+#define LEAST_COHERENCE 0.8
+
+enum { MEMORY_UPDATES = 16, MAX_LAG_LOOKS = 256 };
+
+typedef struct {
+    double coherence, doubt; /* magnitude over power, and its standard error */
+    double centre_hz, power;
+    double lag_s; /* RMS over the pairs */
+} correlation;
+
+/* Pairs that straddle skipped frames are much further apart than the rest, and are left out. */
+static double longest_lag_s(const trace *traces, size_t n_traces, size_t lag, double *scratch)
+{
+    size_t n = 0;
+    for (const trace *t = traces; t < traces + n_traces; t++) {
+        for (size_t i = lag; i < t->n_looks; i++) {
+            scratch[n++] = t->times_s[i] - t->times_s[i - lag];
+        }
+    }
+    if (n == 0) {
+        return 0;
+    }
+    const double median_s = fade_median(scratch, n);
+    size_t n_short = 0;
+    for (size_t i = 0; i < n; i++) {
+        scratch[n_short] = scratch[i];
+        n_short += scratch[i] <= median_s;
+    }
+    return 1.5 * fade_median(scratch, n_short);
+}
+
+static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t lag, double limit_s,
+                      double centre_hz, correlation *out)
+{
+    double complex cross = 0;
+    double energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
+    for (const trace *t = traces; t < traces + n_traces; t++) {
+        for (size_t i = lag; i < t->n_looks; i++) {
+            const double lag_s = t->times_s[i] - t->times_s[i - lag];
+            if (lag_s <= 0 || lag_s > limit_s) {
+                continue;
+            }
+            const double variance = ((double)t->noise[i] + t->noise[i - lag]) / 2;
+            const double weight = 1 / variance;
+            double complex product = 0;
+            for (size_t rx = 0; rx < n_rx; rx++) {
+                const double complex now = t->values[rx * t->n_looks + i];
+                const double complex then = t->values[rx * t->n_looks + i - lag];
+                product += now * conj(then);
+                energy += weight * creal(now * conj(now) + then * conj(then)) / 2;
+            }
+            const double angle = -2 * FADE_PI * centre_hz * lag_s;
+            cross += weight * product * CMPLX(cos(angle), sin(angle));
+            noise += (double)n_rx;
+            pairs += weight;
+            sum_s += weight * lag_s;
+            sum_s2 += weight * lag_s * lag_s;
+        }
+    }
+    const double signal = energy - noise;
+    if (!(signal > 2 * sqrt(noise))) {
+        return false;
+    }
+    /* The noise level is itself only known to a few percent. */
+    *out = (correlation){.coherence = cabs(cross) / signal,
+                         .doubt = (1.2 * sqrt(noise) + 0.03 * noise) / signal,
+                         .centre_hz = centre_hz + carg(cross) * pairs / (2 * FADE_PI * sum_s),
+                         .power = signal / (pairs * (double)n_rx),
+                         .lag_s = sqrt(sum_s2 / pairs)};
+    return true;
+}
+
+/* The square root follows a Jakes spectrum's J0 well past where the parabola does. */
+static double variance_hz2(const correlation *c)
+{
+    return 2 * (1 - sqrt(c->coherence)) / (CURVATURE * c->lag_s * c->lag_s);
+}
+
+static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *scratch,
+                    correlation *best)
+{
+    /* Twice, since unequal lags blur a correlation until its centre has been taken out. */
+    const double first_s = longest_lag_s(traces, n_traces, 1, scratch);
+    if (!correlate(traces, n_traces, n_rx, 1, first_s, 0, best) ||
+        !correlate(traces, n_traces, n_rx, 1, first_s, best->centre_hz, best)) {
+        return false;
+    }
+    for (size_t lag = 2; lag <= MAX_LAG_LOOKS; lag *= 2) {
+        correlation next;
+        const double limit_s = longest_lag_s(traces, n_traces, lag, scratch);
+        if (best->coherence + 2 * best->doubt < LEAST_COHERENCE ||
+            !correlate(traces, n_traces, n_rx, lag, limit_s, best->centre_hz, &next)) {
+            break;
+        }
+        /* Across skipped frames the lag leaps, and a fading gain can match itself by chance. */
+        const double leap = next.lag_s / best->lag_s;
+        if (leap > 3 && ((1 - best->coherence) * leap * leap > 0.7 || next.coherence < 0.4)) {
+            break;
+        }
+        *best = next;
+    }
+    return true;
+}
+
+void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, bool hasty,
+                   double *scratch)
+{
+    correlation c;
+    if (!measure(traces, n_traces, n_rx, scratch, &c)) {
+        return;
+    }
+    /* What shorter lags gave, while the past was still filling, is far less sure. */
+    if (c.lag_s > 1.5 * m->lag_s &&
+        c.doubt * pow(m->lag_s / c.lag_s, 2) < m->doubt_hz2 * CURVATURE * m->lag_s * m->lag_s / 2 &&
+        m->n_updates < 4) {
+        m->n_updates = 0;
+    }
+    m->n_updates = fmin(m->n_updates + 1, hasty ? 3 : MEMORY_UPDATES);
+    const double fresh = c.power / m->n_updates;
+    m->power = m->power * (1 - 1 / m->n_updates) + fresh;
+    const double share = fresh / m->power, shift_hz = c.centre_hz - m->centre_hz;
+    const double scale_hz2 = 1 / (CURVATURE * c.lag_s * c.lag_s);
+    m->centre_hz += share * shift_hz;
+    m->variance_hz2 =
+        (1 - share) * (m->variance_hz2 + share * shift_hz * shift_hz) + share * variance_hz2(&c);
+    m->doubt_hz2 += share * (c.doubt * scale_hz2 - m->doubt_hz2);
+    m->lag_s = c.lag_s;
+}
+
+/* What the variance takes from the correlation at the lag measured. */
+static double loss(const motion *m, double spread_hz2)
+{
+    return CURVATURE * spread_hz2 * m->lag_s * m->lag_s;
+}
+
+double motion_centre_hz(const motion *m)
+{
+    return m->n_updates > 0 && loss(m, m->variance_hz2) < 1.2 ? m->centre_hz : NAN;
+}
+
+double motion_spread_hz(const motion *m)
+{
+    if (isnan(motion_centre_hz(m))) {
+        return NAN;
+    }
+    /* Averaging shrinks the scatter, but not the share that the noise level's own error has. */
+    const double doubt_hz2 = m->doubt_hz2 / fmin(sqrt(m->n_updates), 2);
+    /* Below this the loss is rounding. */
+    if (m->variance_hz2 > 4 * doubt_hz2 && loss(m, m->variance_hz2) > 1e-6) {
+        return sqrt(m->variance_hz2);
+    }
+    return loss(m, doubt_hz2) < 0.01 ? 0 : NAN;
+}

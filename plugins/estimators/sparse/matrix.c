@@ -1,0 +1,56 @@
+#include "matrix.h"
+
+#include <cblas.h>
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+static const CBLAS_TRANSPOSE forms[] = {CblasNoTrans, CblasTrans, CblasConjTrans};
+
+void matrix_product(matrix_form form_a, matrix_form form_b, size_t m, size_t n, size_t k,
+                    const fade_cf *a, const fade_cf *b, fade_cf *c)
+{
+    const fade_cf one = 1, zero = 0;
+    if (m == 0 || n == 0 || k == 0) {
+        memset(c, 0, m * n * sizeof *c);
+        return;
+    }
+    cblas_cgemm(CblasColMajor, forms[form_a], forms[form_b], (int)m, (int)n, (int)k, &one, a,
+                (int)(form_a == PLAIN ? m : k), b, (int)(form_b == PLAIN ? k : n), &zero, c,
+                (int)m);
+}
+
+void matrix_subtract(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c)
+{
+    const fade_cf one = 1, minus_one = -1;
+    if (m > 0 && n > 0 && k > 0) {
+        cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)m, (int)n, (int)k, &minus_one,
+                    a, (int)m, b, (int)k, &one, c, (int)m);
+    }
+}
+
+static bool factorise(size_t n, const fade_cf *gram, double ridge, fade_cf *lower)
+{
+    for (size_t column = 0; column < n; column++) {
+        for (size_t row = 0; row < n; row++) {
+            lower[column * n + row] = row >= column ? gram[column * n + row] : 0;
+        }
+        lower[column * n + column] = (float)(crealf(gram[column * n + column]) + ridge);
+    }
+    return LAPACKE_cpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, lower, (int)n) == 0;
+}
+
+void matrix_whitener(size_t n, const fade_cf *gram, double ridge, fade_cf *factor, fade_cf *inverse)
+{
+    enum { MAX_TRIES = 12 };
+    if (n == 0) {
+        return;
+    }
+    for (int tries = 0; !factorise(n, gram, ridge, inverse) && tries < MAX_TRIES; tries++) {
+        ridge = fmax(10 * ridge, 1e-6 * crealf(gram[0]));
+    }
+    if (factor) {
+        memcpy(factor, inverse, n * n * sizeof *factor);
+    }
+    LAPACKE_ctrtri_work(LAPACK_COL_MAJOR, 'L', 'N', (int)n, inverse, (int)n);
+}

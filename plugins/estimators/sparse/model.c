@@ -1,0 +1,265 @@
+#include "model.h"
+
+#include "matrix.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+#include <string.h>
+
+/* Of the signal's power: what single precision can tell from nothing. */
+#define LEAST_NOISE 1e-7
+
+static void find_runs(model *m)
+{
+    const double *freqs_hz = m->looks->layout->freqs_hz;
+    const size_t n = m->looks->layout->n_subcarriers;
+    for (size_t first = 0, run = 0; first < n; first = m->run_ends[run++]) {
+        size_t end = first + 1;
+        const double step_hz = end < n ? freqs_hz[end] - freqs_hz[first] : 0;
+        while (end < n && fabs(freqs_hz[end] - freqs_hz[end - 1] - step_hz) <= 1e-9 * step_hz) {
+            end++;
+        }
+        m->run_ends[run] = end;
+    }
+}
+
+void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena)
+{
+    /* A quarter of the pilots is kept for telling paths from noise. */
+    const size_t most = l->max_count * 3 / 4, k = max_paths < most ? max_paths : most;
+    const size_t n_subcarriers = l->layout->n_subcarriers;
+    m->looks = l;
+    m->capacity = k;
+    m->paths = fade_arena_alloc(arena, k, sizeof *m->paths);
+    m->steering = fade_arena_alloc(arena, k * n_subcarriers, sizeof(fade_cf));
+    m->gradient = fade_arena_alloc(arena, k, sizeof(double));
+    m->hessian = fade_arena_alloc(arena, k * k, sizeof(double));
+    m->run_ends = fade_arena_alloc(arena, n_subcarriers, sizeof *m->run_ends);
+    m->by_row = fade_arena_alloc(arena, k * l->max_rows, sizeof(fade_cf));
+    m->squares[0] = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    m->squares[1] = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    m->fits = fade_arena_alloc(arena, l->n_patterns, sizeof *m->fits);
+    for (size_t p = 0; p < l->n_patterns && !arena->failed; p++) {
+        const size_t count = l->patterns[p].count, rows = l->n_slots * l->patterns[p].frame_rows;
+        m->fits[p] = (pattern_fit){
+            .response = fade_arena_alloc(arena, k * count, sizeof(fade_cf)),
+            .slope = fade_arena_alloc(arena, k * count, sizeof(fade_cf)),
+            .gram = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
+            .whitener = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
+            .curvature = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
+            .gains = fade_arena_alloc(arena, k * rows, sizeof(fade_cf)),
+            .residual = fade_arena_alloc(arena, count * rows, sizeof(fade_cf)),
+        };
+    }
+    if (!arena->failed) {
+        find_runs(m);
+    }
+}
+
+void model_add(model *m, double delay_s)
+{
+    m->paths[m->count++] = (path){.delay_s = delay_s};
+}
+
+void model_remove(model *m, size_t index)
+{
+    m->count--;
+    memmove(m->paths + index, m->paths + index + 1, (m->count - index) * sizeof *m->paths);
+}
+
+static void steer(const model *m, double delay_s, fade_cf *out)
+{
+    const double *freqs_hz = m->looks->layout->freqs_hz;
+    const size_t n = m->looks->layout->n_subcarriers;
+    for (size_t first = 0, run = 0; first < n; first = m->run_ends[run++]) {
+        const size_t end = m->run_ends[run];
+        const double step_hz = first + 1 < end ? freqs_hz[first + 1] - freqs_hz[first] : 0;
+        fade_ramp(out + first, end - first, -freqs_hz[first] * delay_s, -step_hz * delay_s);
+    }
+}
+
+static void prepare_pattern(model *m, const pattern *p, pattern_fit *fit)
+{
+    const size_t k = m->count, n = p->count;
+    for (size_t i = 0; i < k; i++) {
+        const fade_cf *steering = m->steering + i * m->looks->layout->n_subcarriers;
+        for (size_t j = 0; j < n; j++) {
+            const fade_cf value = steering[p->subcarriers[j]] * p->amplitudes[j];
+            fit->response[i * n + j] = value;
+            fit->slope[i * n + j] = value * p->offsets[j];
+        }
+    }
+    matrix_product(ADJOINT, PLAIN, k, k, n, fit->response, fit->response, fit->gram);
+    /* The lower limit covers the Gram matrix's rounding; the upper one bounds the gains' bias. */
+    const double ridge = fmin(fmax(m->ridge, 1e-6 * p->weight_sum), 0.01 * p->weight_sum);
+    matrix_whitener(k, fit->gram, ridge, NULL, fit->whitener);
+
+    fade_cf *cross = m->squares[0], *inside = m->squares[1];
+    matrix_product(ADJOINT, PLAIN, k, k, n, fit->response, fit->slope, cross);
+    matrix_product(PLAIN, PLAIN, k, k, k, fit->whitener, cross, inside);
+    matrix_product(ADJOINT, PLAIN, k, k, k, inside, inside, cross);
+    matrix_product(ADJOINT, PLAIN, k, k, n, fit->slope, fit->slope, fit->curvature);
+    for (size_t i = 0; i < k * k; i++) {
+        fit->curvature[i] -= cross[i];
+    }
+}
+
+void model_prepare(model *m)
+{
+    for (size_t i = 0; i < m->count; i++) {
+        steer(m, m->paths[i].delay_s, m->steering + i * m->looks->layout->n_subcarriers);
+    }
+    for (size_t p = 0; p < m->looks->n_patterns; p++) {
+        prepare_pattern(m, &m->looks->patterns[p], &m->fits[p]);
+    }
+}
+
+void model_project(model *m, slot_range slots)
+{
+    const size_t k = m->count;
+    for (size_t index = 0; index < m->looks->n_patterns; index++) {
+        const pattern *p = &m->looks->patterns[index];
+        const pattern_fit *fit = &m->fits[index];
+        const size_t rows = slots.count * p->frame_rows;
+        fade_cf *gains = fit->gains + slots.first * p->frame_rows * k;
+        matrix_product(ADJOINT, PLAIN, k, rows, p->count, fit->response, pattern_values(p, slots),
+                       gains);
+        matrix_product(PLAIN, PLAIN, k, rows, k, fit->whitener, gains, m->by_row);
+        matrix_product(ADJOINT, PLAIN, k, rows, k, fit->whitener, m->by_row, gains);
+    }
+}
+
+void model_solve(model *m, slot_range slots)
+{
+    const size_t k = m->count;
+    model_project(m, slots);
+    m->slots = slots;
+    m->rows = m->freedom = m->energy = m->residual_energy = m->gain_energy = 0;
+    for (size_t index = 0; index < m->looks->n_patterns; index++) {
+        const pattern *p = &m->looks->patterns[index];
+        const pattern_fit *fit = &m->fits[index];
+        const size_t rows = slots.count * p->frame_rows, size = rows * p->count;
+        const fade_cf *gains = model_gains(m, index, slots);
+        memcpy(fit->residual, pattern_values(p, slots), size * sizeof(fade_cf));
+        m->energy += fade_energy(fit->residual, size);
+        matrix_subtract(p->count, rows, k, fit->response, gains, fit->residual);
+        m->residual_energy += fade_energy(fit->residual, size);
+        m->gain_energy += fade_energy(gains, rows * k);
+        if (p->count > k) {
+            m->rows += (double)rows;
+            m->freedom += (double)(rows * (p->count - k));
+        }
+    }
+    m->freedom = fmax(m->freedom - (double)k / 2, 0.5); /* a delay is one real number */
+}
+
+void model_gradient(model *m)
+{
+    const size_t k = m->count;
+    memset(m->gradient, 0, k * sizeof *m->gradient);
+    memset(m->hessian, 0, k * k * sizeof *m->hessian);
+    for (size_t index = 0; index < m->looks->n_patterns; index++) {
+        const pattern *p = &m->looks->patterns[index];
+        const pattern_fit *fit = &m->fits[index];
+        const size_t rows = m->slots.count * p->frame_rows;
+        const fade_cf *gains = model_gains(m, index, m->slots);
+        fade_cf *covariance = m->squares[0];
+        matrix_product(ADJOINT, PLAIN, k, rows, p->count, fit->slope, fit->residual, m->by_row);
+        for (size_t row = 0; row < rows; row++) {
+            for (size_t i = 0; i < k; i++) {
+                const fade_cf pull = conjf(gains[row * k + i]) * m->by_row[row * k + i];
+                m->gradient[i] -= 2 * FADE_PI * cimagf(pull);
+            }
+        }
+        matrix_product(PLAIN, ADJOINT, k, k, rows, gains, gains, covariance);
+        for (size_t i = 0; i < k * k; i++) {
+            m->hessian[i] +=
+                4 * FADE_PI * FADE_PI * crealf(fit->curvature[i] * conjf(covariance[i]));
+        }
+    }
+}
+
+double model_least_energy(const model *m)
+{
+    return LEAST_NOISE * m->energy;
+}
+
+double model_noise(const model *m)
+{
+    return fmax(m->residual_energy, model_least_energy(m)) / m->freedom;
+}
+
+double model_newest_noise(const model *m)
+{
+    const looks *l = m->looks;
+    if (m->slots.count == 1) {
+        return model_noise(m);
+    }
+    double energy = 0;
+    for (size_t p = 0; p < l->n_patterns; p++) {
+        const size_t size = l->patterns[p].frame_rows * l->patterns[p].count;
+        energy += fade_energy(m->fits[p].residual + (l->newest - m->slots.first) * size, size);
+    }
+    return fmax(energy * (double)m->slots.count, model_least_energy(m)) / m->freedom;
+}
+
+void model_regularise(model *m, double noise)
+{
+    double weight = 0;
+    for (const pattern *p = m->looks->patterns; p < m->looks->patterns + m->looks->n_patterns;
+         p++) {
+        weight += (double)(m->slots.count * p->frame_rows) * p->weight_sum;
+    }
+    /* A prior that lets one path have a few times the whole channel's power: it leaves true gains
+     * alone, and stops close paths from growing large and opposed. */
+    m->ridge = m->energy > 0 ? noise * weight / (4 * m->energy) : 0;
+}
+
+static double gain_energy(const model *m, size_t pattern_index, size_t index)
+{
+    const fade_cf *gains = model_gains(m, pattern_index, m->slots) + index;
+    const size_t rows = m->slots.count * m->looks->patterns[pattern_index].frame_rows;
+    double energy = 0;
+    for (size_t row = 0; row < rows; row++) {
+        energy += fade_power(gains[row * m->count]);
+    }
+    return energy;
+}
+
+double model_worth(const model *m, size_t index)
+{
+    double worth = 0;
+    for (size_t p = 0; p < m->looks->n_patterns; p++) {
+        worth += gain_energy(m, p, index) /
+                 fade_energy(m->fits[p].whitener + index * m->count, m->count);
+    }
+    return worth;
+}
+
+void model_measure(model *m)
+{
+    const double rows = (double)(m->slots.count * m->looks->frame_rows);
+    for (size_t i = 0; i < m->count; i++) {
+        m->paths[i].power = 0;
+        for (size_t p = 0; p < m->looks->n_patterns; p++) {
+            m->paths[i].power += gain_energy(m, p, i) / rows;
+        }
+    }
+}
+
+void model_mean_gram(const model *m, fade_cf *gram)
+{
+    const looks *l = m->looks;
+    double weight = 0;
+    for (size_t p = 0; p < l->n_patterns; p++) {
+        weight += (double)l->patterns[p].n_looks * l->patterns[p].weight_sum;
+    }
+    memset(gram, 0, m->count * m->count * sizeof *gram);
+    for (size_t p = 0; p < l->n_patterns; p++) {
+        const float share = (float)((double)l->patterns[p].n_looks / weight);
+        for (size_t i = 0; i < m->count * m->count; i++) {
+            gram[i] += share * m->fits[p].gram[i];
+        }
+    }
+}

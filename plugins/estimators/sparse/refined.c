@@ -1,0 +1,280 @@
+#include "refined.h"
+
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+enum { MAX_STEPS = 10, MAX_RETREATS = 3, LOOK_AHEAD = 4, MANY_PATHS = 12 };
+
+#define MAX_STEP_CELLS 0.3
+#define COLLISION_CELLS 0.1
+/* A path that has been proven stays on weaker evidence, so that it does not flicker. */
+#define KEEP_DEVIATES 3.0
+
+void refined_open(refined *r, const sparse_config *config, model *m, search *s, fade_arena *arena)
+{
+    const size_t k = m->capacity;
+    *r = (refined){.config = config, .model = m, .search = s};
+    r->system = fade_arena_alloc(arena, k * k, sizeof(double));
+    r->step = fade_arena_alloc(arena, k, sizeof(double));
+    r->start_s = fade_arena_alloc(arena, k, sizeof(double));
+    r->removed_s = fade_arena_alloc(arena, k, sizeof(double));
+}
+
+static void evaluate(model *m)
+{
+    model_prepare(m);
+    model_solve(m, m->slots);
+}
+
+static double cost(const model *m)
+{
+    return m->residual_energy + m->ridge * m->gain_energy;
+}
+
+/* Levenberg-Marquardt. Returns the fall in cost that the step promises. */
+static double plan_step(refined *r, double damping)
+{
+    const model *m = r->model;
+    const size_t k = m->count;
+    /* A prior of a quarter of a cell holds paths that the data says little about. */
+    const double prior = 8 * model_noise(m);
+    memcpy(r->system, m->hessian, k * k * sizeof *r->system);
+    memcpy(r->step, m->gradient, k * sizeof *r->step);
+    for (size_t i = 0; i < k; i++) {
+        r->system[i * k + i] = fabs(m->hessian[i * k + i]) * (1 + damping) + prior;
+    }
+    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)k, 1, r->system, (int)k, r->step, (int)k)) {
+        return NAN;
+    }
+    double promise = 0;
+    for (size_t i = 0; i < k; i++) {
+        promise += r->step[i] * m->gradient[i];
+    }
+    return promise;
+}
+
+static void move(refined *r, double share)
+{
+    model *m = r->model;
+    for (size_t i = 0; i < m->count; i++) {
+        const double cells = fmax(-MAX_STEP_CELLS, fmin(MAX_STEP_CELLS, r->step[i]));
+        m->paths[i].delay_s = r->start_s[i] + share * cells * m->looks->cell_s;
+    }
+    evaluate(m);
+}
+
+/* Returns whether it lowered the cost by more than `enough`. */
+static bool take_step(refined *r, double enough)
+{
+    model *m = r->model;
+    const double before = cost(m);
+    bool moved = false;
+    model_gradient(m);
+    for (size_t i = 0; i < m->count; i++) {
+        r->start_s[i] = m->paths[i].delay_s;
+    }
+    for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
+        const double promise = plan_step(r, 1e-3 * pow(40, retreat));
+        if (promise <= enough) {
+            break;
+        }
+        if (!isnan(promise)) {
+            move(r, 1);
+            moved = true;
+            if (cost(m) < before) {
+                return before - cost(m) > enough;
+            }
+        }
+    }
+    if (moved) {
+        memset(r->step, 0, m->count * sizeof *r->step);
+        move(r, 0);
+    }
+    return false;
+}
+
+/* Two paths that have met are one. The older stays, with what is known of it. */
+static bool remove_collisions(model *m)
+{
+    const size_t before = m->count;
+    for (size_t i = m->count; i-- > 1;) {
+        for (size_t j = 0; j < i; j++) {
+            const double apart_s = m->paths[i].delay_s - m->paths[j].delay_s;
+            if (fabs(apart_s) < COLLISION_CELLS * m->looks->cell_s) {
+                m->paths[j].delay_s += apart_s / 2;
+                model_remove(m, i);
+                break;
+            }
+        }
+    }
+    return m->count < before;
+}
+
+/* While paths are missing the residual is large, and so the descent is cut short. */
+static void descend(refined *r)
+{
+    model *m = r->model;
+    for (int step = 0; step < MAX_STEPS && m->count > 0; step++) {
+        const double enough = model_noise(m) * (step == 0 ? 0.5 : 1 + (double)m->count);
+        const bool useful = take_step(r, enough);
+        if (remove_collisions(m)) {
+            evaluate(m);
+        } else if (!useful) {
+            break;
+        }
+    }
+}
+
+/* On a diffuse channel one path per search would take too long. */
+static void add_peers(refined *r, double highest)
+{
+    model *m = r->model;
+    const size_t first_new = m->count - 1, most = first_new + first_new / 3;
+    while (m->count >= MANY_PATHS && m->count < most && m->count < m->capacity) {
+        double delay_s = 0;
+        const double peak = search_peak(r->search, m, first_new, 1.5, &delay_s);
+        if (peak < highest / 4 ||
+            peak <= search_threshold(r->search, m, r->search->deviates, peak)) {
+            break;
+        }
+        model_add(m, delay_s);
+    }
+}
+
+/* With few pilots the paths still to be found make the noise look high. So go on past a peak that
+ * fails, and let the pruning judge them all against the noise that is left in the end. */
+static size_t look_ahead(const model *m)
+{
+    return search_is_coarse(m) ? LOOK_AHEAD : 0;
+}
+
+static void grow(refined *r)
+{
+    model *m = r->model;
+    search *s = r->search;
+    const bool counted = r->config->stop == STOP_ITERATIONS;
+    const size_t rounds = counted ? (size_t)r->config->iterations : m->capacity + LOOK_AHEAD;
+    size_t patience = look_ahead(m), stalls = 0;
+    for (size_t round = 0;; round++) {
+        double delay_s = 0;
+        search_run(s, m);
+        const double peak = search_peak(s, m, m->count, 0, &delay_s);
+        const bool real = peak > search_threshold(s, m, s->deviates, peak);
+        m->saturated = real && m->count == m->capacity;
+        if (m->count == m->capacity || round == rounds || peak <= 0) {
+            return;
+        }
+        if (r->config->stop == STOP_NOISE) {
+            const bool room = 2 * (m->count + 1) <= m->looks->max_count;
+            if (stalls == 2 || (!real && (patience == 0 || !room))) {
+                return;
+            }
+            patience -= !real;
+        }
+        const size_t before = m->count;
+        model_add(m, delay_s);
+        if (r->config->stop == STOP_NOISE) {
+            add_peers(r, peak);
+        }
+        model_regularise(m, search_noise(s, m));
+        evaluate(m);
+        descend(r);
+        stalls += m->count <= before;
+    }
+}
+
+static bool is_near(const double *delays_s, size_t n, double delay_s, double reach_s)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (fabs(delays_s[i] - delay_s) < reach_s) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Removes the least worthy of the paths that fail. Taking one away makes its neighbours worth
+ * more and, with few pilots, the noise higher, so those wait for the next pass. */
+static bool prune_once(refined *r)
+{
+    model *m = r->model;
+    const search *s = r->search;
+    const double keep = search_threshold(s, m, fmin(KEEP_DEVIATES, s->deviates), 0);
+    const double admit = search_threshold(s, m, s->deviates, 0);
+    double *margins = r->step;
+    for (size_t i = 0; i < m->count; i++) {
+        const double needed = m->paths[i].proven ? keep : admit;
+        margins[i] = needed > 0 ? model_worth(m, i) / needed : 0;
+    }
+    size_t n_removed = 0;
+    while (n_removed == 0 || !search_is_coarse(m)) {
+        size_t worst = m->count;
+        for (size_t i = 0; i < m->count; i++) {
+            if (margins[i] <= (worst < m->count ? margins[worst] : 1) &&
+                !is_near(r->removed_s, n_removed, m->paths[i].delay_s, 3 * m->looks->cell_s)) {
+                worst = i;
+            }
+        }
+        if (worst == m->count) {
+            break;
+        }
+        r->removed_s[n_removed++] = m->paths[worst].delay_s;
+        model_remove(m, worst);
+        memmove(margins + worst, margins + worst + 1, (m->count - worst) * sizeof *margins);
+    }
+    return n_removed > 0;
+}
+
+void refined_fit(refined *r, slot_range slots)
+{
+    model *m = r->model;
+    if (r->config->stop == STOP_ITERATIONS) {
+        m->count = 0;
+    }
+    m->slots = slots;
+    evaluate(m);
+    descend(r);
+    grow(r);
+    if (r->config->stop != STOP_NOISE) {
+        search_prove(r->search, m);
+        return;
+    }
+    while (prune_once(r)) {
+        evaluate(m);
+        descend(r);
+    }
+    for (size_t i = 0; i < m->count; i++) {
+        m->paths[i].proven = true;
+    }
+    model_regularise(m, search_noise(r->search, m));
+}
+
+static bool has_moved(refined *r)
+{
+    model *m = r->model;
+    const double k = (double)m->count;
+    model_gradient(m);
+    /* Noise promises half its power for each delay, and as much again for the last fit's error. A
+     * smaller move than a twentieth of the gains' own error is not worth a fit. */
+    const double allowed = k + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows);
+    return !(plan_step(r, 1e-3) <= allowed * model_noise(m));
+}
+
+bool refined_holds(refined *r, double noise)
+{
+    model *m = r->model;
+    const double explained = m->energy - m->residual_energy, k = (double)m->count;
+    if (m->count > 0 && (explained <= k * m->rows * model_noise(m) || has_moved(r))) {
+        return false;
+    }
+    if (m->count > 0 && model_noise(m) <= noise * (1.05 + 3 / sqrt(m->freedom))) {
+        return true;
+    }
+    /* More noise is no reason for a fit; a new path is. */
+    double delay_s = 0;
+    search_run(r->search, m);
+    const double peak = search_peak(r->search, m, m->count, 0, &delay_s);
+    const bool hidden = search_is_coarse(m) && model_noise(m) > 4 * noise;
+    return !hidden && peak <= search_threshold(r->search, m, r->search->deviates, peak);
+}

@@ -1,0 +1,249 @@
+/* Over n independent rows, the energy that noise puts at one delay has a gamma distribution, whose
+ * cube root is close to normal. Interference is far from independent between antennas and looks,
+ * so n is measured, not counted: otherwise its random peaks would all pass for paths. */
+#include "search.h"
+
+#include "matrix.h"
+
+#include <fadescope/simd.h>
+
+#include <math.h>
+#include <string.h>
+
+enum { OVERSAMPLING = 2, FINE_PILOTS = 48 };
+
+/* Keeps rounding from being magnified where a delay is all but explained by the paths. */
+#define LEAST_OUTSIDE 0.01f
+
+static double normal_deviates(double tail)
+{
+    double low = -8, high = 12;
+    for (int i = 0; i < 50; i++) {
+        const double middle = (low + high) / 2;
+        *(erfc(middle / sqrt(2)) / 2 > tail ? &low : &high) = middle;
+    }
+    return low;
+}
+
+bool search_open(search *s, const model *m, double false_alarm, fade_arena *arena)
+{
+    const looks *l = m->looks;
+    const size_t size = fade_fft_size(OVERSAMPLING * (size_t)(l->span_hz / l->step_hz + 1.5));
+    /* A peak can slide to fit the noise, so each cell counts about three times. */
+    const double trials = 3 * fmax((l->last_s - l->first_s) / l->cell_s, 1);
+    s->deviates = normal_deviates(false_alarm / trials);
+    s->spectrum = fade_arena_alloc(arena, size, sizeof(float));
+    s->power = fade_arena_alloc(arena, size, sizeof(float));
+    s->inside = fade_arena_alloc(arena, size, sizeof(float));
+    s->outside = fade_arena_alloc(arena, size, sizeof(float));
+    s->sorted = fade_arena_alloc(arena, size, sizeof(double));
+    s->correlation = fade_arena_alloc(arena, size, sizeof(fade_cf));
+    s->basis = fade_arena_alloc(arena, m->capacity * l->max_count, sizeof(fade_cf));
+    s->covariance = fade_arena_alloc(arena, 2 * l->n_rx * l->n_rx, sizeof(fade_cf));
+    /* Only a starting point is sought, so pilots may lie a little off their combs. */
+    s->transform = (transform){
+        .size = size, .first_s = l->first_s, .step_hz = l->step_hz, .tolerance = 1.0 / 48};
+    return transform_open(&s->transform, l, arena);
+}
+
+void search_close(search *s)
+{
+    transform_close(&s->transform);
+}
+
+FADE_INLINE void add_power_loop(float *restrict sum, const float *restrict x, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        sum[i] += x[2 * i] * x[2 * i] + x[2 * i + 1] * x[2 * i + 1];
+    }
+}
+FADE_KERNEL(add_power, add_power_loop, (float *sum, const float *x, size_t n), (sum, x, n))
+
+static void sum_powers(search *s, const looks *l, size_t index, const fade_cf *rows, size_t n_rows,
+                       float *power)
+{
+    memset(power, 0, s->transform.size * sizeof *power);
+    for (size_t row = 0; row < n_rows; row++) {
+        transform_run(&s->transform, l, index, rows + row * l->patterns[index].count,
+                      s->correlation);
+        add_power(power, (const float *)s->correlation, s->transform.size);
+    }
+}
+
+/* Near a path most of a delay's response is explained already. Dividing by the share that is not
+ * gives the true gain from adding it, and lets a neighbour within the same cell be found. */
+static void add_pattern(search *s, const model *m, size_t index)
+{
+    const pattern *p = &m->looks->patterns[index];
+    const pattern_fit *fit = &m->fits[index];
+    const size_t rows = m->slots.count * p->frame_rows;
+    matrix_product(PLAIN, ADJOINT, p->count, m->count, m->count, fit->response, fit->whitener,
+                   s->basis);
+    sum_powers(s, m->looks, index, s->basis, m->count, s->inside);
+    sum_powers(s, m->looks, index, fit->residual, rows, s->power);
+    const float scale = (float)(1 / p->weight_sum), share = (float)((double)rows / m->rows);
+    for (size_t i = 0; i < s->transform.size; i++) {
+        const float outside = 1 - scale * s->inside[i];
+        s->spectrum[i] += scale * s->power[i] / (outside > LEAST_OUTSIDE ? outside : LEAST_OUTSIDE);
+        s->outside[i] += share * outside;
+    }
+}
+
+/* (sum x)^2 / sum x^2, over the looks' energies and over the eigenvalues between antennas. */
+static double independent_rows(search *s, const model *m)
+{
+    const size_t n_rx = m->looks->n_rx;
+    fade_cf *sum = s->covariance, *one = sum + n_rx * n_rx;
+    double total = 0, squares = 0, spatial = 0;
+    memset(sum, 0, n_rx * n_rx * sizeof *sum);
+    for (size_t index = 0; index < m->looks->n_patterns; index++) {
+        const pattern *p = &m->looks->patterns[index];
+        for (size_t i = 0; i < m->slots.count * p->n_looks && p->count > m->count; i++) {
+            const fade_cf *rows = m->fits[index].residual + i * n_rx * p->count;
+            const double left = (double)(p->count - m->count);
+            const double level = fade_energy(rows, n_rx * p->count) / left;
+            total += level;
+            squares += level * level;
+            if (i < p->n_looks) {
+                matrix_product(ADJOINT, PLAIN, n_rx, n_rx, p->count, rows, rows, one);
+                for (size_t j = 0; j < n_rx * n_rx; j++) {
+                    sum[j] += one[j];
+                }
+            }
+        }
+    }
+    double diagonal = 0;
+    for (size_t j = 0; j < n_rx * n_rx; j++) {
+        spatial += pow(crealf(sum[j]), 2) + pow(cimagf(sum[j]), 2);
+        diagonal += j % (n_rx + 1) == 0 ? crealf(sum[j]) : 0;
+    }
+    return spatial > 0 && squares > 0 ? total * total / squares * diagonal * diagonal / spatial : 1;
+}
+
+/* The median and the lower quartile, which paths leave alone, give the floor and its scatter. */
+static void measure_floor(search *s, const model *m)
+{
+    size_t n = 0, n_low = 0;
+    for (size_t i = 0; i < s->transform.size; i++) {
+        s->sorted[n] = s->spectrum[i];
+        n += s->outside[i] > 0.5f;
+    }
+    const double cells = (double)(n * m->looks->max_count) / (double)s->transform.size;
+    s->floor = INFINITY;
+    if (search_is_coarse(m) || cells < FINE_PILOTS / 2.0) {
+        return;
+    }
+    const double median = fade_median(s->sorted, n);
+    for (size_t i = 0; i < n; i++) {
+        s->sorted[n_low] = s->sorted[i];
+        n_low += s->sorted[i] <= median;
+    }
+    if (median > 0) {
+        const double scatter = (1 - cbrt(fade_median(s->sorted, n_low) / median)) / 0.6745;
+        const double seen = 1 / (9 * scatter * scatter + 1e-9);
+        /* That is itself uncertain, so it overrules the count only by a clear margin. */
+        if (seen * (1 + 7 / sqrt(cells)) < s->looks_free) {
+            s->looks_free = fmax(seen * (1 - 2 / sqrt(cells)), 1);
+        }
+    }
+    s->floor = median / (m->rows * pow(1 - 1 / (9 * s->looks_free), 3));
+    s->floor_freedom = cells * s->looks_free / 2.5; /* the median's efficiency */
+}
+
+void search_run(search *s, const model *m)
+{
+    memset(s->spectrum, 0, s->transform.size * sizeof *s->spectrum);
+    memset(s->outside, 0, s->transform.size * sizeof *s->outside);
+    for (size_t p = 0; p < m->looks->n_patterns; p++) {
+        if (m->looks->patterns[p].count > m->count) {
+            add_pattern(s, m, p);
+        }
+    }
+    s->looks_free = fmax(independent_rows(s, m), 1);
+    measure_floor(s, m);
+}
+
+static bool is_clear(const model *m, double delay_s, size_t first_new, double gap_cells)
+{
+    const looks *l = m->looks;
+    for (size_t i = 0; i < m->count; i++) {
+        const double apart_s = fabs(remainder(delay_s - m->paths[i].delay_s, 1 / l->step_hz));
+        if (apart_s < (i < first_new ? 0.2 : gap_cells) * l->cell_s) {
+            return false;
+        }
+    }
+    return true;
+}
+
+double search_peak(const search *s, const model *m, size_t first_new, double gap_cells,
+                   double *delay_s)
+{
+    const looks *l = m->looks;
+    const size_t size = s->transform.size;
+    const double step_s = 1 / (l->step_hz * (double)size);
+    const size_t end = (size_t)fmin(ceil((l->last_s - l->first_s) / step_s) + 1, (double)size);
+    size_t best = 0;
+    float height = 0;
+    for (size_t i = 0; i < end; i++) {
+        if (s->spectrum[i] > height &&
+            is_clear(m, l->first_s + (double)i * step_s, first_new, gap_cells)) {
+            best = i;
+            height = s->spectrum[i];
+        }
+    }
+    const double before = s->spectrum[(best + size - 1) % size];
+    const double after = s->spectrum[(best + 1) % size], bend = 2.0 * height - before - after;
+    const bool summit = before < height && after < height;
+    const double shift = summit ? (after - before) / (2 * bend) : 0;
+    *delay_s = l->first_s + ((double)best + shift) * step_s;
+    return height + shift * shift * bend / 2;
+}
+
+static double least_noise(const model *m)
+{
+    return model_least_energy(m) / m->freedom;
+}
+
+double search_noise(const search *s, const model *m)
+{
+    const double residual = model_noise(m);
+    return s->floor < 0.7 * residual ? fmax(s->floor, least_noise(m)) : residual;
+}
+
+/* Paulson's approximation to a quantile of the F distribution, with complex degrees of freedom. */
+static double f_quantile(double above, double below, double deviates)
+{
+    const double most = 1e4;
+    const double a = 1 / (9 * above), b = 1 / (9 * below), z2 = deviates * deviates;
+    const double lead = (1 - b) * (1 - b) - z2 * b;
+    if (lead <= 0 || b >= 1) {
+        return most;
+    }
+    const double root = sqrt(a * (1 - b) * (1 - b) + b * (1 - a) * (1 - a) - z2 * a * b);
+    return fmin(pow(((1 - a) * (1 - b) + deviates * root) / lead, 3), most);
+}
+
+double search_threshold(const search *s, const model *m, double deviates, double peak)
+{
+    const double freedom = fmax(m->freedom - (peak > 0 ? m->rows + 0.5 : 0), 0.5);
+    const double noise = fmax(m->residual_energy - peak, model_least_energy(m)) / freedom;
+    double level = noise * f_quantile(s->looks_free, freedom * s->looks_free / m->rows, deviates);
+    if (isfinite(s->floor)) {
+        level = fmin(level, fmax(s->floor, least_noise(m)) *
+                                f_quantile(s->looks_free, s->floor_freedom, deviates));
+    }
+    return level * m->rows;
+}
+
+bool search_is_coarse(const model *m)
+{
+    return m->looks->max_count < FINE_PILOTS;
+}
+
+void search_prove(const search *s, model *m)
+{
+    const double needed = search_threshold(s, m, s->deviates, 0);
+    for (size_t i = 0; i < m->count; i++) {
+        m->paths[i].proven = model_worth(m, i) > needed;
+    }
+}

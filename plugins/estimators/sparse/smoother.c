@@ -1,0 +1,257 @@
+#include "smoother.h"
+
+#include "kernel.h"
+#include "matrix.h"
+
+#include <fadescope/dsp.h>
+#include <fadescope/simd.h>
+
+#include <math.h>
+#include <string.h>
+
+/* A long frame is cut into stretches of half a window, each with looks on both sides. */
+enum { STRETCH_LOOKS = WINDOW_LOOKS / 2, MARGIN_LOOKS = WINDOW_LOOKS / 4 };
+
+static void add_stretches(smoother *s, size_t tx, fade_arena *arena)
+{
+    const looks *l = s->model->looks;
+    const sender *from = &l->senders[tx];
+    for (size_t symbol = 0, end = STRETCH_LOOKS; symbol < l->layout->n_symbols;
+         end += STRETCH_LOOKS) {
+        const bool last = end + MARGIN_LOOKS >= from->n_looks;
+        const size_t next = last ? l->layout->n_symbols : from->looks[end].sets->first_symbol;
+        if (next > symbol) {
+            const size_t size = s->model->capacity * (next - symbol + KERNEL_CHECKS) * WINDOW_LOOKS;
+            s->stretches[s->n_stretches++] =
+                (stretch){.tx = tx,
+                          .first_symbol = symbol,
+                          .n_symbols = next - symbol,
+                          .end_look = last ? from->n_looks : end + MARGIN_LOOKS,
+                          .weights = fade_arena_alloc(arena, size, sizeof(fade_cf))};
+            symbol = next;
+        }
+    }
+}
+
+void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_arena *arena)
+{
+    const looks *l = m->looks;
+    const size_t k = m->capacity, n_looks = l->frame_rows / l->n_rx;
+    const size_t n_gains = k * l->n_tx * l->n_rx * l->layout->n_symbols;
+    *s = (smoother){.model = m, .series = shared, .enabled = enabled};
+    s->stretches = fade_arena_alloc(arena, n_looks, sizeof *s->stretches);
+    s->order = fade_arena_alloc(arena, k, sizeof *s->order);
+    s->mix = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    s->unmix = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    s->gram = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    s->factor = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    s->designed_times_s =
+        fade_arena_alloc(arena, l->n_slots * n_looks + l->layout->n_symbols, sizeof(double));
+    s->components = fade_arena_alloc(arena, n_gains, sizeof(fade_cf));
+    s->gains = fade_arena_alloc(arena, n_gains, sizeof(fade_cf));
+    for (size_t tx = 0; tx < l->n_tx && !arena->failed; tx++) {
+        add_stretches(s, tx, arena);
+    }
+}
+
+static void find_components(smoother *s)
+{
+    const model *m = s->model;
+    const size_t k = m->count;
+    for (size_t i = 0; i < k; i++) {
+        size_t at = i;
+        for (; at > 0 && m->paths[s->order[at - 1]].power < m->paths[i].power; at--) {
+            s->order[at] = s->order[at - 1];
+        }
+        s->order[at] = i;
+    }
+    model_mean_gram(m, s->mix);
+    for (size_t i = 0; i < k; i++) {
+        for (size_t j = 0; j < k; j++) {
+            s->unmix[i * k + j] = s->mix[s->order[i] * k + s->order[j]];
+        }
+    }
+    /* With the sorted Gram matrix L L^H, the components are L^H times the sorted gains. */
+    fade_cf *inverse = s->gram;
+    matrix_whitener(k, s->unmix, 1e-6, s->factor, inverse);
+    for (size_t i = 0; i < k; i++) {
+        for (size_t c = 0; c < k; c++) {
+            s->mix[s->order[i] * k + c] = conjf(s->factor[c * k + i]);
+            s->unmix[s->order[i] * k + c] = conjf(inverse[i * k + c]);
+        }
+    }
+}
+
+/* The power above the noise, weighted toward the looks that show it best. It is never taken for
+ * less than the looks could hide. */
+static double trace_power(const trace *t, size_t n_rx)
+{
+    double excess = 0, weight = 0;
+    for (size_t i = 0; i < t->n_looks; i++) {
+        const double share = 1 / (double)t->noise[i];
+        for (size_t rx = 0; rx < n_rx; rx++) {
+            excess += share * fade_power(t->values[rx * t->n_looks + i]) - 1;
+            weight += share;
+        }
+    }
+    return fmax(excess, sqrt((double)(t->n_looks * n_rx)) / 2) / weight;
+}
+
+static void learn(smoother *s, size_t component, bool hasty)
+{
+    const looks *l = s->model->looks;
+    path *p = &s->model->paths[s->order[component]];
+    series_update_motion(s->series, component, hasty, &p->own);
+    for (size_t tx = 0; tx < l->n_tx; tx++) {
+        const trace t = series_trace(s->series, tx, component);
+        const double now = trace_power(&t, l->n_rx);
+        /* Quick to rise and slow to fall: a gain in a fade will come back. */
+        p->tx_power[tx] = fmax(now, 0.75 * p->tx_power[tx] + 0.25 * now);
+    }
+}
+
+static kernel_input window_of(const smoother *s, const stretch *part, size_t component,
+                              const double *symbol_times_s)
+{
+    const looks *l = s->model->looks;
+    const trace t = series_trace(s->series, part->tx, component);
+    const size_t past = t.n_looks - l->senders[part->tx].n_looks, end = past + part->end_look;
+    const size_t reach = end > WINDOW_LOOKS ? end - WINDOW_LOOKS : 0;
+    const size_t first = s->enabled || reach > past ? reach : past;
+    return (kernel_input){.n_looks = end - first,
+                          .n_rx = l->n_rx,
+                          .rx_stride = t.n_looks,
+                          .look_times_s = t.times_s + first,
+                          .noise = t.noise + first,
+                          .values = t.values + first,
+                          .n_symbols = part->n_symbols,
+                          .symbol_times_s = symbol_times_s + part->first_symbol};
+}
+
+static fade_cf *weights_of(const stretch *part, size_t component)
+{
+    return part->weights + component * (part->n_symbols + KERNEL_CHECKS) * WINDOW_LOOKS;
+}
+
+static void design(smoother *s, size_t component, const double *symbol_times_s)
+{
+    const path *p = &s->model->paths[s->order[component]];
+    for (const stretch *part = s->stretches; part < s->stretches + s->n_stretches; part++) {
+        const kernel_input in = window_of(s, part, component, symbol_times_s);
+        if (s->enabled) {
+            kernel_wiener(&in, p->tx_power[part->tx], &p->own, weights_of(part, component));
+        } else {
+            kernel_linear(&in, weights_of(part, component));
+        }
+    }
+}
+
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* out[i] = the sum of weights[i][.] values[.], over a whole window. */
+FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, const fade_cf *values,
+                             size_t n)
+{
+    enum { VECTORS = WINDOW_LOOKS / 4 };
+    const floats *x = (const floats *)values, signs = {1, -1, 1, -1, 1, -1, 1, -1};
+    floats straight[VECTORS], crossed[VECTORS];
+    for (size_t v = 0; v < VECTORS; v++) {
+        straight[v] = x[v] * signs;
+        crossed[v] = __builtin_shufflevector(x[v], x[v], 1, 0, 3, 2, 5, 4, 7, 6);
+    }
+    for (size_t i = 0; i < n; i++) {
+        const floats *w = (const floats *)(weights + i * WINDOW_LOOKS);
+        floats re = {0}, im = {0};
+        for (size_t v = 0; v < VECTORS; v++) {
+            re += w[v] * straight[v];
+            im += w[v] * crossed[v];
+        }
+        floats sum = __builtin_shufflevector(re, im, 0, 8, 2, 10, 4, 12, 6, 14) +
+                     __builtin_shufflevector(re, im, 1, 9, 3, 11, 5, 13, 7, 15);
+        sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
+        out[i] = CMPLXF(sum[0] + sum[2], sum[1] + sum[3]);
+    }
+}
+FADE_KERNEL(filter, filter_loop,
+            (fade_cf * out, const fade_cf *weights, const fade_cf *values, size_t n),
+            (out, weights, values, n))
+
+/* Returns whether the looks were within what the filters expect. */
+static bool apply(smoother *s, size_t component, const double *symbol_times_s, double noise)
+{
+    const looks *l = s->model->looks;
+    const size_t n_symbols = l->layout->n_symbols;
+    double surprise = 0;
+    for (const stretch *part = s->stretches; part < s->stretches + s->n_stretches; part++) {
+        const kernel_input in = window_of(s, part, component, symbol_times_s);
+        const fade_cf *weights = weights_of(part, component);
+        for (size_t rx = 0; rx < l->n_rx; rx++) {
+            const size_t link = (component * l->n_tx + part->tx) * l->n_rx + rx;
+            fade_cf values[WINDOW_LOOKS] = {0}, checks[KERNEL_CHECKS];
+            memcpy(values, in.values + rx * in.rx_stride, in.n_looks * sizeof *values);
+            filter(s->components + link * n_symbols + part->first_symbol, weights, values,
+                   part->n_symbols);
+            filter(checks, weights + part->n_symbols * WINDOW_LOOKS, values, KERNEL_CHECKS);
+            for (size_t i = 0; i < KERNEL_CHECKS; i++) {
+                surprise += fade_power(checks[i]);
+            }
+        }
+    }
+    const double expected = (double)(s->n_stretches * l->n_rx * KERNEL_CHECKS);
+    return surprise <= (1.2 * expected + 4 * sqrt(expected)) * fmax(noise / s->noise, 1);
+}
+
+/* Tells whether any time differs from those kept, which it replaces if so. */
+static bool retime(double *kept_s, const double *times_s, size_t n, double tolerance_s)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (fabs(kept_s[i] - times_s[i]) > tolerance_s) {
+            memcpy(kept_s, times_s, n * sizeof *kept_s);
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool times_changed(smoother *s, const double *symbol_times_s)
+{
+    const looks *l = s->model->looks;
+    const double tolerance_s = 1e-4 * l->layout->frame_period_s;
+    double *kept_s = s->designed_times_s;
+    bool changed = s->designed_frames != l->n_filled;
+    s->designed_frames = l->n_filled;
+    for (size_t tx = 0; tx < l->n_tx; kept_s += s->series->n_looks[tx++]) {
+        changed |= retime(kept_s, s->series->times_s[tx], s->series->n_looks[tx], tolerance_s);
+    }
+    return retime(kept_s, symbol_times_s, l->layout->n_symbols, tolerance_s) || changed;
+}
+
+void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool refitted)
+{
+    const looks *l = s->model->looks;
+    const size_t k = s->model->count;
+    if (refitted) {
+        find_components(s);
+    }
+    series_take(s->series, s->mix, k);
+    const bool stale = times_changed(s, symbol_times_s) || refitted;
+    if (stale) {
+        s->noise = noise;
+    }
+    series_take_noise(s->series, s->mix, k, s->noise);
+    for (size_t c = 0; c < k; c++) {
+        if (refitted) {
+            learn(s, c, false);
+        }
+        if (stale) {
+            design(s, c, symbol_times_s);
+        }
+        if (!apply(s, c, symbol_times_s, noise)) {
+            learn(s, c, true);
+            design(s, c, symbol_times_s);
+            apply(s, c, symbol_times_s, noise);
+        }
+    }
+    matrix_product(PLAIN, PLAIN, l->n_tx * l->n_rx * l->layout->n_symbols, k, k, s->components,
+                   s->unmix, s->gains);
+}
