@@ -1,0 +1,137 @@
+#include "fit.h"
+
+#include "chance.h"
+
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+/* Stopping this many noise powers short adds under 1% to a path's error variance. */
+#define SETTLED_NOISE 0.004
+/* Single precision leaves about this much of the unit mean power. */
+#define LEAST_NOISE 1e-12
+#define FIRST_DAMPING 1e-3
+#define LONGEST_STEP_RAD 0.9 /* half a resolution cell, beyond which the model is not quadratic */
+
+void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena)
+{
+    const size_t size = (size_t)N_AXES * capacity;
+    normal_init(&f->normal, a, capacity, arena);
+    model_init(&f->trial, a->observed, capacity, arena);
+    f->curvature = fade_arena_alloc(arena, size * size, sizeof *f->curvature);
+    f->factor = fade_arena_alloc(arena, size * size, sizeof *f->factor);
+    f->step = fade_arena_alloc(arena, size, sizeof *f->step);
+}
+
+double fit_noise(const axes *a, const model *m)
+{
+    return fmax(m->residual / fmax(noise_freedom(a, m->n_paths), 0.5), LEAST_NOISE);
+}
+
+/* A path at the end of its range that pulls outwards stays there. */
+static bool is_pinned(const axis *x, double value, double slope)
+{
+    return !x->periodic && (slope > 0 ? value >= x->high : value <= x->low);
+}
+
+/* Returns the fall in cost that the step promises, or NaN. Damping goes with each path's energy,
+ * so that it limits strong and weak paths to like distances. */
+static double plan_step(fitter *f, const model *m, double damping, bool pins)
+{
+    const normal *n = &f->normal;
+    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
+    memcpy(f->factor, f->curvature, size * size * sizeof *f->factor);
+    for (uint32_t p = 0; p < n_paths; p++) {
+        const double energy = model_energy(m, p, n->axes->observed) + LEAST_NOISE;
+        for (size_t k = 0, i = p; k < n->n_active; k++, i += n_paths) {
+            const axis_name name = n->active[k];
+            const bool pinned =
+                pins && is_pinned(&n->axes->of[name], m->paths[p].at[name], m->slope[i]);
+            f->factor[i * size + i] += energy * (pinned ? 1e9 : damping);
+            f->step[i] = m->slope[i];
+        }
+    }
+    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'U', (int)size, 1, f->factor, (int)size, f->step,
+                           (int)size) != 0) {
+        return NAN;
+    }
+    double promise = 0;
+    for (size_t i = 0; i < size; i++) {
+        promise += f->step[i] * m->slope[i];
+    }
+    return promise;
+}
+
+static bool try_step(fitter *f, const model *m, const fade_cf *target)
+{
+    normal *n = &f->normal;
+    model_copy(&f->trial, m, n->axes->observed);
+    for (size_t k = 0; k < n->n_active; k++) {
+        const axis *x = &n->axes->of[n->active[k]];
+        for (size_t p = 0; p < m->n_paths; p++) {
+            const double rad =
+                fmin(fmax(f->step[k * m->n_paths + p], -LONGEST_STEP_RAD), LONGEST_STEP_RAD);
+            double *value = &f->trial.paths[p].at[n->active[k]];
+            *value = axis_confine(x, *value + rad / x->rad_per_unit);
+        }
+    }
+    return normal_solve(n, &f->trial, target) && f->trial.cost < m->cost;
+}
+
+bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint32_t max_steps)
+{
+    normal *n = &f->normal;
+    f->current = normal_solve(n, m, target);
+    if (!f->current) {
+        return false;
+    }
+    double damping = FIRST_DAMPING;
+    for (uint32_t i = 0; i < max_steps && n->n_active > 0 && m->n_paths > 0; i++) {
+        if (f->current) {
+            normal_curvature(n, m, f->curvature);
+        }
+        const double least = fmax(enough, SETTLED_NOISE * m->n_paths * fit_noise(n->axes, m));
+        const double promise = plan_step(f, m, damping, true);
+        if (promise < least) {
+            break;
+        }
+        f->current = promise > 0 && try_step(f, m, target);
+        if (f->current) {
+            const double kept = (m->cost - f->trial.cost) / promise;
+            damping *= kept > 0.6 ? 0.2 : kept < 0.25 ? 4 : 1;
+            model_copy(m, &f->trial, n->axes->observed);
+        } else {
+            damping = fmax(10 * damping, FIRST_DAMPING);
+        }
+    }
+    return true;
+}
+
+/* The inverse of the Fisher information, 2 curvature / noise: the Cramer-Rao bound at the fit. */
+bool fit_uncertainty(fitter *f, const model *m, const fade_cf *target, position *variances,
+                     position *offsets)
+{
+    normal *n = &f->normal;
+    model_copy(&f->trial, m, n->axes->observed);
+    if (m->n_paths == 0 || !normal_solve(n, &f->trial, target) || n->n_active == 0) {
+        return false;
+    }
+    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
+    normal_curvature(n, &f->trial, f->curvature);
+    /* Rounding can leave the curvature of paths that nearly coincide just short of positive. */
+    if ((isnan(plan_step(f, &f->trial, 1e-6, false)) &&
+         isnan(plan_step(f, &f->trial, 1e-4, false))) ||
+        LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)size, f->factor, (int)size) != 0) {
+        return false;
+    }
+    for (size_t i = 0; i < size; i++) {
+        const axis_name name = n->active[i / n_paths];
+        double sum = 0;
+        for (size_t j = i; j < size; j++) {
+            sum += f->factor[j * size + i] * f->factor[j * size + i];
+        }
+        variances[i % n_paths].at[name] = sum / 2 / pow(n->axes->of[name].rad_per_unit, 2);
+        offsets[i % n_paths].at[name] = f->step[i] / n->axes->of[name].rad_per_unit;
+    }
+    return true;
+}

@@ -1,0 +1,25 @@
+/* Moves wavefronts off the grid to the least-squares optimum, and says how sure that is. */
+#ifndef JOINT_FIT_H
+#define JOINT_FIT_H
+
+#include "normal.h"
+
+typedef struct {
+    normal normal;
+    model trial;
+    double *curvature, *factor, *step;
+    bool current; /* `normal` describes the model last refined */
+} fitter;
+
+void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena);
+/* The noise power of one value, if the residual is noise. */
+double fit_noise(const axes *a, const model *m);
+/* Levenberg-Marquardt on all paths together, until a step promises less than `enough` energy or
+ * a small part of the noise. False, with the model spoilt, if the gains are not determined. */
+bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint32_t max_steps);
+/* Each path's variance for unit noise power, and how far it still is from the joint optimum, in
+ * the axes' own units. False if they cannot be told. */
+bool fit_uncertainty(fitter *f, const model *m, const fade_cf *target, position *variances,
+                     position *offsets);
+
+#endif

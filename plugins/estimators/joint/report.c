@@ -1,0 +1,183 @@
+#include "report.h"
+
+#include "kernels.h"
+
+#include <math.h>
+#include <string.h>
+
+/* The residual within two resolution cells of a path's delay is what disturbs it. */
+#define NEIGHBOURHOOD_RAD 3.6
+#define CELL_RAD 1.8
+
+void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena)
+{
+    const size_t width = padded(o->layout->n_subcarriers), cf = sizeof(fade_cf);
+    r->variances = fade_arena_alloc(arena, max_paths, sizeof *r->variances);
+    r->offsets = fade_arena_alloc(arena, max_paths, sizeof *r->offsets);
+    r->freqs_hz = fade_arena_alloc(arena, width, sizeof *r->freqs_hz);
+    r->tones = fade_arena_alloc(arena, max_paths * width, cf);
+    r->row = fade_arena_alloc(arena, width, cf);
+    r->steering = fade_arena_alloc(arena, (size_t)max_paths * o->n_rx, cf);
+    r->turns = fade_arena_alloc(arena, max_paths, cf);
+    r->coefs = fade_arena_alloc(arena, max_paths, cf);
+    for (uint32_t k = 0; !arena->failed && k < o->layout->n_subcarriers; k++) {
+        r->freqs_hz[k] = o->layout->freqs_hz[k] - o->centre_hz;
+    }
+}
+
+/* Multipath that the fit left is not white: it crowds around the paths. Returns the residual's
+ * level near a delay, less two of its standard deviations so that white noise seldom counts. */
+static double local_noise(const pursuit *p, double delay_s)
+{
+    const observation *o = p->axes->observed;
+    const axis *x = &p->axes->of[DELAY];
+    if (!x->active) {
+        return 0;
+    }
+    const double centre = (delay_s - x->low) / x->step, step_rad = x->step * x->rad_per_unit;
+    const uint32_t last = (uint32_t)fmin(centre + NEIGHBOURHOOD_RAD / step_rad, x->n_bins - 1);
+    const uint32_t first = (uint32_t)fmin(fmax(centre - NEIGHBOURHOOD_RAD / step_rad, 0), last);
+    double sum = 0;
+    for (uint32_t bin = first; bin <= last; bin++) {
+        sum += p->searcher.profile[bin];
+    }
+    const double bins = last - first + 1, rows = (double)o->n_sets * o->n_alive;
+    return sum / (bins * rows) / (1 + 2 / sqrt(rows * bins * step_rad / CELL_RAD));
+}
+
+/* Half the span of one deviation each way, which stays finite along a line's own axis. */
+static double bearing_std_deg(const axes *a, double angle, double std)
+{
+    return (angle_to_deg(a, angle + std) - angle_to_deg(a, angle - std)) / 2;
+}
+
+static void describe_place(const reporter *r, const pursuit *p, uint32_t index, bool has_spread,
+                           fade_path *path)
+{
+    const axes *a = p->axes;
+    const double *at = p->found.paths[index].at;
+    const double noise = fmax(fit_noise(a, &p->found), local_noise(p, at[DELAY]));
+    double std[N_AXES];
+    for (int i = 0; i < N_AXES; i++) {
+        const double variance = noise * r->variances[index].at[i];
+        /* A fit that stopped short is off by that much more, but not by more than a cell. */
+        const double offset = fmin(fabs(r->offsets[index].at[i]), CELL_RAD / a->of[i].rad_per_unit);
+        const double anywhere = (a->of[i].high - a->of[i].low) / sqrt(12);
+        std[i] = has_spread ? fmin(sqrt(variance + offset * offset), anywhere) : NAN;
+    }
+    if (a->of[DELAY].active) {
+        path->delay_s = at[DELAY];
+        path->delay_std_s = std[DELAY];
+    }
+    if (a->of[ANGLE].active) {
+        path->doa_deg = angle_to_deg(a, at[ANGLE]);
+        path->doa_std_deg = has_spread ? bearing_std_deg(a, at[ANGLE], std[ANGLE]) : NAN;
+    }
+    if (a->of[DOPPLER].active) {
+        path->doppler_hz = at[DOPPLER];
+        path->doppler_std_hz = std[DOPPLER];
+    }
+}
+
+/* Returns the mean over all links; `links` is [tx][rx], or NULL. */
+static double describe_power(const observation *o, const model *m, uint32_t index, float *links)
+{
+    double total = 0;
+    for (uint32_t tx = 0; tx < o->layout->n_tx; tx++) {
+        const uint32_t first = o->tx_first[tx];
+        const uint32_t count = o->across_time ? 1 : o->tx_first[tx + 1] - first;
+        for (uint32_t rx = 0; rx < o->n_rx; rx++) {
+            double sum = 0;
+            for (uint32_t s = first; s < first + count; s++) {
+                sum += power_of(
+                    m->gains[(size_t)gain_group(o, &o->sets[s], rx) * m->capacity + index]);
+            }
+            const double power = sum / count * o->alive[rx] * o->scale * o->scale;
+            total += power;
+            if (links) {
+                links[tx * o->n_rx + rx] = (float)power;
+            }
+        }
+    }
+    return total / (o->layout->n_tx * o->n_rx);
+}
+
+void report_paths(reporter *r, pursuit *p, fade_estimate *out)
+{
+    const observation *o = p->axes->observed;
+    const model *m = &p->found;
+    const bool links = out->wanted & FADE_HAS_LINK_POWER;
+    const bool has_spread = fit_uncertainty(&p->fitter, m, o->values, r->variances, r->offsets);
+    for (uint32_t i = 0; i < m->n_paths; i++) {
+        out->paths[i] = fade_path_unknown();
+        describe_place(r, p, i, has_spread, &out->paths[i]);
+        out->paths[i].power_lin = describe_power(
+            o, m, i, links ? out->link_power + (size_t)i * o->layout->n_tx * o->n_rx : NULL);
+    }
+    out->n_paths = m->n_paths;
+    out->has |= FADE_HAS_PATHS | (links ? FADE_HAS_LINK_POWER : 0);
+    out->noise_power_lin = fit_noise(p->axes, m) * o->scale * o->scale * o->mean_weight;
+    if (p->truncated) {
+        /* The residual still holds signal. */
+        const double unmodelled = fade_pilots_noise(o->pilots);
+        out->noise_power_lin = fmin(out->noise_power_lin, unmodelled > 0 ? unmodelled : INFINITY);
+    }
+}
+
+/* One symbol of one transmit antenna. Where each set has its own gain, it is interpolated between
+ * sets `before` and `before + 1`, the latter's share being `later`. */
+static void rebuild_symbol(reporter *r, const pursuit *p, uint32_t before, double later,
+                           fade_cf *channel)
+{
+    const observation *o = p->axes->observed;
+    const model *m = &p->found;
+    const size_t n_subcarriers = o->layout->n_subcarriers, width = padded(o->layout->n_subcarriers);
+    for (uint32_t rx = 0; rx < o->n_rx; rx++) {
+        const double complex *from =
+            m->gains + (size_t)gain_group(o, &o->sets[before], rx) * m->capacity;
+        const double complex *to =
+            m->gains + (size_t)gain_group(o, &o->sets[before + (later > 0)], rx) * m->capacity;
+        for (size_t i = 0; i < m->n_paths; i++) {
+            const double complex gain = (from[i] + later * (to[i] - from[i])) * o->scale;
+            r->coefs[i] = (fade_cf)gain * r->turns[i] * r->steering[i * o->n_rx + rx];
+        }
+        fade_cf *row = channel + rx * n_subcarriers * o->layout->n_symbols;
+        combine_rows(width == n_subcarriers ? row : r->row, NULL, r->coefs, 0, r->tones, 1,
+                     m->n_paths, width);
+        if (width != n_subcarriers) {
+            memcpy(row, r->row, n_subcarriers * sizeof *row);
+        }
+    }
+}
+
+void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_estimate *out)
+{
+    const observation *o = p->axes->observed;
+    const fade_layout *layout = o->layout;
+    const model *m = &p->found;
+    const size_t width = padded(layout->n_subcarriers);
+    for (size_t i = 0; i < m->n_paths; i++) {
+        make_phasors(r->tones + i * width, r->freqs_hz, -m->paths[i].at[DELAY], width);
+        steer_space(p->axes, m->paths[i].at[ANGLE], r->steering + i * o->n_rx, NULL);
+    }
+    for (size_t tx = 0; tx < layout->n_tx; tx++) {
+        uint32_t before = o->tx_first[tx];
+        const uint32_t last = o->across_time ? before : o->tx_first[tx + 1] - 1;
+        for (size_t symbol = 0; symbol < layout->n_symbols; symbol++) {
+            const double time_s = times_s[symbol] - o->centre_s;
+            while (before < last && o->times_s[before + 1] <= time_s) {
+                before++;
+            }
+            const double past_s = time_s - o->times_s[before];
+            const double later = before < last && past_s > 0
+                                     ? past_s / (o->times_s[before + 1] - o->times_s[before])
+                                     : 0;
+            for (size_t i = 0; i < m->n_paths; i++) {
+                r->turns[i] = fade_turn(m->paths[i].at[DOPPLER] * time_s);
+            }
+            const size_t row = tx * o->n_rx * layout->n_symbols + symbol;
+            rebuild_symbol(r, p, before, later, out->channel + row * layout->n_subcarriers);
+        }
+    }
+    out->has |= FADE_HAS_CHANNEL;
+}

@@ -1,0 +1,23 @@
+/* Turns the fitted wavefronts into an estimate's paths and channel, in the input's units. */
+#ifndef JOINT_REPORT_H
+#define JOINT_REPORT_H
+
+#include "pursuit.h"
+
+#include <fadescope/estimate.h>
+
+typedef struct {
+    position *variances, *offsets; /* [path] */
+    double *freqs_hz;              /* [subcarrier], about the centre, padded */
+    fade_cf *tones;                /* [path][padded subcarrier] */
+    fade_cf *row;                  /* [padded subcarrier] */
+    fade_cf *steering;             /* [path][rx] */
+    fade_cf *turns, *coefs;        /* [path] */
+} reporter;
+
+void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena);
+/* Paths, link powers and noise. */
+void report_paths(reporter *r, pursuit *p, fade_estimate *out);
+void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_estimate *out);
+
+#endif

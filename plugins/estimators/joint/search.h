@@ -1,0 +1,29 @@
+/* Finds the strongest wavefront on the grid, in one of the three orders. */
+#ifndef JOINT_SEARCH_H
+#define JOINT_SEARCH_H
+
+#include "spectrum.h"
+
+typedef enum { ORDER_TOGETHER, ORDER_SPACE_FIRST, ORDER_TIME_FIRST } search_order;
+
+typedef struct {
+    uint32_t bins[N_AXES];
+    float energy;
+} peak;
+
+typedef struct {
+    spectrum spectrum;
+    search_order order;
+    float *profile; /* [delay], of all the rows last searched */
+    float *bounds;  /* [delay] */
+    peak *votes;
+} searcher;
+
+fade_status searcher_init(searcher *s, axes *a, search_order order, fade_arena *arena,
+                          fade_error *err);
+/* Transforms the rows and fills `profile`. */
+void searcher_load(searcher *s, const fade_cf *rows);
+/* Returns the energy that a path at *found would take from the loaded rows. */
+double searcher_find(searcher *s, position *found);
+
+#endif

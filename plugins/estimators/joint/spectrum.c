@@ -1,0 +1,284 @@
+#include "spectrum.h"
+
+#include "kernels.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Uneven samples move to the nearest point of a lattice so that an FFT can take them. That only
+ * dims a peak a little: the fit that follows uses their true places. */
+#define MAX_ROUNDING_TURNS (1.0 / 16)
+#define DELAY_STEP_RAD 0.91 /* two bins to a resolution cell */
+enum { FINEST_DELAY_LATTICE = 4, UNEVEN_TIME_LATTICE = 8 };
+#define MAX_CELLS (UINT64_C(1) << 28)
+
+/* The least and greatest of a comb's distances from a lattice through its first pilot. */
+static fade_interval rounding_hz(const comb *c, double lattice_hz)
+{
+    fade_interval range = {0, 0};
+    for (uint32_t k = 0; k < c->count; k++) {
+        const double off_hz = remainder(c->freqs_hz[k] - c->freqs_hz[0], lattice_hz);
+        range = (fade_interval){fmin(range.low, off_hz), fmax(range.high, off_hz)};
+    }
+    return range;
+}
+
+static double choose_lattice_hz(const axes *a)
+{
+    const observation *o = a->observed;
+    const double reach_s = (a->of[DELAY].high - a->of[DELAY].low) / 2;
+    for (int parts = 1; parts < FINEST_DELAY_LATTICE; parts++) {
+        double worst_hz = 0;
+        for (const comb *c = o->combs; c < o->combs + o->n_combs; c++) {
+            const fade_interval range = rounding_hz(c, a->gap_hz / parts);
+            worst_hz = fmax(worst_hz, (range.high - range.low) / 2);
+        }
+        if (worst_hz * reach_s <= MAX_ROUNDING_TURNS) {
+            return a->gap_hz / parts;
+        }
+    }
+    return a->gap_hz / FINEST_DELAY_LATTICE;
+}
+
+/* Rounding is exact in the middle of the window, and bin 0 is its start. */
+static void plan_comb(spectrum *s, uint32_t index, double lattice_hz)
+{
+    const axis *x = &s->axes->of[DELAY];
+    const comb *c = &s->axes->observed->combs[index];
+    const double half_s = (x->high - x->low) / 2;
+    const fade_interval range = rounding_hz(c, lattice_hz);
+    const double origin_hz = c->freqs_hz[0] + (range.low + range.high) / 2;
+    s->contiguous[index] = c->count <= s->fft_size;
+    for (uint32_t k = 0; k < c->count; k++) {
+        const double place = rint((c->freqs_hz[k] - c->freqs_hz[0]) / lattice_hz);
+        s->slots[c->column + k] = (uint32_t)fmod(place, (double)s->fft_size);
+        s->contiguous[index] = s->contiguous[index] && place == k;
+        s->tilts[c->column + k] = c->roots[k] * fade_turn(c->freqs_hz[k] * (x->low + half_s) -
+                                                          place * lattice_hz * half_s);
+    }
+    fade_ramp(s->phases + (size_t)index * x->n_bins, x->n_bins, -origin_hz * half_s,
+              origin_hz * x->step);
+}
+
+static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, fade_error *err)
+{
+    const observation *o = s->axes->observed;
+    const double needed = x->active ? ceil(x->rad_per_unit / DELAY_STEP_RAD / lattice_hz) : 1;
+    const double cells = needed * max_sets(o) * o->n_rx;
+    const double plane =
+        (double)s->axes->max_doppler_bins * fmax(s->axes->of[ANGLE].n_bins, o->n_rx);
+    if (!(cells <= MAX_CELLS && plane <= MAX_CELLS)) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "the search needs %.3g cells, over the limit of %.3g; use fewer "
+                              "pilot sets or dimensions",
+                              fmax(cells, plane), (double)MAX_CELLS);
+    }
+    s->fft_size = fade_fft_size((size_t)needed);
+    /* Rows a power of two apart would share their cache lines' places. */
+    s->cube_stride = (s->fft_size + 15) / 8 * 8;
+    if (x->active) {
+        x->step = 1 / (lattice_hz * (double)s->fft_size);
+        x->n_bins = (uint32_t)fmin(floor((x->high - x->low) / x->step) + 1, (double)s->fft_size);
+    }
+    return FADE_OK;
+}
+
+static void allocate(spectrum *s, fade_arena *arena)
+{
+    const axes *a = s->axes;
+    const observation *o = a->observed;
+    const size_t n_sets = max_sets(o), n_bins = a->max_doppler_bins;
+    const size_t width = padded(o->n_rx) + a->of[ANGLE].n_bins, cf = sizeof(fade_cf);
+    s->slots = fade_arena_alloc(arena, o->n_columns, sizeof *s->slots);
+    s->contiguous = fade_arena_alloc(arena, o->n_combs, sizeof *s->contiguous);
+    s->tilts = fade_arena_alloc(arena, o->n_columns, cf);
+    s->phases = fade_arena_alloc(arena, (size_t)o->n_combs * a->of[DELAY].n_bins, cf);
+    s->input = fade_arena_alloc(arena, s->fft_size, cf);
+    s->cube = fade_arena_alloc(arena, n_sets * o->n_rx * s->cube_stride, cf);
+    s->beam_weights = fade_arena_alloc(arena, (size_t)o->n_rx * a->of[ANGLE].n_bins, cf);
+    s->tones = fade_arena_alloc(arena, a->many_sets ? n_sets : n_sets * n_bins, cf);
+    s->column = fade_arena_alloc(arena, n_sets * padded(o->n_rx), cf);
+    s->beams = fade_arena_alloc(arena, n_sets * width, cf);
+    s->sums = fade_arena_alloc(arena, n_bins * width, cf);
+    s->plane = fade_arena_alloc(arena, n_bins * width, sizeof *s->plane);
+    if (a->many_sets) {
+        s->doppler_slots = fade_arena_alloc(arena, n_sets, sizeof *s->doppler_slots);
+        s->doppler_in = fade_arena_alloc(arena, n_bins * UNEVEN_TIME_LATTICE, cf);
+        s->doppler_out = fade_arena_alloc(arena, n_bins * UNEVEN_TIME_LATTICE, cf);
+        s->even_fft = fade_fft_create(n_bins, FADE_FFT_FORWARD);
+        s->uneven_fft = fade_fft_create(n_bins * UNEVEN_TIME_LATTICE, FADE_FFT_FORWARD);
+    }
+    s->delay_fft = fade_fft_create(s->fft_size, FADE_FFT_INVERSE);
+}
+
+/* For a uniform line these are the rows of a zero-padded DFT. */
+static void plan_beams(spectrum *s)
+{
+    const axis *x = &s->axes->of[ANGLE];
+    fade_cf steering[FADE_MAX_CHANNELS];
+    for (uint32_t bin = 0; bin < x->n_bins; bin++) {
+        steer_space(s->axes, x->low + bin * x->step, steering, NULL);
+        for (size_t rx = 0; rx < s->axes->observed->n_rx; rx++) {
+            s->beam_weights[rx * x->n_bins + bin] = conjf(steering[rx]);
+        }
+    }
+}
+
+fade_status spectrum_init(spectrum *s, axes *a, fade_arena *arena, fade_error *err)
+{
+    s->axes = a;
+    const double lattice_hz = a->of[DELAY].active ? choose_lattice_hz(a) : 1;
+    const fade_status status = plan_delay_grid(s, &a->of[DELAY], lattice_hz, err);
+    if (status != FADE_OK) {
+        return status;
+    }
+    allocate(s, arena);
+    if (arena->failed || !s->delay_fft || (a->many_sets && !(s->even_fft && s->uneven_fft))) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the search");
+    }
+    for (uint32_t c = 0; c < a->observed->n_combs; c++) {
+        plan_comb(s, c, lattice_hz);
+    }
+    plan_beams(s);
+    return FADE_OK;
+}
+
+void spectrum_release(spectrum *s)
+{
+    fade_fft_destroy(s->delay_fft);
+    fade_fft_destroy(s->even_fft);
+    fade_fft_destroy(s->uneven_fft);
+}
+
+void spectrum_update(spectrum *s)
+{
+    const observation *o = s->axes->observed;
+    const axis *x = &s->axes->of[DOPPLER];
+    if (!x->active) {
+        return;
+    }
+    if (!s->axes->many_sets) {
+        for (size_t bin = 0; bin < x->n_bins; bin++) {
+            make_phasors(s->tones + bin * o->n_sets, o->times_s, -(x->low + (double)bin * x->step),
+                         o->n_sets);
+        }
+        return;
+    }
+    s->doppler_size = (size_t)x->n_bins * (x->periodic ? 1 : UNEVEN_TIME_LATTICE);
+    const double lattice_s = 1 / (x->step * (double)s->doppler_size);
+    const double half_hz = (x->high - x->low) / 2;
+    for (uint32_t i = 0; i < o->n_sets; i++) {
+        const double after_s = o->times_s[i] - o->times_s[o->tx_first[o->sets[i].tx]];
+        const double place = rint(after_s / lattice_s), size = (double)s->doppler_size;
+        s->doppler_slots[i] = (uint32_t)(place - size * floor(place / size));
+        s->tones[i] = fade_turn(place * lattice_s * half_hz - after_s * (x->low + half_hz));
+    }
+}
+
+void spectrum_load(spectrum *s, const fade_cf *rows)
+{
+    const observation *o = s->axes->observed;
+    for (uint32_t index = 0; index < o->n_combs; index++) {
+        const comb *c = &o->combs[index];
+        const fade_cf *tilts = s->tilts + c->column;
+        memset(s->input, 0, s->fft_size * sizeof *s->input);
+        for (size_t row = 0; row < c->n_rows; row++) {
+            const fade_cf *values = rows + c->offset + row * c->stride;
+            if (s->contiguous[index]) {
+                multiply_each(s->input, values, tilts, c->count);
+            } else {
+                memset(s->input, 0, s->fft_size * sizeof *s->input);
+                for (uint32_t k = 0; k < c->count; k++) {
+                    s->input[s->slots[c->column + k]] += values[k] * tilts[k];
+                }
+            }
+            fade_fft_run(s->delay_fft, s->input, s->cube + (c->first_row + row) * s->cube_stride);
+        }
+    }
+}
+
+void spectrum_profile(const spectrum *s, view v, float *profile)
+{
+    const observation *o = s->axes->observed;
+    const uint32_t n_bins = s->axes->of[DELAY].n_bins;
+    memset(profile, 0, n_bins * sizeof *profile);
+    for (const pilot_set *set = o->sets + v.first_set; set < o->sets + v.first_set + v.n_sets;
+         set++) {
+        for (size_t rx = v.first_rx; rx < v.first_rx + v.n_rx; rx++) {
+            add_power(profile, s->cube + (set->row + rx) * s->cube_stride,
+                      (float)(1 / o->combs[set->comb].weight), n_bins);
+        }
+    }
+}
+
+static void gather_column(spectrum *s, view v, uint32_t delay_bin)
+{
+    const observation *o = s->axes->observed;
+    const size_t n_bins = s->axes->of[DELAY].n_bins, width = padded(v.n_rx);
+    for (size_t i = 0; i < v.n_sets; i++) {
+        const pilot_set *set = &o->sets[v.first_set + i];
+        const fade_cf phase = s->phases[set->comb * n_bins + delay_bin];
+        const fade_cf *cells = s->cube + (set->row + v.first_rx) * s->cube_stride + delay_bin;
+        for (size_t rx = 0; rx < width; rx++) {
+            s->column[i * width + rx] = rx < v.n_rx ? cells[rx * s->cube_stride] * phase : 0;
+        }
+    }
+}
+
+/* sums[Doppler][width] of one transmit antenna's sets; only `used` columns are not zero. */
+static void transform_sets(spectrum *s, const family *f, const fade_cf *beams, size_t width,
+                           size_t used)
+{
+    const axis *x = &s->axes->of[DOPPLER];
+    if (!s->axes->many_sets) {
+        combine_rows(s->sums, NULL, s->tones + f->first_set, s->axes->observed->n_sets,
+                     beams + f->first_set * width, x->n_bins, f->n_sets, width);
+        return;
+    }
+    memset(s->sums, 0, x->n_bins * width * sizeof *s->sums);
+    for (size_t beam = 0; beam < used; beam++) {
+        memset(s->doppler_in, 0, s->doppler_size * sizeof *s->doppler_in);
+        for (size_t i = f->first_set; i < f->first_set + f->n_sets; i++) {
+            s->doppler_in[s->doppler_slots[i]] += beams[i * width + beam] * s->tones[i];
+        }
+        fade_fft_run(x->periodic ? s->even_fft : s->uneven_fft, s->doppler_in, s->doppler_out);
+        for (size_t bin = 0; bin < x->n_bins; bin++) {
+            s->sums[bin * width + beam] = s->doppler_out[bin];
+        }
+    }
+}
+
+void spectrum_plane(spectrum *s, view v, uint32_t delay_bin)
+{
+    const axes *a = s->axes;
+    const observation *o = a->observed;
+    const bool steered = a->of[ANGLE].active && v.n_rx > 1;
+    const bool tuned = a->of[DOPPLER].active && v.n_sets > 1;
+    const size_t width = steered ? a->of[ANGLE].n_bins : padded(v.n_rx);
+    const double antennas = steered ? o->n_alive : 1;
+    s->n_angles = steered ? a->of[ANGLE].n_bins : 1;
+    s->n_dopplers = tuned ? a->of[DOPPLER].n_bins : 1;
+
+    gather_column(s, v, delay_bin);
+    if (steered) {
+        combine_rows(s->beams, NULL, s->column, padded(v.n_rx), s->beam_weights, v.n_sets, v.n_rx,
+                     width);
+    }
+    const fade_cf *beams = steered ? s->beams : s->column;
+    memset(s->plane, 0, s->n_dopplers * width * sizeof *s->plane);
+    for (const family *f = o->families; tuned && f < o->families + o->n_families; f++) {
+        transform_sets(s, f, beams, width, steered ? width : v.n_rx);
+        add_power(s->plane, s->sums, (float)(1 / (f->weight * antennas)), s->n_dopplers * width);
+    }
+    for (size_t i = 0; !tuned && i < v.n_sets; i++) {
+        const double weight = o->combs[o->sets[v.first_set + i].comb].weight;
+        add_power(s->plane, beams + i * width, (float)(1 / (weight * antennas)), width);
+    }
+    for (size_t bin = 0; !steered && bin < s->n_dopplers; bin++) {
+        float sum = 0;
+        for (size_t rx = 0; rx < v.n_rx; rx++) {
+            sum += s->plane[bin * width + rx];
+        }
+        s->plane[bin] = sum;
+    }
+}
