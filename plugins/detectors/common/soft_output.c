@@ -1,5 +1,6 @@
 #include "soft_output.h"
 
+#include <fadescope/dsp.h>
 #include <fadescope/simd.h>
 
 #include <math.h>
@@ -62,6 +63,66 @@ void soft_output_finish(soft_output *s, fade_detection *out)
     soft_detection(s->modulation, s->symbols, s->variances, s->map.count * s->n_layers, out);
 }
 
+enum {
+    CALIBRATION_SAMPLES = 1024,
+    CALIBRATION_PASSES = 8,
+    CALIBRATION_PRIOR = 8, /* the detector's own figure counts as this many samples */
+};
+
+/* The mean squared distance to the sent symbols, in variances. */
+static float misfit(fade_modulation modulation, const fade_cf *symbols, const float *variances,
+                    size_t n)
+{
+    fade_cf means[CALIBRATION_SAMPLES];
+    float doubts[CALIBRATION_SAMPLES], sum = 0;
+    soft_symbols(modulation, symbols, variances, n, means, doubts);
+    const float *seen = (const float *)symbols, *sent = (const float *)means;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < n; i++) {
+        const float re = seen[2 * i] - sent[2 * i], im = seen[2 * i + 1] - sent[2 * i + 1];
+        sum += (re * re + im * im + doubts[i]) / variances[i];
+    }
+    return (sum + CALIBRATION_PRIOR) / (float)(n + CALIBRATION_PRIOR);
+}
+
+static void scale_all(float *values, size_t n, float factor)
+{
+    for (size_t i = 0; i < n; i++) {
+        values[i] *= factor;
+    }
+}
+
+/* Expectation maximisation, on an even sample of the symbols of which something is known. */
+void soft_calibrate(fade_modulation modulation, const fade_cf *symbols, float *variances, size_t n)
+{
+    fade_cf sample[CALIBRATION_SAMPLES];
+    float scaled[CALIBRATION_SAMPLES], factor = 1;
+    const size_t stride = (n + CALIBRATION_SAMPLES - 1) / CALIBRATION_SAMPLES;
+    size_t count = 0;
+    for (size_t i = 0; i < n; i += stride) {
+        sample[count] = symbols[i];
+        scaled[count] = soft_variance(variances[i]);
+        count += scaled[count] < SOFT_VARIANCE_MAX;
+    }
+    for (int pass = 0; pass < CALIBRATION_PASSES && count > 0; pass++) {
+        const float step = misfit(modulation, sample, scaled, count);
+        if (!isfinite(step)) {
+            break;
+        }
+        factor *= step;
+        scale_all(scaled, count, step);
+        if (fabsf(step - 1) < 0.02F) {
+            break;
+        }
+    }
+    scale_all(variances, n, factor);
+}
+
+double sinr_db(double signal_lin, double disturbance_lin)
+{
+    return signal_lin > 0 && disturbance_lin > 0 ? 10 * log10(signal_lin / disturbance_lin) : NAN;
+}
+
 FADE_INLINE void sinr_loop(const float *variances, size_t n, double *total)
 {
     enum { BLOCK = 1024 }; /* float sums are exact enough over this many */
@@ -78,6 +139,14 @@ FADE_INLINE void sinr_loop(const float *variances, size_t n, double *total)
 FADE_KERNEL(sum_sinr, sinr_loop, (const float *variances, size_t n, double *total),
             (variances, n, total))
 
+double soft_sinr_db(const float *variances, size_t n)
+{
+    double total = 0;
+    sum_sinr(variances, n, &total);
+    const double mean = total / (double)n;
+    return mean > 2 / SOFT_VARIANCE_MAX ? 10 * log10(mean) : NAN;
+}
+
 void soft_detection(fade_modulation modulation, const fade_cf *symbols, const float *variances,
                     size_t n, fade_detection *out)
 {
@@ -88,8 +157,5 @@ void soft_detection(fade_modulation modulation, const fade_cf *symbols, const fl
         memcpy(out->symbols, symbols, n * sizeof *symbols);
         out->has_symbols = true;
     }
-    double total = 0;
-    sum_sinr(variances, n, &total);
-    const double mean = total / (double)n;
-    out->sinr_after_db = mean > 2 / SOFT_VARIANCE_MAX ? 10 * log10(mean) : NAN;
+    out->sinr_after_db = soft_sinr_db(variances, n);
 }

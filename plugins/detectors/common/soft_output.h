@@ -27,8 +27,16 @@ void soft_output_destroy(soft_output *s); /* accepts NULL */
 /* Despreads SC-FDMA in place, then gives `out` what soft_detection gives it. */
 void soft_output_finish(soft_output *s, fade_detection *out);
 
-/* Gives `out` n symbols, their LLRs if it wants them, and the mean of 1 / variance as
- * sinr_after_db. */
+/* Scales all variances by the one factor under which the symbols are likeliest. That takes in what
+ * a detector's own model leaves out, such as the error of its channel estimate. */
+void soft_calibrate(fade_modulation modulation, const fade_cf *symbols, float *variances, size_t n);
+
+/* The mean of 1 / variance in dB, or NaN if nothing is known. */
+double soft_sinr_db(const float *variances, size_t n);
+/* The ratio in dB, or NaN unless both powers are above 0. */
+double sinr_db(double signal_lin, double disturbance_lin);
+
+/* Gives `out` n symbols, their LLRs if it wants them, and sinr_after_db. */
 void soft_detection(fade_modulation modulation, const fade_cf *symbols, const float *variances,
                     size_t n, fade_detection *out);
 

@@ -1,0 +1,216 @@
+#include "receiver.h"
+
+#include <fadescope/dsp.h>
+#include <fadescope/signal.h>
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    ACQUIRE_TRIALS = 4 * SEARCH_MOVES,
+    EAGER_FRAMES = 32,  /* after a start, every frame has a trial */
+    TRIAL_INTERVAL = 4, /* and later one in this many */
+};
+#define NOISE_WEIGHT 0.25
+
+static size_t grid_size(const receiver *r)
+{
+    return (size_t)r->layout->n_symbols * r->layout->n_subcarriers;
+}
+
+static uint32_t n_tiles(const receiver *r)
+{
+    return r->time.n_spans * r->freq.n_spans;
+}
+
+void receiver_init(receiver *r, fade_arena *arena)
+{
+    const size_t size = grid_size(r), n_data = r->output->map.count;
+    r->known = fade_arena_alloc(arena, size, sizeof *r->known);
+    r->symbols = fade_arena_alloc(arena, size, sizeof *r->symbols);
+    r->trust = fade_arena_alloc(arena, size, sizeof *r->trust);
+    r->variances = fade_arena_alloc(arena, size, sizeof *r->variances);
+    r->decisions = fade_arena_alloc(arena, n_data, sizeof *r->decisions);
+    r->doubts = fade_arena_alloc(arena, n_data, sizeof *r->doubts);
+    r->cautious = fade_arena_alloc(arena, n_data, sizeof *r->cautious);
+}
+
+static void know_pilots(receiver *r, const fade_frame *frame)
+{
+    const uint8_t *elements = r->layout->elements;
+    const size_t size = grid_size(r);
+    memcpy(r->known, frame->pilots, size * sizeof *r->known);
+    for (size_t i = 0; i < size; i++) {
+        r->trust[i] = elements[i] == FADE_ELEMENT_PILOT;
+    }
+}
+
+static void forget_symbols(receiver *r)
+{
+    const size_t size = grid_size(r);
+    for (size_t i = 0; i < size; i++) {
+        r->symbols[i] = 0;
+        r->variances[i] = INFINITY;
+    }
+}
+
+/* A decision's doubt adds to the noise of its element, and lowers its weight to match. */
+static void know_decisions(receiver *r)
+{
+    const soft_output *o = r->output;
+    soft_symbols(o->modulation, o->symbols, o->variances, o->map.count, r->decisions, r->doubts);
+    if (o->spreader) {
+        respread(o->spreader, r->decisions, r->doubts);
+    }
+    for (size_t i = 0; i < o->map.count; i++) {
+        const uint32_t element = o->map.index[i];
+        const float variance = soft_variance(r->variances[element]);
+        r->known[element] = r->decisions[i];
+        r->trust[element] = variance / (variance + r->doubts[i]);
+    }
+}
+
+/* From the pilots on the first pass, and from the last pass's residuals on later ones. */
+static bool find_interferer(tile *t, bool first)
+{
+    if (first ? !tile_survey(t) : t->n_rx > 1 && tile_weights(t, false) == 0) {
+        return false;
+    }
+    if (!tile_direction(t)) {
+        return false;
+    }
+    if (!first) {
+        tile_set_channel(t);
+        tile_residual_levels(t);
+    }
+    return true;
+}
+
+static void add_to_report(const tile *t, receiver_report *report)
+{
+    const double weight = 1.0 / ++report->n_tiles;
+    const size_t n = t->n_rx * t->size;
+    const double signal_lin = t->power_lin * fade_energy(t->channel, n) / (double)n;
+    report->signal_lin += weight * (signal_lin - report->signal_lin);
+    report->disturbance_lin +=
+        weight * (t->power_lin * t->levels.disturbance - report->disturbance_lin);
+    report->noise_lin += weight * (t->power_lin * t->levels.noise - report->noise_lin);
+    report->fewest_rx = t->n_rx < report->fewest_rx ? t->n_rx : report->fewest_rx;
+    report->rank = t->channel_basis.rank;
+}
+
+/* Returns the mean squared error. */
+static double collect_data(receiver *r)
+{
+    soft_output *o = r->output;
+    const size_t n = o->map.count;
+    for (size_t i = 0; i < n; i++) {
+        o->symbols[i] = r->symbols[o->map.index[i]];
+        o->variances[i] = r->variances[o->map.index[i]];
+    }
+    if (o->spreader) {
+        despread(o->spreader, o->symbols, o->variances);
+    }
+    soft_calibrate(o->modulation, o->symbols, o->variances, n);
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < n; i++) {
+        sum += 1 / (1 + 1 / o->variances[i]);
+    }
+    return sum / (double)n;
+}
+
+/* The first pass knows the pilots only. In later ones, a tile that fails keeps its results. */
+static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile_model *model,
+                                bool first)
+{
+    const tile_input input = {frame->received, r->known, r->trust};
+    receiver_report report = {.fewest_rx = r->layout->n_rx};
+    tile *t = &r->tile;
+    if (first) {
+        forget_symbols(r);
+    }
+    for (uint32_t index = 0; index < n_tiles(r); index++) {
+        if (tile_load(t, index, &input, model) && find_interferer(t, first) &&
+            tile_fit_channel(t)) {
+            tile_set_channel(t);
+            tile_combine(t, r->symbols, r->variances);
+            add_to_report(t, &report);
+        } else {
+            memset(t->gains, 0, t->max_unknowns * sizeof *t->gains);
+        }
+    }
+    report.error_lin = collect_data(r);
+    return report;
+}
+
+/* Runs the first pass, and if asked compares it with one under a neighbouring setting. */
+static receiver_report first_pass(receiver *r, const fade_frame *frame, const tile_model *model,
+                                  bool with_trial, bool *moved)
+{
+    tile_model rival;
+    with_trial = with_trial && search_propose(&r->search, &rival);
+    const double rival_error_lin = with_trial ? run_pass(r, frame, &rival, true).error_lin : 0;
+    const receiver_report report = run_pass(r, frame, model, true);
+    *moved = with_trial && search_judge(&r->search, log(report.error_lin / rival_error_lin));
+    return report;
+}
+
+/* Climbs as far as one frame can show. The noise that is assumed shapes the fit from which it is
+ * measured, so it settles along the way. */
+static void acquire(receiver *r, const fade_frame *frame)
+{
+    const size_t n = grid_size(r) * r->layout->n_rx;
+    const double power_lin = fade_energy(frame->received, n) / (double)n;
+    search_note_noise(&r->search, power_lin / 100, 1);
+    for (int i = 0, still = 0; power_lin > 0 && i < ACQUIRE_TRIALS && still < SEARCH_MOVES; i++) {
+        const tile_model model = search_model(&r->search);
+        bool moved = false;
+        const receiver_report report = first_pass(r, frame, &model, true, &moved);
+        search_note_noise(&r->search, report.noise_lin, 1);
+        still = moved ? 0 : still + 1;
+    }
+}
+
+/* A fit to decisions confirms them, the wrong ones too, so the last pass's variances give LLRs that
+ * are too sure. The first pass's are honest, but describe a worse estimate. In simulations from 1
+ * to 8 dB apart, their geometric mean predicted the bit errors. */
+static receiver_report run_rounds(receiver *r, const fade_frame *frame, const tile_model *model)
+{
+    const soft_output *o = r->output;
+    receiver_report report = {0};
+    memcpy(r->cautious, o->variances, o->map.count * sizeof *r->cautious);
+    for (uint32_t round = 0; round < r->rounds; round++) {
+        know_decisions(r);
+        report = run_pass(r, frame, model, false);
+    }
+    report.sinr_after_db = soft_sinr_db(o->variances, o->map.count);
+    for (size_t i = 0; i < o->map.count; i++) {
+        o->variances[i] = sqrtf(o->variances[i]) * sqrtf(r->cautious[i]);
+    }
+    return report;
+}
+
+receiver_report receiver_run(receiver *r, const fade_frame *frame)
+{
+    search *s = &r->search;
+    know_pilots(r, frame);
+    search_follow(s, frame);
+    if (s->n_frames == 0) {
+        acquire(r, frame);
+    }
+    const tile_model model = search_model(s);
+    const bool with_trial = s->n_frames < EAGER_FRAMES || s->n_frames % TRIAL_INTERVAL == 0;
+    bool moved = false;
+    receiver_report report = first_pass(r, frame, &model, with_trial && s->n_frames > 0, &moved);
+    if (r->rounds > 0 && report.n_tiles > 0) {
+        report = run_rounds(r, frame, &model);
+    } else {
+        report.sinr_after_db = soft_sinr_db(r->output->variances, r->output->map.count);
+    }
+    if (report.n_tiles > 0) {
+        search_note_noise(s, report.noise_lin, NOISE_WEIGHT);
+        s->n_frames++;
+    }
+    return report;
+}
