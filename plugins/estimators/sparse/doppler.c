@@ -17,6 +17,7 @@ typedef struct {
     double coherence, doubt; /* magnitude over power, and its standard error */
     double centre_hz, power;
     double lag_s; /* RMS over the pairs */
+    double first_lag_s;
 } correlation;
 
 /* Pairs that straddle skipped frames are much further apart than the rest, and are left out. */
@@ -96,6 +97,7 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
         !correlate(traces, n_traces, n_rx, 1, first_s, best->centre_hz, best)) {
         return false;
     }
+    best->first_lag_s = best->lag_s;
     for (size_t lag = 2; lag <= MAX_LAG_LOOKS; lag *= 2) {
         correlation next;
         const double limit_s = longest_lag_s(traces, n_traces, lag, scratch);
@@ -108,6 +110,7 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
         if (leap > 3 && ((1 - best->coherence) * leap * leap > 0.7 || next.coherence < 0.4)) {
             break;
         }
+        next.first_lag_s = best->first_lag_s;
         *best = next;
     }
     return true;
@@ -121,21 +124,21 @@ void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx,
         return;
     }
     /* What shorter lags gave, while the past was still filling, is far less sure. */
-    if (c.lag_s > 1.5 * m->lag_s &&
-        c.doubt * pow(m->lag_s / c.lag_s, 2) < m->doubt_hz2 * CURVATURE * m->lag_s * m->lag_s / 2 &&
-        m->n_updates < 4) {
+    const double doubt_hz2 = c.doubt / (CURVATURE * c.lag_s * c.lag_s);
+    if (m->n_updates < 4 && doubt_hz2 < m->doubt_hz2 / 2 && m->doubt_hz2 > m->variance_hz2 / 10) {
         m->n_updates = 0;
     }
     m->n_updates = fmin(m->n_updates + 1, hasty ? 3 : MEMORY_UPDATES);
+    m->n_glimpses = m->n_updates * (double)(n_traces * n_rx);
     const double fresh = c.power / m->n_updates;
     m->power = m->power * (1 - 1 / m->n_updates) + fresh;
     const double share = fresh / m->power, shift_hz = c.centre_hz - m->centre_hz;
-    const double scale_hz2 = 1 / (CURVATURE * c.lag_s * c.lag_s);
     m->centre_hz += share * shift_hz;
     m->variance_hz2 =
         (1 - share) * (m->variance_hz2 + share * shift_hz * shift_hz) + share * variance_hz2(&c);
-    m->doubt_hz2 += share * (c.doubt * scale_hz2 - m->doubt_hz2);
+    m->doubt_hz2 += share * (doubt_hz2 - m->doubt_hz2);
     m->lag_s = c.lag_s;
+    m->first_lag_s = c.first_lag_s;
 }
 
 /* What the variance takes from the correlation at the lag measured. */
@@ -146,7 +149,9 @@ static double loss(const motion *m, double spread_hz2)
 
 double motion_centre_hz(const motion *m)
 {
-    return m->n_updates > 0 && loss(m, m->variance_hz2) < 1.2 ? m->centre_hz : NAN;
+    /* Past this, neighbouring looks are unrelated, and any spectrum would fit them. */
+    const bool sampled = CURVATURE * m->variance_hz2 * m->first_lag_s * m->first_lag_s < 0.7;
+    return m->n_updates > 0 && sampled ? m->centre_hz : NAN;
 }
 
 double motion_spread_hz(const motion *m)

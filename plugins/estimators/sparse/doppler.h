@@ -6,11 +6,12 @@
 
 /* Running averages, weighted by power. Start from {0}. */
 typedef struct {
-    double n_updates;
+    double n_updates, n_glimpses; /* the second counts each antenna pair */
     double power;
     double centre_hz;
     double variance_hz2; /* about the centre; noise can make it negative */
     double doubt_hz2;    /* the standard error that noise leaves in variance_hz2 */
+    double first_lag_s;  /* between neighbouring looks */
     double lag_s;        /* the lag that the last measurement rested on */
 } motion;
 

@@ -12,42 +12,48 @@
 enum { N = WINDOW_LOOKS };
 
 typedef struct {
-    double tail;      /* the share of the power in a band three times as wide */
-    double roughness; /* above 0: instead a Lorentzian, this many times as wide as measured */
+    double width; /* as a multiple of the width measured */
+    double tail;  /* the share of the power in a band three times as wide */
+    bool rough;   /* a Lorentzian in place of the flat band */
 } shape;
 
-static const shape shapes[] = {{1e-5, 0}, {0.03, 0}, {0, 1}, {0, 30}, {0, INFINITY}};
+static const shape shapes[] = {{1, 1e-5, false},   {1.5, 1e-5, false}, {2.5, 1e-4, false},
+                               {1, 0.03, false},   {1, 0, true},       {30, 0, true},
+                               {INFINITY, 0, true}};
 
-/* Times as angles at the edges of the two bands, so that a pair needs no sine of its own. */
+/* A time, with its angles at the edges of the two bands, so that a pair needs no sine of its own.
+ */
 typedef struct {
     double time_s;
     double angle[2], sine[2], cosine[2];
-    fade_cf turn; /* of the centre frequency */
 } instant;
 
 typedef struct {
     const kernel_input *in;
     double power, centre_hz, spread_hz;
-    double decay_hz; /* of the Lorentzian that loses as much over the lag measured */
-    instant looks[N];
+    double decay_hz;  /* of the Lorentzian that loses as much over the lag measured */
+    fade_cf turns[N]; /* of the centre frequency, at the looks */
 } design;
 
 typedef struct {
     shape shape;
+    instant looks[N];
     double whitener[N * N]; /* row-major inverse of the covariance's Cholesky factor */
     double misfit, cost;    /* z^H C^-1 z, and the negative log likelihood */
 } candidate;
 
-static instant instant_at(const design *d, double time_s)
+static instant instant_at(const design *d, shape s, double time_s)
 {
+    if (s.rough) {
+        return (instant){.time_s = time_s};
+    }
     /* A flat band of this RMS width reaches 22% past a Jakes spectrum's edge. */
-    const double angle = 2 * FADE_PI * sqrt(3) * d->spread_hz * time_s;
+    const double angle = 2 * FADE_PI * sqrt(3) * s.width * d->spread_hz * time_s;
     const double sine = sin(angle), cosine = cos(angle);
     return (instant){.time_s = time_s,
                      .angle = {angle, 3 * angle},
                      .sine = {sine, sine * (3 - 4 * sine * sine)},
-                     .cosine = {cosine, cosine * (4 * cosine * cosine - 3)},
-                     .turn = fade_turn(d->centre_hz * time_s)};
+                     .cosine = {cosine, cosine * (4 * cosine * cosine - 3)}};
 }
 
 static double band(const instant *a, const instant *b, size_t which)
@@ -59,13 +65,13 @@ static double band(const instant *a, const instant *b, size_t which)
 
 static double correlation(const design *d, shape s, const instant *a, const instant *b)
 {
-    if (s.roughness == 0) {
+    if (!s.rough) {
         return (1 - s.tail) * band(a, b, 0) + s.tail * band(a, b, 1);
     }
     /* The roughest still joins neighbouring looks, so that it interpolates between them. */
-    const double span_s = d->looks[d->in->n_looks - 1].time_s - d->looks[0].time_s;
+    const double span_s = d->in->look_times_s[d->in->n_looks - 1] - d->in->look_times_s[0];
     const double fastest_hz = span_s > 0 ? 0.3 * (double)(d->in->n_looks - 1) / span_s : 0;
-    return exp(-fmin(s.roughness * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s));
+    return exp(-fmin(s.width * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s));
 }
 
 static void try_shape(const design *d, shape s, candidate *c)
@@ -77,8 +83,9 @@ static void try_shape(const design *d, shape s, candidate *c)
     c->misfit = c->cost = INFINITY;
     memset(w, 0, sizeof c->whitener);
     for (size_t i = 0; i < n; i++) {
+        c->looks[i] = instant_at(d, s, in->look_times_s[i]);
         for (size_t j = 0; j < i; j++) {
-            w[i * N + j] = correlation(d, s, &d->looks[i], &d->looks[j]);
+            w[i * N + j] = correlation(d, s, &c->looks[i], &c->looks[j]);
         }
         w[i * N + i] = 1 + fmax(in->noise[i] / d->power, 1e-10);
     }
@@ -90,7 +97,7 @@ static void try_shape(const design *d, shape s, candidate *c)
     for (size_t rx = 0; rx < in->n_rx; rx++) {
         double complex still[N];
         for (size_t i = 0; i < n; i++) {
-            still[i] = in->values[rx * in->rx_stride + i] * conjf(d->looks[i].turn);
+            still[i] = in->values[rx * in->rx_stride + i] * conjf(d->turns[i]);
             double complex innovation = 0;
             for (size_t j = 0; j <= i; j++) {
                 innovation += w[i * N + j] * still[j];
@@ -123,12 +130,13 @@ static void choose_shape(const design *d, bool measured, candidate *best)
 static void weigh_symbol(const design *d, const candidate *c, double time_s, fade_cf *weights)
 {
     const size_t n = d->in->n_looks;
-    const instant symbol = instant_at(d, time_s);
+    const instant symbol = instant_at(d, c->shape, time_s);
+    const fade_cf turn = fade_turn(d->centre_hz * time_s);
     double cross[N], sum[N] = {0};
     for (size_t i = 0; i < n; i++) {
         const double *row = c->whitener + i * N;
         double share = 0;
-        cross[i] = correlation(d, c->shape, &symbol, &d->looks[i]);
+        cross[i] = correlation(d, c->shape, &symbol, &c->looks[i]);
         for (size_t j = 0; j <= i; j++) {
             share += row[j] * cross[j];
         }
@@ -137,18 +145,19 @@ static void weigh_symbol(const design *d, const candidate *c, double time_s, fad
         }
     }
     for (size_t i = 0; i < n; i++) {
-        weights[i] = (float)sum[i] * symbol.turn * conjf(d->looks[i].turn);
+        weights[i] = (float)sum[i] * turn * conjf(d->turns[i]);
     }
 }
 
 void kernel_wiener(const kernel_input *in, double power, const motion *m, fade_cf *weights)
 {
     design d = {.in = in, .power = power, .centre_hz = m->centre_hz};
-    /* Too narrow a filter costs far more than too wide a one. */
-    d.spread_hz = sqrt(fmax(m->variance_hz2, 0) + m->doubt_hz2);
+    /* Too narrow a filter costs far more than too wide a one, and a few glimpses of a fading gain
+     * show only part of its spectrum. */
+    d.spread_hz = sqrt(fmax(m->variance_hz2, 0) * (1 + 2 / fmax(m->n_glimpses, 1)) + m->doubt_hz2);
     d.decay_hz = fmax(2 * FADE_PI * FADE_PI * d.spread_hz * d.spread_hz * m->lag_s, 1e-12);
     for (size_t i = 0; i < in->n_looks; i++) {
-        d.looks[i] = instant_at(&d, in->look_times_s[i]);
+        d.turns[i] = fade_turn(d.centre_hz * in->look_times_s[i]);
     }
     candidate best;
     choose_shape(&d, m->n_updates > 0, &best);
@@ -164,7 +173,7 @@ void kernel_wiener(const kernel_input *in, double power, const motion *m, fade_c
         const double *row = best.whitener + (in->n_looks - 1 - check) * N;
         for (size_t j = 0; j < in->n_looks; j++) {
             weights[(in->n_symbols + check) * N + j] =
-                (float)(row[j] / sqrt(power)) * conjf(d.looks[j].turn);
+                (float)(row[j] / sqrt(power)) * conjf(d.turns[j]);
         }
     }
 }

@@ -29,25 +29,29 @@ void matrix_subtract(size_t m, size_t n, size_t k, const fade_cf *a, const fade_
     }
 }
 
-static bool factorise(size_t n, const fade_cf *gram, double ridge, fade_cf *lower)
+static bool factorise(size_t n, const fade_cf *gram, const double *ridge, double least,
+                      fade_cf *lower)
 {
     for (size_t column = 0; column < n; column++) {
         for (size_t row = 0; row < n; row++) {
             lower[column * n + row] = row >= column ? gram[column * n + row] : 0;
         }
-        lower[column * n + column] = (float)(crealf(gram[column * n + column]) + ridge);
+        const double own = crealf(gram[column * n + column]);
+        lower[column * n + column] = (float)(own + fmax(ridge ? ridge[column] : 0, least * own));
     }
     return LAPACKE_cpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, lower, (int)n) == 0;
 }
 
-void matrix_whitener(size_t n, const fade_cf *gram, double ridge, fade_cf *factor, fade_cf *inverse)
+void matrix_whitener(size_t n, const fade_cf *gram, const double *ridge, fade_cf *factor,
+                     fade_cf *inverse)
 {
-    enum { MAX_TRIES = 12 };
     if (n == 0) {
         return;
     }
-    for (int tries = 0; !factorise(n, gram, ridge, inverse) && tries < MAX_TRIES; tries++) {
-        ridge = fmax(10 * ridge, 1e-6 * crealf(gram[0]));
+    /* Rounding can leave a large Gram matrix a little indefinite. */
+    double least = 1e-6;
+    while (!factorise(n, gram, ridge, least, inverse) && least < 1) {
+        least *= 10;
     }
     if (factor) {
         memcpy(factor, inverse, n * n * sizeof *factor);

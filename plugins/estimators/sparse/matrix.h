@@ -11,9 +11,9 @@ void matrix_product(matrix_form form_a, matrix_form form_b, size_t m, size_t n, 
                     const fade_cf *a, const fade_cf *b, fade_cf *c);
 /* c -= a b. */
 void matrix_subtract(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c);
-/* The inverse of the lower Cholesky factor of gram + ridge I. The ridge grows if rounding has left
- * the sum indefinite. `factor`, if not NULL, gets the factor itself. */
-void matrix_whitener(size_t n, const fade_cf *gram, double ridge, fade_cf *factor,
+/* The inverse of the lower Cholesky factor of gram + diag(ridge), where a NULL `ridge` is
+ * the least that covers rounding. `factor`, if not NULL, gets the factor itself. */
+void matrix_whitener(size_t n, const fade_cf *gram, const double *ridge, fade_cf *factor,
                      fade_cf *inverse);
 
 #endif

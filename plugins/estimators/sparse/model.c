@@ -33,6 +33,7 @@ void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena)
     m->capacity = k;
     m->paths = fade_arena_alloc(arena, k, sizeof *m->paths);
     m->steering = fade_arena_alloc(arena, k * n_subcarriers, sizeof(fade_cf));
+    m->ridge = fade_arena_alloc(arena, k, sizeof(double));
     m->gradient = fade_arena_alloc(arena, k, sizeof(double));
     m->hessian = fade_arena_alloc(arena, k * k, sizeof(double));
     m->run_ends = fade_arena_alloc(arena, n_subcarriers, sizeof *m->run_ends);
@@ -91,9 +92,7 @@ static void prepare_pattern(model *m, const pattern *p, pattern_fit *fit)
         }
     }
     matrix_product(ADJOINT, PLAIN, k, k, n, fit->response, fit->response, fit->gram);
-    /* The lower limit covers the Gram matrix's rounding; the upper one bounds the gains' bias. */
-    const double ridge = fmin(fmax(m->ridge, 1e-6 * p->weight_sum), 0.01 * p->weight_sum);
-    matrix_whitener(k, fit->gram, ridge, NULL, fit->whitener);
+    matrix_whitener(k, fit->gram, m->ridge, NULL, fit->whitener);
 
     fade_cf *cross = m->squares[0], *inside = m->squares[1];
     matrix_product(ADJOINT, PLAIN, k, k, n, fit->response, fit->slope, cross);
@@ -108,6 +107,7 @@ static void prepare_pattern(model *m, const pattern *p, pattern_fit *fit)
 void model_prepare(model *m)
 {
     for (size_t i = 0; i < m->count; i++) {
+        m->ridge[i] = m->paths[i].ridge;
         steer(m, m->paths[i].delay_s, m->steering + i * m->looks->layout->n_subcarriers);
     }
     for (size_t p = 0; p < m->looks->n_patterns; p++) {
@@ -130,12 +130,23 @@ void model_project(model *m, slot_range slots)
     }
 }
 
+static double gain_energy(const model *m, size_t pattern_index, size_t index)
+{
+    const fade_cf *gains = model_gains(m, pattern_index, m->slots) + index;
+    const size_t rows = m->slots.count * m->looks->patterns[pattern_index].frame_rows;
+    double energy = 0;
+    for (size_t row = 0; row < rows; row++) {
+        energy += fade_power(gains[row * m->count]);
+    }
+    return energy;
+}
+
 void model_solve(model *m, slot_range slots)
 {
     const size_t k = m->count;
     model_project(m, slots);
     m->slots = slots;
-    m->rows = m->freedom = m->energy = m->residual_energy = m->gain_energy = 0;
+    m->rows = m->freedom = m->energy = m->residual_energy = m->cost = 0;
     for (size_t index = 0; index < m->looks->n_patterns; index++) {
         const pattern *p = &m->looks->patterns[index];
         const pattern_fit *fit = &m->fits[index];
@@ -145,12 +156,15 @@ void model_solve(model *m, slot_range slots)
         m->energy += fade_energy(fit->residual, size);
         matrix_subtract(p->count, rows, k, fit->response, gains, fit->residual);
         m->residual_energy += fade_energy(fit->residual, size);
-        m->gain_energy += fade_energy(gains, rows * k);
+        for (size_t i = 0; i < k; i++) {
+            m->cost += m->ridge[i] * gain_energy(m, index, i);
+        }
         if (p->count > k) {
             m->rows += (double)rows;
             m->freedom += (double)(rows * (p->count - k));
         }
     }
+    m->cost += m->residual_energy;
     m->freedom = fmax(m->freedom - (double)k / 2, 0.5); /* a delay is one real number */
 }
 
@@ -204,27 +218,31 @@ double model_newest_noise(const model *m)
     return fmax(energy * (double)m->slots.count, model_least_energy(m)) / m->freedom;
 }
 
-void model_regularise(model *m, double noise)
+/* The prior lets a path have a few times the power that the pilots show at its delay, neighbours
+ * included. That leaves true gains alone, and stops close paths from growing large and opposed. */
+void model_regularise(model *m)
 {
-    double weight = 0;
-    for (const pattern *p = m->looks->patterns; p < m->looks->patterns + m->looks->n_patterns;
-         p++) {
-        weight += (double)(m->slots.count * p->frame_rows) * p->weight_sum;
+    const looks *l = m->looks;
+    const size_t k = m->count;
+    double *seen = m->gradient, weight = 0, least_weight = INFINITY;
+    memset(seen, 0, k * sizeof *seen);
+    for (size_t p = 0; p < l->n_patterns; p++) {
+        const size_t rows = m->slots.count * l->patterns[p].frame_rows;
+        const double weight_sum = l->patterns[p].weight_sum;
+        matrix_product(PLAIN, PLAIN, k, rows, k, m->fits[p].gram, model_gains(m, p, m->slots),
+                       m->by_row);
+        for (size_t i = 0; i < rows * k; i += k) {
+            for (size_t j = 0; j < k; j++) {
+                seen[j] += fade_power(m->by_row[i + j]) / weight_sum;
+            }
+        }
+        weight += (double)rows * weight_sum;
+        least_weight = fmin(least_weight, weight_sum);
     }
-    /* A prior that lets one path have a few times the whole channel's power: it leaves true gains
-     * alone, and stops close paths from growing large and opposed. */
-    m->ridge = m->energy > 0 ? noise * weight / (4 * m->energy) : 0;
-}
-
-static double gain_energy(const model *m, size_t pattern_index, size_t index)
-{
-    const fade_cf *gains = model_gains(m, pattern_index, m->slots) + index;
-    const size_t rows = m->slots.count * m->looks->patterns[pattern_index].frame_rows;
-    double energy = 0;
-    for (size_t row = 0; row < rows; row++) {
-        energy += fade_power(gains[row * m->count]);
+    for (size_t i = 0; i < k; i++) {
+        /* The limit bounds the bias of a lone path's gain to 1%. */
+        m->paths[i].ridge = fmin(model_noise(m) * weight / (2 * seen[i]), 0.01 * least_weight);
     }
-    return energy;
 }
 
 double model_worth(const model *m, size_t index)

@@ -10,6 +10,7 @@
 
 typedef struct {
     double delay_s;
+    double ridge;
     bool proven;                  /* has passed the false-alarm test */
     double power;                 /* mean |gain|^2 in the last fit */
     motion echo;                  /* of the reported path that it leads */
@@ -34,13 +35,14 @@ typedef struct {
     path *paths;
     fade_cf *steering; /* [k][subcarrier], on the whole grid */
     pattern_fit *fits; /* [pattern] */
-    double ridge;
-    bool saturated; /* the residual holds paths that there was no room for */
+    double *ridge;     /* [k], as last prepared */
+    bool saturated;    /* the residual holds paths that there was no room for */
 
     /* Of the last model_solve. */
     slot_range slots;
     double rows, freedom; /* the residual's complex degrees of freedom */
-    double energy, residual_energy, gain_energy;
+    double energy, residual_energy;
+    double cost; /* what the fit minimises: the residual, and the gains weighed by the ridge */
 
     /* Of the last model_gradient, with delays in cells. The step is hessian^-1 gradient. */
     double *gradient, *hessian;
@@ -66,8 +68,8 @@ double model_least_energy(const model *m);
 double model_noise(const model *m);
 /* The same in the newest frame, which the last solve must cover. */
 double model_newest_noise(const model *m);
-/* Sets the ridge for this noise power. */
-void model_regularise(model *m, double noise);
+/* Sets every path's ridge from the last solve. It takes effect when the model is next prepared. */
+void model_regularise(model *m);
 /* How much the residual would grow without this path. */
 double model_worth(const model *m, size_t index);
 /* Sets every path's `power` from the last solve. */

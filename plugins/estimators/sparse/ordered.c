@@ -198,8 +198,10 @@ static void adopt(ordered *o, size_t n_previous)
     }
     model_prepare(m);
     model_solve(m, looks_newest(m->looks));
+    model_regularise(m);
+    model_prepare(m);
+    model_solve(m, m->slots);
     search_run(o->search, m);
-    model_regularise(m, search_noise(o->search, m));
 }
 
 static bool is_noise(const ordered *o)
@@ -217,14 +219,14 @@ void ordered_fit(ordered *o)
     memcpy(o->previous, m->paths, n_previous * sizeof *m->paths);
     match(o);
     o->n_kept = 0;
-    /* A test costs many passes, so tests thin out as the taps grow many. */
+    /* A test costs many passes, so tests resume near the last frame's count, and thin out. */
     for (size_t pass = 0, next_test = 0; pass < passes; pass++) {
         if (o->config->stop == STOP_NOISE && pass == next_test) {
             adopt(o, n_previous);
             if (is_noise(o)) {
                 break;
             }
-            next_test += 1 + pass / 4;
+            next_test = pass == 0 && n_previous > 1 ? n_previous * 3 / 4 : pass + 1 + pass / 4;
         }
         iterate(o, pass < most ? pass + 1 : most);
     }

@@ -12,7 +12,7 @@
 #include <string.h>
 
 /* Between fits, a frame only has its gains solved and is checked against the paths. */
-enum { FIT_INTERVAL = 8 };
+enum { FIT_INTERVAL = 16 };
 
 typedef enum { FIGURE_TAPS, FIGURE_LENGTH, FIGURE_RESOLUTION } figure;
 static const char *const figure_names[] = {"tap_count", "response_length_s", "resolution_s", NULL};
@@ -30,11 +30,11 @@ typedef struct {
     report report;
     grid grid;
 
-    uint64_t n_frames;  /* since the last reset */
-    uint64_t next_fit;  /* the value of n_frames at which one is due */
-    size_t n_alike;     /* frames since the paths last failed, that one included */
-    double noise;       /* of the last fit */
-    double floor_share; /* the part of that which was not unfitted paths */
+    uint64_t n_frames;    /* since the last reset */
+    uint64_t next_fit;    /* the value of n_frames at which one is due */
+    uint64_t alone_until; /* until then, fits use the newest frame alone */
+    double noise;         /* of the last fit */
+    double floor_share;   /* the part of that which was not unfitted paths */
 } sparse;
 
 static void destroy(void *state)
@@ -53,8 +53,7 @@ static void reset(void *state)
     sparse *s = state;
     looks_reset(&s->looks);
     s->model.count = 0;
-    s->model.ridge = 0;
-    s->n_frames = s->next_fit = s->n_alike = 0;
+    s->n_frames = s->next_fit = s->alone_until = 0;
 }
 
 static fade_status open_parts(sparse *s, const fade_layout *layout, fade_error *err)
@@ -97,22 +96,41 @@ static void *create(const void *config, const fade_context *context, fade_error 
     return s;
 }
 
-/* Returns whether it made a fit. Frames from before the paths failed are left out of one. */
-static bool follow_refined(sparse *s)
+/* All the frames kept show weak paths best, but blur paths that move. So where the newest frame
+ * disagrees with their fit it is fitted alone, and so are the next few that need a fit. */
+static void fit_refined(sparse *s, bool failed)
 {
     const looks *l = &s->looks;
-    s->n_alike++;
-    if (s->n_frames < s->next_fit) {
-        model_solve(&s->model, looks_newest(l));
+    model *m = &s->model;
+    if (s->n_frames >= s->alone_until) {
+        refined_fit(&s->refined, looks_all(l));
+        if (!failed || l->n_filled == 1) {
+            return;
+        }
+        const double noise = model_noise(m);
+        model_solve(m, looks_newest(l));
+        if (refined_holds(&s->refined, noise)) {
+            model_solve(m, looks_all(l));
+            return;
+        }
+        s->alone_until = s->n_frames + FIT_INTERVAL;
+    }
+    refined_fit(&s->refined, looks_newest(l));
+}
+
+/* Returns whether it made a fit. */
+static bool follow_refined(sparse *s)
+{
+    const bool due = s->n_frames >= s->next_fit;
+    if (!due) {
+        model_solve(&s->model, looks_newest(&s->looks));
         if (refined_holds(&s->refined, s->noise)) {
             return false;
         }
-        s->n_alike = 1;
     }
-    refined_fit(&s->refined, s->n_alike >= l->n_filled ? looks_all(l) : looks_newest(l));
-    const uint64_t interval = l->n_slots > FIT_INTERVAL ? l->n_slots : FIT_INTERVAL;
-    const uint64_t soon = s->n_alike < l->n_filled ? l->n_slots : s->n_frames + 1;
-    s->next_fit = s->n_frames + (soon < interval ? soon : interval);
+    fit_refined(s, !due || s->n_frames < s->alone_until + FIT_INTERVAL);
+    /* Sooner at the start, while each fit has twice the frames of the last. */
+    s->next_fit = s->n_frames + (s->n_frames < FIT_INTERVAL ? s->n_frames + 1 : FIT_INTERVAL);
     return true;
 }
 
@@ -201,7 +219,7 @@ static const fade_param params[] = {
      .help = "Add taps until the residual is noise, up to max_taps, or for a count of iterations"},
     {.name = "max_taps",
      .type = FADE_PARAM_INT,
-     .default_value.integer = 64,
+     .default_value.integer = FADE_MAX_PATHS,
      .min = 1,
      .max = FADE_MAX_PATHS,
      .offset = offsetof(sparse_config, max_taps),

@@ -1,5 +1,7 @@
 #include "refined.h"
 
+#include "outliers.h"
+
 #include <lapacke.h>
 #include <math.h>
 #include <string.h>
@@ -19,17 +21,13 @@ void refined_open(refined *r, const sparse_config *config, model *m, search *s, 
     r->step = fade_arena_alloc(arena, k, sizeof(double));
     r->start_s = fade_arena_alloc(arena, k, sizeof(double));
     r->removed_s = fade_arena_alloc(arena, k, sizeof(double));
+    r->levels = fade_arena_alloc(arena, m->looks->max_count, sizeof(float));
 }
 
 static void evaluate(model *m)
 {
     model_prepare(m);
     model_solve(m, m->slots);
-}
-
-static double cost(const model *m)
-{
-    return m->residual_energy + m->ridge * m->gain_energy;
 }
 
 /* Levenberg-Marquardt. Returns the fall in cost that the step promises. */
@@ -68,7 +66,7 @@ static void move(refined *r, double share)
 static bool take_step(refined *r, double enough)
 {
     model *m = r->model;
-    const double before = cost(m);
+    const double before = m->cost;
     bool moved = false;
     model_gradient(m);
     for (size_t i = 0; i < m->count; i++) {
@@ -82,8 +80,8 @@ static bool take_step(refined *r, double enough)
         if (!isnan(promise)) {
             move(r, 1);
             moved = true;
-            if (cost(m) < before) {
-                return before - cost(m) > enough;
+            if (m->cost < before) {
+                return before - m->cost > enough;
             }
         }
     }
@@ -177,7 +175,8 @@ static void grow(refined *r)
         if (r->config->stop == STOP_NOISE) {
             add_peers(r, peak);
         }
-        model_regularise(m, search_noise(s, m));
+        evaluate(m);
+        model_regularise(m);
         evaluate(m);
         descend(r);
         stalls += m->count <= before;
@@ -235,7 +234,18 @@ void refined_fit(refined *r, slot_range slots)
     m->slots = slots;
     evaluate(m);
     descend(r);
+    if (outliers_weigh(m, r->levels)) {
+        evaluate(m);
+        descend(r);
+    }
+    const size_t known = m->count;
     grow(r);
+    /* An interferer weaker than the new paths shows only now. */
+    if (m->count > known && outliers_weigh(m, r->levels)) {
+        evaluate(m);
+        descend(r);
+        search_run(r->search, m);
+    }
     if (r->config->stop != STOP_NOISE) {
         search_prove(r->search, m);
         return;
@@ -247,7 +257,7 @@ void refined_fit(refined *r, slot_range slots)
     for (size_t i = 0; i < m->count; i++) {
         m->paths[i].proven = true;
     }
-    model_regularise(m, search_noise(r->search, m));
+    model_regularise(m);
 }
 
 static bool has_moved(refined *r)
@@ -256,8 +266,9 @@ static bool has_moved(refined *r)
     const double k = (double)m->count;
     model_gradient(m);
     /* Noise promises half its power for each delay, and as much again for the last fit's error. A
-     * smaller move than a twentieth of the gains' own error is not worth a fit. */
-    const double allowed = k + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows);
+     * smaller move than a twentieth of the gains' own error is not worth a fit, whose cost
+     * grows with the square of the paths. */
+    const double allowed = k + k * k / 32 + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows);
     return !(plan_step(r, 1e-3) <= allowed * model_noise(m));
 }
 
@@ -265,6 +276,10 @@ bool refined_holds(refined *r, double noise)
 {
     model *m = r->model;
     const double explained = m->energy - m->residual_energy, k = (double)m->count;
+    if (m->saturated) {
+        /* Such a model always has something to gain. */
+        return model_noise(m) <= 2 * noise && explained > k * m->rows * model_noise(m);
+    }
     if (m->count > 0 && (explained <= k * m->rows * model_noise(m) || has_moved(r))) {
         return false;
     }

@@ -10,6 +10,7 @@ typedef struct {
     model *model;
     search *search;
     double *system, *step, *start_s, *removed_s;
+    float *levels;
 } refined;
 
 void refined_open(refined *r, const sparse_config *config, model *m, search *s, fade_arena *arena);

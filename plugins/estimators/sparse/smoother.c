@@ -12,6 +12,9 @@
 /* A long frame is cut into stretches of half a window, each with looks on both sides. */
 enum { STRETCH_LOOKS = WINDOW_LOOKS / 2, MARGIN_LOOKS = WINDOW_LOOKS / 4 };
 
+/* Just above the first sidelobe, which distinct paths can reach. */
+#define JOINED 0.3f
+
 static void add_stretches(smoother *s, size_t tx, fade_arena *arena)
 {
     const looks *l = s->model->looks;
@@ -41,9 +44,10 @@ void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_are
     *s = (smoother){.model = m, .series = shared, .enabled = enabled};
     s->stretches = fade_arena_alloc(arena, n_looks, sizeof *s->stretches);
     s->order = fade_arena_alloc(arena, k, sizeof *s->order);
+    s->clusters = fade_arena_alloc(arena, k, sizeof *s->clusters);
     s->mix = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
     s->unmix = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
-    s->gram = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
+    s->inverse = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
     s->factor = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
     s->designed_times_s =
         fade_arena_alloc(arena, l->n_slots * n_looks + l->layout->n_symbols, sizeof(double));
@@ -51,6 +55,29 @@ void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_are
     s->gains = fade_arena_alloc(arena, n_gains, sizeof(fade_cf));
     for (size_t tx = 0; tx < l->n_tx && !arena->failed; tx++) {
         add_stretches(s, tx, arena);
+    }
+}
+
+/* A cluster is a chain of paths whose errors are correlated. The rest are all but orthogonal, and
+ * mixing them would only mix their Dopplers. */
+static void find_clusters(smoother *s, const fade_cf *gram)
+{
+    const size_t k = s->model->count;
+    fade_cf *errors = s->factor;
+    matrix_whitener(k, gram, NULL, NULL, s->inverse);
+    matrix_product(ADJOINT, PLAIN, k, k, k, s->inverse, s->inverse, errors);
+    for (size_t i = 0; i < k; i++) {
+        s->clusters[i] = i;
+        for (size_t j = 0; j < i; j++) {
+            const size_t joined = s->clusters[j];
+            const float alone = crealf(errors[i * k + i]) * crealf(errors[j * k + j]);
+            if (joined == i || fade_power(errors[i * k + j]) < JOINED * JOINED * alone) {
+                continue;
+            }
+            for (size_t other = 0; other < i; other++) {
+                s->clusters[other] = s->clusters[other] == joined ? i : s->clusters[other];
+            }
+        }
     }
 }
 
@@ -66,18 +93,19 @@ static void find_components(smoother *s)
         s->order[at] = i;
     }
     model_mean_gram(m, s->mix);
+    find_clusters(s, s->mix);
     for (size_t i = 0; i < k; i++) {
         for (size_t j = 0; j < k; j++) {
-            s->unmix[i * k + j] = s->mix[s->order[i] * k + s->order[j]];
+            const size_t a = s->order[i], b = s->order[j];
+            s->unmix[i * k + j] = s->clusters[a] == s->clusters[b] ? s->mix[a * k + b] : 0;
         }
     }
     /* With the sorted Gram matrix L L^H, the components are L^H times the sorted gains. */
-    fade_cf *inverse = s->gram;
-    matrix_whitener(k, s->unmix, 1e-6, s->factor, inverse);
+    matrix_whitener(k, s->unmix, NULL, s->factor, s->inverse);
     for (size_t i = 0; i < k; i++) {
         for (size_t c = 0; c < k; c++) {
             s->mix[s->order[i] * k + c] = conjf(s->factor[c * k + i]);
-            s->unmix[s->order[i] * k + c] = conjf(inverse[i * k + c]);
+            s->unmix[s->order[i] * k + c] = conjf(s->inverse[i * k + c]);
         }
     }
 }

@@ -1,6 +1,6 @@
 /* Smooths the gains over time, and carries them from the looks to every symbol.
  *
- * The errors of close paths are large and cancel, which separate filters would undo. So the paths'
+ * The errors of close paths are large and cancel, which separate filters would undo. So their
  * responses are first made orthonormal, strongest first. Each such component belongs mostly to one
  * path, has white noise, and gets a filter of its own. */
 #ifndef SPARSE_SMOOTHER_H
@@ -22,11 +22,12 @@ typedef struct {
     bool enabled;
     size_t n_stretches;
     stretch *stretches;
-    size_t *order;            /* [component]: its path */
-    fade_cf *mix, *unmix;     /* from paths to components, and back */
-    fade_cf *gram, *factor;   /* scratch */
-    double noise;             /* that the filters were made for */
-    double *designed_times_s; /* of every look and symbol, likewise */
+    size_t *order;             /* [component]: its path */
+    size_t *clusters;          /* [path] */
+    fade_cf *mix, *unmix;      /* from paths to components, and back */
+    fade_cf *factor, *inverse; /* scratch */
+    double noise;              /* that the filters were made for */
+    double *designed_times_s;  /* of every look and symbol, likewise */
     size_t designed_frames;
     fade_cf *components; /* [component][tx][rx][symbol] */
     fade_cf *gains;      /* [path][tx][rx][symbol]: the result */
