@@ -33,8 +33,8 @@ typedef struct {
 
 enum { FIGURE_SIGNALS, FIGURE_SNAPSHOTS, FIGURE_MISFIT };
 
-/* Waves that account for less than half of the signal say nothing of where it came from. */
-static const double MAX_MISFIT = 0.5;
+/* A few antennas with random phases leave about this much outside their best beam. */
+static const double MAX_MISFIT = 1.0 / 3;
 
 static void destroy(void *state)
 {

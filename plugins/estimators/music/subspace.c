@@ -176,7 +176,13 @@ static bool fit_noise(subspace *s, size_t rank, double level)
             moved = fmax(moved, fabs(next / s->noise[i] - 1));
             s->noise[i] = next;
         }
+        const double before = s->values[rank] / mean(s->values + rank, m - rank) - 1;
         ok = decompose_weighted(s);
+        const double after = s->values[rank] / mean(s->values + rank, m - rank) - 1;
+        /* What stops shrinking is noise, or a signal that no noise can explain. */
+        if (round >= 3 && after > 0.95 * before) {
+            break;
+        }
     }
     return ok;
 }
@@ -207,8 +213,10 @@ bool subspace_count(subspace *s, double n_snapshots, double false_alarm, double 
             chance_of_largest(plain + k, left, n) > false_alarm) {
             break;
         }
-        /* The m noise powers must leave some of the left^2 equations over for a test. */
-        const bool measurable = k == 0 || (left * left > m && k <= MAX_WAVES && n >= 4 * (double)m);
+        /* The m noise powers must leave some of the left^2 equations over for a test. A single
+         * one is too often met by chance. */
+        const bool measurable =
+            k == 0 || (left * left > m + 1 && k <= MAX_WAVES && n >= 4 * (double)m);
         if (!measurable && plain[k] < ASSUMED_SPREAD * below) {
             break;
         }

@@ -84,8 +84,10 @@ static void add_echoes(searcher *s, wave_set *best)
         if (!is_sound(f, &trial)) {
             continue;
         }
-        const bool supported = judge(f, &trial) < judge(f, best);
-        if (chance_of_gain(f, best, &trial) < (supported ? SUPPORTED_ECHO_CHANCE : ECHO_CHANCE)) {
+        const double limit = judge(f, &trial) < judge(f, best)
+                                 ? pow(SUPPORTED_ECHO_CHANCE, (double)(trial.count - best->count))
+                                 : ECHO_CHANCE;
+        if (chance_of_gain(f, best, &trial) < limit) {
             *best = trial;
         }
     }
@@ -114,8 +116,9 @@ static void assess(fitter *f, explanation *e)
         excess += e->waves.left[k] / dimensions - f->noise_var[k] / (double)f->rank;
     }
     e->misfit_lin = left / whole;
-    /* Whatever bends the response where it shows is taken to bend the bearings as much. */
-    fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : fmax(excess, 0), e->variance);
+    /* Whatever bends the response where it shows is taken to bend the bearings too, in the worst
+     * way: all in phase, which is half of the dimensions. */
+    fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : 2 * fmax(excess, 0), e->variance);
 }
 
 explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
