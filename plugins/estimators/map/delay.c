@@ -1,0 +1,188 @@
+#include "delay.h"
+
+#include "kernels.h"
+
+#include <math.h>
+#include <string.h>
+
+static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, double taper_sum)
+{
+    double weighted = 0, squared = 0;
+    for (size_t p = 0; p < set->count; p++) {
+        const double taper = d->spectrum.taper[set->subcarriers[p] - d->survey->first_subcarrier];
+        weighted += taper * set->weights[p];
+        squared += taper * taper * set->weights[p];
+    }
+    const double density = taper_sum / weighted;
+    d->density[set->tx][index] = (float)density;
+    d->noise_gain[set->tx][index] = density * density * squared;
+}
+
+bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observation *seen,
+                    const map_survey *survey, fade_arena *arena)
+{
+    *d = (map_delay){.layout = layout, .seen = seen, .survey = survey};
+    const size_t n = survey->n_subcarriers;
+    /* Without a band to resolve it, the delay is one cell wherever it is. */
+    const fade_interval tones = survey->band_hz > 0
+                                    ? (fade_interval){-survey->delays_s.high, -survey->delays_s.low}
+                                    : (fade_interval){0, 0};
+    if (!map_spectrum_init(&d->spectrum, layout->freqs_hz + survey->first_subcarrier, n,
+                           survey->band_hz, tones, arena)) {
+        return false;
+    }
+    d->filled = fade_arena_alloc(arena, n, sizeof *d->filled);
+    d->combined = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->combined);
+    double taper_sum = 0;
+    for (size_t k = 0; k < n; k++) {
+        taper_sum += d->spectrum.taper[k];
+    }
+    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        d->density[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(float));
+        d->noise_gain[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(double));
+        for (size_t i = 0; !arena->failed && i < seen->n_sets[tx]; i++) {
+            weigh_set(d, &seen->sets[tx][i], i, taper_sum);
+        }
+    }
+    return !arena->failed;
+}
+
+void map_responses_init(map_responses *responses, const map_delay *d, fade_arena *arena)
+{
+    for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
+        const size_t n_sets = d->seen->n_sets[tx];
+        responses->bins[tx] =
+            fade_arena_alloc(arena, d->layout->n_rx * n_sets * d->spectrum.n_bins, sizeof(fade_cf));
+        responses->times_s[tx] = fade_arena_alloc(arena, n_sets, sizeof(double));
+    }
+}
+
+void map_delay_reset(map_delay *d)
+{
+    map_spectrum_reset(&d->spectrum);
+    const double extent_hz =
+        d->layout->freqs_hz[d->layout->n_subcarriers - 1] - d->layout->freqs_hz[0];
+    d->before = (map_ladder){.shortest_lag = extent_hz * d->survey->comb_step /
+                                             fmax(1, d->layout->n_subcarriers - 1)};
+}
+
+/* The estimate on every subcarrier, plus what the pilots say that it misses. Gaps between pilots
+ * then leak only that small rest, and not the whole channel. */
+static void fill(const map_delay *d, const fade_pilot_set *set, float density, size_t rx,
+                 const fade_cf *channel)
+{
+    const fade_layout *layout = d->layout;
+    const size_t first = d->survey->first_subcarrier, n = d->survey->n_subcarriers;
+    memset(d->filled, 0, n * sizeof *d->filled);
+    for (uint32_t m = set->first_symbol; channel && m <= set->last_symbol; m++) {
+        const size_t row = (set->tx * layout->n_rx + rx) * layout->n_symbols + m;
+        const float share = map_set_share(layout, set, m);
+        if (share > 0) {
+            map_add((float *)d->filled,
+                    (const float *)(channel + row * layout->n_subcarriers + first), share, 2 * n);
+        }
+    }
+    const fade_cf *values = set->values + rx * set->count;
+    for (size_t p = 0; p < set->count; p++) {
+        fade_cf *at = d->filled + (set->subcarriers[p] - first);
+        *at += density * set->weights[p] * (values[p] - *at);
+    }
+}
+
+static void add_groups(map_delay *d, uint32_t tx, const fade_cf *bins, double noise_lin,
+                       double doppler_hz)
+{
+    const size_t n_bins = d->spectrum.n_bins, n_sets = d->seen->n_sets[tx];
+    const size_t group = map_min(d->survey->group, n_sets);
+    for (size_t first = 0; first + group <= n_sets; first += group) {
+        double gain = 0;
+        memset(d->combined, 0, n_bins * sizeof *d->combined);
+        for (size_t i = first; i < first + group; i++) {
+            const fade_cf turn = fade_turn(-doppler_hz * d->seen->sets[tx][i].time_s);
+            for (size_t b = 0; b < n_bins; b++) {
+                d->combined[b] += turn * bins[i * n_bins + b];
+            }
+            gain += d->noise_gain[tx][i];
+        }
+        map_spectrum_add(&d->spectrum, d->combined, gain * noise_lin);
+    }
+}
+
+void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_lin,
+                    double doppler_hz, map_responses *responses)
+{
+    const size_t n_bins = d->spectrum.n_bins;
+    map_spectrum_begin(&d->spectrum);
+    for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
+        const size_t n_sets = d->seen->n_sets[tx];
+        for (size_t rx = 0; rx < d->layout->n_rx; rx++) {
+            fade_cf *bins = responses->bins[tx] + rx * n_sets * n_bins;
+            for (size_t i = 0; i < n_sets; i++) {
+                fill(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel);
+                map_spectrum_transform(&d->spectrum, d->filled, bins + i * n_bins);
+                responses->times_s[tx][i] = d->seen->sets[tx][i].time_s;
+            }
+            if (noise_lin[rx] > 0) {
+                add_groups(d, tx, bins, noise_lin[rx], doppler_hz);
+            }
+        }
+    }
+}
+
+/* Pairs each pilot with the one `step` subcarriers up, where the distance is the usual one. */
+static void correlate_set(const map_delay *d, const fade_pilot_set *set, uint32_t step,
+                          const double *noise_lin, double *lag_hz, map_pairs *sum)
+{
+    const double *freqs_hz = d->layout->freqs_hz;
+    for (size_t p = 0, q = 0; p < set->count; p++) {
+        while (q < set->count && set->subcarriers[q] < set->subcarriers[p] + step) {
+            q++;
+        }
+        if (q == set->count || set->subcarriers[q] != set->subcarriers[p] + step) {
+            continue;
+        }
+        const double gap_hz = freqs_hz[set->subcarriers[q]] - freqs_hz[set->subcarriers[p]];
+        *lag_hz = *lag_hz > 0 ? *lag_hz : gap_hz;
+        if (fabs(gap_hz - *lag_hz) > 1e-6 * gap_hz) {
+            continue;
+        }
+        const double weight = 2 / (1.0 / set->weights[p] + 1.0 / set->weights[q]);
+        for (size_t rx = 0; rx < d->layout->n_rx; rx++) {
+            if (noise_lin[rx] > 0) {
+                const double complex a = set->values[rx * set->count + p];
+                const double complex b = set->values[rx * set->count + q];
+                const double scale = weight / noise_lin[rx];
+                sum->product += scale * a * conj(b); /* phase falls with frequency */
+                sum->energy += scale * creal(a * conj(a) + b * conj(b)) / 2;
+                sum->noise++;
+            }
+        }
+    }
+}
+
+void map_delay_correlate(map_delay *d, const double *noise_lin, double guess_s)
+{
+    d->now = d->before;
+    const uint32_t comb_step = d->survey->comb_step, longest = d->survey->n_subcarriers / 2;
+    /* Down from half the band, which is the most sensitive lag that leaves many pairs. */
+    for (uint32_t combs = comb_step > 0 ? (uint32_t)map_max(1, longest / comb_step) : 0; combs > 0;
+         combs = combs > 1 ? (combs + 3) / 4 : 0) {
+        map_pairs sum = {0};
+        double lag_hz = 0;
+        for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
+            for (size_t i = 0; i < d->seen->n_sets[tx]; i++) {
+                correlate_set(d, &d->seen->sets[tx][i], combs * comb_step, noise_lin, &lag_hz,
+                              &sum);
+            }
+        }
+        sum.count = sum.noise;
+        map_ladder_add(&d->now, lag_hz, guess_s, &sum);
+    }
+}
+
+void map_delay_commit(map_delay *d, double keep)
+{
+    map_spectrum_commit(&d->spectrum, keep);
+    d->before = d->now;
+    map_ladder_fade(&d->before, keep);
+}

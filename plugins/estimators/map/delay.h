@@ -1,0 +1,39 @@
+/* Measures where the channel lies in delay. */
+#ifndef MAP_DELAY_H
+#define MAP_DELAY_H
+
+#include "moments.h"
+#include "spectrum.h"
+#include "survey.h"
+
+/* Each set's delay response. Sets on different subcarriers can be compared in this form. */
+typedef struct {
+    fade_cf *bins[FADE_MAX_TX];   /* [rx][set][bin] */
+    double *times_s[FADE_MAX_TX]; /* [set], after frame_time_s */
+    double frame_time_s;
+} map_responses;
+
+typedef struct {
+    const fade_layout *layout;
+    const map_observation *seen;
+    const map_survey *survey;
+    map_spectrum spectrum; /* its tones lie at minus the delay */
+    map_ladder before, now;
+    float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for all subcarriers */
+    double *noise_gain[FADE_MAX_TX]; /* [set]: a bin's noise over an element's */
+    fade_cf *filled, *combined;
+} map_delay;
+
+bool map_delay_init(map_delay *delay, const fade_layout *layout, const map_observation *seen,
+                    const map_survey *survey, fade_arena *arena);
+void map_responses_init(map_responses *responses, const map_delay *delay, fade_arena *arena);
+void map_delay_reset(map_delay *delay);
+/* Fills `responses` and this frame's spectrum. `channel` is the frame's estimate, or NULL.
+ * `noise_lin` is [rx], and 0 for a silent antenna. */
+void map_delay_look(map_delay *delay, const fade_cf *channel, const double *noise_lin,
+                    double doppler_hz, map_responses *responses);
+/* Fills `now`. */
+void map_delay_correlate(map_delay *delay, const double *noise_lin, double guess_s);
+void map_delay_commit(map_delay *delay, double keep);
+
+#endif

@@ -1,0 +1,159 @@
+#include "doppler.h"
+
+#include <math.h>
+
+enum {
+    SPECTRUM_SETS = 8, /* fewer resolve nothing that the moments do not */
+    BIN_STEP = 4,      /* delay bins this far apart have nearly independent noise */
+};
+
+bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
+{
+    const map_survey *survey = delay->survey;
+    const size_t n = survey->most_sets;
+    *d = (map_doppler){.delay = delay, .has_spectrum = n >= SPECTRUM_SETS};
+    double *even_s = fade_arena_alloc(arena, n, sizeof *even_s);
+    for (size_t i = 0; even_s && i < n; i++) {
+        even_s[i] = (double)i * survey->set_gap_s;
+    }
+    if (!even_s || !map_spectrum_init(&d->spectrum, even_s, n, (double)n * survey->set_gap_s,
+                                      survey->dopplers_hz, arena)) {
+        return false;
+    }
+    d->chosen = fade_arena_alloc(arena, delay->spectrum.n_bins, sizeof *d->chosen);
+    d->series = fade_arena_alloc(arena, n, sizeof *d->series);
+    d->bins = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->bins);
+    d->from_earlier = fade_arena_alloc(arena, n, sizeof *d->from_earlier);
+    d->from_later = fade_arena_alloc(arena, n, sizeof *d->from_later);
+    d->earlier = fade_arena_alloc(arena, n, sizeof *d->earlier);
+    return !arena->failed;
+}
+
+void map_doppler_reset(map_doppler *d)
+{
+    map_spectrum_reset(&d->spectrum);
+    d->before = (map_ladder){.shortest_lag = d->delay->survey->set_gap_s};
+}
+
+/* Every other bin, which weighs all delays alike; always the strongest. */
+static void choose_bins(map_doppler *d, double threshold)
+{
+    const map_spectrum *delays = &d->delay->spectrum;
+    size_t peak = 0;
+    for (size_t b = 0; b < delays->n_bins; b++) {
+        peak = delays->power[b] > delays->power[peak] ? b : peak;
+    }
+    d->n_chosen = 0;
+    for (size_t b = peak % 2; b < delays->n_bins; b += 2) {
+        if (b == peak || delays->power[b] > threshold) {
+            d->chosen[d->n_chosen++] = (uint32_t)b;
+        }
+    }
+}
+
+/* Set `first` of `early` against set `second` of `late`. */
+static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, size_t first,
+                      const map_responses *late, size_t second, const double *noise_lin,
+                      double guess_hz)
+{
+    const map_delay *delay = d->delay;
+    const size_t n_bins = delay->spectrum.n_bins, n_sets = delay->seen->n_sets[tx];
+    const double gain = (delay->noise_gain[tx][first] + delay->noise_gain[tx][second]) / 2;
+    map_pairs sum = {0};
+    for (size_t rx = 0; rx < delay->layout->n_rx; rx++) {
+        if (noise_lin[rx] == 0) {
+            continue;
+        }
+        const fade_cf *a = early->bins[tx] + (rx * n_sets + first) * n_bins;
+        const fade_cf *b = late->bins[tx] + (rx * n_sets + second) * n_bins;
+        const double scale = 1 / (gain * noise_lin[rx]);
+        for (size_t i = 0; i < d->n_chosen; i++) {
+            const double complex x = a[d->chosen[i]], y = b[d->chosen[i]];
+            sum.product += scale * y * conj(x);
+            sum.energy += scale * creal(x * conj(x) + y * conj(y)) / 2;
+        }
+        sum.noise += (double)d->n_chosen;
+        sum.count += fmax(1, 2.0 * (double)d->n_chosen / BIN_STEP);
+    }
+    const double lag_s = (late->frame_time_s - early->frame_time_s) +
+                         (late->times_s[tx][second] - early->times_s[tx][first]);
+    map_ladder_add(&d->now, lag_s, guess_hz, &sum);
+}
+
+/* Linear interpolation about the mean Doppler, onto even times. Returns the noise of a bin over
+ * that of an element, near that mean where it is highest. */
+static double plan_resampling(map_doppler *d, uint32_t tx, const double *times_s, double guess_hz)
+{
+    const size_t n = d->spectrum.n_points;
+    const double gap_s = d->delay->survey->set_gap_s, *gains = d->delay->noise_gain[tx];
+    const double start_s = (times_s[0] + times_s[n - 1] - gap_s * (double)(n - 1)) / 2;
+    double noise = 0, this_set = 0, next_set = 0;
+    uint32_t set = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double time_s = start_s + gap_s * (double)i;
+        for (; set + 2 < n && times_s[set + 1] <= time_s; set++) {
+            noise += gains[set] * this_set * this_set;
+            this_set = next_set;
+            next_set = 0;
+        }
+        const double after_s = time_s - times_s[set], before_s = times_s[set + 1] - time_s;
+        const float share = (float)fmin(1, fmax(0, after_s / (after_s + before_s)));
+        d->earlier[i] = set;
+        d->from_earlier[i] = (1 - share) * fade_turn(guess_hz * after_s);
+        d->from_later[i] = share * fade_turn(-guess_hz * before_s);
+        this_set += (1 - share) * d->spectrum.taper[i];
+        next_set += share * d->spectrum.taper[i];
+    }
+    return noise + gains[set] * this_set * this_set + gains[set + 1] * next_set * next_set;
+}
+
+static void add_spectra(map_doppler *d, uint32_t tx, const map_responses *responses,
+                        const double *noise_lin, double guess_hz)
+{
+    const size_t n = d->spectrum.n_points, n_bins = d->delay->spectrum.n_bins;
+    const double gain = plan_resampling(d, tx, responses->times_s[tx], guess_hz);
+    for (size_t rx = 0; rx < d->delay->layout->n_rx; rx++) {
+        for (size_t c = 0; noise_lin[rx] > 0 && c < d->n_chosen; c++) {
+            /* Half of the chosen bins; a lone one is the peak, or a path of its own. */
+            if (c > 0 && d->chosen[c] - d->chosen[c - 1] < BIN_STEP && c % 2 == 1) {
+                continue;
+            }
+            const fade_cf *at = responses->bins[tx] + rx * n * n_bins + d->chosen[c];
+            for (size_t i = 0; i < n; i++) {
+                const fade_cf *pair = at + d->earlier[i] * n_bins;
+                d->series[i] = d->from_earlier[i] * pair[0] + d->from_later[i] * pair[n_bins];
+            }
+            map_spectrum_transform(&d->spectrum, d->series, d->bins);
+            map_spectrum_add(&d->spectrum, d->bins, gain * noise_lin[rx]);
+        }
+    }
+}
+
+void map_doppler_look(map_doppler *d, const map_responses *responses, const map_responses *earlier,
+                      double threshold, const double *noise_lin, double guess_hz)
+{
+    choose_bins(d, threshold);
+    map_spectrum_begin(&d->spectrum);
+    d->now = d->before;
+    for (uint32_t tx = 0; tx < d->delay->layout->n_tx; tx++) {
+        const size_t n_sets = d->delay->seen->n_sets[tx];
+        for (size_t step = 1; 2 * step <= n_sets; step *= 2) {
+            for (size_t i = 0; i + step < n_sets; i++) {
+                correlate(d, tx, responses, i, responses, i + step, noise_lin, guess_hz);
+            }
+        }
+        for (size_t i = 0; earlier && i < n_sets; i++) {
+            correlate(d, tx, earlier, i, responses, i, noise_lin, guess_hz);
+        }
+        if (d->has_spectrum && n_sets == d->spectrum.n_points) {
+            add_spectra(d, tx, responses, noise_lin, guess_hz);
+        }
+    }
+}
+
+void map_doppler_commit(map_doppler *d, double keep)
+{
+    map_spectrum_commit(&d->spectrum, keep);
+    d->before = d->now;
+    map_ladder_fade(&d->before, keep);
+}

@@ -1,0 +1,378 @@
+#include "estimator.h"
+
+#include "cache.h"
+#include "decide.h"
+#include "filter.h"
+#include "levels.h"
+#include "search.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { MAX_PASSES = 4 }; /* over a frame in which the windows are first found, or lost */
+
+/* A residual this many times the noise measured without a model is not noise. */
+#define MISFIT 2.0
+
+struct map_estimator {
+    fade_arena arena;
+    const map_config *config;
+    const fade_layout *layout;
+    fade_pilots *pilots;
+    map_observation seen;
+    map_cache cache;
+    map_search search;
+    map_levels levels;
+    map_decider decider;
+    map_centre centre;
+    map_windows windows; /* in use */
+    double plan_snr_db;
+    double *fixed_ridges;    /* [tx][rx]; NULL when the SNR is tracked */
+    double *zero_ridges;     /* [tx][rx], all infinite */
+    double plain_noise_lin;  /* measured without a model when the search last looked, or NaN */
+    double plain_over_model; /* its average ratio to the residual's noise */
+    double n_ratios;
+    bool locked;
+};
+
+static bool is_given(fade_interval window)
+{
+    return !isnan(window.low);
+}
+
+/* `span` is the grid's extent along the window's axis. */
+static map_window next_window(fade_interval given, map_window found, double width, double span)
+{
+    if (is_given(given)) {
+        return (map_window){(given.low + given.high) / 2, given.high - given.low};
+    }
+    if (span == 0) {
+        return (map_window){0, 0}; /* one point: every window gives the same estimate */
+    }
+    return (map_window){found.centre, map_quantise_width(found.width, width, 1 / span)};
+}
+
+static double band_hz(const fade_layout *layout)
+{
+    return layout->freqs_hz[layout->n_subcarriers - 1] - layout->freqs_hz[0];
+}
+
+static map_windows next_windows(const map_estimator *m, const map_windows *found)
+{
+    return (map_windows){next_window(m->config->delay_window_s, found->delay_s,
+                                     m->windows.delay_s.width, band_hz(m->layout)),
+                         next_window(m->config->doppler_window_hz, found->doppler_hz,
+                                     m->windows.doppler_hz.width, m->search.survey.frame_span_s)};
+}
+
+static map_plan_key plan_key(const map_observation *seen, const map_windows *windows, double snr_db)
+{
+    return (map_plan_key){seen, windows->delay_s.width, windows->doppler_hz.width, snr_db};
+}
+
+/* The SNR matters to a plan only if it is left to pick the rank. */
+static bool snr_picks_rank(const map_config *config)
+{
+    return isnan(config->snr_db) && map_rank_is_open(config);
+}
+
+void map_estimator_reset(map_estimator *m)
+{
+    map_search_reset(&m->search);
+    map_levels_reset(&m->levels, m->layout);
+    m->windows = (map_windows){0};
+    m->plan_snr_db = isnan(m->config->snr_db) ? MAP_FIRST_SNR_DB : m->config->snr_db;
+    m->plain_noise_lin = NAN;
+    m->plain_over_model = m->n_ratios = 0;
+    m->locked = false;
+}
+
+static fade_status prepare_plans(map_estimator *m, fade_error *err)
+{
+    const map_config *config = m->config;
+    const map_survey *survey = &m->search.survey;
+    const map_windows range = {{0, survey->delays_s.high - survey->delays_s.low},
+                               {0, survey->dopplers_hz.high - survey->dopplers_hz.low}};
+    const map_windows widest = next_windows(m, &range);
+    const double highest_db = snr_picks_rank(config) ? MAP_HIGHEST_SNR_DB : m->plan_snr_db;
+    map_plan_key keys[] = {plan_key(&m->seen, &widest, highest_db),
+                           plan_key(&m->decider.seen, &widest, highest_db)};
+    const size_t n_keys = config->decision_rounds > 0 ? 2 : 1;
+    const fade_status status = map_cache_init(&m->cache, config, m->layout, keys, n_keys, err);
+    if (status != FADE_OK || !is_given(config->delay_window_s) ||
+        !is_given(config->doppler_window_hz)) {
+        return status;
+    }
+    for (size_t i = 0; i < n_keys; i++) {
+        keys[i].snr_db = m->plan_snr_db;
+        if (!map_cache_plan(&m->cache, &keys[i])) {
+            return map_cache_failure(&m->cache, err);
+        }
+    }
+    return FADE_OK;
+}
+
+static double *same_ridges(map_estimator *m, double ridge)
+{
+    const size_t n_links = (size_t)m->layout->n_tx * m->layout->n_rx;
+    double *ridges = fade_arena_alloc(&m->arena, n_links, sizeof *ridges);
+    for (size_t i = 0; ridges && i < n_links; i++) {
+        ridges[i] = ridge;
+    }
+    return ridges;
+}
+
+static fade_status prepare(map_estimator *m, fade_error *err)
+{
+    const map_config *config = m->config;
+    const fade_layout *layout = m->layout;
+    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        m->seen.sets[tx] = fade_pilots_sets(m->pilots, tx, &m->seen.n_sets[tx]);
+    }
+    map_observation_describe(&m->seen, layout->n_tx);
+    map_levels_init(&m->levels, layout, &m->arena);
+    m->centre =
+        (map_centre){.delay_s = NAN,
+                     .ramp = fade_arena_alloc(&m->arena, layout->n_subcarriers, sizeof(fade_cf))};
+    m->zero_ridges = same_ridges(m, INFINITY);
+    m->fixed_ridges = isnan(config->snr_db) ? NULL : same_ridges(m, pow(10, -config->snr_db / 10));
+    if (!map_search_init(&m->search, layout, &m->seen, (map_shape)config->doppler_shape,
+                         &m->arena)) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the window search");
+    }
+    map_estimator_reset(m);
+    const fade_status status = config->decision_rounds > 0
+                                   ? map_decider_init(&m->decider, layout, &m->seen, &m->arena, err)
+                                   : FADE_OK;
+    return status == FADE_OK ? prepare_plans(m, err) : status;
+}
+
+map_estimator *map_estimator_create(const map_config *config, const fade_layout *layout,
+                                    fade_error *err)
+{
+    map_estimator *m = calloc(1, sizeof *m);
+    if (!m) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for a map estimator");
+        return NULL;
+    }
+    m->config = config;
+    m->layout = layout;
+    m->pilots = fade_pilots_create(layout, err);
+    if (!m->pilots || prepare(m, err) != FADE_OK) {
+        map_estimator_destroy(m);
+        return NULL;
+    }
+    return m;
+}
+
+void map_estimator_destroy(map_estimator *m)
+{
+    if (m) {
+        map_search_free(&m->search);
+        map_cache_free(&m->cache);
+        fade_pilots_destroy(m->pilots);
+        fade_arena_free(&m->arena);
+        free(m);
+    }
+}
+
+/* Before there is a residual. The passes that follow put right a noise that is wrong here. */
+static void look_first(map_estimator *m, const fade_frame *frame)
+{
+    for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
+        const double energy = map_observation_energy(&m->seen, m->layout->n_tx, rx);
+        const double noise_lin = isnan(m->plain_noise_lin) ? 0.01 * energy : m->plain_noise_lin;
+        m->search.noise_lin[rx] = fmax(fmin(noise_lin, energy), 1e-5 * energy);
+    }
+    map_search_look(&m->search, frame->time_s, NULL);
+}
+
+static void look(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
+{
+    for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
+        m->search.noise_lin[rx] = m->levels.now[rx].noise_lin;
+    }
+    map_search_look(&m->search, frame->time_s, channel);
+}
+
+static map_plan *project(map_estimator *m, const map_observation *seen)
+{
+    const map_plan_key key = plan_key(seen, &m->windows, m->plan_snr_db);
+    map_plan *plan = map_cache_plan(&m->cache, &key);
+    if (plan) {
+        map_centre_move(&m->centre, m->layout, m->windows.delay_s.centre,
+                        m->windows.doppler_hz.centre);
+        map_project(plan, m->layout, &m->centre);
+    }
+    return plan;
+}
+
+static void rebuild(const map_estimator *m, map_plan *plan, const fade_frame *frame,
+                    fade_cf *channel)
+{
+    const double *tracked = m->levels.has_signal ? m->levels.ridges : m->zero_ridges;
+    map_rebuild(plan, m->layout, &m->centre, frame->times_s,
+                m->fixed_ridges ? m->fixed_ridges : tracked, channel);
+}
+
+static bool has_moved(map_window from, map_window to)
+{
+    return from.width != to.width || fabs(from.centre - to.centre) > 0.05 * to.width;
+}
+
+static double next_plan_snr_db(const map_estimator *m)
+{
+    return snr_picks_rank(m->config) ? map_quantise_snr(m->levels.snr_db, m->plan_snr_db)
+                                     : m->plan_snr_db;
+}
+
+/* The estimate from the pilots. What the search learns applies from the next frame, unless the
+ * windows are new or the residual says that they no longer fit: then the frame is done again. */
+static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate *out)
+{
+    bool unsettled = !m->locked;
+    if (unsettled || map_search_due(&m->search)) {
+        m->plain_noise_lin = fade_pilots_noise(m->pilots);
+    }
+    if (unsettled) {
+        look_first(m, frame);
+    }
+    for (int pass = 1;; pass++) {
+        m->windows = next_windows(m, &m->search.windows);
+        map_plan *plan = project(m, &m->seen);
+        if (!plan) {
+            return NULL;
+        }
+        map_levels_measure(&m->levels, plan, m->layout, m->plain_noise_lin);
+        unsettled = unsettled || m->levels.noise_rose;
+        const bool looking = unsettled || map_search_due(&m->search);
+        if (looking || out->wanted & FADE_HAS_CHANNEL) {
+            rebuild(m, plan, frame, out->channel);
+            out->has |= FADE_HAS_CHANNEL;
+        }
+        if (looking) {
+            look(m, frame, out->channel);
+        }
+        const map_windows next = next_windows(m, &m->search.windows);
+        const double snr_db = next_plan_snr_db(m);
+        const bool changed = has_moved(m->windows.delay_s, next.delay_s) ||
+                             has_moved(m->windows.doppler_hz, next.doppler_hz) ||
+                             snr_db > m->plan_snr_db;
+        m->plan_snr_db = snr_db;
+        if (!unsettled || !changed || pass == MAX_PASSES) {
+            return plan;
+        }
+    }
+}
+
+static void report_window(double *figures, map_window window, bool matters)
+{
+    figures[0] = matters ? window.centre - window.width / 2 : NAN;
+    figures[1] = matters ? window.centre + window.width / 2 : NAN;
+}
+
+static void report_plan(const map_estimator *m, const map_plan *plan, double *figures)
+{
+    const bool has_signal = m->levels.has_signal;
+    report_window(figures + MAP_FIGURE_DELAY_LOW, m->windows.delay_s,
+                  is_given(m->config->delay_window_s) || (has_signal && band_hz(m->layout) > 0));
+    report_window(figures + MAP_FIGURE_DOPPLER_LOW, m->windows.doppler_hz,
+                  is_given(m->config->doppler_window_hz) ||
+                      (has_signal && m->layout->n_symbols > 1));
+    figures[MAP_FIGURE_RANK] = (double)plan->max_unknowns;
+    figures[MAP_FIGURE_TIME_RANK] = (double)plan->max_time_rank;
+    figures[MAP_FIGURE_FREQ_RANK] = (double)plan->max_freq_rank;
+    figures[MAP_FIGURE_TILES] = (double)plan->n_tiles;
+    figures[MAP_FIGURE_LATTICE] = plan->lattice;
+}
+
+/* The residual holds whatever lies outside the windows, so two measures that need no window check
+ * it. Both can only read high. */
+static void report_noise(map_estimator *m, fade_estimate *out)
+{
+    const map_levels *levels = &m->levels;
+    if (!levels->noise_measured) {
+        out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
+        return;
+    }
+    if (map_search_due(&m->search) && m->plain_noise_lin > 0) {
+        const double now = m->plain_noise_lin / (levels->live_share * levels->noise_lin);
+        m->n_ratios = fmin(m->n_ratios + 1, 16);
+        m->plain_over_model += (fmin(now, 2) - m->plain_over_model) / m->n_ratios;
+    }
+    const double plain = m->n_ratios >= 4 ? m->plain_over_model : NAN;
+    const double ratio = fmin(plain, m->search.floor_ratio);
+    out->noise_power_lin = levels->noise_lin;
+    if (ratio * MISFIT < 1 && levels->snr_db < 50) { /* beyond it the residual is rounding */
+        out->noise_power_lin *= ratio;
+        snprintf(out->note, sizeof out->note,
+                 "part of the channel lies outside the windows or the rank in use");
+    }
+}
+
+static void report(map_estimator *m, const map_plan *plan, fade_estimate *out)
+{
+    report_plan(m, plan, out->figures);
+    if (isnan(m->levels.noise_lin)) {
+        snprintf(out->note, sizeof out->note, "the pilots are all zero");
+        return;
+    }
+    report_noise(m, out);
+    if (!m->levels.has_signal) {
+        const map_windows *w = &m->windows;
+        const fade_interval delays_s = is_given(m->config->delay_window_s)
+                                           ? m->config->delay_window_s
+                                           : m->search.survey.delays_s;
+        snprintf(out->note, sizeof out->note,
+                 "no signal above the noise at delays of %.3g to %.3g us, near %.3g Hz of Doppler",
+                 delays_s.low * 1e6, delays_s.high * 1e6, w->doppler_hz.centre);
+    } else if (!(m->layout->flags & FADE_LAYOUT_INCOHERENT)) {
+        out->doppler_spread_hz = m->search.doppler_spread_hz;
+    }
+}
+
+static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade_estimate *out,
+                                 fade_error *err)
+{
+    out->figures[MAP_FIGURE_DECIDED] = 0;
+    for (int64_t round = 0; m->levels.has_signal && round < m->config->decision_rounds; round++) {
+        const double share = map_decide(&m->decider, frame, out->channel, m->levels.noise_lin);
+        if (share == 0) {
+            snprintf(out->note, sizeof out->note,
+                     "the data is too weak to decide, or does not fit the modulation");
+            break;
+        }
+        map_plan *plan = project(m, &m->decider.seen);
+        if (!plan) {
+            return map_cache_failure(&m->cache, err);
+        }
+        rebuild(m, plan, frame, out->channel);
+        report_plan(m, plan, out->figures);
+        out->figures[MAP_FIGURE_DECIDED] = share;
+    }
+    return FADE_OK;
+}
+
+fade_status map_estimator_run(map_estimator *m, const fade_frame *frame, fade_estimate *out,
+                              fade_error *err)
+{
+    fade_pilots_run(m->pilots, frame);
+    if (m->layout->flags & FADE_LAYOUT_UNEVEN) {
+        map_cache_retime(&m->cache, frame->times_s);
+    }
+    const map_plan *plan = follow(m, frame, out);
+    if (!plan) {
+        return map_cache_failure(&m->cache, err);
+    }
+    report(m, plan, out);
+    map_levels_commit(&m->levels, m->layout);
+    map_search_end_frame(&m->search);
+    m->locked = true;
+    if (isnan(m->levels.noise_lin)) {
+        map_estimator_reset(m); /* what follows silence need not resemble what went before */
+    } else if (m->config->decision_rounds > 0 && out->wanted & FADE_HAS_CHANNEL) {
+        return use_decisions(m, frame, out, err);
+    }
+    return FADE_OK;
+}

@@ -1,0 +1,181 @@
+/* A mode z with gain q has the mean power p q^2 + v q, for channel power p and noise v. That gives
+ * p. The estimate explains |z|^2 (q + 2s) / (q + s)^2 of the pilots' energy and uses up q / (q + s)
+ * degrees of freedom, s being v / p. What is left of both gives v, with no need to rebuild the
+ * channel at the pilots. */
+#include "levels.h"
+
+#include "filter.h"
+
+#include <fadescope/simd.h>
+
+#include <math.h>
+#include <string.h>
+
+#define NOISE_MEMORY 2000.0 /* degrees of freedom: an error of about 2% */
+#define POWER_MEMORY 16.0   /* frames */
+#define LEAST_SPARE 8.0     /* below this the noise is too uncertain to report */
+#define ROUNDING 3e-7       /* of the energy: a smaller residual is lost in single precision */
+#define ASSUMED_NOISE 1e-3  /* of the energy, when nothing can measure it */
+#define SIGNIFICANT 5.0     /* standard deviations */
+
+typedef struct {
+    double mode_power[FADE_MAX_TX], gain_sum[FADE_MAX_TX], gain_square_sum[FADE_MAX_TX];
+    double energy, n_values;
+} totals;
+
+typedef struct {
+    double explained, used;
+} fit;
+
+void map_levels_init(map_levels *levels, const fade_layout *layout, fade_arena *arena)
+{
+    levels->before = fade_arena_alloc(arena, layout->n_rx, sizeof *levels->before);
+    levels->now = fade_arena_alloc(arena, layout->n_rx, sizeof *levels->now);
+    levels->ridges = fade_arena_alloc(arena, (size_t)layout->n_tx * layout->n_rx, sizeof(double));
+}
+
+void map_levels_reset(map_levels *levels, const fade_layout *layout)
+{
+    memset(levels->before, 0, layout->n_rx * sizeof *levels->before);
+}
+
+void map_levels_commit(map_levels *levels, const fade_layout *layout)
+{
+    memcpy(levels->before, levels->now, layout->n_rx * sizeof *levels->before);
+}
+
+FADE_INLINE void fit_loop(const float *modes, const float *gains, size_t n, double ridge, fit *sum)
+{
+    double explained = 0, used = 0;
+#pragma omp simd reduction(+ : explained, used)
+    for (size_t m = 0; m < n; m++) {
+        const double re = modes[m], im = modes[n + m], inverse = 1 / (gains[m] + ridge);
+        explained += (re * re + im * im) * (1 + ridge * inverse) * inverse;
+        used += gains[m] * inverse;
+    }
+    sum->explained += explained;
+    sum->used += used;
+}
+FADE_KERNEL(add_fit, fit_loop,
+            (const float *modes, const float *gains, size_t n, double ridge, fit *sum),
+            (modes, gains, n, ridge, sum))
+
+static totals total(const map_plan *plan, size_t rx)
+{
+    totals t = {0};
+    for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
+        const float *modes = s->modes + 2 * rx * s->stride;
+        double power = 0;
+#pragma omp simd reduction(+ : power)
+        for (size_t m = 0; m < 2 * s->stride; m++) {
+            power += (double)modes[m] * modes[m];
+        }
+        t.mode_power[s->tx] += power;
+        t.gain_sum[s->tx] += s->gain_sum;
+        t.gain_square_sum[s->tx] += s->gain_square_sum;
+        t.energy += s->energy[rx];
+        t.n_values += s->n_values;
+    }
+    return t;
+}
+
+static void update_power(map_receiver *now, const map_receiver *before, const totals *t,
+                         size_t n_tx, double *ridges)
+{
+    now->frames = fmin(before->frames + 1, POWER_MEMORY);
+    for (size_t tx = 0; tx < n_tx; tx++) {
+        const double power =
+            (t->mode_power[tx] - now->noise_lin * t->gain_sum[tx]) / t->gain_square_sum[tx];
+        now->power_lin[tx] = before->power_lin[tx] + (power - before->power_lin[tx]) / now->frames;
+        /* A link that has just come up must not be shrunk for its past. */
+        const double prior = fmax(now->power_lin[tx], power / 2);
+        ridges[tx] = prior > 0 ? now->noise_lin / prior : INFINITY;
+    }
+}
+
+/* Returns the noise of this frame alone, and its degrees of freedom in *spare. */
+static double frame_noise(const map_plan *plan, size_t rx, const totals *t, const double *ridges,
+                          double *spare)
+{
+    fit sum = {0};
+    for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
+        add_fit(s->modes + 2 * rx * s->stride, s->gains, s->stride,
+                map_usable_ridge(s, ridges[s->tx]), &sum);
+    }
+    *spare = t->n_values - sum.used;
+    return fmax(t->energy - sum.explained, ROUNDING * t->energy) / *spare;
+}
+
+/* Returns whether the noise has risen by more than chance. */
+static bool measure_receiver(map_receiver *now, map_receiver before, const map_plan *plan,
+                             size_t rx, const totals *t, size_t n_tx, double fallback_lin,
+                             double *ridges)
+{
+    const double mean_energy = t->energy / t->n_values;
+    const double assumed = isnan(fallback_lin) ? ASSUMED_NOISE * mean_energy
+                                               : fmax(fallback_lin, ROUNDING * mean_energy);
+    *now = before;
+    now->noise_lin = before.spare > 0 ? before.noise_lin : fmin(assumed, 0.1 * mean_energy);
+    bool rose = false;
+    for (int pass = 0; pass < 8; pass++) {
+        update_power(now, &before, t, n_tx, ridges);
+        double spare = 0;
+        const double noise = frame_noise(plan, rx, t, ridges, &spare), last = now->noise_lin;
+        if (!(spare >= 0.5 + 0.05 * t->n_values)) {
+            now->noise_lin = assumed;
+            now->spare = 0;
+            break;
+        }
+        if (before.spare > 0) {
+            const double change = log(noise / before.noise_lin);
+            const double chance = SIGNIFICANT * sqrt(1 / spare + 1 / before.spare);
+            rose = change > fmax(chance, 0.2);
+            if (fabs(change) > fmax(2 * chance, 1)) {
+                before = (map_receiver){0}; /* a new gain, say: the past no longer applies */
+            }
+        }
+        now->spare = fmin(before.spare + spare, fmax(NOISE_MEMORY, spare));
+        now->noise_lin = before.noise_lin + (noise - before.noise_lin) * spare / now->spare;
+        if (fabs(now->noise_lin - last) < 0.1 * last) {
+            break;
+        }
+    }
+    update_power(now, &before, t, n_tx, ridges);
+    return rose;
+}
+
+void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_layout *layout,
+                        double fallback_noise_lin)
+{
+    double noise_sum = 0, spare_sum = 0, n_live = 0, least_ridge = INFINITY, score = 0;
+    levels->noise_rose = false;
+    for (size_t rx = 0; rx < layout->n_rx; rx++) {
+        map_receiver *now = &levels->now[rx];
+        double ridges[FADE_MAX_TX] = {0};
+        const totals t = total(plan, rx);
+        const bool live = t.energy > 0;
+        if (live) {
+            levels->noise_rose |= measure_receiver(now, levels->before[rx], plan, rx, &t,
+                                                   layout->n_tx, fallback_noise_lin, ridges);
+            noise_sum += now->noise_lin;
+            spare_sum += now->spare;
+            n_live++;
+        } else {
+            *now = (map_receiver){0};
+        }
+        for (size_t tx = 0; tx < layout->n_tx; tx++) {
+            const double ridge = live ? ridges[tx] : INFINITY;
+            levels->ridges[tx * layout->n_rx + rx] = ridge;
+            least_ridge = fmin(least_ridge, ridge);
+            /* With noise alone, each term has mean 0 and a variance of at most 1. */
+            score += live ? now->power_lin[tx] / now->noise_lin *
+                                sqrt(t.gain_square_sum[tx] * now->frames)
+                          : 0;
+        }
+    }
+    levels->noise_lin = n_live > 0 ? noise_sum / n_live : NAN;
+    levels->live_share = n_live / layout->n_rx;
+    levels->noise_measured = spare_sum >= LEAST_SPARE;
+    levels->snr_db = -10 * log10(least_ridge);
+    levels->has_signal = score > SIGNIFICANT * sqrt(n_live * layout->n_tx);
+}

@@ -1,0 +1,73 @@
+/* What the parts of `map` share: the settings, the observed values and the plans' memory. */
+#ifndef MAP_MODEL_H
+#define MAP_MODEL_H
+
+#include <fadescope/param.h>
+#include <fadescope/pilots.h>
+
+typedef enum { MAP_FLAT = 0, MAP_JAKES = 1 } map_shape;
+typedef enum { MAP_LARGEST = 0, MAP_SEPARABLE = 1, MAP_FULL = 2 } map_rank;
+
+typedef struct {
+    fade_interval delay_window_s, doppler_window_hz;
+    int32_t doppler_shape; /* map_shape */
+    double snr_db;
+    int32_t rank; /* map_rank */
+    double rank_threshold_db;
+    int64_t rank_count, time_rank, freq_rank;
+    int64_t max_unknowns;
+    int64_t decision_rounds;
+} map_config;
+
+/* Whether the settings leave the rank to be picked by the SNR. */
+bool map_rank_is_open(const map_config *config);
+
+typedef struct {
+    double centre, width;
+} map_window;
+
+typedef struct {
+    map_window delay_s, doppler_hz;
+} map_windows;
+
+/* Noisy values of the channel: the pilots, or the pilots and the decided data. */
+typedef struct {
+    const fade_pilot_set *sets[FADE_MAX_TX];
+    uint32_t n_sets[FADE_MAX_TX];
+    bool lattice;      /* each antenna's sets differ only in time and in a common weight */
+    double max_weight; /* the largest sum of one antenna's weights */
+} map_observation;
+
+/* Fills in what follows from the sets. */
+void map_observation_describe(map_observation *seen, uint32_t n_tx);
+/* The mean of weight x |value|^2 at one receive antenna. */
+double map_observation_energy(const map_observation *seen, uint32_t n_tx, size_t rx);
+/* The part that `symbol` has in a set's values: 1 unless the set is spread by a code. */
+float map_set_share(const fade_layout *layout, const fade_pilot_set *set, uint32_t symbol);
+/* How many of a set's subcarriers lie below `subcarrier`. */
+uint32_t map_set_below(const fade_pilot_set *set, uint32_t subcarrier);
+
+/* Memory that is reserved at the start, so that planning on the frame path allocates nothing.
+ * Pages that no plan has touched are not resident. */
+typedef struct {
+    char *base;
+    size_t size, used;
+    bool failed;
+} map_pool;
+
+bool map_pool_reserve(map_pool *pool, size_t bytes);
+/* Zeroed and 64-byte aligned. Returns NULL and sets `failed` when the pool is full. */
+void *map_pool_take(map_pool *pool, size_t count, size_t size);
+void map_pool_release(map_pool *pool);
+
+static inline size_t map_min(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline size_t map_max(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+#endif

@@ -1,0 +1,168 @@
+#include "search.h"
+
+#include <math.h>
+
+enum {
+    COSTLY_VALUES = 2048, /* a frame with this many also tells enough to be looked at rarely */
+    FIRST_FRAMES = 6,     /* are all looked at */
+    COSTLY_PERIOD = 16,   /* two frames in a row of these, which keeps a lag of one frame */
+    COSTLY_MEMORY = 8,    /* looks */
+    CHEAP_MEMORY = 32,
+};
+
+/* Past this many cells the edges alone set a window. */
+#define MOMENT_CELLS 12
+
+bool map_search_init(map_search *s, const fade_layout *layout, const map_observation *seen,
+                     map_shape doppler_shape, fade_arena *arena)
+{
+    s->doppler_shape = doppler_shape;
+    if (!map_survey_make(&s->survey, layout, seen) ||
+        !map_delay_init(&s->delay, layout, seen, &s->survey, arena) ||
+        !map_doppler_init(&s->doppler, &s->delay, arena)) {
+        return false;
+    }
+    map_responses_init(&s->responses, &s->delay, arena);
+    map_responses_init(&s->earlier, &s->delay, arena);
+    s->noise_lin = fade_arena_alloc(arena, layout->n_rx, sizeof *s->noise_lin);
+    size_t n_values = 0;
+    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        for (size_t i = 0; i < seen->n_sets[tx]; i++) {
+            n_values += (size_t)seen->sets[tx][i].count * layout->n_rx;
+        }
+    }
+    s->costly = n_values >= COSTLY_VALUES;
+    return !arena->failed;
+}
+
+void map_search_free(map_search *s)
+{
+    map_spectrum_free(&s->delay.spectrum);
+    map_spectrum_free(&s->doppler.spectrum);
+}
+
+static map_window window_of(fade_interval interval)
+{
+    return (map_window){(interval.low + interval.high) / 2, interval.high - interval.low};
+}
+
+void map_search_reset(map_search *s)
+{
+    map_delay_reset(&s->delay);
+    map_doppler_reset(&s->doppler);
+    s->n_frames = s->n_searches = 0;
+    s->looked = false;
+    s->doppler_spread_hz = s->floor_ratio = NAN;
+    /* Until a signal shows: the prefix, and a tenth of a turn over the sets. */
+    const map_survey *survey = &s->survey;
+    const double latest_s = fmax(0, fmin(s->delay.layout->prefix_s, survey->delays_s.high));
+    s->windows = (map_windows){window_of((fade_interval){0, latest_s}),
+                               {0, 0.1 / (survey->set_gap_s * survey->most_sets)}};
+}
+
+bool map_search_due(const map_search *s)
+{
+    return !s->costly || s->n_frames < FIRST_FRAMES || s->n_frames % COSTLY_PERIOD < 2;
+}
+
+/* The periodogram's edges see weak outlying paths, and the moments see widths below a cell. The
+ * window covers both. `full_width` is a window's width over its RMS width. */
+static void choose_window(map_window *window, fade_interval edges, const map_moments *moments,
+                          double full_width, double cell, fade_interval range)
+{
+    fade_interval bulk = range;
+    if (moments->found) {
+        const double half = fmin(full_width * moments->rms, range.high - range.low) / 2;
+        bulk = (fade_interval){moments->mean - half, moments->mean + half};
+    } else if (isnan(edges.low)) {
+        if (isnan(moments->limit)) {
+            return; /* no signal */
+        }
+        *window =
+            (map_window){window_of(range).centre, fmin(moments->limit, range.high - range.low)};
+        return;
+    }
+    if (!isnan(edges.low)) {
+        /* A path right at a window's end is estimated poorly, so a wide window gets a cell of
+         * margin. Edges within about a cell of each other are mostly their own error. */
+        const double margin = fmin(cell, 0.15 * (edges.high - edges.low) - 0.25 * cell);
+        bulk = (fade_interval){fmin(fmax(bulk.low, edges.low - cell), edges.high),
+                               fmax(fmin(bulk.high, edges.high + cell), edges.low)};
+        bulk = (fade_interval){fmin(bulk.low, edges.low - margin),
+                               fmax(bulk.high, edges.high + margin)};
+    }
+    *window = window_of(bulk);
+    window->width = fmin(window->width, range.high - range.low);
+}
+
+/* A wrong window inflates the residual, but not the delay spectrum's median. Before any estimate,
+ * gaps between pilots leak, and the median is the floor even if it is the higher. */
+static void check_noise(map_search *s, bool has_estimate)
+{
+    double ratio = 1, doubt = 1;
+    if (!map_spectrum_floor(&s->delay.spectrum, &ratio, &doubt)) {
+        return;
+    }
+    s->floor_ratio = ratio * doubt;
+    const double factor = has_estimate ? fmin(1, ratio * doubt) : ratio * doubt;
+    map_spectrum_rescale(&s->delay.spectrum, factor);
+    for (size_t rx = 0; rx < s->delay.layout->n_rx; rx++) {
+        s->noise_lin[rx] *= factor;
+    }
+}
+
+static void find_delay(map_search *s, double threshold)
+{
+    map_delay *delay = &s->delay;
+    const double cell = delay->spectrum.cell;
+    const fade_interval tones = map_spectrum_edges(&delay->spectrum, threshold);
+    const fade_interval edges = {-tones.high, -tones.low};
+    const double guess_s = window_of(isnan(edges.low) ? s->survey.delays_s : edges).centre;
+    if (edges.high - edges.low > MOMENT_CELLS * cell) {
+        delay->now = (map_ladder){.shortest_lag = delay->before.shortest_lag};
+    } else {
+        map_delay_correlate(delay, s->noise_lin, guess_s);
+    }
+    const map_moments moments = map_ladder_moments(&delay->now, guess_s);
+    choose_window(&s->windows.delay_s, edges, &moments, sqrt(12), cell, s->survey.delays_s);
+}
+
+static void find_doppler(map_search *s, double threshold)
+{
+    map_doppler *doppler = &s->doppler;
+    map_doppler_look(doppler, &s->responses, s->n_searches > 0 ? &s->earlier : NULL, threshold,
+                     s->noise_lin, s->windows.doppler_hz.centre);
+    const fade_interval edges =
+        map_spectrum_edges(&doppler->spectrum, map_spectrum_mix(&doppler->spectrum));
+    const map_moments moments = map_ladder_moments(&doppler->now, 0);
+    choose_window(&s->windows.doppler_hz, edges, &moments,
+                  s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.cell,
+                  s->survey.dopplers_hz);
+    s->doppler_spread_hz = moments.measured ? moments.rms : NAN;
+}
+
+void map_search_look(map_search *s, double frame_time_s, const fade_cf *channel)
+{
+    s->looked = true;
+    s->responses.frame_time_s = frame_time_s;
+    map_delay_look(&s->delay, channel, s->noise_lin, s->windows.doppler_hz.centre, &s->responses);
+    check_noise(s, channel != NULL);
+    const double threshold = map_spectrum_mix(&s->delay.spectrum);
+    find_delay(s, threshold);
+    find_doppler(s, threshold);
+}
+
+void map_search_end_frame(map_search *s)
+{
+    if (s->looked) {
+        const double keep = 1 - 1.0 / (s->costly ? COSTLY_MEMORY : CHEAP_MEMORY);
+        map_delay_commit(&s->delay, keep);
+        map_doppler_commit(&s->doppler, keep);
+        const map_responses spare = s->earlier;
+        s->earlier = s->responses;
+        s->responses = spare;
+        s->n_searches++;
+    }
+    s->looked = false;
+    s->n_frames++;
+}

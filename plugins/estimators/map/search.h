@@ -1,0 +1,35 @@
+/* Finds the delay and Doppler windows from the signal, and follows them. */
+#ifndef MAP_SEARCH_H
+#define MAP_SEARCH_H
+
+#include "doppler.h"
+
+typedef struct {
+    map_survey survey;
+    map_shape doppler_shape;
+    map_delay delay;
+    map_doppler doppler;
+    map_responses responses, earlier;
+    double *noise_lin; /* [rx] */
+    bool costly;       /* so it skips most frames */
+    uint64_t n_frames, n_searches;
+    bool looked; /* in this frame */
+
+    map_windows windows; /* widths are not quantised */
+    double doppler_spread_hz;
+    double floor_ratio; /* the delay spectrum's floor over the noise given to it, at most; or NaN */
+} map_search;
+
+/* The search must not move afterwards. Returns false when out of memory. */
+bool map_search_init(map_search *search, const fade_layout *layout, const map_observation *seen,
+                     map_shape doppler_shape, fade_arena *arena);
+void map_search_free(map_search *search);
+void map_search_reset(map_search *search);
+/* Whether this frame is one to look at. */
+bool map_search_due(const map_search *search);
+/* Looks at the frame's pilots, given search->noise_lin. `channel` is the frame's estimate, or NULL
+ * before there is one. A second look at a frame replaces the first. */
+void map_search_look(map_search *search, double frame_time_s, const fade_cf *channel);
+void map_search_end_frame(map_search *search);
+
+#endif

@@ -1,0 +1,127 @@
+#include "survey.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MAX_GROUP = 16,
+    FLANK_CELLS = 4, /* a path at the layout's limit is seen by its flank beyond it */
+};
+
+typedef struct {
+    const fade_layout *layout;
+    const map_observation *seen;
+    bool *used;   /* [subcarrier] */
+    double *gaps; /* [subcarrier] */
+} surveyor;
+
+/* The median gap between the subcarriers that the first `group` sets use; NaN if they use one. */
+static double median_gap(const surveyor *s, uint32_t tx, uint32_t group, bool in_hz)
+{
+    memset(s->used, 0, s->layout->n_subcarriers * sizeof *s->used);
+    for (size_t i = 0; i < map_min(group, s->seen->n_sets[tx]); i++) {
+        const fade_pilot_set *set = &s->seen->sets[tx][i];
+        for (size_t p = 0; p < set->count; p++) {
+            s->used[set->subcarriers[p]] = true;
+        }
+    }
+    size_t n = 0, last = SIZE_MAX;
+    for (size_t k = 0; k < s->layout->n_subcarriers; k++) {
+        if (s->used[k] && last != SIZE_MAX) {
+            s->gaps[n++] =
+                in_hz ? s->layout->freqs_hz[k] - s->layout->freqs_hz[last] : (double)(k - last);
+        }
+        last = s->used[k] ? k : last;
+    }
+    /* An odd count gives a gap that occurs, not the mean of two. */
+    return fade_median(s->gaps, n > 0 && n % 2 == 0 ? n - 1 : n);
+}
+
+static double widest_gap_hz(const surveyor *s, uint32_t group)
+{
+    double widest = NAN;
+    for (uint32_t tx = 0; tx < s->layout->n_tx; tx++) {
+        widest = fmax(widest, median_gap(s, tx, group, true));
+    }
+    return widest;
+}
+
+static void survey_delay(map_survey *survey, const surveyor *s)
+{
+    const fade_layout *layout = s->layout;
+    uint32_t first = UINT32_MAX, last = 0;
+    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        for (size_t i = 0; i < s->seen->n_sets[tx]; i++) {
+            const fade_pilot_set *set = &s->seen->sets[tx][i];
+            first = (uint32_t)map_min(first, set->subcarriers[0]);
+            last = (uint32_t)map_max(last, set->subcarriers[set->count - 1]);
+        }
+    }
+    survey->first_subcarrier = first;
+    survey->n_subcarriers = last + 1 - first;
+    survey->comb_step = (uint32_t)fmax(0, median_gap(s, 0, 1, false));
+
+    /* One set alone is best, as Doppler then leaves no ghost at its aliases. */
+    double gap_hz = widest_gap_hz(s, 1);
+    survey->group = 1;
+    for (uint32_t group = 2; group <= MAX_GROUP && !(1.1 * layout->prefix_s * gap_hz < 1);
+         group++) {
+        const double closer_hz = widest_gap_hz(s, group);
+        if (closer_hz > 0 && !(closer_hz > 0.99 * gap_hz)) {
+            gap_hz = closer_hz;
+            survey->group = group;
+        }
+    }
+    if (isnan(gap_hz)) {
+        survey->delays_s = (fade_interval){0, layout->prefix_s};
+        return;
+    }
+    survey->band_hz = layout->freqs_hz[last] - layout->freqs_hz[first] + gap_hz;
+    const double flank_s = FLANK_CELLS / survey->band_hz;
+    const double earliest_s = layout->delay_min_s - flank_s,
+                 latest_s = layout->delay_max_s + flank_s;
+    /* The second bound is for a few pilots close together in a wide band. */
+    const double width_s =
+        fmin(fmin(1 / gap_hz, 4 * survey->n_subcarriers / survey->band_hz), latest_s - earliest_s);
+    const double preferred_s = (fmin(layout->prefix_s, width_s) - width_s) / 2;
+    const double low_s = fmin(fmax(preferred_s, earliest_s), latest_s - width_s);
+    survey->delays_s = (fade_interval){low_s, low_s + width_s};
+}
+
+static void survey_doppler(map_survey *survey, const fade_layout *layout,
+                           const map_observation *seen)
+{
+    survey->set_gap_s = layout->frame_period_s;
+    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        const uint32_t n = seen->n_sets[tx];
+        const double span_s = seen->sets[tx][n - 1].time_s - seen->sets[tx][0].time_s;
+        if (n > survey->most_sets) {
+            survey->most_sets = n;
+            survey->set_gap_s = span_s > 0 ? span_s / (n - 1) : layout->frame_period_s;
+        }
+    }
+    if (!(survey->set_gap_s > 0)) {
+        survey->set_gap_s = 1; /* snapshots without times: any unit will do */
+    }
+    survey->dopplers_hz = (fade_interval){-0.5 / survey->set_gap_s, 0.5 / survey->set_gap_s};
+    const uint32_t n = layout->n_symbols;
+    survey->frame_span_s = n > 1 ? (layout->times_s[n - 1] - layout->times_s[0]) * n / (n - 1) : 0;
+}
+
+bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_observation *seen)
+{
+    *survey = (map_survey){0};
+    const surveyor s = {layout, seen, calloc(layout->n_subcarriers, sizeof(bool)),
+                        calloc(layout->n_subcarriers, sizeof(double))};
+    const bool ready = s.used && s.gaps;
+    if (ready) {
+        survey_delay(survey, &s);
+        survey_doppler(survey, layout, seen);
+    }
+    free(s.used);
+    free(s.gaps);
+    return ready;
+}

@@ -1,0 +1,23 @@
+/* What the search needs to know of the pilots' places: how finely, and over what range, they can
+ * tell delay and Doppler. */
+#ifndef MAP_SURVEY_H
+#define MAP_SURVEY_H
+
+#include "model.h"
+
+typedef struct {
+    uint32_t first_subcarrier, n_subcarriers; /* the band that holds pilots */
+    double band_hz;                           /* its extent plus one gap; 0 for one subcarrier */
+    uint32_t comb_step;                       /* the usual gap in a set, in subcarriers; or 0 */
+    uint32_t group;         /* staggered sets that must be combined to span the prefix */
+    fade_interval delays_s; /* free of aliases */
+    uint32_t most_sets;     /* of any antenna */
+    double set_gap_s;       /* that antenna's mean; the frame period if it has one set */
+    fade_interval dopplers_hz;
+    double frame_span_s; /* of all symbols, plus one gap; 0 for one symbol */
+} map_survey;
+
+/* Returns false when out of memory. */
+bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_observation *seen);
+
+#endif
