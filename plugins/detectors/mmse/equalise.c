@@ -1,5 +1,6 @@
-/* With G = H^H H / noise and C = (I + G)^-1, the MMSE estimate C H^H y / noise has gain 1 - C_ii on
- * layer i. Dividing that out leaves an error of variance C_ii / (1 - C_ii).
+/* With G = H^H H and C = (G + noise I)^-1, the MMSE estimate C H^H y has gain 1 - noise C_ii on
+ * layer i. Dividing that out leaves an SINR of gain / (1 - gain). No product here is of higher
+ * order than a power, so any scale of input fits a float.
  *
  * Each lane holds one element. The loops over layers unroll, since their bound is a constant. */
 #include "equalise.h"
@@ -11,12 +12,14 @@ typedef struct {
 
 typedef struct {
     complex_lanes gram[MIMO_MAX_LAYERS][MIMO_MAX_LAYERS]; /* the lower triangle of G */
-    complex_lanes matched[MIMO_MAX_LAYERS];               /* H^H y / noise */
+    complex_lanes matched[MIMO_MAX_LAYERS];               /* H^H y */
 } normal_equations;
 
+/* Before `unbias`, the symbol is a multiple of the one sent and
+ * `power` is that multiple. After it, `power` is the SINR. */
 typedef struct {
     complex_lanes symbol;
-    lanes variance;
+    lanes power;
 } layer_result;
 
 /* Lanes hold elements 0 1 4 5 2 3 6 7, an order that takes no shuffle across register halves. */
@@ -63,6 +66,13 @@ FADE_INLINE complex_lanes minus_product(complex_lanes sum, complex_lanes a, comp
     return (complex_lanes){sum.re - a.re * b.re + a.im * b.im, sum.im - a.re * b.im - a.im * b.re};
 }
 
+FADE_INLINE complex_lanes accumulate(bool first, complex_lanes sum, complex_lanes a,
+                                     complex_lanes b)
+{
+    return first ? (complex_lanes){a.re * b.re + a.im * b.im, a.re * b.im - a.im * b.re}
+                 : plus_conjugate_product(sum, a, b);
+}
+
 FADE_INLINE void add_antenna(size_t n, const mimo_grid *grid, size_t rx, size_t at,
                              normal_equations *e)
 {
@@ -71,66 +81,36 @@ FADE_INLINE void add_antenna(size_t n, const mimo_grid *grid, size_t rx, size_t 
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
         h[i] = load(grid->channel + (i * grid->n_rx + rx) * grid->stride + at);
-        e->matched[i] = plus_conjugate_product(e->matched[i], h[i], y);
+        e->matched[i] = accumulate(rx == 0, e->matched[i], h[i], y);
 #pragma GCC unroll 4
         for (size_t j = 0; j <= i; j++) {
-            e->gram[i][j] = plus_conjugate_product(e->gram[i][j], h[i], h[j]);
+            e->gram[i][j] = accumulate(rx == 0, e->gram[i][j], h[i], h[j]);
         }
     }
 }
 
-FADE_INLINE void form_equations(size_t n, const mimo_grid *grid, size_t at, normal_equations *e)
-{
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) {
-        e->matched[i] = (complex_lanes){0};
-#pragma GCC unroll 4
-        for (size_t j = 0; j <= i; j++) {
-            e->gram[i][j] = (complex_lanes){0};
-        }
-    }
-    for (size_t rx = 0; rx < grid->n_rx; rx++) {
-        add_antenna(n, grid, rx, at, e);
-    }
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) {
-        e->matched[i] = scaled(e->matched[i], lanes_of(grid->precision));
-#pragma GCC unroll 4
-        for (size_t j = 0; j <= i; j++) {
-            e->gram[i][j] = scaled(e->gram[i][j], lanes_of(grid->precision));
-        }
-    }
-}
-
-/* The gain's floor keeps a layer that is not received finite. */
-FADE_INLINE layer_result unbias(complex_lanes estimate, lanes gain, lanes loss)
-{
-    const lanes inverse = 1 / lanes_max(gain, lanes_of(1e-20F));
-    return (layer_result){scaled(estimate, inverse), loss * inverse};
-}
-
-/* The 2 x 2 inverse by cofactors; det(I + G) cancels. */
-FADE_INLINE void solve_pair(const normal_equations *e, layer_result *results)
+/* For two layers, each is what is left once the other is eliminated. */
+FADE_INLINE void separate_pair(const mimo_grid *grid, const normal_equations *e, layer_result *r)
 {
     const lanes first = e->gram[0][0].re, second = e->gram[1][1].re;
     const complex_lanes cross = e->gram[1][0], *m = e->matched;
-    const lanes det =
-        lanes_max(first * second - cross.re * cross.re - cross.im * cross.im, lanes_of(0));
-    results[0] = unbias(minus_conjugate_product(scaled(m[0], second + 1), cross, m[1]), det + first,
-                        second + 1);
-    results[1] =
-        unbias(minus_product(scaled(m[1], first + 1), cross, m[0]), det + second, first + 1);
+    const complex_lanes down = scaled(cross, 1 / (first + grid->noise));
+    const complex_lanes up = scaled(cross, 1 / (second + grid->noise));
+    r[0].symbol = minus_conjugate_product(m[0], up, m[1]);
+    r[1].symbol = minus_product(m[1], down, m[0]);
+    r[0].power = first - up.re * cross.re - up.im * cross.im;
+    r[1].power = second - down.re * cross.re - down.im * cross.im;
 }
 
-/* Gaussian elimination of I + G = L D L^H. Leaves L^-1 H^H y in `matched`, and gives 1 / D and the
- * part of L^-1 below its diagonal. */
-FADE_INLINE void eliminate(size_t n, normal_equations *e, lanes *inverse_pivots,
+/* Gaussian elimination of G + noise I = L D L^H. Leaves L^-1 H^H y in `matched`, and gives 1 / D
+ * and the part of L^-1 below its diagonal. */
+FADE_INLINE void eliminate(size_t n, lanes noise, normal_equations *e, lanes *inverse_pivots,
                            complex_lanes inverse[][MIMO_MAX_LAYERS])
 {
 #pragma GCC unroll 4
     for (size_t k = 0; k < n; k++) {
         e->gram[k][k].re = lanes_max(e->gram[k][k].re, lanes_of(0));
-        inverse_pivots[k] = 1 / (1 + e->gram[k][k].re);
+        inverse_pivots[k] = 1 / (noise + e->gram[k][k].re);
 #pragma GCC unroll 4
         for (size_t i = k + 1; i < n; i++) {
             const complex_lanes factor = scaled(e->gram[i][k], inverse_pivots[k]);
@@ -140,6 +120,8 @@ FADE_INLINE void eliminate(size_t n, normal_equations *e, lanes *inverse_pivots,
             for (size_t j = 0; j <= i; j++) {
                 if (j < k) {
                     inverse[i][j] = minus_product(inverse[i][j], factor, inverse[k][j]);
+                } else if (j == i) {
+                    e->gram[i][i].re -= factor.re * e->gram[i][k].re + factor.im * e->gram[i][k].im;
                 } else if (j > k) {
                     e->gram[i][j] = minus_conjugate_product(e->gram[i][j], e->gram[j][k], factor);
                 }
@@ -148,11 +130,12 @@ FADE_INLINE void eliminate(size_t n, normal_equations *e, lanes *inverse_pivots,
     }
 }
 
-FADE_INLINE void solve_any(size_t n, normal_equations *e, layer_result *results)
+FADE_INLINE void separate_any(size_t n, const mimo_grid *grid, normal_equations *e,
+                              layer_result *results)
 {
     lanes inverse_pivots[MIMO_MAX_LAYERS];
     complex_lanes inverse[MIMO_MAX_LAYERS][MIMO_MAX_LAYERS];
-    eliminate(n, e, inverse_pivots, inverse);
+    eliminate(n, grid->noise, e, inverse_pivots, inverse);
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
         complex_lanes estimate = scaled(e->matched[i], inverse_pivots[i]);
@@ -163,14 +146,21 @@ FADE_INLINE void solve_any(size_t n, normal_equations *e, layer_result *results)
             estimate = plus_conjugate_product(estimate, weight, e->matched[k]);
             leak += weight.re * inverse[k][i].re + weight.im * inverse[k][i].im;
         }
-        /* 1 - C_ii, written so that it does not cancel for a weak layer. */
-        const lanes alone = e->gram[i][i].re * inverse_pivots[i];
-        const lanes gain = lanes_max(alone - leak, alone * 1e-7F);
-        results[i] = unbias(estimate, gain, inverse_pivots[i] + leak);
+        /* The gain is written so that it does not cancel for a weak layer. */
+        const lanes gain = e->gram[i][i].re * inverse_pivots[i] - grid->noise * leak;
+        const lanes inverse_diagonal = 1 / (inverse_pivots[i] + leak);
+        results[i] = (layer_result){scaled(estimate, inverse_diagonal), gain * inverse_diagonal};
     }
 }
 
-FADE_INLINE void store_pair(const layer_result *r, fade_cf *symbols, float *variances)
+/* The floor keeps a layer that is not received finite. */
+FADE_INLINE layer_result unbias(const mimo_grid *grid, layer_result r)
+{
+    const lanes power = lanes_max(r.power, grid->noise * 1e-12F);
+    return (layer_result){scaled(r.symbol, 1 / power), power * (1 / grid->noise)};
+}
+
+FADE_INLINE void store_pair(const layer_result *r, fade_cf *symbols, float *sinrs)
 {
     const lanes a[2] = {zip_low(r[0].symbol.re, r[0].symbol.im),
                         zip_high(r[0].symbol.re, r[0].symbol.im)};
@@ -184,11 +174,11 @@ FADE_INLINE void store_pair(const layer_result *r, fade_cf *symbols, float *vari
         lanes_store(symbols + LANES / 2,
                     __builtin_shufflevector(even, odd, 4, 5, 6, 7, 12, 13, 14, 15));
     }
-    lanes_store(variances, zip_low(r[0].variance, r[1].variance));
-    lanes_store(variances + LANES, zip_high(r[0].variance, r[1].variance));
+    lanes_store(sinrs, zip_low(r[0].power, r[1].power));
+    lanes_store(sinrs + LANES, zip_high(r[0].power, r[1].power));
 }
 
-FADE_INLINE void store_any(size_t n, const layer_result *r, fade_cf *symbols, float *variances)
+FADE_INLINE void store_any(size_t n, const layer_result *r, fade_cf *symbols, float *sinrs)
 {
     static const size_t element_in_lane[LANES] = {0, 1, 4, 5, 2, 3, 6, 7};
 #pragma GCC unroll 4
@@ -197,46 +187,80 @@ FADE_INLINE void store_any(size_t n, const layer_result *r, fade_cf *symbols, fl
         for (size_t lane = 0; lane < LANES; lane++) {
             const size_t at = element_in_lane[lane] * n + i;
             symbols[at] = CMPLXF(r[i].symbol.re[lane], r[i].symbol.im[lane]);
-            variances[at] = r[i].variance[lane];
+            sinrs[at] = r[i].power[lane];
         }
     }
 }
 
-FADE_INLINE void run_layers(size_t n, mimo_grid grid, size_t first, size_t count, fade_cf *symbols,
-                            float *variances)
+FADE_INLINE void separate(size_t n, const mimo_grid *grid, size_t at, layer_result *results)
 {
-    for (size_t i = 0; i < count; i += LANES) {
-        normal_equations e;
-        layer_result results[MIMO_MAX_LAYERS];
-        form_equations(n, &grid, first + i, &e);
-        if (n == 2) {
-            solve_pair(&e, results);
-            store_pair(results, symbols + i * n, variances + i * n);
-        } else {
-            solve_any(n, &e, results);
-            store_any(n, results, symbols + i * n, variances + i * n);
+    normal_equations e = {0};
+    add_antenna(n, grid, 0, at, &e);
+    for (size_t rx = 1; rx < grid->n_rx; rx++) {
+        add_antenna(n, grid, rx, at, &e);
+    }
+    if (n == 2) {
+        separate_pair(grid, &e, results);
+    } else {
+        separate_any(n, grid, &e, results);
+    }
+}
+
+FADE_INLINE void store(size_t n, const mimo_grid *grid, const layer_result *results,
+                       fade_cf *symbols, float *sinrs)
+{
+    layer_result unbiased[MIMO_MAX_LAYERS];
+#pragma GCC unroll 4
+    for (size_t layer = 0; layer < n; layer++) {
+        unbiased[layer] = unbias(grid, results[layer]);
+    }
+    if (n == 2) {
+        store_pair(unbiased, symbols, sinrs);
+    } else {
+        store_any(n, unbiased, symbols, sinrs);
+    }
+}
+
+/* Two loops, since a processor cannot overlap the iterations of one long chain of divisions. */
+FADE_INLINE void run_layers(size_t n, mimo_grid grid, size_t first, size_t count, fade_cf *symbols,
+                            float *sinrs)
+{
+    enum { BATCH = 15 };
+    layer_result results[BATCH * MIMO_MAX_LAYERS];
+    for (size_t done = 0; done < count; done += BATCH * LANES) {
+        const size_t batch = (count - done) / LANES < BATCH ? (count - done) / LANES : BATCH;
+        for (size_t i = 0; i < batch; i++) {
+            separate(n, &grid, first + done + i * LANES, results + i * n);
+        }
+        for (size_t i = 0; i < batch; i++) {
+            const size_t at = (done + i * LANES) * n;
+            store(n, &grid, results + i * n, symbols + at, sinrs + at);
         }
     }
 }
 
 FADE_INLINE void run_loop(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols,
-                          float *variances)
+                          float *sinrs)
 {
     if (grid->n_layers == 1) {
-        run_layers(1, *grid, first, count, symbols, variances);
+        run_layers(1, *grid, first, count, symbols, sinrs);
+    } else if (grid->n_layers == 2 && grid->n_rx == 2) {
+        mimo_grid square = *grid;
+        square.n_rx = 2; /* a constant, so that the commonest case has no inner loop */
+        run_layers(2, square, first, count, symbols, sinrs);
     } else if (grid->n_layers == 2) {
-        run_layers(2, *grid, first, count, symbols, variances);
+        run_layers(2, *grid, first, count, symbols, sinrs);
     } else if (grid->n_layers == 3) {
-        run_layers(3, *grid, first, count, symbols, variances);
+        run_layers(3, *grid, first, count, symbols, sinrs);
     } else {
-        run_layers(4, *grid, first, count, symbols, variances);
+        run_layers(4, *grid, first, count, symbols, sinrs);
     }
 }
 FADE_KERNEL(run, run_loop,
-            (const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *variances),
-            (grid, first, count, symbols, variances))
+            (const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *sinrs),
+            (grid, first, count, symbols, sinrs))
 
-void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *variances)
+void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *sinrs)
 {
-    run(grid, first, count, symbols, variances);
+    run(grid, first, count, symbols, sinrs);
 }

@@ -8,13 +8,11 @@ typedef struct {
     const fade_cf *channel;  /* [layer][rx][stride] */
     const fade_cf *received; /* [rx][stride] */
     size_t stride, n_layers, n_rx;
-    float precision; /* 1 / noise power */
+    lanes noise; /* its power, 1e-25 or more */
 } mimo_grid;
 
-/* Elements first..first+count-1, where count is a multiple of LANES, to symbols and the variances
- * of their errors, both [element][layer]. A layer that is not received gets 0 and a huge variance.
- */
-void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols,
-              float *variances);
+/* Elements first..first+count-1, where count is a multiple of LANES, to symbols and their linear
+ * SINRs, both [element][layer]. A layer that is not received gets 0 and an SINR of 1e-12. */
+void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *sinrs);
 
 #endif

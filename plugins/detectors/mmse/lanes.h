@@ -14,7 +14,8 @@ typedef int32_t int_lanes __attribute__((vector_size(LANES * sizeof(int32_t)), m
 
 FADE_INLINE lanes lanes_of(float x)
 {
-    return (lanes){x, x, x, x, x, x, x, x};
+    const lanes first = {x};
+    return __builtin_shufflevector(first, first, 0, 0, 0, 0, 0, 0, 0, 0);
 }
 
 FADE_INLINE lanes lanes_load(const void *from)
@@ -29,31 +30,28 @@ FADE_INLINE void lanes_store(void *to, lanes x)
     memcpy(to, &x, sizeof x);
 }
 
-/* x where the mask is set, and 0 elsewhere. */
-FADE_INLINE lanes lanes_where(int_lanes mask, lanes x)
-{
-    return (lanes)(mask & (int_lanes)x);
-}
-
-/* Both give b where a is NaN. */
+/* Both need one operand that is not negative: then bit patterns compare as the numbers do, and
+ * that takes one fast instruction. */
 FADE_INLINE lanes lanes_min(lanes a, lanes b)
 {
-    lanes least;
+    const int_lanes x = (int_lanes)a, y = (int_lanes)b;
+    int_lanes least;
 #pragma omp simd
     for (size_t i = 0; i < LANES; i++) {
-        least[i] = a[i] < b[i] ? a[i] : b[i];
+        least[i] = x[i] < y[i] ? x[i] : y[i];
     }
-    return least;
+    return (lanes)least;
 }
 
 FADE_INLINE lanes lanes_max(lanes a, lanes b)
 {
-    lanes most;
+    const int_lanes x = (int_lanes)a, y = (int_lanes)b;
+    int_lanes most;
 #pragma omp simd
     for (size_t i = 0; i < LANES; i++) {
-        most[i] = a[i] > b[i] ? a[i] : b[i];
+        most[i] = x[i] > y[i] ? x[i] : y[i];
     }
-    return most;
+    return (lanes)most;
 }
 
 FADE_INLINE float lanes_sum(lanes x)

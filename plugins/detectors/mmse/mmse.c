@@ -3,8 +3,6 @@
 #include "noise.h"
 #include "soft_output.h"
 
-#include <fadescope/dsp.h>
-
 #include <math.h>
 
 /* The grid is equalised in stretches, pilots and all, since picking out the data afterwards costs
@@ -27,7 +25,8 @@ typedef struct {
     uint32_t samples[NOISE_SAMPLES];       /* of the symbols */
     fade_cf *tail_channel, *tail_received; /* the last elements, padded to a vector */
     fade_cf *symbols;                      /* [STRETCH][layer] */
-    float *variances;
+    float *sinrs;
+    float *all_sinrs; /* [data][layer] */
 } mmse;
 
 static void destroy(void *state)
@@ -48,7 +47,8 @@ static fade_status plan(mmse *m, fade_error *err)
     m->tail_channel = fade_arena_alloc(&m->arena, n_layers * n_rx * LANES, sizeof(fade_cf));
     m->tail_received = fade_arena_alloc(&m->arena, n_rx * LANES, sizeof(fade_cf));
     m->symbols = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->symbols);
-    m->variances = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->variances);
+    m->sinrs = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->sinrs);
+    m->all_sinrs = fade_arena_alloc(&m->arena, map->count * n_layers, sizeof(float));
     if (m->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the equaliser");
     }
@@ -100,19 +100,21 @@ static void equalise_tail(mmse *m, const mimo_grid *grid, size_t first, size_t o
     tail.channel = m->tail_channel;
     tail.received = m->tail_received;
     tail.stride = LANES;
-    equalise(&tail, 0, LANES, m->symbols + offset * n_layers, m->variances + offset * n_layers);
+    equalise(&tail, 0, LANES, m->symbols + offset * n_layers, m->sinrs + offset * n_layers);
 }
 
 FADE_INLINE void pick_data(size_t n_layers, const mmse *m, size_t stretch, fade_cf *symbols)
 {
     const uint32_t *index = m->output->map.index;
-    const fade_cf *all_symbols = m->symbols;
-    const float *all_variances = m->variances;
-    float *variances = m->output->variances;
-    for (size_t i = m->data_before[stretch], end = m->data_before[stretch + 1]; i < end; i++) {
+    const fade_cf *stretch_symbols = m->symbols;
+    const float *stretch_sinrs = m->sinrs;
+    float *sinrs = m->all_sinrs;
+    const size_t end = m->data_before[stretch + 1];
+#pragma GCC unroll 4
+    for (size_t i = m->data_before[stretch]; i < end; i++) {
         const size_t from = (index[i] - stretch * STRETCH) * n_layers;
-        memcpy(symbols + i * n_layers, all_symbols + from, n_layers * sizeof *symbols);
-        memcpy(variances + i * n_layers, all_variances + from, n_layers * sizeof *variances);
+        memcpy(symbols + i * n_layers, stretch_symbols + from, n_layers * sizeof *symbols);
+        memcpy(sinrs + i * n_layers, stretch_sinrs + from, n_layers * sizeof *sinrs);
     }
 }
 
@@ -124,13 +126,12 @@ static void equalise_stretch(mmse *m, const mimo_grid *grid, size_t stretch, fad
         return;
     }
     if (n_data == STRETCH) {
-        equalise(grid, first, STRETCH, symbols + done * n_layers,
-                 m->output->variances + done * n_layers);
+        equalise(grid, first, STRETCH, symbols + done * n_layers, m->all_sinrs + done * n_layers);
         return;
     }
     const size_t count = grid->stride - first < STRETCH ? grid->stride - first : STRETCH;
     const size_t whole = count - count % LANES;
-    equalise(grid, first, whole, m->symbols, m->variances);
+    equalise(grid, first, whole, m->symbols, m->sinrs);
     if (whole < count) {
         equalise_tail(m, grid, first + whole, whole);
     }
@@ -146,32 +147,95 @@ static void equalise_stretch(mmse *m, const mimo_grid *grid, size_t stretch, fad
     }
 }
 
+/* Turns SINRs into variances, or back. */
+FADE_INLINE void invert_loop(const float *restrict in, size_t n, float factor, float *restrict out)
+{
+    for (size_t i = 0; i < n; i++) {
+        out[i] = factor / (in[i] + 1 / SOFT_VARIANCE_MAX);
+    }
+}
+FADE_KERNEL(invert, invert_loop, (const float *in, size_t n, float factor, float *out),
+            (in, n, factor, out))
+
+FADE_INLINE void total_loop(const float *values, size_t n, double *total)
+{
+    enum { BLOCK = 16 * LANES };
+    size_t i = 0;
+    for (; i + BLOCK <= n; i += BLOCK) {
+        lanes sum = lanes_load(values + i);
+#pragma GCC unroll 16
+        for (size_t j = LANES; j < BLOCK; j += LANES) {
+            sum += lanes_load(values + i + j);
+        }
+        *total += lanes_sum(sum);
+    }
+    for (; i < n; i++) {
+        *total += values[i];
+    }
+}
+FADE_KERNEL(add_up, total_loop, (const float *restrict values, size_t n, double *restrict total),
+            (values, n, total))
+
+/* From the nearest amplitude, in units of half the gap between amplitudes. */
+FADE_INLINE float axis_miss(float value, float top)
+{
+    const float size = fabsf(value), inside = size < top ? size : top;
+    return size - (float)((int32_t)inside | 1);
+}
+
 /* The nearest point is never further than the one sent, so its distance bounds the noise from
  * below. The bound is tight only for clean symbols, so those weigh most. */
-static void check_against_decisions(mmse *m, const fade_cf *symbols, frame_powers *powers)
+FADE_INLINE void check_loop(const mmse *m, const fade_cf *symbols, frame_powers *powers,
+                            double *factor)
 {
-    const fade_modulation modulation = m->layout->modulation;
-    const float half_gap_squared = 1.5F / (float)((1 << modulation) - 1);
-    float *variances = m->output->variances;
-    double sum = 0, weights = 0, squared_weights = 0;
+    float re[NOISE_SAMPLES], im[NOISE_SAMPLES], sinrs[NOISE_SAMPLES];
     for (size_t i = 0; i < m->n_samples; i++) {
-        const fade_cf symbol = symbols[m->samples[i]];
-        const float variance = soft_variance(variances[m->samples[i]]);
-        const double weight = variance < half_gap_squared ? half_gap_squared - variance : 0;
-        sum += weight * fade_power(symbol - fade_qam_nearest(modulation, symbol)) / variance;
+        re[i] = crealf(symbols[m->samples[i]]);
+        im[i] = cimagf(symbols[m->samples[i]]);
+        sinrs[i] = m->all_sinrs[m->samples[i]];
+    }
+    const float half_gap_squared = 1.5F / (float)((1 << m->layout->modulation) - 1);
+    const float scale = 1 / sqrtf(half_gap_squared);
+    const float top = (float)((1 << m->layout->modulation / 2) - 1);
+    float sum = 0, weights = 0, squared_weights = 0;
+#pragma omp simd reduction(+ : sum, weights, squared_weights)
+    for (size_t i = 0; i < m->n_samples; i++) {
+        const float clearance = sinrs[i] * half_gap_squared;
+        const float weight = 1 - 1 / (clearance > 1 ? clearance : 1);
+        const float x = axis_miss(re[i] * scale, top), y = axis_miss(im[i] * scale, top);
+        sum += weight * clearance * (x * x + y * y);
         weights += weight;
         squared_weights += weight * weight;
     }
-    if (weights == 0) {
-        return;
+    if (weights > 0) {
+        *factor = noise_raise(powers, sum / weights, weights * weights / squared_weights);
     }
-    const float factor =
-        (float)noise_raise(powers, sum / weights, weights * weights / squared_weights);
-    if (factor > 1) {
-        for (size_t i = 0, n = m->output->map.count * m->layout->n_tx; i < n; i++) {
-            variances[i] *= factor;
-        }
+}
+FADE_KERNEL(check_against_decisions, check_loop,
+            (const mmse *m, const fade_cf *symbols, frame_powers *powers, double *factor),
+            (m, symbols, powers, factor))
+
+static void finish(mmse *m, fade_cf *symbols, frame_powers *powers, fade_detection *out)
+{
+    const size_t n = m->output->map.count * m->layout->n_tx;
+    float *variances = m->output->variances;
+    if (m->output->spreader) {
+        invert(m->all_sinrs, n, 1, variances);
+        despread(m->output->spreader, symbols, variances);
+        invert(variances, n, 1, m->all_sinrs);
     }
+    double factor = 1, total = 0;
+    if (isnan(m->gauge.given_lin)) {
+        check_against_decisions(m, symbols, powers, &factor);
+    }
+    if (out->llr) {
+        invert(m->all_sinrs, n, (float)factor, variances);
+        soft_bits(m->layout->modulation, symbols, variances, n, out->llr);
+    }
+    add_up(m->all_sinrs, n, &total);
+    const double mean = total / (double)n / factor;
+    out->sinr_after_db = mean > 2 / SOFT_VARIANCE_MAX ? 10 * log10(mean) : NAN;
+    noise_report(powers, out);
 }
 
 static fade_status detect(void *state, const fade_frame *frame, const fade_estimate *channel,
@@ -189,26 +253,14 @@ static fade_status detect(void *state, const fade_frame *frame, const fade_estim
         .stride = (size_t)m->layout->n_symbols * m->layout->n_subcarriers,
         .n_layers = m->layout->n_tx,
         .n_rx = m->layout->n_rx,
-        .precision = powers.signal_lin > 0 ? (float)fmin(1 / powers.noise_lin, 1e37) : 0,
+        .noise = lanes_of((float)fmin(fmax(powers.noise_lin, 1e-25), 1e30)),
     };
-    /* Working in the host's buffer saves a copy that would take a fifth of the time. */
-    fade_cf *wanted_symbols = out->symbols;
-    fade_cf *symbols = wanted_symbols ? wanted_symbols : m->output->symbols;
+    fade_cf *symbols = out->symbols ? out->symbols : m->output->symbols;
     for (size_t stretch = 0; stretch < m->n_stretches; stretch++) {
         equalise_stretch(m, &grid, stretch, symbols);
     }
-    if (m->output->spreader) {
-        despread(m->output->spreader, symbols, m->output->variances);
-    }
-    if (isnan(m->gauge.given_lin)) {
-        check_against_decisions(m, symbols, &powers);
-    }
-    out->symbols = NULL;
-    soft_detection(m->layout->modulation, symbols, m->output->variances,
-                   m->output->map.count * grid.n_layers, out);
-    out->symbols = wanted_symbols;
-    out->has_symbols = wanted_symbols != NULL;
-    noise_report(&powers, out);
+    finish(m, symbols, &powers, out);
+    out->has_symbols = out->symbols != NULL;
     return FADE_OK;
 }
 

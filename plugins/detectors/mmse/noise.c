@@ -1,6 +1,7 @@
 #include "noise.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/simd.h>
 
 #include <math.h>
 #include <stdio.h>
@@ -33,7 +34,9 @@ fade_status noise_gauge_init(noise_gauge *gauge, const fade_layout *layout, doub
     if (count == 0) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the signal has no pilots");
     }
-    const size_t n = count < NOISE_SAMPLES ? count : NOISE_SAMPLES;
+    /* Each element gives a value on every antenna. */
+    const size_t enough = NOISE_SAMPLES / (layout->n_rx < 4 ? layout->n_rx : 4);
+    const size_t n = count < enough ? count : enough;
     *gauge = (noise_gauge){.layout = layout, .given_lin = given_lin};
     for (uint32_t i = 0, seen = 0; i < size && gauge->n_places < n; i++) {
         if (layout->elements[i] == FADE_ELEMENT_PILOT &&
@@ -49,31 +52,45 @@ typedef struct {
     double signal, pilot, residual;
 } pilot_powers;
 
+static void gather(const noise_gauge *gauge, const fade_cf *grid, fade_cf *values)
+{
+    for (size_t i = 0; i < gauge->n_places; i++) {
+        values[i] = grid[gauge->places[i]];
+    }
+}
+
+FADE_INLINE void subtract_loop(fade_cf *restrict residual, const fade_cf *restrict channel,
+                               const fade_cf *restrict sent, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        residual[i] -= channel[i] * sent[i];
+    }
+}
+FADE_KERNEL(subtract, subtract_loop,
+            (fade_cf * residual, const fade_cf *channel, const fade_cf *sent, size_t n),
+            (residual, channel, sent, n))
+
 static pilot_powers measure(const noise_gauge *gauge, const fade_frame *frame,
                             const fade_cf *channel)
 {
-    const size_t n_tx = gauge->layout->n_tx, n_rx = gauge->layout->n_rx;
+    const size_t n_tx = gauge->layout->n_tx, n_rx = gauge->layout->n_rx, n = gauge->n_places;
     const size_t size = (size_t)gauge->layout->n_symbols * gauge->layout->n_subcarriers;
-    pilot_powers sum = {0};
-    for (size_t rx = 0; rx < n_rx; rx++) {
-        for (size_t i = 0; i < gauge->n_places; i++) {
-            const size_t place = gauge->places[i];
-            fade_cf residual = frame->received[rx * size + place];
-            float signal = 0, pilot = 0;
-            for (size_t tx = 0; tx < n_tx; tx++) {
-                const fade_cf h = channel[(tx * n_rx + rx) * size + place];
-                const fade_cf sent = frame->pilots[tx * size + place];
-                residual -= h * sent;
-                signal += fade_power(h);
-                pilot += fade_power(sent);
-            }
-            sum.signal += signal;
-            sum.pilot += pilot;
-            sum.residual += fade_power(residual);
-        }
+    fade_cf sent[MIMO_MAX_LAYERS][NOISE_SAMPLES], link[NOISE_SAMPLES], residual[NOISE_SAMPLES];
+    pilot_powers mean = {0};
+    for (size_t tx = 0; tx < n_tx; tx++) {
+        gather(gauge, frame->pilots + tx * size, sent[tx]);
+        mean.pilot += fade_energy(sent[tx], n) / (double)n;
     }
-    const double n = (double)(n_rx * gauge->n_places);
-    return (pilot_powers){sum.signal / n, sum.pilot / n, sum.residual / n};
+    for (size_t rx = 0; rx < n_rx; rx++) {
+        gather(gauge, frame->received + rx * size, residual);
+        for (size_t tx = 0; tx < n_tx; tx++) {
+            gather(gauge, channel + (tx * n_rx + rx) * size, link);
+            subtract(residual, link, sent[tx], n);
+            mean.signal += fade_energy(link, n) / (double)(n * n_rx);
+        }
+        mean.residual += fade_energy(residual, n) / (double)(n * n_rx);
+    }
+    return mean;
 }
 
 /* The part of a relative gap that chance does not explain, given n complex values. */
