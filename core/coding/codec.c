@@ -60,7 +60,7 @@ fade_codec *fade_codec_create(fade_code code, size_t n_bits, size_t n_coded, fad
     if (code == FADE_CODE_TURBO) {
         c.turbo = turbo_create(n_bits, &c.arena);
     } else {
-        c.viterbi = viterbi_create(n_bits, n_coded, &c.arena);
+        c.viterbi = viterbi_create(n_bits, &c.arena);
     }
     fade_codec *codec = fade_arena_alloc(&c.arena, 1, sizeof *codec);
     if (c.arena.failed) {

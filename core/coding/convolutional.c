@@ -1,19 +1,17 @@
-/* The tail-biting code of TS 36.212 5.1.3.1. Its trellis is a ring with no known state, so the
- * Viterbi decoder starts early and runs on past the end, and keeps the middle of the best path. */
+/* The tail-biting code of TS 36.212 5.1.3.1. A codeword starts and ends in the same unknown state.
+ * One Viterbi pass from all states at once bounds the best word that ends in each, so few states
+ * need a pass of their own before the likeliest word is certain. */
 #include "internal.h"
 
 #include <fadescope/simd.h>
 
-#include <string.h>
-
-enum { MEMORY = 6, STATES = 1 << MEMORY, BUTTERFLIES = STATES / 2 };
+enum { MEMORY = 6, STATES = 1 << MEMORY, BUTTERFLIES = STATES / 2, ANY_STATE = STATES };
 
 /* Octal 133, 171 and 165 reversed, since the newest bit is our register's lowest. */
 static const uint32_t generators[STREAMS] = {0155, 0117, 0127};
 
 struct viterbi {
     size_t n_bits;
-    size_t overlap;                      /* steps before and after the block */
     int32_t signs[STREAMS][BUTTERFLIES]; /* of the branch from state j to state 2 j */
     uint8_t *from_upper;                 /* [step][state]: the survivor's oldest bit */
 };
@@ -37,16 +35,14 @@ void convolutional_encode(const uint8_t *bits, size_t n_bits, uint8_t *mother)
     }
 }
 
-viterbi *viterbi_create(size_t n_bits, size_t n_coded, fade_arena *arena)
+viterbi *viterbi_create(size_t n_bits, fade_arena *arena)
 {
     viterbi *v = fade_arena_alloc(arena, 1, sizeof *v);
     if (!v) {
         return NULL;
     }
     v->n_bits = n_bits;
-    /* Survivors merge within a few times MEMORY / (1 - rate) steps. */
-    v->overlap = n_coded * 10 * MEMORY / (n_coded - n_bits);
-    v->from_upper = fade_arena_alloc(arena, n_bits + 2 * v->overlap, STATES);
+    v->from_upper = fade_arena_alloc(arena, n_bits, STATES);
     for (size_t stream = 0; stream < STREAMS; stream++) {
         for (uint32_t j = 0; j < BUTTERFLIES; j++) {
             v->signs[stream][j] = output(2 * j, stream) ? -1 : 1;
@@ -71,31 +67,60 @@ FADE_INLINE void advance(const viterbi *v, const int32_t *soft, const int32_t *r
     }
 }
 
-FADE_INLINE void search_loop(viterbi *v, const int32_t *mother, int32_t *metrics)
+/* Gives the metric of the best path from `start` to each state. */
+FADE_INLINE void search_loop(viterbi *v, const int32_t *mother, size_t start, int64_t *ends)
 {
-    int32_t next[STATES];
-    size_t position = (v->n_bits - v->overlap % v->n_bits) % v->n_bits;
-    for (size_t step = 0; step < v->n_bits + 2 * v->overlap; step++) {
-        advance(v, mother + STREAMS * position, metrics, next, v->from_upper + step * STATES);
-        memcpy(metrics, next, sizeof next);
-        position = position + 1 < v->n_bits ? position + 1 : 0;
+    enum { IMPOSSIBLE = -(1 << 28) };
+    int32_t metrics[2][STATES];
+    for (size_t s = 0; s < STATES; s++) {
+        metrics[0][s] = start == ANY_STATE || s == start ? 0 : IMPOSSIBLE;
+    }
+    int64_t removed = 0; /* each step takes out state 0's metric, so that none overflows */
+    for (size_t step = 0; step < v->n_bits; step++) {
+        removed += metrics[step % 2][0];
+        advance(v, mother + STREAMS * step, metrics[step % 2], metrics[1 - step % 2],
+                v->from_upper + step * STATES);
+    }
+    for (size_t s = 0; s < STATES; s++) {
+        ends[s] = removed + metrics[v->n_bits % 2][s];
     }
 }
-FADE_KERNEL(search, search_loop, (viterbi * v, const int32_t *mother, int32_t *metrics),
-            (v, mother, metrics))
+FADE_KERNEL(search, search_loop, (viterbi * v, const int32_t *mother, size_t start, int64_t *ends),
+            (v, mother, start, ends))
+
+/* Reads the last search's path that ends in `state`, and returns where it started. */
+static size_t trace_back(const viterbi *v, size_t state, uint8_t *bits)
+{
+    for (size_t step = v->n_bits; step-- > 0;) {
+        bits[step] = state & 1;
+        state = state / 2 + (size_t)v->from_upper[step * STATES + state] * BUTTERFLIES;
+    }
+    return state;
+}
+
+static size_t highest(const int64_t *metrics)
+{
+    size_t best = 0;
+    for (size_t s = 1; s < STATES; s++) {
+        best = metrics[s] > metrics[best] ? s : best;
+    }
+    return best;
+}
 
 void viterbi_decode(viterbi *v, const int32_t *mother, uint8_t *bits)
 {
-    int32_t metrics[STATES] = {0};
-    search(v, mother, metrics);
-    size_t state = 0;
-    for (size_t s = 1; s < STATES; s++) {
-        state = metrics[s] > metrics[state] ? s : state;
+    int64_t bounds[STATES], ends[STATES], best = INT64_MIN;
+    search(v, mother, ANY_STATE, bounds);
+    size_t state = highest(bounds);
+    if (trace_back(v, state, bits) == state) {
+        return;
     }
-    for (size_t step = v->n_bits + 2 * v->overlap; step-- > v->overlap;) {
-        if (step < v->overlap + v->n_bits) {
-            bits[step - v->overlap] = state & 1;
+    for (; bounds[state] > best; state = highest(bounds)) {
+        search(v, mother, state, ends);
+        if (ends[state] > best) {
+            best = ends[state];
+            trace_back(v, state, bits);
         }
-        state = state / 2 + (size_t)v->from_upper[step * STATES + state] * BUTTERFLIES;
+        bounds[state] = INT64_MIN;
     }
 }

@@ -24,7 +24,7 @@ void rate_match_turbo(size_t n_positions, uint32_t *order);
 typedef struct viterbi viterbi;
 
 void convolutional_encode(const uint8_t *bits, size_t n_bits, uint8_t *mother);
-viterbi *viterbi_create(size_t n_bits, size_t n_coded, fade_arena *arena);
+viterbi *viterbi_create(size_t n_bits, fade_arena *arena);
 void viterbi_decode(viterbi *v, const int32_t *mother, uint8_t *bits);
 
 /* The largest turbo block of at most n_bits; 0 if there is none. */

@@ -1,0 +1,1 @@
+suites += {'codec': files('codec.c', 'standard.c'), 'payload': files('payload.c')}
