@@ -63,6 +63,25 @@ void soft_output_finish(soft_output *s, fade_detection *out)
     soft_detection(s->modulation, s->symbols, s->variances, s->map.count * s->n_layers, out);
 }
 
+void soft_output_collect(soft_output *s, const fade_cf *symbols, const float *variances)
+{
+    for (size_t i = 0; i < s->map.count; i++) {
+        s->symbols[i] = symbols[s->map.index[i]];
+        s->variances[i] = variances[s->map.index[i]];
+    }
+    if (s->spreader) {
+        despread(s->spreader, s->symbols, s->variances);
+    }
+    soft_calibrate(s->modulation, s->symbols, s->variances, s->map.count);
+}
+
+void soft_nothing(const fade_layout *layout, fade_detection *out)
+{
+    if (out->llr) {
+        memset(out->llr, 0, layout->n_data * layout->n_tx * layout->modulation * sizeof *out->llr);
+    }
+}
+
 enum {
     CALIBRATION_SAMPLES = 1024,
     CALIBRATION_PASSES = 8,

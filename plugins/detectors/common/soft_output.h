@@ -27,6 +27,13 @@ void soft_output_destroy(soft_output *s); /* accepts NULL */
 /* Despreads SC-FDMA in place, then gives `out` what soft_detection gives it. */
 void soft_output_finish(soft_output *s, fade_detection *out);
 
+/* For one layer: takes the data elements from grids [symbol][subcarrier], despreads SC-FDMA, and
+ * calibrates. soft_detection comes next. */
+void soft_output_collect(soft_output *s, const fade_cf *symbols, const float *variances);
+
+/* Gives `out` LLRs of 0, for a frame of which nothing is known. */
+void soft_nothing(const fade_layout *layout, fade_detection *out);
+
 /* Scales all variances by the one factor under which the symbols are likeliest. That takes in what
  * a detector's own model leaves out, such as the error of its channel estimate. */
 void soft_calibrate(fade_modulation modulation, const fade_cf *symbols, float *variances, size_t n);

@@ -99,19 +99,9 @@ static void add_to_report(const tile *t, receiver_report *report)
     report->rank = t->channel_basis.rank;
 }
 
-/* Returns the mean squared error. */
-static double collect_data(receiver *r)
+static double mean_squared_error(const soft_output *o)
 {
-    soft_output *o = r->output;
     const size_t n = o->map.count;
-    for (size_t i = 0; i < n; i++) {
-        o->symbols[i] = r->symbols[o->map.index[i]];
-        o->variances[i] = r->variances[o->map.index[i]];
-    }
-    if (o->spreader) {
-        despread(o->spreader, o->symbols, o->variances);
-    }
-    soft_calibrate(o->modulation, o->symbols, o->variances, n);
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < n; i++) {
@@ -140,7 +130,8 @@ static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile
             memset(t->gains, 0, t->max_unknowns * sizeof *t->gains);
         }
     }
-    report.error_lin = collect_data(r);
+    soft_output_collect(r->output, r->symbols, r->variances);
+    report.error_lin = mean_squared_error(r->output);
     return report;
 }
 

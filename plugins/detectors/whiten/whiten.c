@@ -1,5 +1,6 @@
 /* MAP noise whitening, then maximum ratio combining, after EP 2959610. See docs/methods/whiten.md,
  * and tile.h for the steps. */
+#include "one_layer.h"
 #include "receiver.h"
 
 #include <fadescope/plugin.h>
@@ -123,19 +124,17 @@ static const char *const figure_names[] = {"noise_power_lin",
 
 static fade_status check(const config *c, const fade_layout *layout, fade_error *err)
 {
-    if (layout->n_tx > 1) {
-        return fade_error_set(
-            err, FADE_ERR_UNSUPPORTED,
-            "whiten detects one layer, and this signal has %u; use mmse, mld or qrm", layout->n_tx);
+    if (one_layer_check(layout, err) != FADE_OK) {
+        return FADE_ERR_UNSUPPORTED;
     }
     if (layout->n_rx < 2 || layout->n_rx > TILE_MAX_RX) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                              "whiten needs 2 to %d receive antennas, and the input has %u; use %s",
+                              "it needs 2 to %d receive antennas, and the input has %u; use %s",
                               TILE_MAX_RX, layout->n_rx, layout->n_rx < 2 ? "mrc" : "irc");
     }
     if (layout->flags & (FADE_LAYOUT_UNEVEN | FADE_LAYOUT_INCOHERENT)) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                              "whiten needs coherent symbols at the same times in every frame");
+                              "it needs coherent symbols at the same times in every frame");
     }
     if (c->max_rank * layout->n_rx > MAX_UNKNOWNS) {
         return fade_error_set(err, FADE_ERR_RANGE,
@@ -304,10 +303,11 @@ static fade_status detect(void *opaque, const fade_frame *frame, const fade_esti
     receiver *r = &((state *)opaque)->receiver;
     const receiver_report report = receiver_run(r, frame);
     const soft_output *o = r->output;
-    soft_detection(o->modulation, o->symbols, o->variances, o->map.count, out);
     if (report.n_tiles > 0) {
+        soft_detection(o->modulation, o->symbols, o->variances, o->map.count, out);
         give_figures(r, &report, out);
     } else {
+        soft_nothing(r->layout, out);
         snprintf(out->note, sizeof out->note, "the frame holds no signal");
     }
     return FADE_OK;

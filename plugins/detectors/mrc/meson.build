@@ -1,0 +1,2 @@
+sources = files('mrc.c')
+needs += soft_bits_dep
