@@ -6,6 +6,9 @@
 
 #include <fadescope/param.h>
 
+/* One resolution cell, in radians of RMS phase change over the data. */
+#define CELL_RAD 1.8
+
 /* Seconds; the sine of the angle from broadside for a line, else radians; Hz. */
 typedef enum { DELAY, ANGLE, DOPPLER, N_AXES } axis_name;
 
@@ -17,9 +20,8 @@ typedef struct {
     bool active;   /* the data tells its values apart; otherwise it stays at 0 */
     bool periodic; /* `high` is the same as `low` */
     double low, high;
-    /* The RMS phase change over the data per unit. A resolution cell is about 1.8 rad. */
-    double rad_per_unit;
-    double step; /* bin i is at low + i step */
+    double rad_per_unit; /* the RMS phase change over the data */
+    double step;         /* bin i is at low + i step */
     uint32_t n_bins;
 } axis;
 

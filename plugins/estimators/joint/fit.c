@@ -11,7 +11,7 @@
 /* Single precision leaves about this much of the unit mean power. */
 #define LEAST_NOISE 1e-12
 #define FIRST_DAMPING 1e-3
-#define LONGEST_STEP_RAD 0.9 /* half a resolution cell, beyond which the model is not quadratic */
+#define LONGEST_STEP_RAD (CELL_RAD / 2) /* beyond which the cost is not quadratic */
 
 void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena)
 {
@@ -21,6 +21,8 @@ void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena)
     f->curvature = fade_arena_alloc(arena, size * size, sizeof *f->curvature);
     f->factor = fade_arena_alloc(arena, size * size, sizeof *f->factor);
     f->step = fade_arena_alloc(arena, size, sizeof *f->step);
+    f->losses = fade_arena_alloc(arena, capacity, sizeof *f->losses);
+    f->likeness = fade_arena_alloc(arena, (size_t)capacity * capacity, sizeof *f->likeness);
 }
 
 double fit_noise(const axes *a, const model *m)
@@ -81,25 +83,25 @@ static bool try_step(fitter *f, const model *m, const fade_cf *target)
 bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint32_t max_steps)
 {
     normal *n = &f->normal;
-    f->current = normal_solve(n, m, target);
-    if (!f->current) {
+    if (!normal_solve(n, m, target)) {
         return false;
     }
+    if (n->n_active == 0 || m->n_paths == 0) {
+        return true;
+    }
+    normal_curvature(n, m, f->curvature, f->losses, f->likeness);
     double damping = FIRST_DAMPING;
-    for (uint32_t i = 0; i < max_steps && n->n_active > 0 && m->n_paths > 0; i++) {
-        if (f->current) {
-            normal_curvature(n, m, f->curvature);
-        }
+    for (uint32_t i = 0; i < max_steps; i++) {
         const double least = fmax(enough, SETTLED_NOISE * m->n_paths * fit_noise(n->axes, m));
         const double promise = plan_step(f, m, damping, true);
         if (promise < least) {
             break;
         }
-        f->current = promise > 0 && try_step(f, m, target);
-        if (f->current) {
+        if (promise > 0 && try_step(f, m, target)) {
             const double kept = (m->cost - f->trial.cost) / promise;
             damping *= kept > 0.6 ? 0.2 : kept < 0.25 ? 4 : 1;
             model_copy(m, &f->trial, n->axes->observed);
+            normal_curvature(n, m, f->curvature, f->losses, f->likeness);
         } else {
             damping = fmax(10 * damping, FIRST_DAMPING);
         }
@@ -108,19 +110,15 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint3
 }
 
 /* The inverse of the Fisher information, 2 curvature / noise: the Cramer-Rao bound at the fit. */
-bool fit_uncertainty(fitter *f, const model *m, const fade_cf *target, position *variances,
-                     position *offsets)
+bool fit_variances(fitter *f, const model *m, position *variances)
 {
     normal *n = &f->normal;
-    model_copy(&f->trial, m, n->axes->observed);
-    if (m->n_paths == 0 || !normal_solve(n, &f->trial, target) || n->n_active == 0) {
+    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
+    if (size == 0) {
         return false;
     }
-    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
-    normal_curvature(n, &f->trial, f->curvature);
     /* Rounding can leave the curvature of paths that nearly coincide just short of positive. */
-    if ((isnan(plan_step(f, &f->trial, 1e-6, false)) &&
-         isnan(plan_step(f, &f->trial, 1e-4, false))) ||
+    if ((isnan(plan_step(f, m, 1e-6, false)) && isnan(plan_step(f, m, 1e-4, false))) ||
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)size, f->factor, (int)size) != 0) {
         return false;
     }
@@ -130,8 +128,7 @@ bool fit_uncertainty(fitter *f, const model *m, const fade_cf *target, position 
         for (size_t j = i; j < size; j++) {
             sum += f->factor[j * size + i] * f->factor[j * size + i];
         }
-        variances[i % n_paths].at[name] = sum / 2 / pow(n->axes->of[name].rad_per_unit, 2);
-        offsets[i % n_paths].at[name] = f->step[i] / n->axes->of[name].rad_per_unit;
+        variances[i % n_paths].at[name] = sum / 2;
     }
     return true;
 }

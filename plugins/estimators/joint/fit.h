@@ -7,8 +7,8 @@
 typedef struct {
     normal normal;
     model trial;
-    double *curvature, *factor, *step;
-    bool current; /* `normal` describes the model last refined */
+    double *factor, *step;
+    double *curvature, *losses, *likeness; /* of the model last refined; see normal_curvature */
 } fitter;
 
 void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena);
@@ -17,9 +17,8 @@ double fit_noise(const axes *a, const model *m);
 /* Levenberg-Marquardt on all paths together, until a step promises less than `enough` energy or
  * a small part of the noise. False, with the model spoilt, if the gains are not determined. */
 bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint32_t max_steps);
-/* Each path's variance for unit noise power, and how far it still is from the joint optimum, in
- * the axes' own units. False if they cannot be told. */
-bool fit_uncertainty(fitter *f, const model *m, const fade_cf *target, position *variances,
-                     position *offsets);
+/* For the model last refined: each path's variance in RMS radians, for unit noise power. False if
+ * they cannot be told. */
+bool fit_variances(fitter *f, const model *m, position *variances);
 
 #endif

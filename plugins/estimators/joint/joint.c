@@ -241,6 +241,9 @@ static void explain(const joint *j, fade_estimate *out)
     if (!a->of[DELAY].active) {
         add_note(out, "no delay", "one subcarrier");
     }
+    if (j->pursuit.blurred) {
+        add_note(out, "dense multipath", "some paths stand for clusters");
+    }
     if (j->pursuit.truncated) {
         add_note(out, "paths left out", "max_paths reached");
     }
@@ -268,12 +271,12 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     }
     axes_update(&j->axes);
     pursuit_run(&j->pursuit);
-    report_paths(&j->reporter, &j->pursuit, out);
+    report_paths(&j->pursuit, out);
     if (out->wanted & FADE_HAS_CHANNEL) {
         report_channel(&j->reporter, &j->pursuit, frame->times_s, out);
     }
     draw_maps(&j->mapper, &j->axes, &j->pursuit.found, out);
-    const double unexplained = j->pursuit.found.residual / j->observed.n_values;
+    const double unexplained = j->pursuit.fitted.residual / j->observed.n_values;
     out->figures[FIGURE_RESIDUAL] = 10 * log10(fmax(unexplained, 1e-12));
     explain(j, out);
     return FADE_OK;

@@ -344,15 +344,37 @@ static void add_block(const normal *n, size_t k, size_t l, double *matrix)
     }
 }
 
-void normal_curvature(normal *n, const model *m, double *matrix)
+static void add_redundancy(normal *n, const model *m, const family *f, double *losses,
+                           double *likeness)
+{
+    const size_t n_paths = n->n_paths;
+    const double own =
+        power_of(n->moments[0] * n->space_overlaps[0]) * n->axes->observed->n_families;
+    for (size_t i = 0; i < n_paths * n_paths; i++) {
+        likeness[i] += power_of(n->moments[i] * n->space_overlaps[i]) / own;
+    }
+    for (size_t p = 0; p < n_paths; p++) {
+        memset(n->pairs, 0, n_paths * sizeof *n->pairs);
+        n->pairs[p] = 1;
+        substitute(n->gram, n_paths, n->pairs);
+        for (size_t group = f->first_group; group < f->first_group + f->n_groups; group++) {
+            losses[p] += power_of(m->gains[group * m->capacity + p]) / creal(n->pairs[p]);
+        }
+    }
+}
+
+void normal_curvature(normal *n, const model *m, double *matrix, double *losses, double *likeness)
 {
     const observation *o = n->axes->observed;
     const size_t n_paths = n->n_paths, size = n->n_active * n_paths;
     const double complex one = 1;
     overlap_frequencies(n, 2);
     memset(matrix, 0, size * size * sizeof *matrix);
+    memset(losses, 0, n_paths * sizeof *losses);
+    memset(likeness, 0, n_paths * n_paths * sizeof *likeness);
     for (const family *f = o->families; f < o->families + o->n_families; f++) {
         factorise(n, f, m->ridge, true);
+        add_redundancy(n, m, f, losses, likeness);
         cblas_ztrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (int)n_paths,
                     (int)size, &one, n->gram, (int)n_paths, n->mixed, (int)n_paths);
         cblas_zherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)size, (int)n_paths, 1, n->mixed,
@@ -369,29 +391,6 @@ void normal_curvature(normal *n, const model *m, double *matrix)
         for (size_t l = 0; l < n->n_active; l++) {
             for (size_t k = 0; k <= l; k++) {
                 add_block(n, k, l, matrix);
-            }
-        }
-    }
-}
-
-void normal_redundancy(normal *n, const model *m, double *losses, double *likeness)
-{
-    const observation *o = n->axes->observed;
-    const size_t n_paths = n->n_paths;
-    memset(losses, 0, n_paths * sizeof *losses);
-    memset(likeness, 0, n_paths * n_paths * sizeof *likeness);
-    for (const family *f = o->families; f < o->families + o->n_families; f++) {
-        factorise(n, f, m->ridge, false);
-        const double own = power_of(n->moments[0] * n->space_overlaps[0]) * o->n_families;
-        for (size_t i = 0; i < n_paths * n_paths; i++) {
-            likeness[i] += power_of(n->moments[i] * n->space_overlaps[i]) / own;
-        }
-        for (size_t p = 0; p < n_paths; p++) {
-            memset(n->pairs, 0, n_paths * sizeof *n->pairs);
-            n->pairs[p] = 1;
-            substitute(n->gram, n_paths, n->pairs);
-            for (size_t group = f->first_group; group < f->first_group + f->n_groups; group++) {
-                losses[p] += power_of(m->gains[group * m->capacity + p]) / creal(n->pairs[p]);
             }
         }
     }

@@ -35,11 +35,10 @@ void normal_init(normal *n, const axes *a, uint32_t capacity, fade_arena *arena)
 void normal_subtract(normal *n, const model *m, const fade_cf *target, fade_cf *out);
 /* Replaces the gains by the best ones. False if they are not determined. */
 bool normal_solve(normal *n, model *m, const fade_cf *target);
-/* These two describe the model last solved. The Gauss-Newton matrix, column-major in the order of
- * `slope`; only its upper triangle is set. */
-void normal_curvature(normal *n, const model *m, double *matrix);
-/* losses[path]: what the cost would rise by without it, the others' gains adapting.
- * likeness[path][path]: squared correlation. */
-void normal_redundancy(normal *n, const model *m, double *losses, double *likeness);
+/* Describes the model last solved.
+ * matrix: Gauss-Newton's, column-major in the order of `slope`; only its upper triangle is set.
+ * losses[path]: what the cost would rise by without it, the others' gains adapting.
+ * likeness[path][path]: the squared correlation. */
+void normal_curvature(normal *n, const model *m, double *matrix, double *losses, double *likeness);
 
 #endif

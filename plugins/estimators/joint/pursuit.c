@@ -1,6 +1,9 @@
 #include "pursuit.h"
 
 #include "chance.h"
+#include "doubt.h"
+
+#include <fadescope/estimate.h>
 
 #include <math.h>
 #include <string.h>
@@ -24,6 +27,8 @@ enum {
 #define SUSPECT_LIKENESS 0.3
 /* A peak this large a part of the residual may be failing only because others mask it. */
 #define MASKED_SHARE 0.2
+/* For saying that paths were left out, when the user accepts any peak. */
+#define SURE_ALARM 1e-3
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,
                          fade_error *err)
@@ -32,17 +37,21 @@ fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_ar
     const size_t most = settings.max_paths;
     p->settings = settings;
     p->axes = a;
-    const fade_status status = searcher_init(&p->searcher, a, settings.order, arena, err);
+    /* The patent's searcher correlates a spreading code at whole chips. */
+    const bool whole_chips = !settings.parametric && o->layout->spreading == FADE_SPREAD_CODE;
+    const fade_status status =
+        searcher_init(&p->searcher, a, settings.order, whole_chips, arena, err);
     if (status != FADE_OK) {
         return status;
     }
     fitter_init(&p->fitter, a, settings.max_paths, arena);
     model_init(&p->found, o, settings.max_paths, arena);
+    model_init(&p->fitted, o, settings.max_paths, arena);
     model_init(&p->saved, o, settings.max_paths, arena);
     model_init(&p->candidate, o, 1, arena);
     p->residual = fade_arena_alloc(arena, o->size, sizeof *p->residual);
-    p->losses = fade_arena_alloc(arena, most, sizeof *p->losses);
-    p->likeness = fade_arena_alloc(arena, most * most, sizeof *p->likeness);
+    p->leftover = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->leftover);
+    p->variances = fade_arena_alloc(arena, most, sizeof *p->variances);
     if (arena->failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory to fit %zu paths", most);
     }
@@ -108,25 +117,15 @@ static bool refine(pursuit *p, double enough, uint32_t max_steps)
     return true;
 }
 
-static bool assess(pursuit *p)
-{
-    if (p->found.n_paths < 2 || (!p->fitter.current && !normal_solve(&p->fitter.normal, &p->found,
-                                                                     p->axes->observed->values))) {
-        return false;
-    }
-    normal_redundancy(&p->fitter.normal, &p->found, p->losses, p->likeness);
-    return true;
-}
-
 /* Drops the path that is needed least, if refining has left it nothing to explain. */
 static bool drop_idle(pursuit *p)
 {
     model *m = &p->found;
     uint32_t least = 0;
     for (uint32_t i = 1; i < m->n_paths; i++) {
-        least = p->losses[i] < p->losses[least] ? i : least;
+        least = p->fitter.losses[i] < p->fitter.losses[least] ? i : least;
     }
-    const double loss = p->losses[least];
+    const double loss = p->fitter.losses[least];
     if (stands_out(p, m->n_paths - 1, loss, m->residual + loss, p->settings.false_alarm)) {
         return false;
     }
@@ -143,9 +142,9 @@ static bool merge_twins(pursuit *p)
     double most = SUSPECT_LIKENESS;
     for (uint32_t i = 0; i < m->n_paths; i++) {
         for (uint32_t j = 0; j < i; j++) {
-            if (p->likeness[i * m->n_paths + j] > most) {
-                most = p->likeness[i * m->n_paths + j];
-                weaker = p->losses[i] < p->losses[j] ? i : j;
+            if (p->fitter.likeness[i * m->n_paths + j] > most) {
+                most = p->fitter.likeness[i * m->n_paths + j];
+                weaker = p->fitter.losses[i] < p->fitter.losses[j] ? i : j;
             }
         }
     }
@@ -159,13 +158,14 @@ static bool merge_twins(pursuit *p)
         return true;
     }
     model_copy(m, &p->saved, o);
+    fit_refine(&p->fitter, m, o->values, 0, 0); /* so that the fitter describes it again */
     return false;
 }
 
 /* The last refinement, after which every path must still earn its place. */
 static void settle(pursuit *p, double enough)
 {
-    while (refine(p, enough, FINAL_STEPS) && assess(p) &&
+    while (refine(p, enough, FINAL_STEPS) && p->found.n_paths > 1 &&
            (drop_idle(p) || (enough == 0 && merge_twins(p)))) {
     }
     update_residual(p);
@@ -236,27 +236,81 @@ static double grow(pursuit *p)
     return energy;
 }
 
+/* Looks at what the paths leave, and returns the level at which that disturbs them. */
+static double inspect_residual(pursuit *p, bool full)
+{
+    position place;
+    searcher_load(&p->searcher, p->residual);
+    memcpy(p->leftover, p->searcher.profile, p->axes->of[DELAY].n_bins * sizeof *p->leftover);
+    const double next = full ? searcher_find(&p->searcher, &place) : 0;
+    p->truncated = full && stands_out(p, p->found.n_paths, next, p->found.residual,
+                                      fmin(p->settings.false_alarm, SURE_ALARM));
+    return p->truncated ? next : fit_noise(p->axes, &p->found);
+}
+
+/* A cluster of more scatterers than the data can tell apart is fitted well by a few paths, but
+ * their places and powers are arbitrary, and can be far above the cluster's own. Its peaks, taken
+ * one after another, are stable and share out its true power. Returns the paths that stay. */
+static uint32_t replace_unresolved(pursuit *p, double clutter)
+{
+    model *m = &p->found;
+    const uint32_t n_fitted = m->n_paths;
+    bool marked[FADE_MAX_PATHS];
+    const bool known = fit_variances(&p->fitter, m, p->variances);
+    p->blurred = mark_unresolved(p->axes, m, p->fitter.likeness, known ? p->variances : NULL,
+                                 clutter, marked) > 0;
+    for (uint32_t i = n_fitted; i-- > 0;) {
+        if (marked[i]) {
+            model_remove(m, i, p->axes->observed);
+            p->variances[i] = p->variances[m->n_paths];
+        }
+    }
+    const uint32_t n_kept = m->n_paths;
+    if (p->blurred) {
+        update_residual(p);
+    }
+    while (m->n_paths < n_fitted) {
+        const double energy = next_candidate(p);
+        if (!stands_out(p, m->n_paths, energy, m->residual, p->settings.false_alarm)) {
+            break;
+        }
+        take_candidate(p);
+    }
+    return known ? n_kept : 0;
+}
+
+/* The first n_joint paths have variances for unit noise; the others were fitted alone. */
+static void finish_variances(pursuit *p, uint32_t n_joint)
+{
+    const model *m = &p->found;
+    for (uint32_t i = 0; i < m->n_paths; i++) {
+        const double noise = local_noise(p->axes, p->leftover, m->paths[i].at[DELAY],
+                                         fit_noise(p->axes, &p->fitted));
+        const double lone = i < n_joint ? 0 : lone_variance(p->axes, m, i, noise);
+        for (int k = 0; k < N_AXES; k++) {
+            p->variances[i].at[k] = i < n_joint ? noise * p->variances[i].at[k] : lone;
+        }
+    }
+}
+
 void pursuit_run(pursuit *p)
 {
     const observation *o = p->axes->observed;
     spectrum_update(&p->searcher.spectrum);
     p->found.n_paths = 0;
     p->found.ridge = LEAST_RIDGE * o->n_values / free_gains(o);
+    p->blurred = false;
     update_residual(p);
     const double last = grow(p);
-    if (p->settings.parametric && p->found.n_paths > 0) {
+    const bool joint = p->settings.parametric && p->found.n_paths > 0;
+    if (joint) {
         settle(p, ROUND_TOLERANCE * last);
     }
-    p->truncated = false;
-    if (last > 0) {
-        const double next = next_candidate(p);
-        p->truncated = stands_out(p, p->found.n_paths, next, p->found.residual,
-                                  fmin(p->settings.false_alarm, 1e-3));
-        if (!p->truncated && p->settings.parametric) {
-            settle(p, 0);
-        }
+    double clutter = inspect_residual(p, last > 0);
+    if (joint && last > 0 && !p->truncated) {
+        settle(p, 0); /* no peak is left after all, so the fit is worth finishing */
+        clutter = inspect_residual(p, false);
     }
-    if (!p->truncated) {
-        searcher_load(&p->searcher, p->residual);
-    }
+    model_copy(&p->fitted, &p->found, o);
+    finish_variances(p, joint ? replace_unresolved(p, clutter) : 0);
 }

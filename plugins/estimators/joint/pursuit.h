@@ -16,18 +16,23 @@ typedef struct {
 typedef struct {
     pursuit_settings settings;
     const axes *axes;
-    searcher searcher; /* its profile is the residual's after a run */
+    searcher searcher;
     fitter fitter;
-    model found, candidate, saved;
+    model candidate, saved;
     fade_cf *residual;
-    double *losses, *likeness;
-    bool truncated; /* more was left than max_paths could take */
+    float *leftover; /* [delay]: the profile of what `fitted` leaves */
+
+    /* The results. `fitted` is the closest fit to the data. `found` is the same, except that
+     * clusters too dense to resolve are replaced by their peaks. */
+    model fitted, found;
+    position *variances; /* [path of found], in RMS radians */
+    bool truncated;      /* more was left than max_paths could take */
+    bool blurred;        /* some cluster was replaced */
 } pursuit;
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,
                          fade_error *err);
 void pursuit_release(pursuit *p);
-/* Fills `found`. */
 void pursuit_run(pursuit *p);
 
 #endif

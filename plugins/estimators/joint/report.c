@@ -5,15 +5,9 @@
 #include <math.h>
 #include <string.h>
 
-/* The residual within two resolution cells of a path's delay is what disturbs it. */
-#define NEIGHBOURHOOD_RAD 3.6
-#define CELL_RAD 1.8
-
 void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena)
 {
     const size_t width = padded(o->layout->n_subcarriers), cf = sizeof(fade_cf);
-    r->variances = fade_arena_alloc(arena, max_paths, sizeof *r->variances);
-    r->offsets = fade_arena_alloc(arena, max_paths, sizeof *r->offsets);
     r->freqs_hz = fade_arena_alloc(arena, width, sizeof *r->freqs_hz);
     r->tones = fade_arena_alloc(arena, max_paths * width, cf);
     r->row = fade_arena_alloc(arena, width, cf);
@@ -25,45 +19,20 @@ void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_a
     }
 }
 
-/* Multipath that the fit left is not white: it crowds around the paths. Returns the residual's
- * level near a delay, less two of its standard deviations so that white noise seldom counts. */
-static double local_noise(const pursuit *p, double delay_s)
-{
-    const observation *o = p->axes->observed;
-    const axis *x = &p->axes->of[DELAY];
-    if (!x->active) {
-        return 0;
-    }
-    const double centre = (delay_s - x->low) / x->step, step_rad = x->step * x->rad_per_unit;
-    const uint32_t last = (uint32_t)fmin(centre + NEIGHBOURHOOD_RAD / step_rad, x->n_bins - 1);
-    const uint32_t first = (uint32_t)fmin(fmax(centre - NEIGHBOURHOOD_RAD / step_rad, 0), last);
-    double sum = 0;
-    for (uint32_t bin = first; bin <= last; bin++) {
-        sum += p->searcher.profile[bin];
-    }
-    const double bins = last - first + 1, rows = (double)o->n_sets * o->n_alive;
-    return sum / (bins * rows) / (1 + 2 / sqrt(rows * bins * step_rad / CELL_RAD));
-}
-
 /* Half the span of one deviation each way, which stays finite along a line's own axis. */
 static double bearing_std_deg(const axes *a, double angle, double std)
 {
     return (angle_to_deg(a, angle + std) - angle_to_deg(a, angle - std)) / 2;
 }
 
-static void describe_place(const reporter *r, const pursuit *p, uint32_t index, bool has_spread,
-                           fade_path *path)
+static void describe_place(const pursuit *p, uint32_t index, fade_path *path)
 {
     const axes *a = p->axes;
     const double *at = p->found.paths[index].at;
-    const double noise = fmax(fit_noise(a, &p->found), local_noise(p, at[DELAY]));
     double std[N_AXES];
     for (int i = 0; i < N_AXES; i++) {
-        const double variance = noise * r->variances[index].at[i];
-        /* A fit that stopped short is off by that much more, but not by more than a cell. */
-        const double offset = fmin(fabs(r->offsets[index].at[i]), CELL_RAD / a->of[i].rad_per_unit);
         const double anywhere = (a->of[i].high - a->of[i].low) / sqrt(12);
-        std[i] = has_spread ? fmin(sqrt(variance + offset * offset), anywhere) : NAN;
+        std[i] = fmin(sqrt(p->variances[index].at[i]) / a->of[i].rad_per_unit, anywhere);
     }
     if (a->of[DELAY].active) {
         path->delay_s = at[DELAY];
@@ -71,7 +40,7 @@ static void describe_place(const reporter *r, const pursuit *p, uint32_t index, 
     }
     if (a->of[ANGLE].active) {
         path->doa_deg = angle_to_deg(a, at[ANGLE]);
-        path->doa_std_deg = has_spread ? bearing_std_deg(a, at[ANGLE], std[ANGLE]) : NAN;
+        path->doa_std_deg = bearing_std_deg(a, at[ANGLE], std[ANGLE]);
     }
     if (a->of[DOPPLER].active) {
         path->doppler_hz = at[DOPPLER];
@@ -102,21 +71,20 @@ static double describe_power(const observation *o, const model *m, uint32_t inde
     return total / (o->layout->n_tx * o->n_rx);
 }
 
-void report_paths(reporter *r, pursuit *p, fade_estimate *out)
+void report_paths(const pursuit *p, fade_estimate *out)
 {
     const observation *o = p->axes->observed;
     const model *m = &p->found;
     const bool links = out->wanted & FADE_HAS_LINK_POWER;
-    const bool has_spread = fit_uncertainty(&p->fitter, m, o->values, r->variances, r->offsets);
     for (uint32_t i = 0; i < m->n_paths; i++) {
         out->paths[i] = fade_path_unknown();
-        describe_place(r, p, i, has_spread, &out->paths[i]);
+        describe_place(p, i, &out->paths[i]);
         out->paths[i].power_lin = describe_power(
             o, m, i, links ? out->link_power + (size_t)i * o->layout->n_tx * o->n_rx : NULL);
     }
     out->n_paths = m->n_paths;
     out->has |= FADE_HAS_PATHS | (links ? FADE_HAS_LINK_POWER : 0);
-    out->noise_power_lin = fit_noise(p->axes, m) * o->scale * o->scale * o->mean_weight;
+    out->noise_power_lin = fit_noise(p->axes, &p->fitted) * o->scale * o->scale * o->mean_weight;
     if (p->truncated) {
         /* The residual still holds signal. */
         const double unmodelled = fade_pilots_noise(o->pilots);
@@ -130,7 +98,7 @@ static void rebuild_symbol(reporter *r, const pursuit *p, uint32_t before, doubl
                            fade_cf *channel)
 {
     const observation *o = p->axes->observed;
-    const model *m = &p->found;
+    const model *m = &p->fitted;
     const size_t n_subcarriers = o->layout->n_subcarriers, width = padded(o->layout->n_subcarriers);
     for (uint32_t rx = 0; rx < o->n_rx; rx++) {
         const double complex *from =
@@ -154,7 +122,7 @@ void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_e
 {
     const observation *o = p->axes->observed;
     const fade_layout *layout = o->layout;
-    const model *m = &p->found;
+    const model *m = &p->fitted;
     const size_t width = padded(layout->n_subcarriers);
     for (size_t i = 0; i < m->n_paths; i++) {
         make_phasors(r->tones + i * width, r->freqs_hz, -m->paths[i].at[DELAY], width);

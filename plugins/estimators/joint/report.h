@@ -7,17 +7,16 @@
 #include <fadescope/estimate.h>
 
 typedef struct {
-    position *variances, *offsets; /* [path] */
-    double *freqs_hz;              /* [subcarrier], about the centre, padded */
-    fade_cf *tones;                /* [path][padded subcarrier] */
-    fade_cf *row;                  /* [padded subcarrier] */
-    fade_cf *steering;             /* [path][rx] */
-    fade_cf *turns, *coefs;        /* [path] */
+    double *freqs_hz;       /* [subcarrier], about the centre, padded */
+    fade_cf *tones;         /* [path][padded subcarrier] */
+    fade_cf *row;           /* [padded subcarrier] */
+    fade_cf *steering;      /* [path][rx] */
+    fade_cf *turns, *coefs; /* [path] */
 } reporter;
 
 void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena);
 /* Paths, link powers and noise. */
-void report_paths(reporter *r, pursuit *p, fade_estimate *out);
+void report_paths(const pursuit *p, fade_estimate *out);
 void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_estimate *out);
 
 #endif

@@ -7,10 +7,10 @@
 /* Votes within half a resolution cell of each other agree. */
 #define AGREEMENT_RAD 0.95
 
-fade_status searcher_init(searcher *s, axes *a, search_order order, fade_arena *arena,
-                          fade_error *err)
+fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_chips,
+                          fade_arena *arena, fade_error *err)
 {
-    const fade_status status = spectrum_init(&s->spectrum, a, arena, err);
+    const fade_status status = spectrum_init(&s->spectrum, a, whole_chips, arena, err);
     if (status != FADE_OK) {
         return status;
     }
@@ -39,9 +39,11 @@ static peak peak_at_delay(spectrum *s, view v, uint32_t delay_bin)
 static peak strongest(spectrum *s, view v, const float *bounds)
 {
     const uint32_t n_bins = s->axes->of[DELAY].n_bins;
-    const uint32_t first = (uint32_t)place_of_largest(bounds, n_bins);
+    const uint32_t top = (uint32_t)place_of_largest(bounds, n_bins);
+    const uint32_t first =
+        top < s->first_bin ? s->first_bin : top - (top - s->first_bin) % s->bin_stride;
     peak best = peak_at_delay(s, v, first);
-    for (uint32_t bin = 0; bin < n_bins; bin++) {
+    for (uint32_t bin = s->first_bin; bin < n_bins; bin += s->bin_stride) {
         if (bounds[bin] > best.energy && bin != first) {
             const peak other = peak_at_delay(s, v, bin);
             best = other.energy > best.energy ? other : best;

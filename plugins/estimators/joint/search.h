@@ -19,8 +19,8 @@ typedef struct {
     peak *votes;
 } searcher;
 
-fade_status searcher_init(searcher *s, axes *a, search_order order, fade_arena *arena,
-                          fade_error *err);
+fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_chips,
+                          fade_arena *arena, fade_error *err);
 /* Transforms the rows and fills `profile`. */
 void searcher_load(searcher *s, const fade_cf *rows);
 /* Returns the energy that a path at *found would take from the loaded rows. */

@@ -60,7 +60,8 @@ static void plan_comb(spectrum *s, uint32_t index, double lattice_hz)
               origin_hz * x->step);
 }
 
-static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, fade_error *err)
+static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool whole_chips,
+                                   fade_error *err)
 {
     const observation *o = s->axes->observed;
     const double needed = x->active ? ceil(x->rad_per_unit / DELAY_STEP_RAD / lattice_hz) : 1;
@@ -73,13 +74,17 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, fade
                               "pilot sets or dimensions",
                               fmax(cells, plane), (double)MAX_CELLS);
     }
-    s->fft_size = fade_fft_size((size_t)needed);
+    const double half_chips = rint(2 / (lattice_hz * o->layout->sample_period_s));
+    whole_chips = whole_chips && x->active && half_chips >= needed / 2 && half_chips <= 8 * needed;
+    s->fft_size = whole_chips ? (size_t)half_chips : fade_fft_size((size_t)needed);
     /* Rows a power of two apart would share their cache lines' places. */
     s->cube_stride = (s->fft_size + 15) / 8 * 8;
     if (x->active) {
         x->step = 1 / (lattice_hz * (double)s->fft_size);
         x->n_bins = (uint32_t)fmin(floor((x->high - x->low) / x->step) + 1, (double)s->fft_size);
     }
+    s->bin_stride = whole_chips ? 2 : 1;
+    s->first_bin = whole_chips && x->n_bins > 1 && fmod(rint(x->low / x->step), 2) != 0;
     return FADE_OK;
 }
 
@@ -124,11 +129,12 @@ static void plan_beams(spectrum *s)
     }
 }
 
-fade_status spectrum_init(spectrum *s, axes *a, fade_arena *arena, fade_error *err)
+fade_status spectrum_init(spectrum *s, axes *a, bool whole_chips, fade_arena *arena,
+                          fade_error *err)
 {
     s->axes = a;
     const double lattice_hz = a->of[DELAY].active ? choose_lattice_hz(a) : 1;
-    const fade_status status = plan_delay_grid(s, &a->of[DELAY], lattice_hz, err);
+    const fade_status status = plan_delay_grid(s, &a->of[DELAY], lattice_hz, whole_chips, err);
     if (status != FADE_OK) {
         return status;
     }

@@ -17,9 +17,10 @@ typedef struct {
     const axes *axes;
     fade_fft *delay_fft;
     size_t fft_size, cube_stride;
-    uint32_t *slots;       /* [column]: each pilot's place in the transform's input */
-    bool *contiguous;      /* [comb]: its slots are 0, 1, 2... */
-    fade_cf *tilts;        /* [column] */
+    uint32_t first_bin, bin_stride; /* the delay bins to search */
+    uint32_t *slots;                /* [column]: each pilot's place in the transform's input */
+    bool *contiguous;               /* [comb]: its slots are 0, 1, 2... */
+    fade_cf *tilts;                 /* [column] */
     fade_cf *phases;       /* [comb][delay]: what the transform lacks for the comb's own offset */
     fade_cf *input, *cube; /* the cube is [row][delay] */
 
@@ -35,8 +36,9 @@ typedef struct {
     uint32_t n_dopplers, n_angles; /* of the last plane */
 } spectrum;
 
-/* Sets the delay axis's grid. */
-fade_status spectrum_init(spectrum *s, axes *a, fade_arena *arena, fade_error *err);
+/* Sets the delay axis's grid. With `whole_chips`, only those delays are to be searched. */
+fade_status spectrum_init(spectrum *s, axes *a, bool whole_chips, fade_arena *arena,
+                          fade_error *err);
 void spectrum_release(spectrum *s);
 /* After axes_update. */
 void spectrum_update(spectrum *s);

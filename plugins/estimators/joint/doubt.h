@@ -1,0 +1,17 @@
+/* How far each fitted path can be trusted. Distances and variances are in RMS radians. */
+#ifndef JOINT_DOUBT_H
+#define JOINT_DOUBT_H
+
+#include "model.h"
+
+/* Marks every path of a cluster, a chain of overlapping paths, in which some two are not clearly
+ * apart when the data is disturbed at the level `clutter`. `variances` are for unit noise, and may
+ * be NULL if unknown. Returns how many are marked. */
+uint32_t mark_unresolved(const axes *a, const model *m, const double *likeness,
+                         const position *variances, double clutter, bool *marked);
+/* The residual's level near a delay, from its delay profile; at least `noise`. */
+double local_noise(const axes *a, const float *profile, double delay_s, double noise);
+/* The variance, on any axis, of a path that was fitted alone: the others disturb it like noise. */
+double lone_variance(const axes *a, const model *m, uint32_t path, double noise);
+
+#endif
