@@ -176,15 +176,17 @@ FADE_INLINE void total_loop(const float *values, size_t n, double *total)
 FADE_KERNEL(add_up, total_loop, (const float *restrict values, size_t n, double *restrict total),
             (values, n, total))
 
-/* From the nearest amplitude, in units of half the gap between amplitudes. */
+/* From the nearest amplitude, in units of half the gap between amplitudes; at most a few. */
 FADE_INLINE float axis_miss(float value, float top)
 {
-    const float size = fabsf(value), inside = size < top ? size : top;
+    const float size = fabsf(value) < top + 4 ? fabsf(value) : top + 4;
+    const float inside = size < top ? size : top;
     return size - (float)((int32_t)inside | 1);
 }
 
 /* The nearest point is never further than the one sent, so its distance bounds the noise from
- * below. The bound is tight only for clean symbols, so those weigh most. */
+ * below. The bound is tight only for clean symbols, so those weigh most. The worst is left out,
+ * so that one wild symbol does not set the noise of the frame. */
 FADE_INLINE void check_loop(const mmse *m, const fade_cf *symbols, frame_powers *powers,
                             double *factor)
 {
@@ -197,18 +199,20 @@ FADE_INLINE void check_loop(const mmse *m, const fade_cf *symbols, frame_powers 
     const float half_gap_squared = 1.5F / (float)((1 << m->layout->modulation) - 1);
     const float scale = 1 / sqrtf(half_gap_squared);
     const float top = (float)((1 << m->layout->modulation / 2) - 1);
-    float sum = 0, weights = 0, squared_weights = 0;
-#pragma omp simd reduction(+ : sum, weights, squared_weights)
+    float sum = 0, weights = 0, squared_weights = 0, worst = 0;
+#pragma omp simd reduction(+ : sum, weights, squared_weights) reduction(max : worst)
     for (size_t i = 0; i < m->n_samples; i++) {
         const float clearance = sinrs[i] * half_gap_squared;
         const float weight = 1 - 1 / (clearance > 1 ? clearance : 1);
         const float x = axis_miss(re[i] * scale, top), y = axis_miss(im[i] * scale, top);
-        sum += weight * clearance * (x * x + y * y);
+        const float term = weight * clearance * (x * x + y * y);
+        sum += term;
+        worst = term > worst ? term : worst;
         weights += weight;
         squared_weights += weight * weight;
     }
     if (weights > 0) {
-        *factor = noise_raise(powers, sum / weights, weights * weights / squared_weights);
+        *factor = noise_raise(powers, (sum - worst) / weights, weights * weights / squared_weights);
     }
 }
 FADE_KERNEL(check_against_decisions, check_loop,

@@ -2,6 +2,7 @@
 #include "data_map.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Enough to find the best vector nearly always. It is fixed, so that the noise that is measured
  * does not depend on the user's choice. */
@@ -75,20 +76,22 @@ static double precision_of(const frame_powers *powers)
 }
 
 /* The best vector is never further than the one sent, so its distance bounds the noise from below.
- */
+ * The worst is left out, so that one wild element does not set the noise of the frame. */
 static void check_against_decisions(search *s, const fade_frame *frame, const fade_cf *channel,
                                     frame_powers *powers)
 {
     const size_t n = s->map.count < NOISE_SAMPLES ? s->map.count : NOISE_SAMPLES;
-    double distance = 0;
+    double sum = 0, worst = 0;
     for (size_t i = 0; i < n; i++) {
         const size_t element = s->map.index[noise_sample_place(i, n, s->map.count)];
         triangle r;
         triangulate(s->layout, channel, frame->received, element, precision_of(powers), &r);
-        distance += tree_search(s->probe, &r);
+        const double distance = tree_search(s->probe, &r);
+        sum += fmin(distance, worst);
+        worst = fmax(distance, worst);
     }
     const double n_values = (double)(n * s->layout->n_rx);
-    noise_raise(powers, distance / n_values, n_values);
+    noise_raise(powers, sum / n_values, n_values);
 }
 
 fade_status search_detect(void *state, const fade_frame *frame, const fade_estimate *channel,
@@ -109,6 +112,10 @@ fade_status search_detect(void *state, const fade_frame *frame, const fade_estim
     }
     const size_t element_bits = (size_t)s->layout->n_tx * s->layout->modulation;
     const double precision = precision_of(&powers);
+    if (precision == 0) {
+        memset(out->llr, 0, s->map.count * element_bits * sizeof *out->llr);
+        return FADE_OK;
+    }
     double dropped = 0;
     for (size_t i = 0; i < s->map.count; i++) {
         triangle r;
