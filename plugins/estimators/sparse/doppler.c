@@ -11,7 +11,7 @@
 /* One more doubling from here would reach the correlation's first zero. */
 #define LEAST_COHERENCE 0.8
 
-enum { MEMORY_UPDATES = 16, MAX_LAG_LOOKS = 256 };
+enum { MEMORY_UPDATES = 12, MAX_LAG_LOOKS = 256 };
 
 typedef struct {
     double coherence, doubt; /* magnitude over power, and its standard error */
@@ -44,8 +44,8 @@ static double longest_lag_s(const trace *traces, size_t n_traces, size_t lag, do
 static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t lag, double limit_s,
                       double centre_hz, correlation *out)
 {
-    double complex cross = 0;
-    double energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
+    double complex cross = 0, turn = 1;
+    double turned_s = 0, energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
     for (const trace *t = traces; t < traces + n_traces; t++) {
         for (size_t i = lag; i < t->n_looks; i++) {
             const double lag_s = t->times_s[i] - t->times_s[i - lag];
@@ -61,8 +61,13 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
                 product += now * conj(then);
                 energy += weight * creal(now * conj(now) + then * conj(then)) / 2;
             }
-            const double angle = -2 * FADE_PI * centre_hz * lag_s;
-            cross += weight * product * CMPLX(cos(angle), sin(angle));
+            /* In double, since a spread is the little that this sum falls short of the energy. */
+            if (fabs(lag_s - turned_s) > 1e-9 * lag_s) {
+                const double angle = -2 * FADE_PI * centre_hz * lag_s;
+                turn = CMPLX(cos(angle), sin(angle));
+                turned_s = lag_s;
+            }
+            cross += weight * product * turn;
             noise += (double)n_rx;
             pairs += weight;
             sum_s += weight * lag_s;

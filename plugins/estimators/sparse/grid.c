@@ -2,15 +2,14 @@
  * each order, instead of for each symbol, leaves little to do but to write the result. */
 #include "grid.h"
 
+#include "lanes.h"
 #include "matrix.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/simd.h>
 
 #include <math.h>
-#include <string.h>
 
-enum { MAX_ORDERS = 8, CHUNK = 16 };
+enum { MAX_ORDERS = 8 };
 
 static void make_polynomials(grid *g, const double *times_s, size_t n, double *basis)
 {
@@ -48,76 +47,62 @@ void grid_open(grid *g, const model *m, fade_arena *arena)
     g->polynomials = fade_arena_alloc(arena, MAX_ORDERS * n, sizeof(fade_cf));
     g->by_symbol = fade_arena_alloc(arena, MAX_ORDERS * n, sizeof(float));
     g->coefficients = fade_arena_alloc(arena, m->capacity * links * MAX_ORDERS, sizeof(fade_cf));
-    g->rows = fade_arena_alloc(arena, MAX_ORDERS * (size_t)layout->n_subcarriers, sizeof(fade_cf));
     double *basis = fade_arena_alloc(arena, MAX_ORDERS * n, sizeof *basis);
     if (!arena->failed) {
         make_polynomials(g, layout->times_s, n, basis);
     }
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-enum { VECTORS = CHUNK / 4 };
-
-/* out[i] = the sum over k of gains[k * stride] steering[k][i]. */
-FADE_INLINE void sum_paths_loop(fade_cf *restrict out, const fade_cf *steering, size_t n,
-                                const fade_cf *gains, size_t stride, size_t n_paths)
+/* One link, whose coefficients are [path][stride]. */
+FADE_INLINE void write_link_loop(const grid *g, const fade_cf *coefficients, size_t stride,
+                                 size_t orders, fade_cf *restrict out)
 {
-    const floats signs = {-1, 1, -1, 1, -1, 1, -1, 1};
-    size_t i = 0;
-    for (; i + CHUNK <= n; i += CHUNK) {
-        floats by_re[VECTORS] = {{0}}, by_im[VECTORS] = {{0}};
-        for (size_t k = 0; k < n_paths; k++) {
-            const floats *x = (const floats *)(steering + k * n + i);
-            const float *gain = (const float *)(gains + k * stride);
-            for (size_t v = 0; v < VECTORS; v++) {
-                by_re[v] += x[v] * gain[0];
-                by_im[v] += x[v] * gain[1];
+    const model *m = g->model;
+    const size_t n = m->looks->layout->n_subcarriers, n_symbols = m->looks->layout->n_symbols;
+    const size_t k = m->count;
+    const fade_cf *steering = m->steering;
+    const float *by_symbol = g->by_symbol;
+    for (size_t first = 0; first < n; first = next_chunk(first, n)) {
+        lanes terms[MAX_ORDERS][CHUNK_LANES];
+        for (size_t order = 0; order < orders; order++) {
+            lanes_combine(terms[order], steering + first, n, coefficients + order, stride, k);
+        }
+        for (size_t symbol = 0; symbol < n_symbols; symbol++) {
+            lanes sums[CHUNK_LANES] = {{0}};
+            for (size_t order = 0; order < orders; order++) {
+                for (size_t v = 0; v < CHUNK_LANES; v++) {
+                    sums[v] += terms[order][v] * by_symbol[symbol * MAX_ORDERS + order];
+                }
             }
-        }
-        for (size_t v = 0; v < VECTORS; v++) {
-            ((floats *)(out + i))[v] =
-                by_re[v] +
-                signs * __builtin_shufflevector(by_im[v], by_im[v], 1, 0, 3, 2, 5, 4, 7, 6);
-        }
-    }
-    for (; i < n; i++) {
-        out[i] = 0;
-        for (size_t k = 0; k < n_paths; k++) {
-            out[i] += gains[k * stride] * steering[k * n + i];
+            for (size_t v = 0; v < CHUNK_LANES; v++) {
+                ((lanes *)(out + symbol * n + first))[v] = sums[v];
+            }
         }
     }
 }
-FADE_KERNEL(sum_paths, sum_paths_loop,
-            (fade_cf * out, const fade_cf *steering, size_t n, const fade_cf *gains, size_t stride,
-             size_t n_paths),
-            (out, steering, n, gains, stride, n_paths))
 
-/* out[i] = the sum over orders of weights[order] rows[order][i]. */
-FADE_INLINE void sum_orders_loop(fade_cf *restrict out, const fade_cf *rows, size_t n,
-                                 const float *weights, size_t n_orders)
+/* A count of orders that is known when compiling keeps the terms in registers. */
+FADE_INLINE void write_link_unrolled(const grid *g, const fade_cf *coefficients, size_t stride,
+                                     size_t orders, fade_cf *out)
 {
-    size_t i = 0;
-    for (; i + CHUNK <= n; i += CHUNK) {
-        floats sums[VECTORS] = {{0}};
-        for (size_t order = 0; order < n_orders; order++) {
-            for (size_t v = 0; v < VECTORS; v++) {
-                sums[v] += ((const floats *)(rows + order * n + i))[v] * weights[order];
-            }
-        }
-        for (size_t v = 0; v < VECTORS; v++) {
-            ((floats *)(out + i))[v] = sums[v];
-        }
-    }
-    for (; i < n; i++) {
-        out[i] = 0;
-        for (size_t order = 0; order < n_orders; order++) {
-            out[i] += weights[order] * rows[order * n + i];
-        }
+    switch (orders) {
+    case 1:
+        write_link_loop(g, coefficients, stride, 1, out);
+        break;
+    case 2:
+        write_link_loop(g, coefficients, stride, 2, out);
+        break;
+    case 3:
+        write_link_loop(g, coefficients, stride, 3, out);
+        break;
+    default:
+        write_link_loop(g, coefficients, stride, orders, out);
     }
 }
-FADE_KERNEL(sum_orders, sum_orders_loop,
-            (fade_cf * out, const fade_cf *rows, size_t n, const float *weights, size_t n_orders),
-            (out, rows, n, weights, n_orders))
+FADE_KERNEL(write_link, write_link_unrolled,
+            (const grid *g, const fade_cf *coefficients, size_t stride, size_t orders,
+             fade_cf *out),
+            (g, coefficients, stride, orders, out))
 
 /* The fewest orders that leave out no more than `allowed` energy; 0 if all are too few. */
 static size_t orders_needed(const grid *g, const fade_cf *gains, size_t n_traces, double allowed)
@@ -149,18 +134,12 @@ void grid_write(grid *g, const fade_cf *gains, double tolerance, fade_cf *channe
                    g->coefficients);
     const size_t orders =
         orders_needed(g, gains, k * links, tolerance * (double)(links * n_symbols));
-    if (orders == 0 || orders * (2 * k + n_symbols) >= 2 * k * n_symbols) {
+    if (orders == 0 || n < CHUNK || orders * (2 * k + n_symbols) >= 2 * k * n_symbols) {
         matrix_product(PLAIN, TRANSPOSED, n, links * n_symbols, k, m->steering, gains, channel);
         return;
     }
     for (size_t link = 0; link < links; link++) {
-        for (size_t order = 0; order < orders; order++) {
-            sum_paths(g->rows + order * n, m->steering, n,
-                      g->coefficients + link * g->n_orders + order, links * g->n_orders, k);
-        }
-        for (size_t symbol = 0; symbol < n_symbols; symbol++) {
-            sum_orders(channel + (link * n_symbols + symbol) * n, g->rows, n,
-                       g->by_symbol + symbol * MAX_ORDERS, orders);
-        }
+        write_link(g, g->coefficients + link * g->n_orders, links * g->n_orders, orders,
+                   channel + link * n_symbols * n);
     }
 }

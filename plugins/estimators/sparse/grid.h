@@ -10,7 +10,6 @@ typedef struct {
     fade_cf *polynomials;  /* [order][symbol], real and orthonormal */
     float *by_symbol;      /* [symbol][order], the same */
     fade_cf *coefficients; /* [path][link][order] */
-    fade_cf *rows;         /* [order][subcarrier], of one link */
 } grid;
 
 void grid_open(grid *g, const model *m, fade_arena *arena);

@@ -152,9 +152,9 @@ void model_solve(model *m, slot_range slots)
         const pattern_fit *fit = &m->fits[index];
         const size_t rows = slots.count * p->frame_rows, size = rows * p->count;
         const fade_cf *gains = model_gains(m, index, slots);
-        memcpy(fit->residual, pattern_values(p, slots), size * sizeof(fade_cf));
-        m->energy += fade_energy(fit->residual, size);
-        matrix_subtract(p->count, rows, k, fit->response, gains, fit->residual);
+        m->energy += fade_energy(pattern_values(p, slots), size);
+        matrix_subtract(p->count, rows, k, fit->response, gains, pattern_values(p, slots),
+                        fit->residual);
         m->residual_energy += fade_energy(fit->residual, size);
         for (size_t i = 0; i < k; i++) {
             m->cost += m->ridge[i] * gain_energy(m, index, i);

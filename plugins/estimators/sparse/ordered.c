@@ -139,8 +139,7 @@ static void update(ordered *o, ordered_pattern *p, size_t rows)
     for (size_t i = 0; i < k; i++) {
         memcpy(o->columns + i * n, gram_column(o, p, o->support[i]), n * sizeof(fade_cf));
     }
-    memcpy(p->update, p->matched, rows * n * sizeof(fade_cf));
-    matrix_subtract(n, rows, k, o->columns, p->kept, p->update);
+    matrix_subtract(n, rows, k, o->columns, p->kept, p->matched, p->update);
     for (size_t row = 0; row < rows; row++) {
         fade_cf *u = p->update + row * n;
         for (size_t tap = 0; tap < n; tap++) {

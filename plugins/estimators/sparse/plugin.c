@@ -128,9 +128,12 @@ static bool follow_refined(sparse *s)
             return false;
         }
     }
-    fit_refined(s, !due || s->n_frames < s->alone_until + FIT_INTERVAL);
-    /* Sooner at the start, while each fit has twice the frames of the last. */
-    s->next_fit = s->n_frames + (s->n_frames < FIT_INTERVAL ? s->n_frames + 1 : FIT_INTERVAL);
+    const size_t before = s->model.count;
+    fit_refined(s, !due || (s->alone_until && s->n_frames < s->alone_until + FIT_INTERVAL));
+    /* Sooner at the start, while each fit has twice the frames of the last, and later once a fit
+     * has found nothing to change. */
+    const uint64_t interval = due && s->model.count == before ? 2 * FIT_INTERVAL : FIT_INTERVAL;
+    s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
     return true;
 }
 

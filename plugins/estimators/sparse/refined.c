@@ -136,7 +136,7 @@ static void add_peers(refined *r, double highest)
             peak <= search_threshold(r->search, m, r->search->deviates, peak)) {
             break;
         }
-        model_add(m, delay_s);
+        model_add(m, search_unfold(r->search, m, delay_s));
     }
 }
 
@@ -171,7 +171,7 @@ static void grow(refined *r)
             patience -= !real;
         }
         const size_t before = m->count;
-        model_add(m, delay_s);
+        model_add(m, search_unfold(s, m, delay_s));
         if (r->config->stop == STOP_NOISE) {
             add_peers(r, peak);
         }

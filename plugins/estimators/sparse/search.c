@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { OVERSAMPLING = 2, FINE_PILOTS = 48 };
+enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16 };
 
 /* Keeps rounding from being magnified where a delay is all but explained by the paths. */
 #define LEAST_OUTSIDE 0.01f
@@ -197,6 +197,56 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
     const double shift = summit ? (after - before) / (2 * bend) : 0;
     *delay_s = l->first_s + ((double)best + shift) * step_s;
     return height + shift * shift * bend / 2;
+}
+
+/* How alike a path's gain is in neighbouring looks: the energy of their sum. At the wrong alias,
+ * staggered looks disagree in phase. `most` gets the value for perfect agreement. */
+static double agreement(search *s, const model *m, double delay_s, double *most)
+{
+    const looks *l = m->looks;
+    fade_cf *response = s->basis, *now = s->covariance, *before = now + l->n_rx;
+    double sum = *most = 0;
+    for (const sender *from = l->senders; from < l->senders + l->n_tx; from++) {
+        for (size_t i = 0; i < from->n_looks; i++) {
+            const pattern *p = &l->patterns[from->looks[i].pattern];
+            const size_t row =
+                (l->newest - m->slots.first) * p->frame_rows + from->looks[i].place * l->n_rx;
+            for (size_t j = 0; j < p->count; j++) {
+                response[j] =
+                    p->amplitudes[j] * fade_turn(-l->layout->freqs_hz[p->subcarriers[j]] * delay_s);
+            }
+            matrix_product(ADJOINT, PLAIN, 1, l->n_rx, p->count, response,
+                           m->fits[from->looks[i].pattern].residual + row * p->count, now);
+            for (size_t rx = 0; rx < l->n_rx; rx++) {
+                if (i > 0) {
+                    sum += fade_power(now[rx] + before[rx]);
+                    *most += 2.0 * (fade_power(now[rx]) + fade_power(before[rx]));
+                }
+                before[rx] = now[rx];
+            }
+        }
+    }
+    return sum;
+}
+
+double search_unfold(search *s, const model *m, double delay_s)
+{
+    const fade_layout *layout = m->looks->layout;
+    const double period_s = 1 / m->looks->step_hz;
+    const double last_s = fmin(layout->delay_max_s, layout->prefix_s + period_s / 8);
+    if (delay_s + period_s > last_s) {
+        return delay_s;
+    }
+    /* Fast fading also lowers the agreement, so an alias must win clearly. */
+    double most = 0, best_s = delay_s, best = 1.2 * agreement(s, m, delay_s, &most);
+    for (int turns = 1; turns <= MAX_ALIASES && delay_s + turns * period_s <= last_s; turns++) {
+        const double score = agreement(s, m, delay_s + turns * period_s, &most);
+        if (score > 1.01 * best && score > 0.7 * most) {
+            best = score;
+            best_s = delay_s + turns * period_s;
+        }
+    }
+    return best_s;
 }
 
 static double least_noise(const model *m)

@@ -28,6 +28,9 @@ void search_run(search *s, const model *m);
  * none of the others. Returns its height, or 0 if there is none. */
 double search_peak(const search *s, const model *m, size_t first_new, double gap_cells,
                    double *delay_s);
+/* Pilots that repeat in delay within the prefix, but are staggered from look to look, still tell a
+ * path from its aliases. Returns the one that the residual supports. */
+double search_unfold(search *s, const model *m, double delay_s);
 /* The residual's noise power, leaving out the paths that still stand above it. */
 double search_noise(const search *s, const model *m);
 /* The worth that noise gives a path with a probability of `deviates` standard deviations. For a

@@ -1,10 +1,10 @@
 #include "smoother.h"
 
 #include "kernel.h"
+#include "lanes.h"
 #include "matrix.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/simd.h>
 
 #include <math.h>
 #include <string.h>
@@ -174,30 +174,25 @@ static void design(smoother *s, size_t component, const double *symbol_times_s)
     }
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-
 /* out[i] = the sum of weights[i][.] values[.], over a whole window. */
 FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, const fade_cf *values,
                              size_t n)
 {
-    enum { VECTORS = WINDOW_LOOKS / 4 };
-    const floats *x = (const floats *)values, signs = {1, -1, 1, -1, 1, -1, 1, -1};
-    floats straight[VECTORS], crossed[VECTORS];
-    for (size_t v = 0; v < VECTORS; v++) {
-        straight[v] = x[v] * signs;
-        crossed[v] = __builtin_shufflevector(x[v], x[v], 1, 0, 3, 2, 5, 4, 7, 6);
+    enum { COUNT = WINDOW_LOOKS / LANE_VALUES };
+    const lanes signs = {1, -1, 1, -1, 1, -1, 1, -1};
+    lanes conjugate[COUNT], crossed[COUNT];
+    for (size_t v = 0; v < COUNT; v++) {
+        conjugate[v] = ((const lanes *)values)[v] * signs;
+        crossed[v] = lanes_turned(conjugate[v]);
     }
     for (size_t i = 0; i < n; i++) {
-        const floats *w = (const floats *)(weights + i * WINDOW_LOOKS);
-        floats re = {0}, im = {0};
-        for (size_t v = 0; v < VECTORS; v++) {
-            re += w[v] * straight[v];
+        const lanes *w = (const lanes *)(weights + i * WINDOW_LOOKS);
+        lanes re = {0}, im = {0};
+        for (size_t v = 0; v < COUNT; v++) {
+            re += w[v] * conjugate[v];
             im += w[v] * crossed[v];
         }
-        floats sum = __builtin_shufflevector(re, im, 0, 8, 2, 10, 4, 12, 6, 14) +
-                     __builtin_shufflevector(re, im, 1, 9, 3, 11, 5, 13, 7, 15);
-        sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
-        out[i] = CMPLXF(sum[0] + sum[2], sum[1] + sum[3]);
+        out[i] = lanes_total(re, im);
     }
 }
 FADE_KERNEL(filter, filter_loop,
