@@ -14,3 +14,16 @@ libfadescope = shared_library('fadescope', library_sources,
 fadescope_dep = declare_dependency(link_with: libfadescope, include_directories: public_include,
   dependencies: m_dep)
 install_subdir('include/fadescope', install_dir: get_option('includedir'))
+
+# The host, which only the program and the tests link.
+host_include = include_directories('.')
+host_sources = []
+foreach folder : ['config', 'loader', 'waveform', 'pipeline']
+  subdir(folder)
+endforeach
+host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep, volk_dep]
+host_dep = declare_dependency(
+  link_with: static_library('host', host_sources, include_directories: host_include,
+    c_args: strict, dependencies: host_needs),
+  include_directories: host_include,
+  dependencies: host_needs)

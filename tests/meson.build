@@ -4,7 +4,7 @@ if not check_dep.found()
 endif
 
 test_env = environment({
-  'FADESCOPE_PLUGIN_PATH': meson.project_build_root() / 'plugins',
+  'FADESCOPE_PLUGIN_PATH': meson.project_build_root() / 'tests/plugins',
   'FADESCOPE_BUILD': meson.project_build_root(),
   'FADESCOPE_SOURCE': meson.project_source_root(),
   'OPENBLAS_NUM_THREADS': '1',
@@ -18,6 +18,7 @@ subdir('support')
 suites = {}
 suite_needs = {}
 test_modules = []
+subdir('plugins')
 foreach folder : ['core', 'ipc', 'tui', 'average', 'coding', 'detectors', 'joint', 'kraken', 'ls', 'map',
                   'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
   if fs.exists('unit' / folder / 'meson.build')

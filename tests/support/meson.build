@@ -1,4 +1,5 @@
 support_dep = declare_dependency(
-  link_with: static_library('support', 'suite.c', dependencies: [check_dep, fadescope_dep]),
+  link_with: static_library('support', 'suite.c', 'rig.c', 'scene.c',
+    dependencies: [check_dep, host_dep]),
   include_directories: '.',
-  dependencies: [check_dep, fadescope_dep, blas_dep, threads_dep])
+  dependencies: [check_dep, host_dep])

@@ -1,0 +1,110 @@
+#include "quantity.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+enum { MAX_TEXT = 96 };
+
+/* To ASCII, without spaces between the number and its unit. */
+static bool simplify(const char *text, char *plain)
+{
+    static const struct {
+        const char *from, *to;
+    } swaps[] = {
+        {"\xc2\xb5", "u"},   {"\xce\xbc", "u"}, {"\xe2\x88\x92", "-"}, {"\xe2\x80\x93", "-"},
+        {"\xc2\xb0", "deg"}, {"\xc2\xa0", " "}, {"\xe2\x80\xaf", " "}, {"_", ""}};
+    if (strlen(text) > MAX_TEXT / 2) {
+        return false;
+    }
+    while (*text) {
+        size_t i = 0;
+        while (i < FADE_COUNT(swaps) && strncmp(text, swaps[i].from, strlen(swaps[i].from)) != 0) {
+            i++;
+        }
+        if (i < FADE_COUNT(swaps)) {
+            plain = stpcpy(plain, swaps[i].to);
+            text += strlen(swaps[i].from);
+        } else {
+            *plain++ = *text++;
+        }
+    }
+    *plain = '\0';
+    return true;
+}
+
+/* Cuts the unit off the end of `suffix`, leaving the prefix. */
+static void cut_unit(char *suffix, const char *unit)
+{
+    const bool rate = strcmp(unit, "Hz") == 0;
+    const char *const spellings[] = {unit, rate ? "S/s" : unit, rate ? "sps" : unit};
+    for (size_t i = 0; i < FADE_COUNT(spellings); i++) {
+        const size_t length = strlen(suffix), cut = strlen(spellings[i]);
+        if (length >= cut && strcasecmp(suffix + length - cut, spellings[i]) == 0) {
+            suffix[length - cut] = '\0';
+            return;
+        }
+    }
+}
+
+static fade_status read_prefix(const char *prefix, const char *unit, const char *text,
+                               int *exponent, fade_error *err)
+{
+    static const char letters[] = "pnucmkg";
+    static const int exponents[] = {-12, -9, -6, -2, -3, 3, 9};
+    const bool large = !*unit || strcmp(unit, "Hz") == 0 || strcmp(unit, "B") == 0;
+    if (strcmp(unit, "B") == 0 && strlen(prefix) == 2 && prefix[1] == 'i') {
+        return fade_error_set(err, FADE_ERR_RANGE, "'%s': use kB, MB or GB", text);
+    }
+    const char *letter = *prefix ? strchr(letters, tolower((unsigned char)*prefix)) : letters;
+    if (!letter || strlen(prefix) > 1) {
+        return fade_error_set(err, FADE_ERR_RANGE, "'%s' is not a number%s%s", text,
+                              *unit ? " in " : "", unit);
+    }
+    if (*prefix == (large ? 'm' : 'M')) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "'%s' is ambiguous, since m is milli and M is mega; write %s", text,
+                              large ? "M, or e-3" : "m, or e6");
+    }
+    *exponent = !*prefix ? 0 : *prefix == 'M' ? 6 : exponents[letter - letters];
+    return FADE_OK;
+}
+
+fade_status quantity_parse(const char *text, const char *unit, double *value, fade_error *err)
+{
+    char plain[MAX_TEXT] = "", *end = plain;
+    unit = unit ? unit : "";
+    double number = simplify(text, plain) ? strtod(plain, &end) : NAN;
+    if (end == plain || !isfinite(number)) {
+        return fade_error_set(err, FADE_ERR_RANGE, "'%s' is not a finite number", text);
+    }
+    if (*end == ',') {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "'%s' is ambiguous; write a decimal point, and no thousands commas",
+                              text);
+    }
+    const bool fraction = *end == '/';
+    number = fraction ? number / strtod(end + 1, &end) : number;
+    char *suffix = end + strspn(end, " ");
+    int exponent = 0;
+    cut_unit(suffix, unit);
+    if (read_prefix(suffix, unit, text, &exponent, err) != FADE_OK) {
+        return FADE_ERR_RANGE;
+    }
+    *end = '\0';
+    if (fraction || strpbrk(plain, "eExX")) {
+        number *= pow(10, exponent);
+    } else {
+        /* Read as one literal, so that 30.72M is exactly 30.72e6. */
+        char literal[MAX_TEXT + 16];
+        snprintf(literal, sizeof literal, "%se%d", plain, exponent);
+        number = strtod(literal, NULL);
+    }
+    *value = number;
+    return isfinite(number)
+               ? FADE_OK
+               : fade_error_set(err, FADE_ERR_RANGE, "'%s' is not a finite number", text);
+}

@@ -1,0 +1,39 @@
+/* Finding, checking and loading plugins. */
+#ifndef CORE_LOADER_MODULE_H
+#define CORE_LOADER_MODULE_H
+
+#include <fadescope/plugin.h>
+
+enum { SEARCH_MAX_FOLDERS = 64 };
+
+typedef struct {
+    const char *folders[SEARCH_MAX_FOLDERS];
+    size_t count;
+} search_path;
+
+/* `configured` (paths, or NULL), then FADESCOPE_PLUGIN_PATH, then the install folder. */
+void search_path_init(search_path *search, fade_arena *arena, const fade_list *configured);
+/* Calls `visit` with each plugin's name and file, in search order. */
+void search_path_visit(const search_path *search,
+                       void (*visit)(void *user, const char *name, const char *path), void *user);
+/* The file of that name; NULL with the remedy in *err. */
+const char *search_path_find(const search_path *search, fade_arena *arena, const char *name,
+                             fade_error *err);
+
+/* Changes whenever the file is written or replaced; 0 when there is none. */
+uint64_t file_stamp(const char *path);
+
+typedef struct {
+    fade_plugin plugin; /* a copy, zero past the size that the plugin was built with */
+    char *path;
+    uint64_t stamp;
+    void *handle;
+    int copy_fd;
+} module;
+
+/* With `private_copy` the file may be rebuilt while it is loaded, and loaded again beside it. */
+module *module_open(const char *path, bool private_copy, fade_error *err);
+void module_close(module *m); /* accepts NULL */
+const char *module_kind_name(fade_plugin_kind kind);
+
+#endif

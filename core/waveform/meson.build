@@ -1,0 +1,3 @@
+host_sources += files(
+  'describe.c', 'patterns.c',
+)

@@ -1,0 +1,10 @@
+probes = {
+  'probe': [],
+  'probe_rebuilt': ['-DPROBE_BUILD=2'],
+  'probe_future': ['-DPROBE_ABI=99'],
+  'probe_nameless': ['-Dfade_plugin_entry=something_else'],
+}
+foreach name, options : probes
+  test_modules += shared_module(name, 'probe.c', name_prefix: '', c_args: options,
+    dependencies: fadescope_dep)
+endforeach
