@@ -8,6 +8,8 @@
 
 /* Stopping this many noise powers short adds under 1% to a path's error variance. */
 #define SETTLED_NOISE 0.004
+/* A fit that takes many steps is crawling along a valley, where all places are about as good. */
+#define CRAWLING_NOISE 0.1
 /* Single precision leaves about this much of the unit mean power. */
 #define LEAST_NOISE 1e-12
 #define FIRST_DAMPING 1e-3
@@ -92,7 +94,9 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint3
     normal_curvature(n, m, f->curvature, f->losses, f->likeness);
     double damping = FIRST_DAMPING;
     for (uint32_t i = 0; i < max_steps; i++) {
-        const double least = fmax(enough, SETTLED_NOISE * m->n_paths * fit_noise(n->axes, m));
+        const double share = fmin(ldexp(SETTLED_NOISE, (int)i - 2), CRAWLING_NOISE);
+        const double least =
+            fmax(enough, fmax(share, SETTLED_NOISE) * m->n_paths * fit_noise(n->axes, m));
         const double promise = plan_step(f, m, damping, true);
         if (promise < least) {
             break;

@@ -50,6 +50,11 @@ static fade_cf *tones_of(const normal *n, const comb *c)
     return n->freq_tones + 2 * c->column * n->capacity;
 }
 
+const fade_cf *normal_tone(const normal *n, const comb *c)
+{
+    return tones_of(n, c);
+}
+
 static double time_slope(const normal *n, uint32_t set)
 {
     return 2 * FADE_PI * n->axes->observed->times_s[set] / n->axes->of[DOPPLER].rad_per_unit;

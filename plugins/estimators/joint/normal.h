@@ -33,6 +33,8 @@ typedef struct {
 void normal_init(normal *n, const axes *a, uint32_t capacity, fade_arena *arena);
 /* out = target less the model's paths; `out` may be `target`. */
 void normal_subtract(normal *n, const model *m, const fade_cf *target, fade_cf *out);
+/* For a model of one path, that added coefs[row] times this tone to a comb's rows. */
+const fade_cf *normal_tone(const normal *n, const comb *c);
 /* Replaces the gains by the best ones. False if they are not determined. */
 bool normal_solve(normal *n, model *m, const fade_cf *target);
 /* Describes the model last solved.

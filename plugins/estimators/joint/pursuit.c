@@ -14,17 +14,17 @@ enum {
     FINAL_STEPS = 40,
     EAGER_PATHS = 5, /* up to here every new path is followed by a joint refinement */
     LOOK_AHEAD = 3,
+    SMALL_CLUSTER = 5,
 };
 /* Later it waits until the peaks have fallen by 6 dB, since the errors that unrefined paths leave
  * are weaker than that. */
 #define REFINE_AFTER_FALL 0.25
 /* While peaks remain, a fit need only be good to this share of the last one. */
 #define ROUND_TOLERANCE 0.05
+#define SLACK_MARGIN 2
 #define POLISH_TOLERANCE 0.005
 /* Keeps the Gram matrix invertible in single precision. */
 #define LEAST_RIDGE 1e-5
-/* Two paths more alike than this may be halves of one. */
-#define SUSPECT_LIKENESS 0.3
 /* A peak this large a part of the residual may be failing only because others mask it. */
 #define MASKED_SHARE 0.2
 /* For saying that paths were left out, when the user accepts any peak. */
@@ -76,17 +76,27 @@ static void update_residual(pursuit *p)
     const observation *o = p->axes->observed;
     normal_subtract(&p->fitter.normal, &p->found, o->values, p->residual);
     p->found.residual = fade_energy(p->residual, o->size);
+    p->transformed = false;
+}
+
+static void transform_residual(pursuit *p)
+{
+    if (!p->transformed) {
+        spectrum_load(&p->searcher.spectrum, p->residual);
+        p->transformed = true;
+    }
 }
 
 /* Fits `candidate` to the residual's highest peak, and returns the energy that it takes. */
 static double next_candidate(pursuit *p)
 {
     model *one = &p->candidate;
-    searcher_load(&p->searcher, p->residual);
+    transform_residual(p);
     const double on_grid = searcher_find(&p->searcher, one->paths);
     one->n_paths = 1;
     memset(one->gains, 0, p->axes->observed->n_groups * sizeof *one->gains);
-    const double enough = p->settings.parametric ? POLISH_TOLERANCE * on_grid : 0;
+    const bool refit_follows = p->settings.parametric && p->found.n_paths > 0;
+    const double enough = refit_follows ? POLISH_TOLERANCE * on_grid : 0;
     if (!fit_refine(&p->fitter, one, p->residual, enough, POLISH_STEPS)) {
         return 0;
     }
@@ -95,8 +105,13 @@ static double next_candidate(pursuit *p)
 
 static void take_candidate(pursuit *p)
 {
-    model_append(&p->found, &p->candidate, p->axes->observed);
-    normal_subtract(&p->fitter.normal, &p->candidate, p->residual, p->residual);
+    const observation *o = p->axes->observed;
+    normal *n = &p->fitter.normal;
+    model_append(&p->found, &p->candidate, o);
+    normal_subtract(n, &p->candidate, p->residual, p->residual);
+    for (uint32_t c = 0; c < o->n_combs; c++) {
+        spectrum_add(&p->searcher.spectrum, c, normal_tone(n, &o->combs[c]), n->coefs);
+    }
     p->found.residual = p->candidate.residual;
 }
 
@@ -133,26 +148,31 @@ static bool drop_idle(pursuit *p)
     return true;
 }
 
-/* Tries one path in place of the two that are most alike. */
-static bool merge_twins(pursuit *p)
+static uint32_t find_unresolved(pursuit *p, double clutter, bool *marked)
+{
+    p->has_variances = fit_variances(&p->fitter, &p->found, p->variances);
+    return mark_unresolved(p->axes, &p->found, p->fitter.likeness,
+                           p->has_variances ? p->variances : NULL, clutter, marked);
+}
+
+/* A small cluster that is not resolved may only hold one true path twice. Drops its least needed
+ * path, if the others can move to make up for it. */
+static bool drop_twin(pursuit *p)
 {
     const observation *o = p->axes->observed;
     model *m = &p->found;
-    uint32_t weaker = UINT32_MAX;
-    double most = SUSPECT_LIKENESS;
-    for (uint32_t i = 0; i < m->n_paths; i++) {
-        for (uint32_t j = 0; j < i; j++) {
-            if (p->fitter.likeness[i * m->n_paths + j] > most) {
-                most = p->fitter.likeness[i * m->n_paths + j];
-                weaker = p->fitter.losses[i] < p->fitter.losses[j] ? i : j;
-            }
-        }
-    }
-    if (weaker == UINT32_MAX) {
+    bool marked[FADE_MAX_PATHS];
+    const uint32_t count = find_unresolved(p, fit_noise(p->axes, m), marked);
+    if (count == 0 || count > SMALL_CLUSTER) {
         return false;
     }
+    const double *losses = p->fitter.losses;
+    uint32_t least = 0;
+    for (uint32_t i = 1; i < m->n_paths; i++) {
+        least = marked[i] && (!marked[least] || losses[i] < losses[least]) ? i : least;
+    }
     model_copy(&p->saved, m, o);
-    model_remove(m, weaker, o);
+    model_remove(m, least, o);
     if (fit_refine(&p->fitter, m, o->values, fit_noise(p->axes, m), ROUND_STEPS) &&
         !stands_out(p, m->n_paths, m->cost - p->saved.cost, m->cost, p->settings.false_alarm)) {
         return true;
@@ -166,7 +186,7 @@ static bool merge_twins(pursuit *p)
 static void settle(pursuit *p, double enough)
 {
     while (refine(p, enough, FINAL_STEPS) && p->found.n_paths > 1 &&
-           (drop_idle(p) || (enough == 0 && merge_twins(p)))) {
+           (drop_idle(p) || (enough == 0 && drop_twin(p)))) {
     }
     update_residual(p);
 }
@@ -205,33 +225,42 @@ static bool look_ahead(pursuit *p, double energy)
     return false;
 }
 
+static void refit(pursuit *p, double energy, double *slack)
+{
+    *slack = ROUND_TOLERANCE * energy;
+    refine(p, *slack, ROUND_STEPS);
+    update_residual(p);
+}
+
 /* Adds paths while they stand out. Returns the last one's energy if that filled the model. */
 static double grow(pursuit *p)
 {
     const bool parametric = p->settings.parametric;
     double unrefined = 0; /* the strongest path added since the last joint refinement */
+    double slack = 0;     /* the energy that an unfinished fit may be leaving */
     double energy = 0;
-    for (uint32_t round = 0; round < 3 * p->settings.max_paths && has_room(p); round++) {
+    for (uint32_t round = 0; round < 4 * p->settings.max_paths && has_room(p); round++) {
         energy = next_candidate(p);
-        if (stands_out(p, p->found.n_paths, energy, p->found.residual, p->settings.false_alarm)) {
+        const bool real =
+            stands_out(p, p->found.n_paths, energy, p->found.residual, p->settings.false_alarm);
+        if (real ? energy < SLACK_MARGIN * slack : unrefined > 0) {
+            /* Such a peak may be the fit's own error, and such an error may hide a peak. */
+            refit(p, energy, &slack);
+            unrefined = 0;
+        } else if (real) {
             take_candidate(p);
+            if (!parametric || p->found.n_paths == 1 || !has_room(p)) {
+                continue;
+            }
             unrefined = fmax(unrefined, energy);
-            if (!parametric || p->found.n_paths == 1) {
+            slack = fmax(slack, ROUND_TOLERANCE * energy);
+            if (p->found.n_paths <= EAGER_PATHS || energy < REFINE_AFTER_FALL * unrefined) {
+                refit(p, energy, &slack);
                 unrefined = 0;
             }
-            if (unrefined == 0 || !has_room(p) ||
-                (p->found.n_paths > EAGER_PATHS && energy > REFINE_AFTER_FALL * unrefined)) {
-                continue;
-            }
-        } else if (unrefined == 0) {
-            if (parametric && look_ahead(p, energy)) {
-                continue;
-            }
+        } else if (!parametric || !look_ahead(p, energy)) {
             return 0;
         }
-        refine(p, ROUND_TOLERANCE * energy, ROUND_STEPS);
-        update_residual(p);
-        unrefined = 0;
     }
     return energy;
 }
@@ -240,8 +269,8 @@ static double grow(pursuit *p)
 static double inspect_residual(pursuit *p, bool full)
 {
     position place;
-    searcher_load(&p->searcher, p->residual);
-    memcpy(p->leftover, p->searcher.profile, p->axes->of[DELAY].n_bins * sizeof *p->leftover);
+    transform_residual(p);
+    searcher_profile(&p->searcher, p->leftover);
     const double next = full ? searcher_find(&p->searcher, &place) : 0;
     p->truncated = full && stands_out(p, p->found.n_paths, next, p->found.residual,
                                       fmin(p->settings.false_alarm, SURE_ALARM));
@@ -256,9 +285,7 @@ static uint32_t replace_unresolved(pursuit *p, double clutter)
     model *m = &p->found;
     const uint32_t n_fitted = m->n_paths;
     bool marked[FADE_MAX_PATHS];
-    const bool known = fit_variances(&p->fitter, m, p->variances);
-    p->blurred = mark_unresolved(p->axes, m, p->fitter.likeness, known ? p->variances : NULL,
-                                 clutter, marked) > 0;
+    p->blurred = find_unresolved(p, clutter, marked) > 0;
     for (uint32_t i = n_fitted; i-- > 0;) {
         if (marked[i]) {
             model_remove(m, i, p->axes->observed);
@@ -276,7 +303,7 @@ static uint32_t replace_unresolved(pursuit *p, double clutter)
         }
         take_candidate(p);
     }
-    return known ? n_kept : 0;
+    return p->has_variances ? n_kept : 0;
 }
 
 /* The first n_joint paths have variances for unit noise; the others were fitted alone. */

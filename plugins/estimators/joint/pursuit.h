@@ -20,7 +20,9 @@ typedef struct {
     fitter fitter;
     model candidate, saved;
     fade_cf *residual;
-    float *leftover; /* [delay]: the profile of what `fitted` leaves */
+    bool has_variances;
+    bool transformed; /* the searcher holds this residual */
+    float *leftover;  /* [delay]: the profile of what `fitted` leaves */
 
     /* The results. `fitted` is the closest fit to the data. `found` is the same, except that
      * clusters too dense to resolve are replaced by their peaks. */

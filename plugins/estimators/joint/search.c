@@ -15,7 +15,6 @@ fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_c
         return status;
     }
     s->order = order;
-    s->profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *s->profile);
     s->bounds = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *s->bounds);
     s->votes = fade_arena_alloc(arena, max_sets(a->observed) + a->observed->n_rx, sizeof *s->votes);
     return arena->failed ? fade_error_set(err, FADE_ERR_NOMEM, "no memory for the search")
@@ -36,8 +35,9 @@ static peak peak_at_delay(spectrum *s, view v, uint32_t delay_bin)
 }
 
 /* The same peak as a full scan finds, but delays whose whole power is too low are passed over. */
-static peak strongest(spectrum *s, view v, const float *bounds)
+static peak strongest(spectrum *s, view v, float *bounds)
 {
+    spectrum_profile(s, v, bounds);
     const uint32_t n_bins = s->axes->of[DELAY].n_bins;
     const uint32_t top = (uint32_t)place_of_largest(bounds, n_bins);
     const uint32_t first =
@@ -97,7 +97,7 @@ static peak by_vote(searcher *s)
     for (uint32_t i = 0; i < (by_set ? o->n_sets : o->n_rx); i++) {
         const view v = by_set ? (view){i, 1, 0, o->n_rx} : (view){0, o->n_sets, i, 1};
         if (by_set || o->alive[i] > 0) {
-            spectrum_profile(sp, v, s->bounds);
+
             s->votes[n_votes++] = strongest(sp, v, s->bounds);
         }
     }
@@ -112,10 +112,9 @@ static peak by_vote(searcher *s)
     return best;
 }
 
-void searcher_load(searcher *s, const fade_cf *rows)
+void searcher_profile(const searcher *s, float *profile)
 {
-    spectrum_load(&s->spectrum, rows);
-    spectrum_profile(&s->spectrum, everything(s->spectrum.axes->observed), s->profile);
+    spectrum_profile(&s->spectrum, everything(s->spectrum.axes->observed), profile);
 }
 
 double searcher_find(searcher *s, position *found)
@@ -123,7 +122,7 @@ double searcher_find(searcher *s, position *found)
     const axes *a = s->spectrum.axes;
     const bool staged = s->order != ORDER_TOGETHER && a->of[ANGLE].active && a->of[DOPPLER].active;
     const peak best =
-        staged ? by_vote(s) : strongest(&s->spectrum, everything(a->observed), s->profile);
+        staged ? by_vote(s) : strongest(&s->spectrum, everything(a->observed), s->bounds);
     for (int i = 0; i < N_AXES; i++) {
         found->at[i] = a->of[i].active ? a->of[i].low + best.bins[i] * a->of[i].step : 0;
     }

@@ -14,16 +14,15 @@ typedef struct {
 typedef struct {
     spectrum spectrum;
     search_order order;
-    float *profile; /* [delay], of all the rows last searched */
-    float *bounds;  /* [delay] */
+    float *bounds; /* [delay] */
     peak *votes;
 } searcher;
 
 fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_chips,
                           fade_arena *arena, fade_error *err);
-/* Transforms the rows and fills `profile`. */
-void searcher_load(searcher *s, const fade_cf *rows);
-/* Returns the energy that a path at *found would take from the loaded rows. */
+/* Returns the energy that a path at *found would take from the spectrum's rows. */
 double searcher_find(searcher *s, position *found);
+/* The delay profile of all those rows. */
+void searcher_profile(const searcher *s, float *profile);
 
 #endif

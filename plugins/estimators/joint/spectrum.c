@@ -99,6 +99,7 @@ static void allocate(spectrum *s, fade_arena *arena)
     s->tilts = fade_arena_alloc(arena, o->n_columns, cf);
     s->phases = fade_arena_alloc(arena, (size_t)o->n_combs * a->of[DELAY].n_bins, cf);
     s->input = fade_arena_alloc(arena, s->fft_size, cf);
+    s->output = fade_arena_alloc(arena, s->cube_stride, cf);
     s->cube = fade_arena_alloc(arena, n_sets * o->n_rx * s->cube_stride, cf);
     s->beam_weights = fade_arena_alloc(arena, (size_t)o->n_rx * a->of[ANGLE].n_bins, cf);
     s->tones = fade_arena_alloc(arena, a->many_sets ? n_sets : n_sets * n_bins, cf);
@@ -181,25 +182,44 @@ void spectrum_update(spectrum *s)
     }
 }
 
+/* The input must be zero beyond what a contiguous comb fills. */
+static void transform_row(spectrum *s, uint32_t comb_index, const fade_cf *values, fade_cf *out)
+{
+    const comb *c = &s->axes->observed->combs[comb_index];
+    const fade_cf *tilts = s->tilts + c->column;
+    if (s->contiguous[comb_index]) {
+        multiply_each(s->input, values, tilts, c->count);
+    } else {
+        memset(s->input, 0, s->fft_size * sizeof *s->input);
+        for (uint32_t k = 0; k < c->count; k++) {
+            s->input[s->slots[c->column + k]] += values[k] * tilts[k];
+        }
+    }
+    fade_fft_run(s->delay_fft, s->input, out);
+}
+
 void spectrum_load(spectrum *s, const fade_cf *rows)
 {
     const observation *o = s->axes->observed;
     for (uint32_t index = 0; index < o->n_combs; index++) {
         const comb *c = &o->combs[index];
-        const fade_cf *tilts = s->tilts + c->column;
         memset(s->input, 0, s->fft_size * sizeof *s->input);
         for (size_t row = 0; row < c->n_rows; row++) {
-            const fade_cf *values = rows + c->offset + row * c->stride;
-            if (s->contiguous[index]) {
-                multiply_each(s->input, values, tilts, c->count);
-            } else {
-                memset(s->input, 0, s->fft_size * sizeof *s->input);
-                for (uint32_t k = 0; k < c->count; k++) {
-                    s->input[s->slots[c->column + k]] += values[k] * tilts[k];
-                }
-            }
-            fade_fft_run(s->delay_fft, s->input, s->cube + (c->first_row + row) * s->cube_stride);
+            transform_row(s, index, rows + c->offset + row * c->stride,
+                          s->cube + (c->first_row + row) * s->cube_stride);
         }
+    }
+}
+
+void spectrum_add(spectrum *s, uint32_t comb_index, const fade_cf *tone, const fade_cf *coefs)
+{
+    const comb *c = &s->axes->observed->combs[comb_index];
+    memset(s->input, 0, s->fft_size * sizeof *s->input);
+    transform_row(s, comb_index, tone, s->output);
+    for (size_t row = c->first_row; row < c->first_row + c->n_rows; row++) {
+        fade_cf *cells = s->cube + row * s->cube_stride;
+        combine_rows(cells, cells, coefs + row, 0, s->output, 1, 1,
+                     padded(s->axes->of[DELAY].n_bins));
     }
 }
 

@@ -21,8 +21,8 @@ typedef struct {
     uint32_t *slots;                /* [column]: each pilot's place in the transform's input */
     bool *contiguous;               /* [comb]: its slots are 0, 1, 2... */
     fade_cf *tilts;                 /* [column] */
-    fade_cf *phases;       /* [comb][delay]: what the transform lacks for the comb's own offset */
-    fade_cf *input, *cube; /* the cube is [row][delay] */
+    fade_cf *phases; /* [comb][delay]: what the transform lacks for the comb's own offset */
+    fade_cf *input, *output, *cube; /* the cube is [row][delay] */
 
     fade_cf *beam_weights; /* [rx][angle] */
     fade_cf *tones;        /* [Doppler][set], or with many sets one row */
@@ -44,6 +44,8 @@ void spectrum_release(spectrum *s);
 void spectrum_update(spectrum *s);
 /* Transforms rows that are laid out like the observation's. */
 void spectrum_load(spectrum *s, const fade_cf *rows);
+/* Adds coefs[row] times one comb's tone to its loaded rows, for the price of one transform. */
+void spectrum_add(spectrum *s, uint32_t comb_index, const fade_cf *tone, const fade_cf *coefs);
 /* [delay]: power summed over the view's rows. No cell at that delay holds more. */
 void spectrum_profile(const spectrum *s, view v, float *profile);
 /* Fills `plane` for one delay bin. */
