@@ -121,8 +121,8 @@ double map_quantise_width(double needed, double current, double cell)
 
 double map_quantise_snr(double measured_db, double current_db)
 {
-    if (!(measured_db > current_db + 2 || measured_db < current_db - 13)) {
+    if (!(measured_db > current_db + 2 || measured_db < current_db - 8)) {
         return current_db;
     }
-    return fmin(MAP_HIGHEST_SNR_DB, fmax(15, 10 * ceil((measured_db - 5) / 10) + 5));
+    return fmin(MAP_HIGHEST_SNR_DB, fmax(10, 5 * ceil(measured_db / 5)));
 }

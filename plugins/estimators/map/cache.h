@@ -29,7 +29,7 @@ fade_status map_cache_failure(map_cache *cache, fade_error *err);
 /* A width on a fixed ladder that covers `needed`: `current`, if it does so closely enough.
  * `cell` is the axis' resolution. */
 double map_quantise_width(double needed, double current, double cell);
-/* The SNR to plan for, in steps of 10 dB. */
+/* The SNR to plan for, in steps of 5 dB. */
 double map_quantise_snr(double measured_db, double current_db);
 
 #define MAP_FIRST_SNR_DB 25

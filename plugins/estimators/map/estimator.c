@@ -188,10 +188,17 @@ static void look_first(map_estimator *m, const fade_frame *frame)
     map_search_look(&m->search, frame->time_s, NULL);
 }
 
+static double plain_over_residual(const map_estimator *m)
+{
+    return m->plain_noise_lin / (m->levels.live_share * m->levels.noise_lin);
+}
+
+/* Windows that are too narrow inflate the residual, which would hide what they miss. */
 static void look(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
 {
+    const double factor = fmax(1e-4, fmin(1, 1.3 * plain_over_residual(m)));
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
-        m->search.noise_lin[rx] = m->levels.now[rx].noise_lin;
+        m->search.noise_lin[rx] = factor * m->levels.now[rx].noise_lin;
     }
     map_search_look(&m->search, frame->time_s, channel);
 }
@@ -232,10 +239,8 @@ static double next_plan_snr_db(const map_estimator *m)
 static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate *out)
 {
     bool unsettled = !m->locked;
-    if (unsettled || map_search_due(&m->search)) {
-        m->plain_noise_lin = fade_pilots_noise(m->pilots);
-    }
     if (unsettled) {
+        m->plain_noise_lin = fade_pilots_noise(m->pilots);
         look_first(m, frame);
     }
     for (int pass = 1;; pass++) {
@@ -252,7 +257,8 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
             out->has |= FADE_HAS_CHANNEL;
         }
         if (looking) {
-            look(m, frame, out->channel);
+ m->plain_noise_lin = fade_pilots_noise(m->pilots);
+ look(m, frame, out->channel);
         }
         const map_windows next = next_windows(m, &m->search.windows);
         const double snr_db = next_plan_snr_db(m);
@@ -296,12 +302,12 @@ static void report_noise(map_estimator *m, fade_estimate *out)
         out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
         return;
     }
-    if (map_search_due(&m->search) && m->plain_noise_lin > 0) {
-        const double now = m->plain_noise_lin / (levels->live_share * levels->noise_lin);
+    const double now = plain_over_residual(m);
+    if (m->search.looked && now > 0) {
         m->n_ratios = fmin(m->n_ratios + 1, 16);
         m->plain_over_model += (fmin(now, 2) - m->plain_over_model) / m->n_ratios;
     }
-    const double plain = m->n_ratios >= 4 ? m->plain_over_model : NAN;
+    const double plain = m->n_ratios >= 4 ? fmax(now, m->plain_over_model) : NAN;
     const double ratio = fmin(plain, m->search.floor_ratio);
     out->noise_power_lin = levels->noise_lin;
     if (ratio * MISFIT < 1 && levels->snr_db < 50) { /* beyond it the residual is rounding */

@@ -12,7 +12,7 @@
 #include <string.h>
 
 #define NOISE_MEMORY 2000.0 /* degrees of freedom: an error of about 2% */
-#define POWER_MEMORY 16.0   /* frames */
+#define POWER_MEMORY 64.0   /* frames */
 #define LEAST_SPARE 8.0     /* below this the noise is too uncertain to report */
 #define ROUNDING 3e-7       /* of the energy: a smaller residual is lost in single precision */
 #define ASSUMED_NOISE 1e-3  /* of the energy, when nothing can measure it */
@@ -130,7 +130,7 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
             const double change = log(noise / before.noise_lin);
             const double chance = SIGNIFICANT * sqrt(1 / spare + 1 / before.spare);
             rose = change > fmax(chance, 0.2);
-            if (fabs(change) > fmax(2 * chance, 1)) {
+            if (fabs(change) > fmax(chance, 0.5)) {
                 before = (map_receiver){0}; /* a new gain, say: the past no longer applies */
             }
         }

@@ -9,8 +9,10 @@
 
 #define MAX_LOSS 0.65    /* past this, the loss depends on the shape more than on the width */
 #define NOISE_DOUBT 0.04 /* how well the noise power is known */
-#define SIGNIFICANT 4.0  /* standard deviations */
-#define AMPLE 12.0       /* standard deviations: the width is then known to 4% */
+/* In standard deviations of the loss; the width's relative error is half of one over them. */
+#define SIGNIFICANT 4.0
+#define RELIABLE 8.0
+#define AMPLE 12.0
 
 void map_ladder_add(map_ladder *ladder, double lag, double mean, const map_pairs *pairs)
 {
@@ -44,6 +46,13 @@ void map_ladder_fade(map_ladder *ladder, double keep)
     }
 }
 
+/* With the next term of the series, between those of a flat and a Jakes spectrum. */
+static double rms_of(const map_rung *rung, double loss)
+{
+    const double square_lag = rung->square_lag / rung->sum.energy;
+    return sqrt(loss * (1 + 0.3 * loss) / (2 * square_lag)) / FADE_PI;
+}
+
 map_moments map_ladder_moments(const map_ladder *ladder, double guess)
 {
     map_moments moments = {.mean = guess, .rms = NAN, .limit = NAN};
@@ -64,12 +73,9 @@ map_moments map_ladder_moments(const map_ladder *ladder, double guess)
         const double chance = sum->noise / signal / sqrt(sum->count);
         const double score = loss / (chance + NOISE_DOUBT * sum->noise / signal);
         if (best_score < SIGNIFICANT || score > best_score) {
-            /* The next term of the series, between those of a flat and a Jakes spectrum. */
-            const double bounded = fmin(MAX_LOSS, fmax(loss, chance));
-            const double square_lag = rung->square_lag / sum->energy;
-            moments.rms = sqrt(bounded * (1 + 0.3 * bounded) / (2 * square_lag)) / FADE_PI;
+            moments.rms = score >= RELIABLE ? rms_of(rung, loss) : NAN;
+            moments.rms_bound = rms_of(rung, fmin(MAX_LOSS, fmax(loss, 0) + chance));
             moments.found = true;
-            moments.measured = score >= SIGNIFICANT;
             best_score = score;
         }
         if (score >= AMPLE) {

@@ -6,9 +6,9 @@
 
 /* Eigenvalues this far below the largest are lost in single precision. */
 #define NUMERICAL_ZERO 1e-9
-/* A mode that the pilots see at this SNR could lower the error by a thousandth of a strong mode's
+/* A mode that the pilots see at this SNR could lower the error by a hundredth of a strong mode's
  * share of it. */
-#define USELESS_MODE_SNR 0.03
+#define USELESS_MODE_SNR 0.1
 
 typedef struct {
     const map_problem *problem;

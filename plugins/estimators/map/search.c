@@ -5,7 +5,7 @@
 enum {
     COSTLY_VALUES = 2048, /* a frame with this many also tells enough to be looked at rarely */
     FIRST_FRAMES = 6,     /* are all looked at */
-    COSTLY_PERIOD = 16,   /* two frames in a row of these, which keeps a lag of one frame */
+    COSTLY_PERIOD = 32,   /* two frames in a row of these, which keeps a lag of one frame */
     COSTLY_MEMORY = 8,    /* looks */
     CHEAP_MEMORY = 32,
 };
@@ -72,7 +72,7 @@ static void choose_window(map_window *window, fade_interval edges, const map_mom
 {
     fade_interval bulk = range;
     if (moments->found) {
-        const double half = fmin(full_width * moments->rms, range.high - range.low) / 2;
+        const double half = fmin(full_width * moments->rms_bound, range.high - range.low) / 2;
         bulk = (fade_interval){moments->mean - half, moments->mean + half};
     } else if (isnan(edges.low)) {
         if (isnan(moments->limit)) {
@@ -138,7 +138,7 @@ static void find_doppler(map_search *s, double threshold)
     choose_window(&s->windows.doppler_hz, edges, &moments,
                   s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.cell,
                   s->survey.dopplers_hz);
-    s->doppler_spread_hz = moments.measured ? moments.rms : NAN;
+    s->doppler_spread_hz = moments.rms;
 }
 
 void map_search_look(map_search *s, double frame_time_s, const fade_cf *channel)
