@@ -5,11 +5,17 @@
 #include <math.h>
 #include <string.h>
 
+/* From a subcarrier to its point in the spectrum. */
+static ptrdiff_t point_offset(const map_delay *d)
+{
+    return (ptrdiff_t)d->n_even - d->survey->first_subcarrier;
+}
+
 static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, double taper_sum)
 {
     double weighted = 0, squared = 0;
     for (size_t p = 0; p < set->count; p++) {
-        const double taper = d->spectrum.taper[set->subcarriers[p] - d->survey->first_subcarrier];
+        const double taper = d->spectrum.taper[set->subcarriers[p] + point_offset(d)];
         weighted += taper * set->weights[p];
         squared += taper * taper * set->weights[p];
     }
@@ -18,24 +24,50 @@ static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, dou
     d->noise_gain[set->tx][index] = density * density * squared;
 }
 
+static bool make_spectrum(map_delay *d, fade_arena *arena)
+{
+    const map_survey *survey = d->survey;
+    const double *freqs_hz = d->layout->freqs_hz;
+    const uint32_t n = survey->n_subcarriers, first = survey->first_subcarrier,
+                   last = first + n - 1;
+    const bool resolves = survey->band_hz > 0;
+    d->n_even =
+        1 +
+        (resolves ? (size_t)((freqs_hz[last] - freqs_hz[first]) / survey->even_step_hz + 1e-6) : 0);
+    d->even = fade_arena_alloc(arena, d->n_even, sizeof *d->even);
+    double *points_hz = fade_arena_alloc(arena, d->n_even + n, sizeof *points_hz);
+    if (arena->failed) {
+        return false;
+    }
+    for (uint32_t i = 0, below = first; i < d->n_even; i++) {
+        points_hz[i] = freqs_hz[first] + i * survey->even_step_hz;
+        while (below < last && freqs_hz[below + 1] < points_hz[i] + 1e-6 * survey->even_step_hz) {
+            below++;
+        }
+        const bool between =
+            below < last && points_hz[i] - freqs_hz[below] > 1e-6 * survey->even_step_hz;
+        d->even[i] = (map_even_point){points_hz[i], below, below + between, 1, 0};
+    }
+    memcpy(points_hz + d->n_even, freqs_hz + first, n * sizeof *points_hz);
+    const fade_interval tones = {-survey->delays_s.high, -survey->delays_s.low};
+    return map_spectrum_init(&d->spectrum, points_hz, d->n_even + n, survey->band_hz,
+                             resolves ? tones : (fade_interval){0, 0}, arena);
+}
+
 bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observation *seen,
                     const map_survey *survey, fade_arena *arena)
 {
     *d = (map_delay){.layout = layout, .seen = seen, .survey = survey};
-    const size_t n = survey->n_subcarriers;
-    /* Without a band to resolve it, the delay is one cell wherever it is. */
-    const fade_interval tones = survey->band_hz > 0
-                                    ? (fade_interval){-survey->delays_s.high, -survey->delays_s.low}
-                                    : (fade_interval){0, 0};
-    if (!map_spectrum_init(&d->spectrum, layout->freqs_hz + survey->first_subcarrier, n,
-                           survey->band_hz, tones, arena)) {
+    if (!make_spectrum(d, arena)) {
         return false;
     }
-    d->filled = fade_arena_alloc(arena, n, sizeof *d->filled);
+    d->despread = fade_arena_alloc(arena, layout->n_subcarriers, sizeof *d->despread);
+    d->estimated = fade_arena_alloc(arena, d->n_even, sizeof *d->estimated);
+    d->missed = fade_arena_alloc(arena, survey->n_subcarriers, sizeof *d->missed);
     d->combined = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->combined);
     double taper_sum = 0;
-    for (size_t k = 0; k < n; k++) {
-        taper_sum += d->spectrum.taper[k];
+    for (size_t i = 0; i < d->n_even; i++) {
+        taper_sum += d->spectrum.taper[i];
     }
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
         d->density[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(float));
@@ -66,27 +98,58 @@ void map_delay_reset(map_delay *d)
                                              fmax(1, d->layout->n_subcarriers - 1)};
 }
 
-/* The estimate on every subcarrier, plus what the pilots say that it misses. Gaps between pilots
- * then leak only that small rest, and not the whole channel. */
-static void fill(const map_delay *d, const fade_pilot_set *set, float density, size_t rx,
-                 const fade_cf *channel)
+/* Linear about the mean delay, for the even points that fall in a hole such as LTE's at DC. */
+static void plan_interpolation(map_delay *d, double delay_s)
+{
+    for (map_even_point *point = d->even; point < d->even + d->n_even; point++) {
+        if (point->above != point->below) {
+            const double up_hz = point->freq_hz - d->layout->freqs_hz[point->below];
+            const double down_hz = d->layout->freqs_hz[point->above] - point->freq_hz;
+            const float share = (float)(up_hz / (up_hz + down_hz));
+            point->from_below = (1 - share) * fade_turn(-delay_s * up_hz);
+            point->from_above = share * fade_turn(delay_s * down_hz);
+        }
+    }
+}
+
+/* The estimate as a set sees it: [subcarrier]. */
+static const fade_cf *estimate_at(const map_delay *d, const fade_pilot_set *set, size_t rx,
+                                  const fade_cf *channel)
 {
     const fade_layout *layout = d->layout;
-    const size_t first = d->survey->first_subcarrier, n = d->survey->n_subcarriers;
-    memset(d->filled, 0, n * sizeof *d->filled);
+    const size_t n = layout->n_subcarriers, link = set->tx * layout->n_rx + rx;
+    if (channel && set->first_symbol == set->last_symbol) {
+        return channel + (link * layout->n_symbols + set->first_symbol) * n;
+    }
+    memset(d->despread, 0, n * sizeof *d->despread);
     for (uint32_t m = set->first_symbol; channel && m <= set->last_symbol; m++) {
-        const size_t row = (set->tx * layout->n_rx + rx) * layout->n_symbols + m;
         const float share = map_set_share(layout, set, m);
         if (share > 0) {
-            map_add((float *)d->filled,
-                    (const float *)(channel + row * layout->n_subcarriers + first), share, 2 * n);
+            const fade_cf *row = channel + (link * layout->n_symbols + m) * n;
+            map_add((float *)d->despread, (const float *)row, share, 2 * n);
         }
+    }
+    return d->despread;
+}
+
+/* The estimate at even frequencies, plus what the pilots say that it misses. Gaps between pilots
+ * then leak only that small rest, and not the whole channel. */
+static void respond(map_delay *d, const fade_pilot_set *set, float density, size_t rx,
+                    const fade_cf *channel, fade_cf *bins)
+{
+    const fade_cf *estimate = estimate_at(d, set, rx, channel);
+    for (size_t i = 0; i < d->n_even; i++) {
+        const map_even_point *point = &d->even[i];
+        d->estimated[i] =
+            point->from_below * estimate[point->below] + point->from_above * estimate[point->above];
     }
     const fade_cf *values = set->values + rx * set->count;
     for (size_t p = 0; p < set->count; p++) {
-        fade_cf *at = d->filled + (set->subcarriers[p] - first);
-        *at += density * set->weights[p] * (values[p] - *at);
+        d->missed[p] = density * set->weights[p] * (values[p] - estimate[set->subcarriers[p]]);
     }
+    const map_samples lists[] = {{.values = d->estimated, .n = d->n_even},
+                                 {d->missed, set->count, set->subcarriers, point_offset(d)}};
+    map_spectrum_transform(&d->spectrum, lists, FADE_COUNT(lists), bins);
 }
 
 static void add_groups(map_delay *d, uint32_t tx, const fade_cf *bins, double noise_lin,
@@ -109,21 +172,22 @@ static void add_groups(map_delay *d, uint32_t tx, const fade_cf *bins, double no
 }
 
 void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_lin,
-                    double doppler_hz, map_responses *responses)
+                    const map_windows *windows, map_responses *responses)
 {
     const size_t n_bins = d->spectrum.n_bins;
+    plan_interpolation(d, windows->delay_s.centre);
     map_spectrum_begin(&d->spectrum);
     for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
         const size_t n_sets = d->seen->n_sets[tx];
         for (size_t rx = 0; rx < d->layout->n_rx; rx++) {
             fade_cf *bins = responses->bins[tx] + rx * n_sets * n_bins;
             for (size_t i = 0; i < n_sets; i++) {
-                fill(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel);
-                map_spectrum_transform(&d->spectrum, d->filled, bins + i * n_bins);
+                respond(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel,
+                        bins + i * n_bins);
                 responses->times_s[tx][i] = d->seen->sets[tx][i].time_s;
             }
             if (noise_lin[rx] > 0) {
-                add_groups(d, tx, bins, noise_lin[rx], doppler_hz);
+                add_groups(d, tx, bins, noise_lin[rx], windows->doppler_hz.centre);
             }
         }
     }

@@ -13,15 +13,26 @@ typedef struct {
     double frame_time_s;
 } map_responses;
 
+/* Interpolates between two subcarriers. */
+typedef struct {
+    double freq_hz;
+    uint32_t below, above;
+    fade_cf from_below, from_above;
+} map_even_point;
+
 typedef struct {
     const fade_layout *layout;
     const map_observation *seen;
     const map_survey *survey;
-    map_spectrum spectrum; /* its tones lie at minus the delay */
+    /* Its tones lie at minus the delay. Its points are n_even evenly spaced frequencies, and then
+     * the subcarriers of the band. */
+    map_spectrum spectrum;
+    size_t n_even;
+    map_even_point *even;
     map_ladder before, now;
-    float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for all subcarriers */
+    float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for the even points */
     double *noise_gain[FADE_MAX_TX]; /* [set]: a bin's noise over an element's */
-    fade_cf *filled, *combined;
+    fade_cf *despread, *estimated, *missed, *combined;
 } map_delay;
 
 bool map_delay_init(map_delay *delay, const fade_layout *layout, const map_observation *seen,
@@ -31,7 +42,7 @@ void map_delay_reset(map_delay *delay);
 /* Fills `responses` and this frame's spectrum. `channel` is the frame's estimate, or NULL.
  * `noise_lin` is [rx], and 0 for a silent antenna. */
 void map_delay_look(map_delay *delay, const fade_cf *channel, const double *noise_lin,
-                    double doppler_hz, map_responses *responses);
+                    const map_windows *windows, map_responses *responses);
 /* Fills `now`. */
 void map_delay_correlate(map_delay *delay, const double *noise_lin, double guess_s);
 void map_delay_commit(map_delay *delay, double keep);

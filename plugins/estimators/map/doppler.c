@@ -123,7 +123,8 @@ static void add_spectra(map_doppler *d, uint32_t tx, const map_responses *respon
                 const fade_cf *pair = at + d->earlier[i] * n_bins;
                 d->series[i] = d->from_earlier[i] * pair[0] + d->from_later[i] * pair[n_bins];
             }
-            map_spectrum_transform(&d->spectrum, d->series, d->bins);
+            map_spectrum_transform(&d->spectrum, &(map_samples){.values = d->series, .n = n}, 1,
+                                   d->bins);
             map_spectrum_add(&d->spectrum, d->bins, gain * noise_lin[rx]);
         }
     }

@@ -257,8 +257,8 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
             out->has |= FADE_HAS_CHANNEL;
         }
         if (looking) {
- m->plain_noise_lin = fade_pilots_noise(m->pilots);
- look(m, frame, out->channel);
+            m->plain_noise_lin = fade_pilots_noise(m->pilots);
+            look(m, frame, out->channel);
         }
         const map_windows next = next_windows(m, &m->search.windows);
         const double snr_db = next_plan_snr_db(m);

@@ -1,7 +1,10 @@
 /* A mode z with gain q has the mean power p q^2 + v q, for channel power p and noise v. That gives
  * p. The estimate explains |z|^2 (q + 2s) / (q + s)^2 of the pilots' energy and uses up q / (q + s)
  * degrees of freedom, s being v / p. What is left of both gives v, with no need to rebuild the
- * channel at the pilots. */
+ * channel at the pilots.
+ *
+ * That p follows the strongest modes. A channel that crowds a window's ends has more in the weak
+ * ones, so the estimate's own power for each degree of freedom is used where it is higher. */
 #include "levels.h"
 
 #include "filter.h"
@@ -21,10 +24,11 @@
 typedef struct {
     double mode_power[FADE_MAX_TX], gain_sum[FADE_MAX_TX], gain_square_sum[FADE_MAX_TX];
     double energy, n_values;
+    size_t n_tx;
 } totals;
 
 typedef struct {
-    double explained, used;
+    double explained, used, coefficient_power;
 } fit;
 
 void map_levels_init(map_levels *levels, const fade_layout *layout, fade_arena *arena)
@@ -46,23 +50,26 @@ void map_levels_commit(map_levels *levels, const fade_layout *layout)
 
 FADE_INLINE void fit_loop(const float *modes, const float *gains, size_t n, double ridge, fit *sum)
 {
-    double explained = 0, used = 0;
-#pragma omp simd reduction(+ : explained, used)
+    double explained = 0, used = 0, coefficient_power = 0;
+#pragma omp simd reduction(+ : explained, used, coefficient_power)
     for (size_t m = 0; m < n; m++) {
         const double re = modes[m], im = modes[n + m], inverse = 1 / (gains[m] + ridge);
-        explained += (re * re + im * im) * (1 + ridge * inverse) * inverse;
+        const double power = (re * re + im * im) * inverse * inverse;
+        explained += power * (gains[m] + 2 * ridge);
+        coefficient_power += power;
         used += gains[m] * inverse;
     }
     sum->explained += explained;
     sum->used += used;
+    sum->coefficient_power += coefficient_power;
 }
 FADE_KERNEL(add_fit, fit_loop,
             (const float *modes, const float *gains, size_t n, double ridge, fit *sum),
             (modes, gains, n, ridge, sum))
 
-static totals total(const map_plan *plan, size_t rx)
+static totals total(const map_plan *plan, size_t n_tx, size_t rx)
 {
-    totals t = {0};
+    totals t = {.n_tx = n_tx};
     for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
         const float *modes = s->modes + 2 * rx * s->stride;
         double power = 0;
@@ -80,36 +87,43 @@ static totals total(const map_plan *plan, size_t rx)
 }
 
 static void update_power(map_receiver *now, const map_receiver *before, const totals *t,
-                         size_t n_tx, double *ridges)
+                         double *ridges)
 {
     now->frames = fmin(before->frames + 1, POWER_MEMORY);
-    for (size_t tx = 0; tx < n_tx; tx++) {
+    for (size_t tx = 0; tx < t->n_tx; tx++) {
         const double power =
             (t->mode_power[tx] - now->noise_lin * t->gain_sum[tx]) / t->gain_square_sum[tx];
         now->power_lin[tx] = before->power_lin[tx] + (power - before->power_lin[tx]) / now->frames;
         /* A link that has just come up must not be shrunk for its past. */
         const double prior = fmax(now->power_lin[tx], power / 2);
-        ridges[tx] = prior > 0 ? now->noise_lin / prior : INFINITY;
+        ridges[tx] = prior > 0 ? now->noise_lin / fmax(prior, now->fitted_lin[tx]) : INFINITY;
     }
 }
 
 /* Returns the noise of this frame alone, and its degrees of freedom in *spare. */
-static double frame_noise(const map_plan *plan, size_t rx, const totals *t, const double *ridges,
-                          double *spare)
+static double fit_frame(map_receiver *now, const map_receiver *before, const map_plan *plan,
+                        size_t rx, const totals *t, const double *ridges, double *spare)
 {
-    fit sum = {0};
+    fit fits[FADE_MAX_TX] = {0};
     for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
         add_fit(s->modes + 2 * rx * s->stride, s->gains, s->stride,
-                map_usable_ridge(s, ridges[s->tx]), &sum);
+                map_usable_ridge(s, ridges[s->tx]), &fits[s->tx]);
     }
-    *spare = t->n_values - sum.used;
-    return fmax(t->energy - sum.explained, ROUNDING * t->energy) / *spare;
+    double left = t->energy;
+    *spare = t->n_values;
+    for (size_t tx = 0; tx < t->n_tx; tx++) {
+        left -= fits[tx].explained;
+        *spare -= fits[tx].used;
+        const double fitted = fits[tx].coefficient_power / fits[tx].used;
+        now->fitted_lin[tx] =
+            before->fitted_lin[tx] + (fitted - before->fitted_lin[tx]) / now->frames;
+    }
+    return fmax(left, ROUNDING * t->energy) / *spare;
 }
 
 /* Returns whether the noise has risen by more than chance. */
 static bool measure_receiver(map_receiver *now, map_receiver before, const map_plan *plan,
-                             size_t rx, const totals *t, size_t n_tx, double fallback_lin,
-                             double *ridges)
+                             size_t rx, const totals *t, double fallback_lin, double *ridges)
 {
     const double mean_energy = t->energy / t->n_values;
     const double assumed = isnan(fallback_lin) ? ASSUMED_NOISE * mean_energy
@@ -118,9 +132,10 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
     now->noise_lin = before.spare > 0 ? before.noise_lin : fmin(assumed, 0.1 * mean_energy);
     bool rose = false;
     for (int pass = 0; pass < 8; pass++) {
-        update_power(now, &before, t, n_tx, ridges);
+        update_power(now, &before, t, ridges);
         double spare = 0;
-        const double noise = frame_noise(plan, rx, t, ridges, &spare), last = now->noise_lin;
+        const double noise = fit_frame(now, &before, plan, rx, t, ridges, &spare),
+                     last = now->noise_lin;
         if (!(spare >= 0.5 + 0.05 * t->n_values)) {
             now->noise_lin = assumed;
             now->spare = 0;
@@ -140,7 +155,7 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
             break;
         }
     }
-    update_power(now, &before, t, n_tx, ridges);
+    update_power(now, &before, t, ridges);
     return rose;
 }
 
@@ -152,11 +167,11 @@ void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_lay
     for (size_t rx = 0; rx < layout->n_rx; rx++) {
         map_receiver *now = &levels->now[rx];
         double ridges[FADE_MAX_TX] = {0};
-        const totals t = total(plan, rx);
+        const totals t = total(plan, layout->n_tx, rx);
         const bool live = t.energy > 0;
         if (live) {
-            levels->noise_rose |= measure_receiver(now, levels->before[rx], plan, rx, &t,
-                                                   layout->n_tx, fallback_noise_lin, ridges);
+            levels->noise_rose |=
+                measure_receiver(now, levels->before[rx], plan, rx, &t, fallback_noise_lin, ridges);
             noise_sum += now->noise_lin;
             spare_sum += now->spare;
             n_live++;

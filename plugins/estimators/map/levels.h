@@ -9,6 +9,7 @@ typedef struct {
     double spare;     /* the degrees of freedom that noise_lin rests on; 0 if it is assumed */
     double frames;    /* that power_lin rests on */
     double power_lin[FADE_MAX_TX];
+    double fitted_lin[FADE_MAX_TX]; /* the power that makes the pilots most likely */
 } map_receiver;
 
 typedef struct {

@@ -29,7 +29,7 @@ typedef struct {
 typedef struct {
     bool found; /* some correlation stands above the noise */
     double mean;
-    double rms; /* NaN unless it is known to about 6% */
+    double rms;       /* NaN unless it is known to about 6% */
     double rms_bound; /* one standard deviation up, as too narrow costs more than too wide */
     double limit; /* the widest window that the shortest lag in use can tell; NaN without signal */
 } map_moments;

@@ -85,7 +85,7 @@ static void choose_window(map_window *window, fade_interval edges, const map_mom
     if (!isnan(edges.low)) {
         /* A path right at a window's end is estimated poorly, so a wide window gets a cell of
          * margin. Edges within about a cell of each other are mostly their own error. */
-        const double margin = fmin(cell, 0.15 * (edges.high - edges.low) - 0.25 * cell);
+        const double margin = fmin(cell, 0.3 * (edges.high - edges.low) - 0.1 * cell);
         bulk = (fade_interval){fmin(fmax(bulk.low, edges.low - cell), edges.high),
                                fmax(fmin(bulk.high, edges.high + cell), edges.low)};
         bulk = (fade_interval){fmin(bulk.low, edges.low - margin),
@@ -145,7 +145,7 @@ void map_search_look(map_search *s, double frame_time_s, const fade_cf *channel)
 {
     s->looked = true;
     s->responses.frame_time_s = frame_time_s;
-    map_delay_look(&s->delay, channel, s->noise_lin, s->windows.doppler_hz.centre, &s->responses);
+    map_delay_look(&s->delay, channel, s->noise_lin, &s->windows, &s->responses);
     check_noise(s, channel != NULL);
     const double threshold = map_spectrum_mix(&s->delay.spectrum);
     find_delay(s, threshold);

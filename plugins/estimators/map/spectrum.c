@@ -97,27 +97,31 @@ typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 
 /* Neighbouring points overlap on the grid and would wait for each other's stores, so the points
  * are taken in strides. */
-FADE_INLINE void spread_loop(const map_spectrum *s, const fade_cf *values)
+FADE_INLINE void spread_loop(const map_spectrum *s, const map_samples *list)
 {
-    enum { STRIDE = 31 };
+    enum { STRIDE = 7 };
     for (size_t start = 0; start < STRIDE; start++) {
-        for (size_t i = start; i < s->n_points; i += STRIDE) {
-            const fade_cf value = values[i] * s->factors[i];
+        for (size_t i = start; i < list->n; i += STRIDE) {
+            const size_t point = list->picks ? (size_t)(list->picks[i] + list->offset) : i;
+            const fade_cf value = list->values[i] * s->factors[point];
             const float re = crealf(value), im = cimagf(value);
             const floats four = {re, im, re, im, re, im, re, im};
-            const floats *weights = (const floats *)(s->grid_weights + 2 * TAPS * i);
-            floats *grid = (floats *)(s->grid + s->grid_at[i]);
+            const floats *weights = (const floats *)(s->grid_weights + point * 2 * TAPS);
+            floats *grid = (floats *)(s->grid + s->grid_at[point]);
             grid[0] += four * weights[0];
             grid[1] += four * weights[1];
         }
     }
 }
-FADE_KERNEL(spread, spread_loop, (const map_spectrum *s, const fade_cf *values), (s, values))
+FADE_KERNEL(spread, spread_loop, (const map_spectrum *s, const map_samples *list), (s, list))
 
-void map_spectrum_transform(map_spectrum *s, const fade_cf *values, fade_cf *bins)
+void map_spectrum_transform(map_spectrum *s, const map_samples *lists, size_t n_lists,
+                            fade_cf *bins)
 {
     memset(s->grid, 0, s->fft_size * sizeof *s->grid);
-    spread(s, values);
+    for (size_t i = 0; i < n_lists; i++) {
+        spread(s, &lists[i]);
+    }
     fade_fft_run(s->fft, s->grid, s->transformed);
     const size_t middle = s->n_bins / 2;
     for (size_t b = 0; b < middle; b++) {

@@ -29,12 +29,24 @@ typedef struct {
     double *power, *sorted; /* [bin] */
 } map_spectrum;
 
-/* `span` is the points' extent plus their spacing; 0 gives one bin. False when out of memory. */
+/* The first and last of `x` are its extremes, and `span` is their distance plus one spacing; 0
+ * gives one bin. False when out of memory. */
 bool map_spectrum_init(map_spectrum *spectrum, const double *x, size_t n, double span,
                        fade_interval range, fade_arena *arena);
 void map_spectrum_free(map_spectrum *spectrum);
 void map_spectrum_reset(map_spectrum *spectrum);
-void map_spectrum_transform(map_spectrum *spectrum, const fade_cf *values, fade_cf *bins);
+
+/* Values at the first n points, or at the points picks[i] + offset. */
+typedef struct {
+    const fade_cf *values;
+    size_t n;
+    const uint32_t *picks;
+    ptrdiff_t offset;
+} map_samples;
+
+/* Of the sum of the lists. */
+void map_spectrum_transform(map_spectrum *spectrum, const map_samples *lists, size_t n_lists,
+                            fade_cf *bins);
 
 /* A frame may be begun again; it joins the average when committed. */
 void map_spectrum_begin(map_spectrum *spectrum);

@@ -49,6 +49,15 @@ static double widest_gap_hz(const surveyor *s, uint32_t group)
     return widest;
 }
 
+static double usual_spacing_hz(const surveyor *s)
+{
+    const size_t n = s->layout->n_subcarriers - 1;
+    for (size_t k = 0; k < n; k++) {
+        s->gaps[k] = s->layout->freqs_hz[k + 1] - s->layout->freqs_hz[k];
+    }
+    return fade_median(s->gaps, n);
+}
+
 static void survey_delay(map_survey *survey, const surveyor *s)
 {
     const fade_layout *layout = s->layout;
@@ -89,6 +98,9 @@ static void survey_delay(map_survey *survey, const surveyor *s)
     const double preferred_s = (fmin(layout->prefix_s, width_s) - width_s) / 2;
     const double low_s = fmin(fmax(preferred_s, earliest_s), latest_s - width_s);
     survey->delays_s = (fade_interval){low_s, low_s + width_s};
+    const double spacing_hz =
+        fmax(usual_spacing_hz(s), survey->band_hz / (8.0 * survey->n_subcarriers));
+    survey->even_step_hz = spacing_hz * fmax(1, floor(1 / (spacing_hz * (width_s + 2 * flank_s))));
 }
 
 static void survey_doppler(map_survey *survey, const fade_layout *layout,

@@ -8,7 +8,8 @@
 typedef struct {
     uint32_t first_subcarrier, n_subcarriers; /* the band that holds pilots */
     double band_hz;                           /* its extent plus one gap; 0 for one subcarrier */
-    uint32_t comb_step;                       /* the usual gap in a set, in subcarriers; or 0 */
+    double even_step_hz;    /* whole subcarrier gaps, fine enough to sample the delays */
+    uint32_t comb_step;     /* the usual gap in a set, in subcarriers; or 0 */
     uint32_t group;         /* staggered sets that must be combined to span the prefix */
     fade_interval delays_s; /* free of aliases */
     uint32_t most_sets;     /* of any antenna */
