@@ -5,6 +5,9 @@
 #include <math.h>
 #include <string.h>
 
+/* Around the window, where the response to what it just misses lies. */
+#define MISFIT_CELLS 2.0
+
 /* From a subcarrier to its point in the spectrum. */
 static ptrdiff_t point_offset(const map_delay *d)
 {
@@ -65,6 +68,8 @@ bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observati
     d->estimated = fade_arena_alloc(arena, d->n_even, sizeof *d->estimated);
     d->missed = fade_arena_alloc(arena, survey->n_subcarriers, sizeof *d->missed);
     d->combined = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->combined);
+    d->missed_bins =
+        fade_arena_alloc(arena, survey->most_sets * d->spectrum.n_bins, sizeof(fade_cf));
     double taper_sum = 0;
     for (size_t i = 0; i < d->n_even; i++) {
         taper_sum += d->spectrum.taper[i];
@@ -135,7 +140,7 @@ static const fade_cf *estimate_at(const map_delay *d, const fade_pilot_set *set,
 /* The estimate at even frequencies, plus what the pilots say that it misses. Gaps between pilots
  * then leak only that small rest, and not the whole channel. */
 static void respond(map_delay *d, const fade_pilot_set *set, float density, size_t rx,
-                    const fade_cf *channel, fade_cf *bins)
+                    const fade_cf *channel, fade_cf *bins, fade_cf *missed_bins)
 {
     const fade_cf *estimate = estimate_at(d, set, rx, channel);
     for (size_t i = 0; i < d->n_even; i++) {
@@ -147,9 +152,44 @@ static void respond(map_delay *d, const fade_pilot_set *set, float density, size
     for (size_t p = 0; p < set->count; p++) {
         d->missed[p] = density * set->weights[p] * (values[p] - estimate[set->subcarriers[p]]);
     }
-    const map_samples lists[] = {{.values = d->estimated, .n = d->n_even},
-                                 {d->missed, set->count, set->subcarriers, point_offset(d)}};
-    map_spectrum_transform(&d->spectrum, lists, FADE_COUNT(lists), bins);
+    map_spectrum_transform(&d->spectrum, d->estimated, d->n_even, NULL, 0, bins);
+    map_spectrum_transform(&d->spectrum, d->missed, set->count, set->subcarriers, point_offset(d),
+                           missed_bins);
+    map_add((float *)bins, (const float *)missed_bins, 1, 2 * d->spectrum.n_bins);
+}
+
+static void add_misfit(map_delay *d, uint32_t tx, double noise_lin, const map_windows *windows)
+{
+    const map_spectrum *spectrum = &d->spectrum;
+    const double reach_s = windows->delay_s.width / 2 + MISFIT_CELLS * spectrum->cell;
+    size_t first = 0, n = 1;
+    if (spectrum->n_bins > 1) {
+        const double middle = (-windows->delay_s.centre - spectrum->first) / spectrum->step;
+        const double reach = reach_s / spectrum->step, end = (double)spectrum->n_bins;
+        first = (size_t)fmin(end, fmax(0, middle - reach));
+        n = (size_t)fmin(end, fmax(0, middle + reach + 1)) - first;
+    }
+    const size_t n_sets = d->seen->n_sets[tx];
+    double all = 0, weight_sum = 0;
+    memset(d->combined, 0, n * sizeof *d->combined);
+    for (size_t i = 0; i < n_sets; i++) {
+        const fade_cf *bins = d->missed_bins + i * spectrum->n_bins + first;
+        const double weight = 1 / d->noise_gain[tx][i], time_s = d->seen->sets[tx][i].time_s;
+        const fade_cf factor = (float)weight * fade_turn(-windows->doppler_hz.centre * time_s);
+        for (size_t b = 0; b < n; b++) {
+            d->combined[b] += factor * bins[b];
+        }
+        all += weight * fade_energy(bins, n) / noise_lin;
+        weight_sum += weight;
+    }
+    const double steady = fade_energy(d->combined, n) / (weight_sum * noise_lin);
+    const double terms = (double)n, looks = fmax(fmin(1, terms), terms / MAP_BINS_PER_LOOK);
+    d->steady.sum += steady;
+    d->steady.terms += terms;
+    d->steady.looks += looks;
+    d->varying.sum += all - steady;
+    d->varying.terms += terms * (double)(n_sets - 1);
+    d->varying.looks += looks * (double)(n_sets - 1);
 }
 
 static void add_groups(map_delay *d, uint32_t tx, const fade_cf *bins, double noise_lin,
@@ -177,17 +217,21 @@ void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_li
     const size_t n_bins = d->spectrum.n_bins;
     plan_interpolation(d, windows->delay_s.centre);
     map_spectrum_begin(&d->spectrum);
+    d->steady = d->varying = (map_misfit){0};
     for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
         const size_t n_sets = d->seen->n_sets[tx];
         for (size_t rx = 0; rx < d->layout->n_rx; rx++) {
             fade_cf *bins = responses->bins[tx] + rx * n_sets * n_bins;
             for (size_t i = 0; i < n_sets; i++) {
-                respond(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel,
-                        bins + i * n_bins);
+                respond(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel, bins + i * n_bins,
+                        d->missed_bins + i * n_bins);
                 responses->times_s[tx][i] = d->seen->sets[tx][i].time_s;
             }
             if (noise_lin[rx] > 0) {
                 add_groups(d, tx, bins, noise_lin[rx], windows->doppler_hz.centre);
+            }
+            if (noise_lin[rx] > 0 && channel) {
+                add_misfit(d, tx, noise_lin[rx], windows);
             }
         }
     }

@@ -4,6 +4,7 @@
 
 #include "moments.h"
 #include "spectrum.h"
+#include "stretch.h"
 #include "survey.h"
 
 /* Each set's delay response. Sets on different subcarriers can be compared in this form. */
@@ -33,6 +34,10 @@ typedef struct {
     float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for the even points */
     double *noise_gain[FADE_MAX_TX]; /* [set]: a bin's noise over an element's */
     fade_cf *despread, *estimated, *missed, *combined;
+    fade_cf *missed_bins; /* [set][bin], of one link */
+    /* The frame's residual around the delay window. What is the same in all sets is for the delay
+     * window to explain, and the rest for the Doppler window. */
+    map_misfit steady, varying;
 } map_delay;
 
 bool map_delay_init(map_delay *delay, const fade_layout *layout, const map_observation *seen,

@@ -73,7 +73,7 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
             sum.energy += scale * creal(x * conj(x) + y * conj(y)) / 2;
         }
         sum.noise += (double)d->n_chosen;
-        sum.count += fmax(1, 2.0 * (double)d->n_chosen / BIN_STEP);
+        sum.count += fmax(1, 2 * (double)d->n_chosen / MAP_BINS_PER_LOOK);
     }
     const double lag_s = (late->frame_time_s - early->frame_time_s) +
                          (late->times_s[tx][second] - early->times_s[tx][first]);
@@ -123,8 +123,7 @@ static void add_spectra(map_doppler *d, uint32_t tx, const map_responses *respon
                 const fade_cf *pair = at + d->earlier[i] * n_bins;
                 d->series[i] = d->from_earlier[i] * pair[0] + d->from_later[i] * pair[n_bins];
             }
-            map_spectrum_transform(&d->spectrum, &(map_samples){.values = d->series, .n = n}, 1,
-                                   d->bins);
+            map_spectrum_transform(&d->spectrum, d->series, n, NULL, 0, d->bins);
             map_spectrum_add(&d->spectrum, d->bins, gain * noise_lin[rx]);
         }
     }

@@ -56,8 +56,10 @@ void map_search_reset(map_search *s)
     /* Until a signal shows: the prefix, and a tenth of a turn over the sets. */
     const map_survey *survey = &s->survey;
     const double latest_s = fmax(0, fmin(s->delay.layout->prefix_s, survey->delays_s.high));
-    s->windows = (map_windows){window_of((fade_interval){0, latest_s}),
-                               {0, 0.1 / (survey->set_gap_s * survey->most_sets)}};
+    map_stretch_reset(&s->delay_stretch);
+    map_stretch_reset(&s->doppler_stretch);
+    s->windows = s->found = (map_windows){window_of((fade_interval){0, latest_s}),
+                                          {0, 0.1 / (survey->set_gap_s * survey->most_sets)}};
 }
 
 bool map_search_due(const map_search *s)
@@ -92,7 +94,13 @@ static void choose_window(map_window *window, fade_interval edges, const map_mom
                                fmax(bulk.high, edges.high + margin)};
     }
     *window = window_of(bulk);
-    window->width = fmin(window->width, range.high - range.low);
+}
+
+static void stretch(map_window *window, map_stretch *by, const map_misfit *misfit, double cell,
+                    fade_interval range)
+{
+    const double width = map_stretch_apply(by, misfit, window->width, cell);
+    window->width = fmin(width, range.high - range.low);
 }
 
 /* A wrong window inflates the residual, but not the delay spectrum's median. Before any estimate,
@@ -106,6 +114,8 @@ static void check_noise(map_search *s, bool has_estimate)
     s->floor_ratio = ratio * doubt;
     const double factor = has_estimate ? fmin(1, ratio * doubt) : ratio * doubt;
     map_spectrum_rescale(&s->delay.spectrum, factor);
+    s->delay.steady.sum /= factor;
+    s->delay.varying.sum /= factor;
     for (size_t rx = 0; rx < s->delay.layout->n_rx; rx++) {
         s->noise_lin[rx] *= factor;
     }
@@ -124,7 +134,7 @@ static void find_delay(map_search *s, double threshold)
         map_delay_correlate(delay, s->noise_lin, guess_s);
     }
     const map_moments moments = map_ladder_moments(&delay->now, guess_s);
-    choose_window(&s->windows.delay_s, edges, &moments, sqrt(12), cell, s->survey.delays_s);
+    choose_window(&s->found.delay_s, edges, &moments, sqrt(12), cell, s->survey.delays_s);
 }
 
 static void find_doppler(map_search *s, double threshold)
@@ -135,7 +145,7 @@ static void find_doppler(map_search *s, double threshold)
     const fade_interval edges =
         map_spectrum_edges(&doppler->spectrum, map_spectrum_mix(&doppler->spectrum));
     const map_moments moments = map_ladder_moments(&doppler->now, 0);
-    choose_window(&s->windows.doppler_hz, edges, &moments,
+    choose_window(&s->found.doppler_hz, edges, &moments,
                   s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.cell,
                   s->survey.dopplers_hz);
     s->doppler_spread_hz = moments.rms;
@@ -150,6 +160,11 @@ void map_search_look(map_search *s, double frame_time_s, const fade_cf *channel)
     const double threshold = map_spectrum_mix(&s->delay.spectrum);
     find_delay(s, threshold);
     find_doppler(s, threshold);
+    s->windows = s->found;
+    stretch(&s->windows.delay_s, &s->delay_stretch, &s->delay.steady, s->delay.spectrum.cell,
+            s->survey.delays_s);
+    stretch(&s->windows.doppler_hz, &s->doppler_stretch, &s->delay.varying,
+            s->doppler.spectrum.cell, s->survey.dopplers_hz);
 }
 
 void map_search_end_frame(map_search *s)
@@ -158,6 +173,8 @@ void map_search_end_frame(map_search *s)
         const double keep = 1 - 1.0 / (s->costly ? COSTLY_MEMORY : CHEAP_MEMORY);
         map_delay_commit(&s->delay, keep);
         map_doppler_commit(&s->doppler, keep);
+        map_stretch_commit(&s->delay_stretch, keep);
+        map_stretch_commit(&s->doppler_stretch, keep);
         const map_responses spare = s->earlier;
         s->earlier = s->responses;
         s->responses = spare;

@@ -15,7 +15,9 @@ typedef struct {
     uint64_t n_frames, n_searches;
     bool looked; /* in this frame */
 
-    map_windows windows; /* widths are not quantised */
+    map_windows found;
+    map_stretch delay_stretch, doppler_stretch;
+    map_windows windows; /* found, then stretched; widths are not quantised */
     double doppler_spread_hz;
     double floor_ratio; /* the delay spectrum's floor over the noise given to it, at most; or NaN */
 } map_search;

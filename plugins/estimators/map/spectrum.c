@@ -97,13 +97,14 @@ typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 
 /* Neighbouring points overlap on the grid and would wait for each other's stores, so the points
  * are taken in strides. */
-FADE_INLINE void spread_loop(const map_spectrum *s, const map_samples *list)
+FADE_INLINE void spread_loop(const map_spectrum *s, const fade_cf *values, size_t n,
+                             const uint32_t *picks, ptrdiff_t offset)
 {
     enum { STRIDE = 7 };
     for (size_t start = 0; start < STRIDE; start++) {
-        for (size_t i = start; i < list->n; i += STRIDE) {
-            const size_t point = list->picks ? (size_t)(list->picks[i] + list->offset) : i;
-            const fade_cf value = list->values[i] * s->factors[point];
+        for (size_t i = start; i < n; i += STRIDE) {
+            const size_t point = picks ? (size_t)(picks[i] + offset) : i;
+            const fade_cf value = values[i] * s->factors[point];
             const float re = crealf(value), im = cimagf(value);
             const floats four = {re, im, re, im, re, im, re, im};
             const floats *weights = (const floats *)(s->grid_weights + point * 2 * TAPS);
@@ -113,15 +114,16 @@ FADE_INLINE void spread_loop(const map_spectrum *s, const map_samples *list)
         }
     }
 }
-FADE_KERNEL(spread, spread_loop, (const map_spectrum *s, const map_samples *list), (s, list))
+FADE_KERNEL(spread, spread_loop,
+            (const map_spectrum *s, const fade_cf *values, size_t n, const uint32_t *picks,
+             ptrdiff_t offset),
+            (s, values, n, picks, offset))
 
-void map_spectrum_transform(map_spectrum *s, const map_samples *lists, size_t n_lists,
-                            fade_cf *bins)
+void map_spectrum_transform(map_spectrum *s, const fade_cf *values, size_t n, const uint32_t *picks,
+                            ptrdiff_t offset, fade_cf *bins)
 {
     memset(s->grid, 0, s->fft_size * sizeof *s->grid);
-    for (size_t i = 0; i < n_lists; i++) {
-        spread(s, &lists[i]);
-    }
+    spread(s, values, n, picks, offset);
     fade_fft_run(s->fft, s->grid, s->transformed);
     const size_t middle = s->n_bins / 2;
     for (size_t b = 0; b < middle; b++) {
@@ -142,8 +144,8 @@ void map_spectrum_add(map_spectrum *s, const fade_cf *bins, double noise_lin)
     s->frame.square_weight++;
 }
 
-/* The mean of `looks` noise powers, `deviations` above its median (Wilson and Hilferty). */
-static double noise_quantile(double looks, double deviations)
+/* Wilson and Hilferty's approximation. */
+double map_noise_quantile(double looks, double deviations)
 {
     return pow(1 - 1 / (9 * looks) + deviations / (3 * sqrt(looks)), 3);
 }
@@ -155,7 +157,7 @@ bool map_spectrum_floor(map_spectrum *s, double *ratio, double *doubt)
         return false;
     }
     memcpy(s->sorted, s->frame.power, s->n_bins * sizeof *s->sorted);
-    *ratio = fade_median(s->sorted, s->n_bins) / looks / noise_quantile(looks, 0);
+    *ratio = fade_median(s->sorted, s->n_bins) / looks / map_noise_quantile(looks, 0);
     *doubt = 1.05 * exp(SIGNIFICANT / sqrt(looks * cells / 2));
     return *ratio > 0;
 }
@@ -190,7 +192,7 @@ double map_spectrum_mix(map_spectrum *s)
     }
     const double effective = looks * looks / (s->before.square_weight + s->frame.square_weight);
     /* The fixed part allows for a floor that is not quite known, and not quite flat. */
-    return noise_quantile(effective, SIGNIFICANT) + 0.3 + SIDELOBES * peak;
+    return map_noise_quantile(effective, SIGNIFICANT) + 0.3 + SIDELOBES * peak;
 }
 
 /* The taper turns a tone into a Gaussian of known width, so the slope of the logarithm on its

@@ -7,6 +7,9 @@
 
 #include <fadescope/dsp.h>
 
+/* The taper makes this many neighbouring bins count as one, where noise is concerned. */
+#define MAP_BINS_PER_LOOK 5.3
+
 /* Looks, each scaled so that its noise has unit power in every bin. */
 typedef struct {
     double *power; /* [bin]: summed */
@@ -36,17 +39,9 @@ bool map_spectrum_init(map_spectrum *spectrum, const double *x, size_t n, double
 void map_spectrum_free(map_spectrum *spectrum);
 void map_spectrum_reset(map_spectrum *spectrum);
 
-/* Values at the first n points, or at the points picks[i] + offset. */
-typedef struct {
-    const fade_cf *values;
-    size_t n;
-    const uint32_t *picks;
-    ptrdiff_t offset;
-} map_samples;
-
-/* Of the sum of the lists. */
-void map_spectrum_transform(map_spectrum *spectrum, const map_samples *lists, size_t n_lists,
-                            fade_cf *bins);
+/* Of `n` values, at the points picks[i] + offset, or without picks at the first n. */
+void map_spectrum_transform(map_spectrum *spectrum, const fade_cf *values, size_t n,
+                            const uint32_t *picks, ptrdiff_t offset, fade_cf *bins);
 
 /* A frame may be begun again; it joins the average when committed. */
 void map_spectrum_begin(map_spectrum *spectrum);
@@ -62,5 +57,8 @@ void map_spectrum_commit(map_spectrum *spectrum, double keep);
 double map_spectrum_mix(map_spectrum *spectrum);
 /* The lowest and highest tone in `power`. NaN if there is none, or too few cells to tell. */
 fade_interval map_spectrum_edges(const map_spectrum *spectrum, double threshold);
+
+/* The mean of `looks` unit noise powers that lies `deviations` above its median. */
+double map_noise_quantile(double looks, double deviations);
 
 #endif
