@@ -26,7 +26,7 @@ static void place_subcarriers(averager *a, lane *l, double *distances_hz)
     }
 }
 
-/* A set serves the subcarriers within the antenna's finest pilot spacing of its own, and those
+/* A set serves the subcarriers nearer to its own than the antenna's finest pilot spacing, and those
  * that no other set is nearer to. So a few tracking pilots do not stand in for a whole preamble. */
 static void plan_bands(averager *a, uint32_t tx, const double *distances_hz, bool *uses)
 {
@@ -44,8 +44,8 @@ static void plan_bands(averager *a, uint32_t tx, const double *distances_hz, boo
         for (uint32_t s = 0; s < t->n_sets; s++) {
             nearest_hz = fmin(nearest_hz, distances_hz[(size_t)t->lanes[s] * n + k]);
         }
-        /* The factor keeps a distance of exactly one spacing inside, whatever the rounding. */
-        const double reach_hz = fmax(nearest_hz, finest_hz) * 1.001;
+        /* The factors settle ties, whatever the rounding. */
+        const double reach_hz = fmax(1.001 * nearest_hz, 0.999 * finest_hz);
         for (uint32_t s = 0; s < t->n_sets; s++) {
             uses[s] = distances_hz[(size_t)t->lanes[s] * n + k] <= reach_hz;
         }

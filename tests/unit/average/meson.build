@@ -1,0 +1,1 @@
+suites += {'average': files('formula.c', 'gains.c', 'layouts.c', 'scenes.c')}
