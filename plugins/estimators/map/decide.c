@@ -11,8 +11,9 @@
 
 /* Half the constellation's spacing, in deviations of one axis' noise: 2% of errors on that axis. */
 #define LEAST_MARGIN 2.0
-/* Right decisions leave the noise and the estimate's error. */
-#define MOST_RESIDUAL 2.5
+/* Right decisions leave the noise, and the estimate's own error, for which this much of the squared
+ * half spacing is allowed. Data of another modulation leaves 0.4 or more. */
+#define ESTIMATE_ERROR 0.1
 
 static void find_data(map_data_row *row, const fade_layout *layout, size_t symbol,
                       fade_arena *arena)
@@ -118,9 +119,10 @@ typedef struct {
     size_t grid;
 } element;
 
-/* MMSE decisions. Returns false unless every layer has at least `least_sinr`. */
+/* MMSE decisions. Returns false unless every layer has at least `least_sinr`. Otherwise adds to
+ * *excess the layers' mean squared distance from their decisions, beyond what noise explains. */
 static bool decide_element(const fade_layout *layout, const element *e, double noise_lin,
-                           double least_sinr, fade_cf *symbols)
+                           double least_sinr, fade_cf *symbols, double *excess)
 {
     const size_t n_tx = layout->n_tx, n_rx = layout->n_rx;
     double complex error[FADE_MAX_TX][FADE_MAX_TX], matched[FADE_MAX_TX];
@@ -138,6 +140,7 @@ static bool decide_element(const fade_layout *layout, const element *e, double n
         }
     }
     invert(error, n_tx);
+    double distance = 0;
     for (size_t i = 0; i < n_tx; i++) {
         const double mse = creal(error[i][i]);
         if (!(mse > 0 && 1 / mse - 1 >= least_sinr)) {
@@ -147,16 +150,18 @@ static bool decide_element(const fade_layout *layout, const element *e, double n
         for (size_t j = 0; j < n_tx; j++) {
             sum += error[i][j] * matched[j];
         }
-        symbols[i] = fade_qam_nearest(layout->modulation, (fade_cf)(sum / (1 - mse)));
+        const fade_cf unbiased = (fade_cf)(sum / (1 - mse));
+        symbols[i] = fade_qam_nearest(layout->modulation, unbiased);
+        distance += fade_power(unbiased - symbols[i]) - 1.5 * mse / (1 - mse);
     }
+    *excess += distance / (double)n_tx;
     return true;
 }
 
-/* Returns the residual energy. `values` are [tx][rx], `stride` apart. */
-static double observe_element(const fade_layout *layout, const element *e, const fade_cf *symbols,
-                              fade_cf *values, size_t stride)
+/* `values` are [tx][rx], `stride` apart. */
+static void observe_element(const fade_layout *layout, const element *e, const fade_cf *symbols,
+                            fade_cf *values, size_t stride)
 {
-    double energy = 0;
     for (size_t rx = 0; rx < layout->n_rx; rx++) {
         fade_cf rest = e->r[rx * e->grid];
         for (size_t tx = 0; tx < layout->n_tx; tx++) {
@@ -166,18 +171,16 @@ static double observe_element(const fade_layout *layout, const element *e, const
             const size_t link = tx * layout->n_rx + rx;
             values[link * stride] = e->h[link * e->grid] + conjf(symbols[tx]) * rest;
         }
-        energy += fade_power(rest);
     }
-    return energy;
 }
 
 double map_decide(map_decider *d, const fade_frame *frame, const fade_cf *channel, double noise_lin)
 {
     const fade_layout *layout = d->layout;
-    /* Unit-power M-QAM has a squared half spacing of 1.5 / (M - 1). */
-    const double least_sinr = LEAST_MARGIN * LEAST_MARGIN * ((1U << layout->modulation) - 1) / 3;
+    const double half_spacing_squared = 1.5 / ((1U << layout->modulation) - 1);
+    const double least_sinr = LEAST_MARGIN * LEAST_MARGIN / (2 * half_spacing_squared);
     static const fade_cf undecided[FADE_MAX_TX] = {0};
-    double n_data = 0, n_decided = 0, residual = 0;
+    double n_data = 0, n_decided = 0, excess = 0;
     for (size_t m = 0; m < layout->n_symbols; m++) {
         const map_data_row *row = &d->rows[m];
         for (size_t i = 0; i < row->count; i++) {
@@ -185,10 +188,8 @@ double map_decide(map_decider *d, const fade_frame *frame, const fade_cf *channe
             const element e = {channel + at, frame->received + at,
                                (size_t)layout->n_symbols * layout->n_subcarriers};
             fade_cf symbols[FADE_MAX_TX];
-            const bool sure = decide_element(layout, &e, noise_lin, least_sinr, symbols);
-            const double energy = observe_element(layout, &e, sure ? symbols : undecided,
-                                                  row->values + i, row->count);
-            residual += sure ? energy : 0;
+            const bool sure = decide_element(layout, &e, noise_lin, least_sinr, symbols, &excess);
+            observe_element(layout, &e, sure ? symbols : undecided, row->values + i, row->count);
             n_decided += sure;
         }
         n_data += row->count;
@@ -196,6 +197,6 @@ double map_decide(map_decider *d, const fade_frame *frame, const fade_cf *channe
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
         list_sets(d, tx, frame->times_s);
     }
-    const bool fits = residual < MOST_RESIDUAL * noise_lin * layout->n_rx * n_decided;
+    const bool fits = excess < ESTIMATE_ERROR * half_spacing_squared * n_decided;
     return fits ? n_decided / n_data : 0;
 }

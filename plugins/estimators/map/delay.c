@@ -24,7 +24,8 @@ static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, dou
     }
     const double density = taper_sum / weighted;
     d->density[set->tx][index] = (float)density;
-    d->noise_gain[set->tx][index] = density * density * squared;
+    const size_t size = map_group_size(d->survey, d->seen->n_sets[set->tx]);
+    d->noise_gain[set->tx][index / size] += density * density * squared / (double)(size * size);
 }
 
 static bool make_spectrum(map_delay *d, fade_arena *arena)
@@ -67,14 +68,15 @@ bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observati
     d->despread = fade_arena_alloc(arena, layout->n_subcarriers, sizeof *d->despread);
     d->estimated = fade_arena_alloc(arena, d->n_even, sizeof *d->estimated);
     d->missed = fade_arena_alloc(arena, survey->n_subcarriers, sizeof *d->missed);
-    d->combined = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->combined);
+    d->transformed = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->transformed);
     d->missed_bins =
-        fade_arena_alloc(arena, survey->most_sets * d->spectrum.n_bins, sizeof(fade_cf));
+        fade_arena_alloc(arena, survey->most_groups * d->spectrum.n_bins, sizeof(fade_cf));
     double taper_sum = 0;
     for (size_t i = 0; i < d->n_even; i++) {
         taper_sum += d->spectrum.taper[i];
     }
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
+        d->n_groups[tx] = map_group_count(survey, seen->n_sets[tx]);
         d->density[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(float));
         d->noise_gain[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(double));
         for (size_t i = 0; !arena->failed && i < seen->n_sets[tx]; i++) {
@@ -87,10 +89,10 @@ bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observati
 void map_responses_init(map_responses *responses, const map_delay *d, fade_arena *arena)
 {
     for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
-        const size_t n_sets = d->seen->n_sets[tx];
+        const size_t n = d->n_groups[tx];
         responses->bins[tx] =
-            fade_arena_alloc(arena, d->layout->n_rx * n_sets * d->spectrum.n_bins, sizeof(fade_cf));
-        responses->times_s[tx] = fade_arena_alloc(arena, n_sets, sizeof(double));
+            fade_arena_alloc(arena, d->layout->n_rx * n * d->spectrum.n_bins, sizeof(fade_cf));
+        responses->times_s[tx] = fade_arena_alloc(arena, n, sizeof(double));
     }
 }
 
@@ -139,26 +141,50 @@ static const fade_cf *estimate_at(const map_delay *d, const fade_pilot_set *set,
 
 /* The estimate at even frequencies, plus what the pilots say that it misses. Gaps between pilots
  * then leak only that small rest, and not the whole channel. */
-static void respond(map_delay *d, const fade_pilot_set *set, float density, size_t rx,
-                    const fade_cf *channel, fade_cf *bins, fade_cf *missed_bins)
+static void add_set(map_delay *d, const fade_pilot_set *set, float density, fade_cf factor,
+                    const fade_cf *estimate, const fade_cf *values, fade_cf *bins,
+                    fade_cf *missed_bins)
 {
-    const fade_cf *estimate = estimate_at(d, set, rx, channel);
     for (size_t i = 0; i < d->n_even; i++) {
         const map_even_point *point = &d->even[i];
-        d->estimated[i] =
-            point->from_below * estimate[point->below] + point->from_above * estimate[point->above];
+        d->estimated[i] = factor * (point->from_below * estimate[point->below] +
+                                    point->from_above * estimate[point->above]);
     }
-    const fade_cf *values = set->values + rx * set->count;
     for (size_t p = 0; p < set->count; p++) {
-        d->missed[p] = density * set->weights[p] * (values[p] - estimate[set->subcarriers[p]]);
+        d->missed[p] =
+            density * set->weights[p] * factor * (values[p] - estimate[set->subcarriers[p]]);
     }
-    map_spectrum_transform(&d->spectrum, d->estimated, d->n_even, NULL, 0, bins);
+    const size_t n_floats = 2 * d->spectrum.n_bins;
+    map_spectrum_transform(&d->spectrum, d->estimated, d->n_even, NULL, 0, d->transformed);
+    map_add((float *)bins, (const float *)d->transformed, 1, n_floats);
     map_spectrum_transform(&d->spectrum, d->missed, set->count, set->subcarriers, point_offset(d),
-                           missed_bins);
-    map_add((float *)bins, (const float *)missed_bins, 1, 2 * d->spectrum.n_bins);
+                           d->transformed);
+    map_add((float *)bins, (const float *)d->transformed, 1, n_floats);
+    map_add((float *)missed_bins, (const float *)d->transformed, 1, n_floats);
 }
 
-static void add_misfit(map_delay *d, uint32_t tx, double noise_lin, const map_windows *windows)
+/* Fills one link's responses, and missed_bins. */
+static void respond(map_delay *d, uint32_t tx, size_t rx, const fade_cf *channel, double doppler_hz,
+                    fade_cf *bins, double *times_s)
+{
+    const size_t n_bins = d->spectrum.n_bins, n_groups = d->n_groups[tx];
+    const size_t size = map_group_size(d->survey, d->seen->n_sets[tx]);
+    memset(bins, 0, n_groups * n_bins * sizeof *bins);
+    memset(d->missed_bins, 0, n_groups * n_bins * sizeof *bins);
+    for (size_t g = 0; g < n_groups; g++) {
+        const fade_pilot_set *sets = d->seen->sets[tx] + g * size;
+        times_s[g] = (sets[0].time_s + sets[size - 1].time_s) / 2;
+        for (size_t i = 0; i < size; i++) {
+            const fade_cf turn = fade_turn(doppler_hz * (times_s[g] - sets[i].time_s));
+            add_set(d, &sets[i], d->density[tx][g * size + i], turn / (float)size,
+                    estimate_at(d, &sets[i], rx, channel), sets[i].values + rx * sets[i].count,
+                    bins + g * n_bins, d->missed_bins + g * n_bins);
+        }
+    }
+}
+
+static void add_misfit(map_delay *d, uint32_t tx, const double *times_s, double noise_lin,
+                       const map_windows *windows)
 {
     const map_spectrum *spectrum = &d->spectrum;
     const double reach_s = windows->delay_s.width / 2 + MISFIT_CELLS * spectrum->cell;
@@ -169,46 +195,27 @@ static void add_misfit(map_delay *d, uint32_t tx, double noise_lin, const map_wi
         first = (size_t)fmin(end, fmax(0, middle - reach));
         n = (size_t)fmin(end, fmax(0, middle + reach + 1)) - first;
     }
-    const size_t n_sets = d->seen->n_sets[tx];
+    const size_t n_groups = d->n_groups[tx];
     double all = 0, weight_sum = 0;
-    memset(d->combined, 0, n * sizeof *d->combined);
-    for (size_t i = 0; i < n_sets; i++) {
+    memset(d->transformed, 0, n * sizeof *d->transformed);
+    for (size_t i = 0; i < n_groups; i++) {
         const fade_cf *bins = d->missed_bins + i * spectrum->n_bins + first;
-        const double weight = 1 / d->noise_gain[tx][i], time_s = d->seen->sets[tx][i].time_s;
-        const fade_cf factor = (float)weight * fade_turn(-windows->doppler_hz.centre * time_s);
+        const double weight = 1 / d->noise_gain[tx][i];
+        const fade_cf factor = (float)weight * fade_turn(-windows->doppler_hz.centre * times_s[i]);
         for (size_t b = 0; b < n; b++) {
-            d->combined[b] += factor * bins[b];
+            d->transformed[b] += factor * bins[b];
         }
         all += weight * fade_energy(bins, n) / noise_lin;
         weight_sum += weight;
     }
-    const double steady = fade_energy(d->combined, n) / (weight_sum * noise_lin);
+    const double steady = fade_energy(d->transformed, n) / (weight_sum * noise_lin);
     const double terms = (double)n, looks = fmax(fmin(1, terms), terms / MAP_BINS_PER_LOOK);
     d->steady.sum += steady;
     d->steady.terms += terms;
     d->steady.looks += looks;
     d->varying.sum += all - steady;
-    d->varying.terms += terms * (double)(n_sets - 1);
-    d->varying.looks += looks * (double)(n_sets - 1);
-}
-
-static void add_groups(map_delay *d, uint32_t tx, const fade_cf *bins, double noise_lin,
-                       double doppler_hz)
-{
-    const size_t n_bins = d->spectrum.n_bins, n_sets = d->seen->n_sets[tx];
-    const size_t group = map_min(d->survey->group, n_sets);
-    for (size_t first = 0; first + group <= n_sets; first += group) {
-        double gain = 0;
-        memset(d->combined, 0, n_bins * sizeof *d->combined);
-        for (size_t i = first; i < first + group; i++) {
-            const fade_cf turn = fade_turn(-doppler_hz * d->seen->sets[tx][i].time_s);
-            for (size_t b = 0; b < n_bins; b++) {
-                d->combined[b] += turn * bins[i * n_bins + b];
-            }
-            gain += d->noise_gain[tx][i];
-        }
-        map_spectrum_add(&d->spectrum, d->combined, gain * noise_lin);
-    }
+    d->varying.terms += terms * (double)(n_groups - 1);
+    d->varying.looks += looks * (double)(n_groups - 1);
 }
 
 void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_lin,
@@ -219,19 +226,16 @@ void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_li
     map_spectrum_begin(&d->spectrum);
     d->steady = d->varying = (map_misfit){0};
     for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
-        const size_t n_sets = d->seen->n_sets[tx];
+        const size_t n_groups = d->n_groups[tx];
         for (size_t rx = 0; rx < d->layout->n_rx; rx++) {
-            fade_cf *bins = responses->bins[tx] + rx * n_sets * n_bins;
-            for (size_t i = 0; i < n_sets; i++) {
-                respond(d, &d->seen->sets[tx][i], d->density[tx][i], rx, channel, bins + i * n_bins,
-                        d->missed_bins + i * n_bins);
-                responses->times_s[tx][i] = d->seen->sets[tx][i].time_s;
-            }
-            if (noise_lin[rx] > 0) {
-                add_groups(d, tx, bins, noise_lin[rx], windows->doppler_hz.centre);
+            fade_cf *bins = responses->bins[tx] + rx * n_groups * n_bins;
+            respond(d, tx, rx, channel, windows->doppler_hz.centre, bins, responses->times_s[tx]);
+            for (size_t g = 0; noise_lin[rx] > 0 && g < n_groups; g++) {
+                map_spectrum_add(&d->spectrum, bins + g * n_bins,
+                                 d->noise_gain[tx][g] * noise_lin[rx]);
             }
             if (noise_lin[rx] > 0 && channel) {
-                add_misfit(d, tx, noise_lin[rx], windows);
+                add_misfit(d, tx, responses->times_s[tx], noise_lin[rx], windows);
             }
         }
     }

@@ -7,10 +7,11 @@
 #include "stretch.h"
 #include "survey.h"
 
-/* Each set's delay response. Sets on different subcarriers can be compared in this form. */
+/* The delay response of each group of sets, which is most often one set. Groups on different
+ * subcarriers can be compared in this form. */
 typedef struct {
-    fade_cf *bins[FADE_MAX_TX];   /* [rx][set][bin] */
-    double *times_s[FADE_MAX_TX]; /* [set], after frame_time_s */
+    fade_cf *bins[FADE_MAX_TX];   /* [rx][group][bin] */
+    double *times_s[FADE_MAX_TX]; /* [group], after frame_time_s */
     double frame_time_s;
 } map_responses;
 
@@ -32,10 +33,11 @@ typedef struct {
     map_even_point *even;
     map_ladder before, now;
     float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for the even points */
-    double *noise_gain[FADE_MAX_TX]; /* [set]: a bin's noise over an element's */
-    fade_cf *despread, *estimated, *missed, *combined;
-    fade_cf *missed_bins; /* [set][bin], of one link */
-    /* The frame's residual around the delay window. What is the same in all sets is for the delay
+    double *noise_gain[FADE_MAX_TX]; /* [group]: a bin's noise over an element's */
+    size_t n_groups[FADE_MAX_TX];
+    fade_cf *despread, *estimated, *missed, *transformed;
+    fade_cf *missed_bins; /* [group][bin], of one link */
+    /* The frame's residual around the delay window. What is the same in all groups is for the delay
      * window to explain, and the rest for the Doppler window. */
     map_misfit steady, varying;
 } map_delay;

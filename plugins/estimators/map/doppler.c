@@ -3,20 +3,20 @@
 #include <math.h>
 
 enum {
-    SPECTRUM_SETS = 8, /* fewer resolve nothing that the moments do not */
-    BIN_STEP = 4,      /* delay bins this far apart have nearly independent noise */
+    SPECTRUM_GROUPS = 8, /* fewer resolve nothing that the moments do not */
+    BIN_STEP = 4,        /* delay bins this far apart have nearly independent noise */
 };
 
 bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
 {
     const map_survey *survey = delay->survey;
-    const size_t n = survey->most_sets;
-    *d = (map_doppler){.delay = delay, .has_spectrum = n >= SPECTRUM_SETS};
+    const size_t n = survey->most_groups;
+    *d = (map_doppler){.delay = delay, .has_spectrum = n >= SPECTRUM_GROUPS};
     double *even_s = fade_arena_alloc(arena, n, sizeof *even_s);
     for (size_t i = 0; even_s && i < n; i++) {
-        even_s[i] = (double)i * survey->set_gap_s;
+        even_s[i] = (double)i * survey->group_gap_s;
     }
-    if (!even_s || !map_spectrum_init(&d->spectrum, even_s, n, (double)n * survey->set_gap_s,
+    if (!even_s || !map_spectrum_init(&d->spectrum, even_s, n, (double)n * survey->group_gap_s,
                                       survey->dopplers_hz, arena)) {
         return false;
     }
@@ -32,7 +32,7 @@ bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
 void map_doppler_reset(map_doppler *d)
 {
     map_spectrum_reset(&d->spectrum);
-    d->before = (map_ladder){.shortest_lag = d->delay->survey->set_gap_s};
+    d->before = (map_ladder){.shortest_lag = d->delay->survey->group_gap_s};
 }
 
 /* Every other bin, which weighs all delays alike; always the strongest. */
@@ -51,21 +51,21 @@ static void choose_bins(map_doppler *d, double threshold)
     }
 }
 
-/* Set `first` of `early` against set `second` of `late`. */
+/* Group `first` of `early` against group `second` of `late`. */
 static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, size_t first,
                       const map_responses *late, size_t second, const double *noise_lin,
                       double guess_hz)
 {
     const map_delay *delay = d->delay;
-    const size_t n_bins = delay->spectrum.n_bins, n_sets = delay->seen->n_sets[tx];
+    const size_t n_bins = delay->spectrum.n_bins, n_groups = delay->n_groups[tx];
     const double gain = (delay->noise_gain[tx][first] + delay->noise_gain[tx][second]) / 2;
     map_pairs sum = {0};
     for (size_t rx = 0; rx < delay->layout->n_rx; rx++) {
         if (noise_lin[rx] == 0) {
             continue;
         }
-        const fade_cf *a = early->bins[tx] + (rx * n_sets + first) * n_bins;
-        const fade_cf *b = late->bins[tx] + (rx * n_sets + second) * n_bins;
+        const fade_cf *a = early->bins[tx] + (rx * n_groups + first) * n_bins;
+        const fade_cf *b = late->bins[tx] + (rx * n_groups + second) * n_bins;
         const double scale = 1 / (gain * noise_lin[rx]);
         for (size_t i = 0; i < d->n_chosen; i++) {
             const double complex x = a[d->chosen[i]], y = b[d->chosen[i]];
@@ -85,26 +85,27 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
 static double plan_resampling(map_doppler *d, uint32_t tx, const double *times_s, double guess_hz)
 {
     const size_t n = d->spectrum.n_points;
-    const double gap_s = d->delay->survey->set_gap_s, *gains = d->delay->noise_gain[tx];
+    const double gap_s = d->delay->survey->group_gap_s, *gains = d->delay->noise_gain[tx];
     const double start_s = (times_s[0] + times_s[n - 1] - gap_s * (double)(n - 1)) / 2;
-    double noise = 0, this_set = 0, next_set = 0;
-    uint32_t set = 0;
+    double noise = 0, this_share = 0, next_share = 0;
+    uint32_t group = 0;
     for (size_t i = 0; i < n; i++) {
         const double time_s = start_s + gap_s * (double)i;
-        for (; set + 2 < n && times_s[set + 1] <= time_s; set++) {
-            noise += gains[set] * this_set * this_set;
-            this_set = next_set;
-            next_set = 0;
+        for (; group + 2 < n && times_s[group + 1] <= time_s; group++) {
+            noise += gains[group] * this_share * this_share;
+            this_share = next_share;
+            next_share = 0;
         }
-        const double after_s = time_s - times_s[set], before_s = times_s[set + 1] - time_s;
+        const double after_s = time_s - times_s[group], before_s = times_s[group + 1] - time_s;
         const float share = (float)fmin(1, fmax(0, after_s / (after_s + before_s)));
-        d->earlier[i] = set;
+        d->earlier[i] = group;
         d->from_earlier[i] = (1 - share) * fade_turn(guess_hz * after_s);
         d->from_later[i] = share * fade_turn(-guess_hz * before_s);
-        this_set += (1 - share) * d->spectrum.taper[i];
-        next_set += share * d->spectrum.taper[i];
+        this_share += (1 - share) * d->spectrum.taper[i];
+        next_share += share * d->spectrum.taper[i];
     }
-    return noise + gains[set] * this_set * this_set + gains[set + 1] * next_set * next_set;
+    return noise + gains[group] * this_share * this_share +
+           gains[group + 1] * next_share * next_share;
 }
 
 static void add_spectra(map_doppler *d, uint32_t tx, const map_responses *responses,
@@ -136,16 +137,16 @@ void map_doppler_look(map_doppler *d, const map_responses *responses, const map_
     map_spectrum_begin(&d->spectrum);
     d->now = d->before;
     for (uint32_t tx = 0; tx < d->delay->layout->n_tx; tx++) {
-        const size_t n_sets = d->delay->seen->n_sets[tx];
-        for (size_t step = 1; 2 * step <= n_sets; step *= 2) {
-            for (size_t i = 0; i + step < n_sets; i++) {
+        const size_t n_groups = d->delay->n_groups[tx];
+        for (size_t step = 1; 2 * step <= n_groups; step *= 2) {
+            for (size_t i = 0; i + step < n_groups; i++) {
                 correlate(d, tx, responses, i, responses, i + step, noise_lin, guess_hz);
             }
         }
-        for (size_t i = 0; earlier && i < n_sets; i++) {
+        for (size_t i = 0; earlier && i < n_groups; i++) {
             correlate(d, tx, earlier, i, responses, i, noise_lin, guess_hz);
         }
-        if (d->has_spectrum && n_sets == d->spectrum.n_points) {
+        if (d->has_spectrum && n_groups == d->spectrum.n_points) {
             add_spectra(d, tx, responses, noise_lin, guess_hz);
         }
     }

@@ -1,4 +1,4 @@
-/* Measures where the channel lies in Doppler, from the sets' responses at the delays that hold
+/* Measures where the channel lies in Doppler, from the responses at the delays that hold
  * signal. */
 #ifndef MAP_DOPPLER_H
 #define MAP_DOPPLER_H
@@ -7,13 +7,13 @@
 
 typedef struct {
     const map_delay *delay;
-    map_spectrum spectrum; /* over evenly resampled sets */
+    map_spectrum spectrum; /* over evenly resampled groups */
     bool has_spectrum;
     map_ladder before, now;
     uint32_t *chosen; /* delay bins */
     size_t n_chosen;
     fade_cf *series, *bins, *from_earlier, *from_later;
-    uint32_t *earlier; /* [even time]: the set before it */
+    uint32_t *earlier; /* [even time]: the group before it */
 } map_doppler;
 
 bool map_doppler_init(map_doppler *doppler, const map_delay *delay, fade_arena *arena);

@@ -33,7 +33,7 @@ struct map_estimator {
     double plain_noise_lin;  /* measured without a model when the search last looked, or NaN */
     double plain_over_model; /* its average ratio to the residual's noise */
     double n_ratios;
-    bool locked;
+    bool started, had_signal;
 };
 
 static bool is_given(fade_interval window)
@@ -85,7 +85,7 @@ void map_estimator_reset(map_estimator *m)
     m->plan_snr_db = isnan(m->config->snr_db) ? MAP_FIRST_SNR_DB : m->config->snr_db;
     m->plain_noise_lin = NAN;
     m->plain_over_model = m->n_ratios = 0;
-    m->locked = false;
+    m->started = m->had_signal = false;
 }
 
 static fade_status prepare_plans(map_estimator *m, fade_error *err)
@@ -238,7 +238,7 @@ static double next_plan_snr_db(const map_estimator *m)
  * windows are new or the residual says that they no longer fit: then the frame is done again. */
 static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate *out)
 {
-    bool unsettled = !m->locked;
+    bool unsettled = !m->started;
     if (unsettled) {
         m->plain_noise_lin = fade_pilots_noise(m->pilots);
         look_first(m, frame);
@@ -250,7 +250,7 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
             return NULL;
         }
         map_levels_measure(&m->levels, plan, m->layout, m->plain_noise_lin);
-        unsettled = unsettled || m->levels.noise_rose;
+        unsettled = unsettled || m->levels.noise_rose || (m->levels.has_signal && !m->had_signal);
         const bool looking = unsettled || map_search_due(&m->search);
         if (looking || out->wanted & FADE_HAS_CHANNEL) {
             rebuild(m, plan, frame, out->channel);
@@ -374,7 +374,8 @@ fade_status map_estimator_run(map_estimator *m, const fade_frame *frame, fade_es
     report(m, plan, out);
     map_levels_commit(&m->levels, m->layout);
     map_search_end_frame(&m->search);
-    m->locked = true;
+    m->started = true;
+    m->had_signal = m->levels.has_signal;
     if (isnan(m->levels.noise_lin)) {
         map_estimator_reset(m); /* what follows silence need not resemble what went before */
     } else if (m->config->decision_rounds > 0 && out->wanted & FADE_HAS_CHANNEL) {

@@ -159,6 +159,15 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
     return rose;
 }
 
+/* A link's power in standard deviations of what noise alone gives. Averaging does not remove an
+ * error in the noise power, so a tenth of the noise inside the windows is taken off. */
+static double significance(const map_receiver *now, const totals *t, size_t tx)
+{
+    const double snr = now->power_lin[tx] / now->noise_lin;
+    const double doubt = 0.1 * t->gain_sum[tx] / t->gain_square_sum[tx];
+    return (snr - doubt) * sqrt(t->gain_square_sum[tx] * now->frames);
+}
+
 void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_layout *layout,
                         double fallback_noise_lin)
 {
@@ -182,10 +191,7 @@ void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_lay
             const double ridge = live ? ridges[tx] : INFINITY;
             levels->ridges[tx * layout->n_rx + rx] = ridge;
             least_ridge = fmin(least_ridge, ridge);
-            /* With noise alone, each term has mean 0 and a variance of at most 1. */
-            score += live ? now->power_lin[tx] / now->noise_lin *
-                                sqrt(t.gain_square_sum[tx] * now->frames)
-                          : 0;
+            score += live ? significance(now, &t, tx) : 0;
         }
     }
     levels->noise_lin = n_live > 0 ? noise_sum / n_live : NAN;

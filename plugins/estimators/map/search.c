@@ -59,7 +59,7 @@ void map_search_reset(map_search *s)
     map_stretch_reset(&s->delay_stretch);
     map_stretch_reset(&s->doppler_stretch);
     s->windows = s->found = (map_windows){window_of((fade_interval){0, latest_s}),
-                                          {0, 0.1 / (survey->set_gap_s * survey->most_sets)}};
+                                          {0, 0.1 / (survey->group_gap_s * survey->most_groups)}};
 }
 
 bool map_search_due(const map_search *s)

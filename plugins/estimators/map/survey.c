@@ -18,16 +18,25 @@ typedef struct {
     double *gaps; /* [subcarrier] */
 } surveyor;
 
-/* The median gap between the subcarriers that the first `group` sets use; NaN if they use one. */
-static double median_gap(const surveyor *s, uint32_t tx, uint32_t group, bool in_hz)
+/* Marks the subcarriers that an antenna's first `group` sets use, and returns their number. */
+static size_t mark_used(const surveyor *s, uint32_t tx, uint32_t group)
 {
+    size_t count = 0;
     memset(s->used, 0, s->layout->n_subcarriers * sizeof *s->used);
     for (size_t i = 0; i < map_min(group, s->seen->n_sets[tx]); i++) {
         const fade_pilot_set *set = &s->seen->sets[tx][i];
         for (size_t p = 0; p < set->count; p++) {
+            count += !s->used[set->subcarriers[p]];
             s->used[set->subcarriers[p]] = true;
         }
     }
+    return count;
+}
+
+/* Between those subcarriers; NaN if there is only one. */
+static double median_gap(const surveyor *s, uint32_t tx, uint32_t group, bool in_hz)
+{
+    mark_used(s, tx, group);
     size_t n = 0, last = SIZE_MAX;
     for (size_t k = 0; k < s->layout->n_subcarriers; k++) {
         if (s->used[k] && last != SIZE_MAX) {
@@ -47,6 +56,23 @@ static double widest_gap_hz(const surveyor *s, uint32_t group)
         widest = fmax(widest, median_gap(s, tx, group, true));
     }
     return widest;
+}
+
+/* One set alone is best, as Doppler then leaves no ghost at its aliases. Failing that, a whole
+ * cycle of the stagger, give or take a few hidden pilots. */
+static uint32_t group_size(const surveyor *s)
+{
+    uint32_t group = 1;
+    if (1.1 * s->layout->prefix_s * widest_gap_hz(s, 1) < 1) {
+        return group;
+    }
+    for (uint32_t tx = 0; tx < s->layout->n_tx; tx++) {
+        const double all = (double)mark_used(s, tx, MAX_GROUP);
+        while ((double)mark_used(s, tx, group) < 0.8 * all) {
+            group++;
+        }
+    }
+    return group;
 }
 
 static double usual_spacing_hz(const surveyor *s)
@@ -73,17 +99,8 @@ static void survey_delay(map_survey *survey, const surveyor *s)
     survey->n_subcarriers = last + 1 - first;
     survey->comb_step = (uint32_t)fmax(0, median_gap(s, 0, 1, false));
 
-    /* One set alone is best, as Doppler then leaves no ghost at its aliases. */
-    double gap_hz = widest_gap_hz(s, 1);
-    survey->group = 1;
-    for (uint32_t group = 2; group <= MAX_GROUP && !(1.1 * layout->prefix_s * gap_hz < 1);
-         group++) {
-        const double closer_hz = widest_gap_hz(s, group);
-        if (closer_hz > 0 && !(closer_hz > 0.99 * gap_hz)) {
-            gap_hz = closer_hz;
-            survey->group = group;
-        }
-    }
+    survey->group = group_size(s);
+    const double gap_hz = widest_gap_hz(s, survey->group);
     if (isnan(gap_hz)) {
         survey->delays_s = (fade_interval){0, layout->prefix_s};
         return;
@@ -106,19 +123,20 @@ static void survey_delay(map_survey *survey, const surveyor *s)
 static void survey_doppler(map_survey *survey, const fade_layout *layout,
                            const map_observation *seen)
 {
-    survey->set_gap_s = layout->frame_period_s;
+    survey->group_gap_s = layout->frame_period_s;
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
-        const uint32_t n = seen->n_sets[tx];
-        const double span_s = seen->sets[tx][n - 1].time_s - seen->sets[tx][0].time_s;
-        if (n > survey->most_sets) {
-            survey->most_sets = n;
-            survey->set_gap_s = span_s > 0 ? span_s / (n - 1) : layout->frame_period_s;
+        const uint32_t n = (uint32_t)map_group_count(survey, seen->n_sets[tx]);
+        const fade_pilot_set *last = seen->sets[tx] + (size_t)(n - 1) * survey->group;
+        const double span_s = last->time_s - seen->sets[tx][0].time_s;
+        if (n > survey->most_groups) {
+            survey->most_groups = n;
+            survey->group_gap_s = span_s > 0 ? span_s / (n - 1) : layout->frame_period_s;
         }
     }
-    if (!(survey->set_gap_s > 0)) {
-        survey->set_gap_s = 1; /* snapshots without times: any unit will do */
+    if (!(survey->group_gap_s > 0)) {
+        survey->group_gap_s = 1; /* snapshots without times: any unit will do */
     }
-    survey->dopplers_hz = (fade_interval){-0.5 / survey->set_gap_s, 0.5 / survey->set_gap_s};
+    survey->dopplers_hz = (fade_interval){-0.5 / survey->group_gap_s, 0.5 / survey->group_gap_s};
     const uint32_t n = layout->n_symbols;
     survey->frame_span_s = n > 1 ? (layout->times_s[n - 1] - layout->times_s[0]) * n / (n - 1) : 0;
 }

@@ -8,15 +8,26 @@
 typedef struct {
     uint32_t first_subcarrier, n_subcarriers; /* the band that holds pilots */
     double band_hz;                           /* its extent plus one gap; 0 for one subcarrier */
-    double even_step_hz;    /* whole subcarrier gaps, fine enough to sample the delays */
-    uint32_t comb_step;     /* the usual gap in a set, in subcarriers; or 0 */
-    uint32_t group;         /* staggered sets that must be combined to span the prefix */
+    double even_step_hz; /* whole subcarrier gaps, fine enough to sample the delays */
+    uint32_t comb_step;  /* the usual gap in a set, in subcarriers; or 0 */
+    uint32_t group; /* staggered sets that are combined, if one alone does not span the prefix */
     fade_interval delays_s; /* free of aliases */
-    uint32_t most_sets;     /* of any antenna */
-    double set_gap_s;       /* that antenna's mean; the frame period if it has one set */
+    uint32_t most_groups;   /* of any antenna */
+    double group_gap_s;     /* that antenna's mean; the frame period if it has one group */
     fade_interval dopplers_hz;
     double frame_span_s; /* of all symbols, plus one gap; 0 for one symbol */
 } map_survey;
+
+static inline size_t map_group_size(const map_survey *survey, size_t n_sets)
+{
+    return map_min(survey->group, n_sets);
+}
+
+/* Sets that do not fill a last group are left out. */
+static inline size_t map_group_count(const map_survey *survey, size_t n_sets)
+{
+    return n_sets / map_group_size(survey, n_sets);
+}
 
 /* Returns false when out of memory. */
 bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_observation *seen);
