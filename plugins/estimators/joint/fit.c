@@ -126,13 +126,14 @@ bool fit_variances(fitter *f, const model *m, position *variances)
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)size, f->factor, (int)size) != 0) {
         return false;
     }
-    for (size_t i = 0; i < size; i++) {
-        const axis_name name = n->active[i / n_paths];
-        double sum = 0;
-        for (size_t j = i; j < size; j++) {
-            sum += f->factor[j * size + i] * f->factor[j * size + i];
+    for (size_t k = 0, i = 0; k < n->n_active; k++) {
+        for (size_t p = 0; p < n_paths; p++, i++) {
+            double sum = 0;
+            for (size_t j = i; j < size; j++) {
+                sum += f->factor[j * size + i] * f->factor[j * size + i];
+            }
+            variances[p].at[n->active[k]] = sum / 2;
         }
-        variances[i % n_paths].at[name] = sum / 2;
     }
     return true;
 }

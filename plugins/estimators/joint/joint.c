@@ -13,7 +13,7 @@
 
 enum { SPACE, TIME, SPACE_TIME };
 enum { METHOD_FFT, METHOD_PARAMETRIC };
-enum { FIGURE_RESIDUAL };
+enum { FIGURE_RESIDUAL, FIGURE_FIRST_DOA };
 /* When Doppler is asked for and a frame has one pilot set. */
 enum { FRAMES_FOR_DOPPLER = 8 };
 
@@ -249,6 +249,24 @@ static void explain(const joint *j, fade_estimate *out)
     }
 }
 
+/* The direct path comes first, but reflections that arrive together can outweigh it. Paths under
+ * a tenth of the strongest may be its sidelobes' leavings, and do not count. */
+static double first_bearing_deg(const fade_estimate *e)
+{
+    double strongest = 0;
+    for (const fade_path *p = e->paths; p < e->paths + e->n_paths; p++) {
+        strongest = fmax(strongest, p->power_lin);
+    }
+    double first_s = INFINITY, doa_deg = NAN;
+    for (const fade_path *p = e->paths; p < e->paths + e->n_paths; p++) {
+        if (p->power_lin >= strongest / 10 && p->delay_s < first_s) {
+            first_s = p->delay_s;
+            doa_deg = p->doa_deg;
+        }
+    }
+    return doa_deg;
+}
+
 static void report_silence(const fade_layout *layout, fade_estimate *out)
 {
     out->has |= FADE_HAS_PATHS | (out->wanted & FADE_HAS_CHANNEL);
@@ -278,6 +296,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     draw_maps(&j->mapper, &j->axes, &j->pursuit.found, out);
     const double unexplained = j->pursuit.fitted.residual / j->observed.n_values;
     out->figures[FIGURE_RESIDUAL] = 10 * log10(fmax(unexplained, 1e-12));
+    out->figures[FIGURE_FIRST_DOA] = first_bearing_deg(out);
     explain(j, out);
     return FADE_OK;
 }
@@ -292,7 +311,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .n_params = FADE_COUNT(params),
     .param_size = sizeof *params,
     .config_size = sizeof(config),
-    .figure_names = (const char *const[]){"residual_db", NULL},
+    .figure_names = (const char *const[]){"residual_db", "first_doa_deg", NULL},
     .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS | FADE_HAS_LINK_POWER | FADE_HAS_ANGLE_SPECTRUM |
              FADE_HAS_DELAY_ANGLE | FADE_HAS_DELAY_DOPPLER,
     .create = create,

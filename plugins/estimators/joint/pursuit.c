@@ -27,7 +27,7 @@ enum {
 #define LEAST_RIDGE 1e-5
 /* A peak this large a part of the residual may be failing only because others mask it. */
 #define MASKED_SHARE 0.2
-/* For saying that paths were left out, when the user accepts any peak. */
+/* For saying that signal is left, when the user accepts any peak. */
 #define SURE_ALARM 1e-3
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,
@@ -271,10 +271,11 @@ static double inspect_residual(pursuit *p, bool full)
     position place;
     transform_residual(p);
     searcher_profile(&p->searcher, p->leftover);
-    const double next = full ? searcher_find(&p->searcher, &place) : 0;
-    p->truncated = full && stands_out(p, p->found.n_paths, next, p->found.residual,
-                                      fmin(p->settings.false_alarm, SURE_ALARM));
-    return p->truncated ? next : fit_noise(p->axes, &p->found);
+    const double next = searcher_find(&p->searcher, &place);
+    const double chance = false_alarm_chance(p->axes, p->found.n_paths, next / p->found.residual);
+    const bool signal = chance <= fmin(p->settings.false_alarm, SURE_ALARM);
+    p->truncated = signal && full && next > p->settings.least_share * p->axes->observed->n_values;
+    return signal ? next : fit_noise(p->axes, &p->found);
 }
 
 /* A cluster of more scatterers than the data can tell apart is fitted well by a few paths, but

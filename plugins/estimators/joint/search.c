@@ -6,6 +6,8 @@
 
 /* Votes within half a resolution cell of each other agree. */
 #define AGREEMENT_RAD 0.95
+/* Of more votes only a sample stands, which any large faction is in; all of them still count. */
+enum { MAX_NOMINEES = 128 };
 
 fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_chips,
                           fade_arena *arena, fade_error *err)
@@ -68,7 +70,7 @@ static peak majority(const axes *a, const peak *votes, uint32_t n)
 {
     uint32_t winner = 0, most = 0;
     double most_energy = 0;
-    for (uint32_t i = 0; i < n && most < n; i++) {
+    for (uint32_t i = 0; i < n && most < n; i += 1 + n / MAX_NOMINEES) {
         uint32_t count = 0;
         double energy = votes[i].energy;
         for (uint32_t j = 0; j < n; j++) {

@@ -60,6 +60,17 @@ static void plan_comb(spectrum *s, uint32_t index, double lattice_hz)
               origin_hz * x->step);
 }
 
+/* FFTW allocates while it runs a size with a large prime factor. */
+static bool has_small_factors(size_t n)
+{
+    for (size_t factor = 2; factor <= 31 && n > 1; factor++) {
+        while (n % factor == 0) {
+            n /= factor;
+        }
+    }
+    return n == 1;
+}
+
 static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool whole_chips,
                                    fade_error *err)
 {
@@ -75,7 +86,8 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
                               fmax(cells, plane), (double)MAX_CELLS);
     }
     const double half_chips = rint(2 / (lattice_hz * o->layout->sample_period_s));
-    whole_chips = whole_chips && x->active && half_chips >= needed / 2 && half_chips <= 8 * needed;
+    whole_chips = whole_chips && x->active && half_chips >= needed / 2 &&
+                  half_chips <= 8 * needed && has_small_factors((size_t)half_chips);
     s->fft_size = whole_chips ? (size_t)half_chips : fade_fft_size((size_t)needed);
     /* Rows a power of two apart would share their cache lines' places. */
     s->cube_stride = (s->fft_size + 15) / 8 * 8;
