@@ -123,7 +123,7 @@ double sim_channel_fastest_hz(const sim_channel *c, double edge_hz)
         fastest_hz = fmax(fastest_hz, fabs(path->doppler_hz) + fabs(path->delay_rate) * edge_hz +
                                           turn_hz + swing_hz);
     }
-    return fastest_hz + fabs(c->receiver->clock_error) * edge_hz;
+    return fastest_hz;
 }
 
 void sim_sampler_init(sim_sampler *s, const sim_channel *channel, fade_arena *arena)
@@ -156,17 +156,12 @@ static const fade_cf *knot(sim_sampler *s, int64_t index)
 
 static void interpolate(sim_sampler *s, double position, fade_cf *gains)
 {
-    const double first = floor(position) + 1 - POINTS / 2.0;
+    float weights[POINTS];
+    const int64_t first = sim_lagrange(position, POINTS, weights);
     memset(gains, 0, s->channel->n_links * sizeof *gains);
     for (int i = 0; i < POINTS; i++) {
-        double above = 1, below = 1;
-        for (int j = 0; j < POINTS; j++) {
-            above *= j == i ? 1 : position - first - j;
-            below *= j == i ? 1 : i - j;
-        }
-        if (above != 0) {
-            sim_add_scaled(gains, knot(s, (int64_t)first + i), (float)(above / below),
-                           s->channel->n_links);
+        if (weights[i] != 0) {
+            sim_add_scaled(gains, knot(s, first + i), weights[i], s->channel->n_links);
         }
     }
 }

@@ -73,7 +73,7 @@ sim_edges *sim_edges_create(const sim_format *format, sim_transmitter *transmitt
     e->transmitter = transmitter;
     e->n_tx = sim_transmitter_antennas(transmitter);
     e->n_kept = n_kept;
-    e->period = fade_fft_size(2 * (size_t)format->n_bins);
+    e->period = sim_quick_size(2 * (size_t)format->n_bins);
     e->row = sim_padded(e->period + TAPS);
     e->centre_bin = format->first_bin + format->signal.bin_offset - first_bin;
     e->tones = sim_tones_create(first_bin, 0, format->n_bins, (double)e->period, e->row);
@@ -115,18 +115,16 @@ static fade_status oversample(sim_edges *e, int64_t symbol, fade_cf *waves, fade
 FADE_INLINE void read_loop(const sim_edges *e, const fade_cf *waves, sim_instants at, float sign,
                            fade_cf *out, size_t stride)
 {
-    const bool centred = e->centre_bin == 0;
-    const double complex step = centred ? 1 : cexp(2 * FADE_PI * I * e->centre_bin * at.step);
-    double complex turn = centred ? 1 : cexp(2 * FADE_PI * I * e->centre_bin * at.first);
-    for (size_t n = 0; n < at.count; n++, turn *= step) {
+    for (size_t n = 0; n < at.count; n++) {
         const double periods = at.first + (double)n * at.step;
         const double position = (periods - floor(periods)) * (double)(e->period * PHASES);
-        const int64_t whole = (int64_t)position;
+        const size_t whole = (size_t)(int64_t)position;
         const float rest = (float)(position - (double)whole);
         const floats *near = (const floats *)(e->spline + whole % PHASES * 2 * TAPS);
         const floats low = near[0] + rest * (near[2] - near[0]);
         const floats high = near[1] + rest * (near[3] - near[1]);
-        const fade_cf factor = sign * (fade_cf)turn;
+        const fade_cf factor =
+            e->centre_bin == 0 ? sign : sign * fade_turn(e->centre_bin * periods);
         for (uint32_t tx = 0; tx < e->n_tx; tx++) {
             const floats *taps = (const floats *)(waves + tx * e->row + whole / PHASES);
             floats sum = low * taps[0] + high * taps[1];

@@ -2,6 +2,8 @@
 
 #include "kernels.h"
 
+#include <string.h>
+
 static double path_power(const sim_paths *paths)
 {
     double total = 0;
@@ -39,7 +41,8 @@ fade_status sim_emitter_start(sim_emitter *e, const sim_format *format,
     return e->symbols || e->noiselike ? FADE_OK : err->code;
 }
 
-fade_status sim_emitter_add(sim_emitter *e, int64_t first, fade_cf *out, fade_error *err)
+fade_status sim_emitter_chunk(sim_emitter *e, int64_t first, bool add, fade_cf *out,
+                              fade_error *err)
 {
     for (size_t done = 0; done < SIM_CHUNK;) {
         const sim_segment *s = e->segment;
@@ -54,7 +57,12 @@ fade_status sim_emitter_add(sim_emitter *e, int64_t first, fade_cf *out, fade_er
         }
         const size_t left = s->count - used, n = left < SIM_CHUNK - done ? left : SIM_CHUNK - done;
         for (size_t rx = 0; rx < e->channel.receiver->n_channels; rx++) {
-            sim_add_scaled(out + rx * SIM_CHUNK + done, s->samples + rx * s->capacity + used, 1, n);
+            const fade_cf *from = s->samples + rx * s->capacity + used;
+            if (add) {
+                sim_add_scaled(out + rx * SIM_CHUNK + done, from, 1, n);
+            } else {
+                memcpy(out + rx * SIM_CHUNK + done, from, n * sizeof *from);
+            }
         }
         done += n;
     }

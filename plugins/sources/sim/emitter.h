@@ -22,8 +22,9 @@ double sim_emitter_sample_power(const sim_emitter *emitter);
 fade_status sim_emitter_start(sim_emitter *emitter, const sim_format *format,
                               const sim_receiver *receiver, double gain_lin, fade_arena *arena,
                               fade_error *err);
-/* Adds the chunk that starts at sample `first` to out[rx][SIM_CHUNK]. Chunks come in order. */
-fade_status sim_emitter_add(sim_emitter *emitter, int64_t first, fade_cf *out, fade_error *err);
+/* Writes or adds the chunk from sample `first` to out[rx][SIM_CHUNK]. Chunks come in order. */
+fade_status sim_emitter_chunk(sim_emitter *emitter, int64_t first, bool add, fade_cf *out,
+                              fade_error *err);
 void sim_emitter_free(sim_emitter *emitter);
 
 #endif

@@ -1,5 +1,7 @@
 #include "format.h"
 
+#include <fadescope/dsp.h>
+
 #include <math.h>
 
 enum { LTE_FFT_SIZE = 2048, LTE_PRB_WIDTH = 12 };
@@ -133,6 +135,18 @@ fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_
 double sim_format_spacing_hz(const sim_format *f)
 {
     return f->tick_hz / f->signal.fft_size;
+}
+
+double sim_format_edge_hz(const sim_format *f)
+{
+    const double lowest = f->first_bin;
+    return fmax(fabs(lowest), fabs(lowest + f->n_bins)) * sim_format_spacing_hz(f);
+}
+
+void sim_format_delay(const sim_format *f, double delay_s, fade_cf *bins)
+{
+    const double step_turns = -delay_s * sim_format_spacing_hz(f);
+    fade_ramp(bins, f->n_bins, (f->first_bin + f->signal.bin_offset) * step_turns, step_turns);
 }
 
 double sim_format_start(const sim_format *f, int64_t symbol)

@@ -24,6 +24,10 @@ typedef struct {
 fade_status sim_format_init(sim_format *format, const sim_config *config, const fade_signal *signal,
                             fade_arena *arena, fade_error *err);
 double sim_format_spacing_hz(const sim_format *format);
+/* How far the band reaches from the carrier. */
+double sim_format_edge_hz(const sim_format *format);
+/* The phase that a delay gives each bin. */
+void sim_format_delay(const sim_format *format, double delay_s, fade_cf *bins);
 /* The tick at which a symbol's prefix starts, and that at which its body does. */
 double sim_format_start(const sim_format *format, int64_t symbol);
 double sim_format_body(const sim_format *format, int64_t symbol);

@@ -46,14 +46,14 @@ FADE_INLINE float exponential(uint32_t random)
     return fabsf((float)exponent * (float)M_LN2 + log_m);
 }
 
-/* Eight xoshiro128++ generators side by side. */
+/* Eight xoshiro128+ generators side by side. Their lowest bits are weak, and are rounded away. */
 FADE_INLINE void draw_words(uint32_t *out, size_t n, const uint32_t *state)
 {
     words a = *(const words *)state, b = *(const words *)(state + LANES);
     words c = *(const words *)(state + 2 * LANES), d = *(const words *)(state + 3 * LANES);
     for (size_t i = 0; i < n; i += LANES) {
-        const words sum = a + d, shifted = b << 9;
-        *(words *)(out + i) = (sum << 7 | sum >> 25) + a;
+        const words shifted = b << 9;
+        *(words *)(out + i) = a + d;
         c ^= a;
         d ^= b;
         b ^= c;
@@ -63,20 +63,26 @@ FADE_INLINE void draw_words(uint32_t *out, size_t n, const uint32_t *state)
     }
 }
 
-/* Box and Muller's method, in short loops so that the processor can overlap their iterations. */
+/* Box and Muller's method, in short loops so that the processor can overlap their iterations. The
+ * draws are alike, so they are interleaved in whichever order is quickest. */
 FADE_INLINE void noise_loop(float *restrict out, const uint32_t *state, float amplitude)
 {
     uint32_t random[2 * SIM_CHUNK];
-    float radius[SIM_CHUNK];
+    float radius[SIM_CHUNK], re[SIM_CHUNK], im[SIM_CHUNK];
     draw_words(random, 2 * SIM_CHUNK, state);
     for (size_t i = 0; i < SIM_CHUNK; i++) {
-        radius[i] = amplitude * sqrtf(exponential(random[i]));
+        radius[i] = exponential(random[i]);
     }
     for (size_t i = 0; i < SIM_CHUNK; i++) {
-        float re, im;
-        phasor(random[SIM_CHUNK + i], &re, &im);
-        out[2 * i] += radius[i] * re;
-        out[2 * i + 1] += radius[i] * im;
+        radius[i] = amplitude * sqrtf(radius[i]);
+        phasor(random[SIM_CHUNK + i], &re[i], &im[i]);
+    }
+    for (size_t i = 0; i < SIM_CHUNK; i += LANES) {
+        const floats x = *(floats *)(radius + i) * *(floats *)(re + i);
+        const floats y = *(floats *)(radius + i) * *(floats *)(im + i);
+        *(floats *)(out + 2 * i) += __builtin_shufflevector(x, y, 0, 8, 1, 9, 4, 12, 5, 13);
+        *(floats *)(out + 2 * i + LANES) +=
+            __builtin_shufflevector(x, y, 2, 10, 3, 11, 6, 14, 7, 15);
     }
 }
 FADE_KERNEL(noise, noise_loop, (float *out, const uint32_t *state, float amplitude),
@@ -86,8 +92,10 @@ void sim_add_noise(fade_cf *out, uint64_t seed, int64_t chunk, float amplitude)
 {
     fade_rng rng = fade_rng_seed(seed, (uint64_t)chunk);
     uint32_t state[4 * LANES];
-    for (size_t i = 0; i < FADE_COUNT(state); i++) {
-        state[i] = (uint32_t)fade_rng_bits(&rng);
+    for (size_t i = 0; i < FADE_COUNT(state); i += 2) {
+        const uint64_t bits = fade_rng_bits(&rng);
+        state[i] = (uint32_t)bits;
+        state[i + 1] = (uint32_t)(bits >> 32);
     }
     noise((float *)out, state, amplitude);
 }
@@ -180,6 +188,49 @@ void sim_combine(fade_cf *out, sim_rows rows, const fade_cf *gains, const fade_c
     combine(out, rows, gains, factor, n);
 }
 
+FADE_INLINE void blend_loop(fade_cf *restrict out, sim_rows factors, const fade_cf *rows,
+                            size_t stride, const float *weights)
+{
+    const size_t n = factors.stride;
+    const float w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
+    for (size_t t = 0; t < factors.count; t++, rows += stride) {
+        for (size_t i = 0; i < n; i += LANES / 2) {
+            const floats sum =
+                w0 * *(const floats *)(rows + i) + w1 * *(const floats *)(rows + n + i) +
+                w2 * *(const floats *)(rows + 2 * n + i) + w3 * *(const floats *)(rows + 3 * n + i);
+            floats term = product(*(const floats *)(factors.first + t * n + i), sum);
+            if (t > 0) {
+                term += *(floats *)(out + i);
+            }
+            *(floats *)(out + i) = term;
+        }
+    }
+}
+FADE_KERNEL(blend, blend_loop,
+            (fade_cf * out, sim_rows factors, const fade_cf *rows, size_t stride,
+             const float *weights),
+            (out, factors, rows, stride, weights))
+
+void sim_blend(fade_cf *out, sim_rows factors, const fade_cf *rows, size_t stride,
+               const float *weights)
+{
+    blend(out, factors, rows, stride, weights);
+}
+
+int64_t sim_lagrange(double position, int n, float *weights)
+{
+    const double first = floor(position) + 1 - n / 2.0;
+    for (int i = 0; i < n; i++) {
+        double above = 1, below = 1;
+        for (int j = 0; j < n; j++) {
+            above *= j == i ? 1 : position - first - j;
+            below *= j == i ? 1 : i - j;
+        }
+        weights[i] = (float)(above / below);
+    }
+    return (int64_t)first;
+}
+
 FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
 {
     size_t i = 0;
@@ -212,16 +263,18 @@ void sim_add_scaled(fade_cf *out, const fade_cf *in, float weight, size_t n)
     scaled((float *)out, (const float *)in, weight, 2 * n);
 }
 
-FADE_INLINE void weighted_loop(float *restrict out, const float *in, const float *weights, size_t n)
+FADE_INLINE void weigh_loop(float *restrict out, const float *in, const float *weights, size_t n,
+                            bool add)
 {
     for (size_t i = 0; i < n; i++) {
-        out[i] += weights[i] * in[i];
+        out[i] = add ? out[i] + weights[i] * in[i] : weights[i] * in[i];
     }
 }
-FADE_KERNEL(weighted, weighted_loop, (float *out, const float *in, const float *weights, size_t n),
-            (out, in, weights, n))
+FADE_KERNEL(weigh, weigh_loop,
+            (float *out, const float *in, const float *weights, size_t n, bool add),
+            (out, in, weights, n, add))
 
-void sim_add_weighted(fade_cf *out, const fade_cf *in, const float *weights, size_t n)
+void sim_weigh(fade_cf *out, const fade_cf *in, const float *weights, size_t n, bool add)
 {
-    weighted((float *)out, (const float *)in, weights, 2 * n);
+    weigh((float *)out, (const float *)in, weights, 2 * n, add);
 }

@@ -7,7 +7,8 @@
 enum {
     SIM_BLOCK = 16,   /* sim_combine works on whole blocks, so its rows are padded to them */
     SIM_CHUNK = 1024, /* noise is drawn this many samples at a time */
-    SIM_RAYS = 64,    /* sinusoids in one fading process */
+    SIM_BLEND_ROWS = 4,
+    SIM_RAYS = 64, /* sinusoids in one fading process */
 };
 
 /* Each kind of draw has streams of its own, so that no setting disturbs another's draws. */
@@ -42,11 +43,17 @@ typedef struct {
 /* out[i] += factor[i] sum_j gains[j] row_j[i], for i below sim_padded(n). `factor` may be NULL. */
 void sim_combine(fade_cf *out, sim_rows rows, const fade_cf *gains, const fade_cf *factor,
                  size_t n);
+/* out[i] = sum_t factor_t[i] sum_j weights[j] row_tj[i]. Each factor has SIM_BLEND_ROWS rows, and
+ * those of the next are `stride` further on. All rows are as long as the factors' stride. */
+void sim_blend(fade_cf *out, sim_rows factors, const fade_cf *rows, size_t stride,
+               const float *weights);
+/* The weights of the `n` whole positions around `position`; returns the first of those. */
+int64_t sim_lagrange(double position, int n, float *weights);
 /* out = a b; `out` may be `a`. */
 void sim_multiply(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n);
 /* out += weight in. */
 void sim_add_scaled(fade_cf *out, const fade_cf *in, float weight, size_t n);
-/* out += weights in, with each real weight stored twice, for I and for Q. */
-void sim_add_weighted(fade_cf *out, const fade_cf *in, const float *weights, size_t n);
+/* out = weights in, or out += that, with each real weight stored twice, for I and for Q. */
+void sim_weigh(fade_cf *out, const fade_cf *in, const float *weights, size_t n, bool add);
 
 #endif

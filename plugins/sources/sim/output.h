@@ -4,8 +4,6 @@
 
 #include <fadescope/stream.h>
 
-/* The stored value that stands for 1; 0 for cf32. */
-double sim_full_scale(fade_sample_type type);
 /* From rows[channel][SIM_CHUNK] to out[n][channel], rounding and clipping. n is at most a chunk. */
 void sim_store(fade_sample_type type, const fade_cf *rows, uint32_t n_channels, size_t n,
                void *out);

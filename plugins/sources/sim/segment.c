@@ -3,7 +3,6 @@
 #include "kernels.h"
 
 #include <math.h>
-#include <string.h>
 
 /* The worst error in amplitude that blending may leave. */
 static const double tolerance = 1e-4;
@@ -44,7 +43,8 @@ fade_status sim_segment_init(sim_segment *s, const sim_channel *channel, size_t 
                              double edge_hz, fade_arena *arena, fade_error *err)
 {
     const double span_s = (double)longest / channel->receiver->rate_hz;
-    const double fastest_hz = sim_channel_fastest_hz(channel, edge_hz);
+    const double fastest_hz =
+        sim_channel_fastest_hz(channel, edge_hz) + fabs(channel->receiver->clock_error) * edge_hz;
     s->n_nodes = nodes_needed(FADE_PI * fastest_hz * span_s);
     if (s->n_nodes > SIM_MAX_NODES) {
         return fade_error_set(err, FADE_ERR_RANGE,
@@ -76,7 +76,6 @@ void sim_segment_begin(sim_segment *s, int64_t first, size_t count)
     const sim_channel *c = s->sampler.channel;
     s->first = first;
     s->count = count;
-    memset(s->samples, 0, c->receiver->n_channels * s->capacity * sizeof *s->samples);
     for (uint32_t q = 0; q < s->n_nodes; q++) {
         sim_sampler_gains(&s->sampler, sim_segment_time_s(s, q), s->gains + q * c->n_links);
     }
@@ -91,6 +90,6 @@ const fade_cf *sim_segment_gains(const sim_segment *s, uint32_t node, uint32_t t
 
 void sim_segment_add(sim_segment *s, uint32_t node, uint32_t rx, const fade_cf *frozen)
 {
-    sim_add_weighted(s->samples + rx * s->capacity, frozen, s->weights + 2 * node * s->capacity,
-                     s->count);
+    sim_weigh(s->samples + rx * s->capacity, frozen, s->weights + 2 * node * s->capacity, s->count,
+              node > 0);
 }

@@ -22,13 +22,13 @@ typedef struct {
 /* For runs of up to `longest` samples of a signal that reaches `edge_hz`. */
 fade_status sim_segment_init(sim_segment *segment, const sim_channel *channel, size_t longest,
                              double edge_hz, fade_arena *arena, fade_error *err);
-/* Clears the samples and finds the gains. */
+/* Finds the gains. */
 void sim_segment_begin(sim_segment *segment, int64_t first, size_t count);
 double sim_segment_time_s(const sim_segment *segment, uint32_t node);
 /* [path] */
 const fade_cf *sim_segment_gains(const sim_segment *segment, uint32_t node, uint32_t tx,
                                  uint32_t rx);
-/* Blends in what `rx` would receive if the channel stayed as it is at `node`. */
+/* Blends in what `rx` would receive if the channel stayed as it is at `node`; node 0 first. */
 void sim_segment_add(sim_segment *segment, uint32_t node, uint32_t rx, const fade_cf *frozen);
 
 #endif

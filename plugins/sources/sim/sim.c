@@ -24,7 +24,7 @@ typedef struct {
 
 static size_t choose_block(const simulator *s, const sim_config *config)
 {
-    const double usual_s = 2e-3, usual_bytes = 1 << 20, most_bytes = 1 << 26;
+    const double usual_s = 2e-3, usual_bytes = 1 << 18, most_bytes = 1 << 26;
     const bool given = config->block_samples != FADE_ABSENT;
     const double wanted =
         given ? (double)config->block_samples : ceil(usual_s * s->world.receiver.rate_hz);

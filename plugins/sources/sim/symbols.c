@@ -6,9 +6,8 @@
 
 #include "edges.h"
 #include "kernels.h"
+#include "response.h"
 #include "tones.h"
-
-#include <fadescope/dsp.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -24,13 +23,13 @@ struct sim_symbols {
     sim_tones *tones;
     sim_edges *edges;
     sim_segment segment;
+    sim_response response;
     int64_t symbol; /* the next */
     double ticks_per_sample;
     size_t width;      /* of a row of bins, padded */
     size_t n_late;     /* samples in which some path carries an earlier symbol */
     fade_cf *sent;     /* [tx][width] */
     fade_cf *timed;    /* [tx][width]: `sent`, moved to the segment's first sample */
-    fade_cf *delays;   /* [path][width] */
     fade_cf *late;     /* [tx][path][capacity]: what is carried, less what was assumed */
     fade_cf *spectrum; /* [width] */
     fade_cf *frozen;   /* one antenna's samples at one node */
@@ -86,21 +85,6 @@ static int64_t symbol_carried(const sim_symbols *s, const sim_path *path, int64_
     return symbol;
 }
 
-static void delay_phases(const sim_symbols *s, double delay_s, fade_cf *out)
-{
-    const sim_format *f = s->format;
-    const double step_turns = -delay_s * sim_format_spacing_hz(f);
-    fade_ramp(out, f->n_bins, (f->first_bin + f->signal.bin_offset) * step_turns, step_turns);
-}
-
-static void place_paths(sim_symbols *s, double time_s)
-{
-    for (uint32_t p = 0; p < s->channel->paths.count; p++) {
-        delay_phases(s, sim_path_delay_s(&s->channel->paths.items[p], time_s),
-                     s->delays + p * s->width);
-    }
-}
-
 static size_t longest_segment(const sim_symbols *s)
 {
     int64_t ticks = 0;
@@ -128,19 +112,19 @@ static fade_status allocate(sim_symbols *s, fade_error *err)
     const sim_format *f = s->format;
     const size_t longest = longest_segment(s), n_tx = s->channel->n_tx;
     const size_t n_paths = s->channel->paths.count;
-    const double spacing_hz = sim_format_spacing_hz(f), lowest = f->first_bin;
-    const double edge_hz = fmax(fabs(lowest), fabs(lowest + f->n_bins)) * spacing_hz;
-    const fade_status status =
-        sim_segment_init(&s->segment, s->channel, longest, edge_hz, &s->arena, err);
+    fade_status status =
+        sim_segment_init(&s->segment, s->channel, longest, sim_format_edge_hz(f), &s->arena, err);
+    if (status == FADE_OK) {
+        status = sim_response_init(&s->response, f, s->channel, &s->arena);
+    }
     if (status != FADE_OK) {
         return status;
     }
     const size_t capacity = s->segment.capacity;
-    const double period = f->rate_hz / spacing_hz;
-    s->width = sim_padded(f->n_bins);
+    const double period = f->rate_hz / sim_format_spacing_hz(f);
+    s->width = s->response.width;
     s->sent = fade_arena_alloc(&s->arena, n_tx * s->width, sizeof(fade_cf));
     s->timed = fade_arena_alloc(&s->arena, n_tx * s->width, sizeof(fade_cf));
-    s->delays = fade_arena_alloc(&s->arena, n_paths * s->width, sizeof(fade_cf));
     s->late = fade_arena_alloc(&s->arena, n_tx * n_paths * capacity, sizeof(fade_cf));
     s->spectrum = fade_arena_alloc(&s->arena, s->width, sizeof(fade_cf));
     s->frozen =
@@ -170,7 +154,6 @@ sim_symbols *sim_symbols_create(const sim_format *format, sim_transmitter *trans
         sim_symbols_destroy(s);
         return NULL;
     }
-    place_paths(s, 0);
     s->symbol = INT64_MIN;
     for (uint32_t p = 0; p < channel->paths.count; p++) {
         const int64_t symbol = symbol_carried(s, &channel->paths.items[p], 0);
@@ -236,15 +219,13 @@ static fade_status find_all_late(sim_symbols *s, fade_error *err)
 static void move_to_node(sim_symbols *s, uint32_t node)
 {
     const sim_receiver *r = s->channel->receiver;
-    if (s->channel->delays_move) {
-        place_paths(s, sim_segment_time_s(&s->segment, node));
-    }
+    sim_response_move(&s->response, sim_segment_time_s(&s->segment, node));
     if (node > 0 && r->clock_error == 0) {
         return;
     }
     const double into_body = tick_at(s, s->segment.first) - sim_format_body(s->format, s->symbol);
     const double drift_s = r->clock_error * s->segment.nodes[node] / r->rate_hz;
-    delay_phases(s, -into_body / s->format->tick_hz - drift_s, s->spectrum);
+    sim_format_delay(s->format, -into_body / s->format->tick_hz - drift_s, s->spectrum);
     for (uint32_t tx = 0; tx < s->channel->n_tx; tx++) {
         sim_multiply(s->timed + tx * s->width, s->sent + tx * s->width, s->spectrum,
                      s->format->n_bins);
@@ -254,12 +235,7 @@ static void move_to_node(sim_symbols *s, uint32_t node)
 static void receive(sim_symbols *s, uint32_t node, uint32_t rx)
 {
     const size_t n_paths = s->channel->paths.count, capacity = s->segment.capacity;
-    memset(s->spectrum, 0, s->width * sizeof *s->spectrum);
-    for (uint32_t tx = 0; tx < s->channel->n_tx; tx++) {
-        sim_combine(s->spectrum, (sim_rows){s->delays, s->width, n_paths},
-                    sim_segment_gains(&s->segment, node, tx, rx), s->timed + tx * s->width,
-                    s->width);
-    }
+    sim_response_apply(&s->response, rx, s->timed, s->spectrum);
     sim_tones_run(s->tones, s->spectrum, s->frozen);
     for (uint32_t tx = 0; tx < s->channel->n_tx; tx++) {
         sim_combine(s->frozen, (sim_rows){s->late + tx * n_paths * capacity, capacity, n_paths},

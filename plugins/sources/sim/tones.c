@@ -21,6 +21,12 @@ struct sim_tones {
     fade_cf *before, *response, *work[2];
 };
 
+size_t sim_quick_size(size_t n)
+{
+    const size_t size = fade_fft_size(n);
+    return size > 512 && size % 3 == 0 ? size / 3 * 4 : size;
+}
+
 static fade_cf *values_for(sim_tones *t, size_t n)
 {
     return fade_arena_alloc(&t->arena, n, sizeof(fade_cf));
@@ -71,7 +77,7 @@ sim_tones *sim_tones_create(int32_t first_bin, double offset, size_t n_bins, dou
     const bool whole = fabs(period - rint(period)) < 1e-7 && (double)n_bins <= rint(period);
     t->n_bins = n_bins;
     t->n_samples = n_samples;
-    t->size = whole ? (size_t)rint(period) : fade_fft_size(n_bins + n_samples - 1);
+    t->size = whole ? (size_t)rint(period) : sim_quick_size(n_bins + n_samples - 1);
     t->inverse = fade_fft_create(t->size, FADE_FFT_INVERSE);
     t->spectrum = values_for(t, t->size);
     if (!t->inverse ||

@@ -7,6 +7,9 @@
 
 typedef struct sim_tones sim_tones;
 
+/* A transform size of at least n that is quick with an unmeasured plan. */
+size_t sim_quick_size(size_t n);
+
 /* The period, in samples, need not be whole. Returns NULL when out of memory. */
 sim_tones *sim_tones_create(int32_t first_bin, double offset, size_t n_bins, double period,
                             size_t n_samples);

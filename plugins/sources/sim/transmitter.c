@@ -19,6 +19,11 @@ enum {
 static const char *const tdd_patterns[] = {"DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD",
                                            "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD"};
 
+/* Neighbouring subcarriers that go to neighbouring bins. */
+typedef struct {
+    uint32_t subcarrier, bin, count;
+} run;
+
 struct sim_transmitter {
     fade_arena arena;
     const sim_format *format;
@@ -31,9 +36,13 @@ struct sim_transmitter {
     fade_cf points[64]; /* the constellation, by its bits */
     fade_payload *payload;
     fade_fft *dft;
-    fade_cf *data;       /* [layer][data] */
+    fade_cf *data;       /* [layer][data], with room for a whole frame */
     fade_cf *spread_row; /* [spread] */
     fade_cf *grids;      /* [slot][tx][symbol][subcarrier] */
+    run *runs;
+    uint32_t n_runs;
+    uint32_t *data_places, *unused_places; /* elements, in order */
+    size_t n_data_places, n_unused_places;
     int64_t held[FRAME_SLOTS];
 };
 
@@ -87,6 +96,38 @@ static void make_points(sim_transmitter *t)
     }
 }
 
+static bool in_band(const sim_format *f, int32_t bin)
+{
+    return (uint32_t)(bin - f->first_bin) < f->n_bins;
+}
+
+static void find_places(sim_transmitter *t)
+{
+    const fade_signal *s = &t->signal;
+    t->runs = fade_arena_alloc(&t->arena, s->n_subcarriers, sizeof *t->runs);
+    t->data_places = fade_arena_alloc(&t->arena, t->plane, sizeof *t->data_places);
+    t->unused_places = fade_arena_alloc(&t->arena, t->plane, sizeof *t->unused_places);
+    if (t->arena.failed) {
+        return;
+    }
+    for (uint32_t k = 0; k < s->n_subcarriers; k++) {
+        if (!in_band(t->format, s->bins[k])) {
+            continue;
+        }
+        if (t->n_runs == 0 || s->bins[k] != s->bins[k - 1] + 1) {
+            t->runs[t->n_runs++] = (run){k, (uint32_t)(s->bins[k] - t->format->first_bin), 0};
+        }
+        t->runs[t->n_runs - 1].count++;
+    }
+    for (uint32_t i = 0; i < t->plane; i++) {
+        if (s->elements[i] == FADE_ELEMENT_DATA) {
+            t->data_places[t->n_data_places++] = i;
+        } else if (s->elements[i] == FADE_ELEMENT_UNUSED) {
+            t->unused_places[t->n_unused_places++] = i;
+        }
+    }
+}
+
 static fade_status plan_spreading(sim_transmitter *t, fade_error *err)
 {
     for (uint32_t i = 0; i < t->signal.n_symbols; i++) {
@@ -107,7 +148,8 @@ static fade_status prepare(sim_transmitter *t, fade_error *err)
 {
     const fade_signal *s = &t->signal;
     make_points(t);
-    t->data = fade_arena_alloc(&t->arena, s->n_tx * s->n_data, sizeof *t->data);
+    find_places(t);
+    t->data = fade_arena_alloc(&t->arena, s->n_tx * t->plane, sizeof *t->data);
     t->grids = fade_arena_alloc(&t->arena, FRAME_SLOTS * s->n_tx * t->plane, sizeof *t->grids);
     if (s->payload && s->n_data > 0) {
         t->payload = fade_payload_create(s->payload, s->n_data * s->n_tx * s->modulation, err);
@@ -203,11 +245,6 @@ double sim_transmitter_element_power(const sim_transmitter *t)
     return used > 0 ? total / used : 0;
 }
 
-static bool in_band(const sim_format *f, int32_t bin)
-{
-    return (uint32_t)(bin - f->first_bin) < f->n_bins;
-}
-
 double sim_transmitter_sample_power(const sim_transmitter *t)
 {
     const fade_signal *s = &t->signal;
@@ -264,10 +301,8 @@ static void place_data(const sim_transmitter *t, const fade_cf *data, fade_cf *p
 {
     const fade_signal *s = &t->signal;
     if (s->spreading != FADE_SPREAD_CODE) {
-        for (size_t i = 0; i < t->plane; i++) {
-            if (s->elements[i] == FADE_ELEMENT_DATA) {
-                plane[i] = *data++;
-            }
+        for (size_t i = 0; i < t->n_data_places; i++) {
+            plane[t->data_places[i]] = data[i];
         }
         return;
     }
@@ -295,10 +330,10 @@ static fade_status finish_subframe(const sim_transmitter *t, uint64_t count, fad
     const size_t sent = (size_t)n_sent * s->n_subcarriers;
     for (uint32_t tx = 0; tx < s->n_tx; tx++) {
         fade_cf *plane = grid + tx * t->plane;
-        for (size_t i = 0; i < sent && !broadcasts; i++) {
-            if (s->elements[i] == FADE_ELEMENT_UNUSED && plane[i] == 0) {
-                draw_points(t, rng, plane + i, 1);
-            }
+        const size_t n_fill = broadcasts ? 0 : t->n_unused_places;
+        draw_points(t, rng, t->data, n_fill);
+        for (size_t i = 0; i < n_fill; i++) {
+            plane[t->unused_places[i]] = t->data[i];
         }
         memset(plane + sent, 0, (t->plane - sent) * sizeof *plane);
     }
@@ -345,10 +380,9 @@ fade_status sim_transmitter_symbol(sim_transmitter *t, int64_t symbol, fade_cf *
     const float scale = (float)sqrt(sim_format_spacing_hz(f) / f->rate_hz);
     const fade_cf *row = grid + (symbol - frame * s->n_symbols) * s->n_subcarriers;
     for (uint32_t tx = 0; tx < s->n_tx; tx++, row += t->plane, bins += stride) {
-        for (uint32_t k = 0; k < s->n_subcarriers; k++) {
-            if (in_band(f, s->bins[k])) {
-                bins[s->bins[k] - f->first_bin] = scale * row[k];
-            }
+        memset(bins, 0, f->n_bins * sizeof *bins);
+        for (const run *r = t->runs; r < t->runs + t->n_runs; r++) {
+            sim_add_scaled(bins + r->bin, row + r->subcarrier, scale, r->count);
         }
     }
     return FADE_OK;

@@ -17,7 +17,7 @@ double sim_transmitter_element_power(const sim_transmitter *transmitter);
 /* The same of a received sample, in the strongest symbol. */
 double sim_transmitter_sample_power(const sim_transmitter *transmitter);
 /* Fills bins[tx][stride] from the format's first bin on, scaled for a unitary FFT at the receiver's
- * rate. Holes are left as they are. */
+ * rate. */
 fade_status sim_transmitter_symbol(sim_transmitter *transmitter, int64_t symbol, fade_cf *bins,
                                    size_t stride, fade_error *err);
 

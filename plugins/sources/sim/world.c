@@ -215,9 +215,8 @@ fade_status sim_world_init(sim_world *w, const sim_config *config, const fade_co
 fade_status sim_world_chunk(sim_world *w, int64_t chunk, fade_cf *out, fade_error *err)
 {
     const int64_t first = chunk * SIM_CHUNK;
-    memset(out, 0, (size_t)w->receiver.n_channels * SIM_CHUNK * sizeof *out);
     for (uint32_t i = 0; i < w->n_emitters; i++) {
-        const fade_status status = sim_emitter_add(&w->emitters[i], first, out, err);
+        const fade_status status = sim_emitter_chunk(&w->emitters[i], first, i > 0, out, err);
         if (status != FADE_OK) {
             return status;
         }
