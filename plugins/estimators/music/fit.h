@@ -12,6 +12,12 @@ typedef struct {
     double left[MAX_WAVES]; /* [signal], the share of its eigenvector outside their span */
 } wave_set;
 
+static inline wave_set waves_without(wave_set w, size_t index)
+{
+    w.place[index] = w.place[--w.count];
+    return w;
+}
+
 typedef struct {
     const manifold *array;
     const subspace *space;

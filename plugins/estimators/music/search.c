@@ -6,7 +6,7 @@ enum {
     STARTS = 3, /* the grid may rank peaks of nearly one height wrongly */
     /* Pairs cost the square of the grid. Arrays beyond these have low sidelobes and do without. */
     MAX_PAIR_GRID = 160,
-    MAX_PAIR_WAVES = 3,
+    MAX_PAIR_WAVES = 4,
 };
 
 void search_init(searcher *s, fitter *fit, fade_arena *arena)
@@ -119,19 +119,32 @@ void search_add(searcher *s, wave_set *w)
     *w = best;
 }
 
+/* Refines `others` plus the best pair. */
+static void try_pairs(searcher *s, wave_set others, wave_set *best)
+{
+    if (s->fit->array->n_grid <= MAX_PAIR_GRID && others.count + 2 <= MAX_PAIR_WAVES &&
+        scan_singles(s, &others)) {
+        scan_pairs(s);
+        try_peaks(s, &others, true, best);
+    }
+}
+
 void search_add_coherent(searcher *s, wave_set *w)
 {
     const wave_set before = *w;
     search_add(s, w);
-    if (s->fit->array->n_grid > MAX_PAIR_GRID || before.count > MAX_PAIR_WAVES) {
-        return;
-    }
     for (size_t i = 0; i < before.count; i++) {
-        wave_set others = before;
-        others.place[i] = others.place[--others.count];
-        if (scan_singles(s, &others)) {
-            scan_pairs(s);
-            try_peaks(s, &others, true, w);
+        try_pairs(s, waves_without(before, i), w);
+    }
+}
+
+bool search_exchange(searcher *s, wave_set *w)
+{
+    const wave_set before = *w;
+    for (size_t i = 1; i < before.count; i++) {
+        for (size_t j = 0; j < i; j++) {
+            try_pairs(s, waves_without(waves_without(before, i), j), w);
         }
     }
+    return w->cost < 0.99 * before.cost;
 }

@@ -18,5 +18,7 @@ void search_add(searcher *s, wave_set *w);
 /* Also tries the best pair in place of each wave, since the one wave that best fits two coherent
  * ones may be near neither. */
 void search_add_coherent(searcher *s, wave_set *w);
+/* Tries the best pair in place of each two waves, to leave a false minimum. True if it did. */
+bool search_exchange(searcher *s, wave_set *w);
 
 #endif

@@ -2,7 +2,10 @@
 
 #include <math.h>
 
-enum { MAX_UNPROVEN = 3 }; /* waves to add in the hope of a fit */
+enum {
+    MAX_UNPROVEN = 3, /* waves to add in the hope of bettering a fit that is good enough */
+    MAX_EXCHANGES = 3,
+};
 
 /* The chance that a misfit with no wave in it is taken for one: on its own evidence, and when the
  * wave also brings the fit within what is expected. */
@@ -72,24 +75,58 @@ static double chance_of_gain(const fitter *f, const wave_set *fewer, const wave_
                (double)(more->count - fewer->count) * log(f->array->beams));
 }
 
+static bool is_better(const fitter *f, const wave_set *fewer, const wave_set *more)
+{
+    const double limit = judge(f, more) < judge(f, fewer)
+                             ? pow(SUPPORTED_ECHO_CHANCE, (double)(more->count - fewer->count))
+                             : ECHO_CHANCE;
+    return chance_of_gain(f, fewer, more) < limit;
+}
+
 /* Coherent waves share one eigenvector, so there may be more waves than signals. */
 static void add_echoes(searcher *s, wave_set *best)
 {
     fitter *f = s->fit;
     wave_set trial = *best;
     /* From (antennas + rank) / 2 waves on, different sets can give the same signals. */
-    while (judge(f, best) != FITS_NOISE && 2 * (trial.count + 1) < f->space->m + f->rank &&
-           trial.count < MAX_WAVES && trial.count < best->count + MAX_UNPROVEN) {
-        search_add_coherent(s, &trial);
-        if (!is_sound(f, &trial)) {
-            continue;
+    while (2 * (trial.count + 1) < f->space->m + f->rank && trial.count < MAX_WAVES) {
+        const fit_quality quality = judge(f, best);
+        if (quality == FITS_NOISE ||
+            (quality == FITS_ARRAY_ERROR && trial.count >= best->count + MAX_UNPROVEN)) {
+            return;
         }
-        const double limit = judge(f, &trial) < judge(f, best)
-                                 ? pow(SUPPORTED_ECHO_CHANCE, (double)(trial.count - best->count))
-                                 : ECHO_CHANCE;
-        if (chance_of_gain(f, best, &trial) < limit) {
+        search_add_coherent(s, &trial);
+        if (!isfinite(trial.cost)) {
+            return;
+        }
+        /* The search for two was already exhaustive. */
+        bool moved = trial.count > 2;
+        for (int n = 0; n < MAX_EXCHANGES && moved && judge(f, &trial) != FITS_NOISE; n++) {
+            moved = search_exchange(s, &trial);
+        }
+        if (is_sound(f, &trial) && is_better(f, best, &trial)) {
             *best = trial;
         }
+    }
+}
+
+/* A wave that stood in for others early in the search may since have lost its purpose. */
+static void drop_idle_echoes(fitter *f, wave_set *best)
+{
+    while (best->count > f->rank + 1) {
+        fit_evaluate(f, best);
+        size_t weakest = 0;
+        for (size_t i = 1; i < best->count; i++) {
+            if (creal(fit_cross_power(f, i, i)) < creal(fit_cross_power(f, weakest, weakest))) {
+                weakest = i;
+            }
+        }
+        wave_set fewer = waves_without(*best, weakest);
+        fit_refine(f, &fewer);
+        if (!is_sound(f, &fewer) || is_better(f, &fewer, best)) {
+            return;
+        }
+        *best = fewer;
     }
 }
 
@@ -102,6 +139,7 @@ static bool find_waves(searcher *s, bool decorrelate, wave_set *w)
     }
     if (decorrelate && isfinite(w->cost)) {
         add_echoes(s, w);
+        drop_idle_echoes(s->fit, w);
     }
     return is_sound(s->fit, w);
 }
