@@ -1,0 +1,1 @@
+suites += {'kraken': files('heimdall.c', 'kraken.c')}

@@ -1,0 +1,1 @@
+suites += {'music': files('music.c')}

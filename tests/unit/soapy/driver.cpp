@@ -1,0 +1,240 @@
+// A SoapySDR driver with no hardware, whose faults are scripted by its arguments:
+//
+//   format      the native type (CS16, with a rail of 2048)
+//   stamps=0    no hardware time
+//   start       refuse, require, late or mute: what it makes of a timed start
+//   fault       overflow, skip, abrupt, reset, unplug or hang, once, at sample 4096
+//   log         a file to which it appends each setting
+//
+// Sample n of channel c is n % 101 + j(c + 8 k), where k is the carrier in units of 100 MHz.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <atomic>
+#include <cmath>
+#include <fstream>
+#include <stdexcept>
+
+namespace
+{
+
+using std::string;
+using Names = std::vector<string>;
+
+constexpr long long FAULT_AT = 4096, LOST = 777, BACKLOG = 3000, CLOCK_START_NS = 5000000000;
+
+// These outlive a device, as the state of a socket outlives what is plugged into it.
+std::atomic<bool> faulted{false};
+std::atomic<int> absences{0};
+
+class TestRadio : public SoapySDR::Device
+{
+  public:
+    explicit TestRadio(SoapySDR::Kwargs given) : args(std::move(given))
+    {
+        if (option("absent") == "1" || absences-- > 0) {
+            throw std::runtime_error("no such radio");
+        }
+    }
+
+    size_t getNumChannels(int) const override
+    {
+        return 4;
+    }
+    Names listAntennas(int, size_t) const override
+    {
+        return {"RX1", "RX2"};
+    }
+    void setAntenna(int, size_t channel, const string &name) override
+    {
+        log("antenna", channel, name);
+    }
+    Names listClockSources() const override
+    {
+        return {"internal", "external"};
+    }
+    void setClockSource(const string &name) override
+    {
+        log("clock", 0, name);
+    }
+    void setTimeSource(const string &name) override
+    {
+        log("time", 0, name);
+    }
+    void setBandwidth(int, size_t channel, double hz) override
+    {
+        log("bandwidth", channel, hz);
+    }
+
+    // 48 MHz over a whole number.
+    void setSampleRate(int, size_t, double hz) override
+    {
+        if (hz > 48e6) {
+            throw std::runtime_error("too fast");
+        }
+        rate_hz = 48e6 / std::round(48e6 / hz);
+    }
+    double getSampleRate(int, size_t) const override
+    {
+        return rate_hz;
+    }
+
+    SoapySDR::RangeList getFrequencyRange(int, size_t) const override
+    {
+        return {{50e6, 1000e6}};
+    }
+    void setFrequency(int, size_t channel, double hz, const SoapySDR::Kwargs &) override
+    {
+        if (hz == 666e6 && channel == 1) {
+            throw std::runtime_error("no lock");
+        }
+        log("carrier", channel, hz);
+        carrier_hz = std::round(hz / 1e3) * 1e3;
+        tuned_at = count ? count + BACKLOG : 0;
+    }
+    double getFrequency(int, size_t) const override
+    {
+        return carrier_hz;
+    }
+
+    bool hasGainMode(int, size_t) const override
+    {
+        return true;
+    }
+    void setGainMode(int, size_t channel, bool automatic) override
+    {
+        log("agc", channel, automatic);
+    }
+    SoapySDR::Range getGainRange(int, size_t) const override
+    {
+        return {0, 60};
+    }
+    void setGain(int, size_t channel, double db) override
+    {
+        log("gain", channel, db);
+        gain_db = db;
+    }
+    double getGain(int, size_t) const override
+    {
+        return gain_db;
+    }
+
+    bool hasHardwareTime(const string &) const override
+    {
+        return option("stamps") != "0";
+    }
+    long long getHardwareTime(const string &) const override
+    {
+        return CLOCK_START_NS;
+    }
+
+    Names getStreamFormats(int, size_t) const override
+    {
+        return {option("format", SOAPY_SDR_CS16), SOAPY_SDR_CF32};
+    }
+    string getNativeStreamFormat(int, size_t, double &full_scale) const override
+    {
+        const string native = option("format", SOAPY_SDR_CS16);
+        full_scale = native == SOAPY_SDR_CF32 ? 1 : native.back() == '8' ? 128 : 2048;
+        return native;
+    }
+    SoapySDR::Stream *setupStream(int, const string &type, const std::vector<size_t> &chosen,
+                                  const SoapySDR::Kwargs &stream_args) override
+    {
+        log("stream", 0, SoapySDR::KwargsToString(stream_args));
+        format = type;
+        channels = chosen;
+        return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+
+    int activateStream(SoapySDR::Stream *, int flags, long long at_ns, size_t) override
+    {
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        if (option("start") == (timed ? "refuse" : "require")) {
+            return SOAPY_SDR_NOT_SUPPORTED;
+        }
+        log("start", 0, timed ? (at_ns - CLOCK_START_NS) / 1000000 : 0);
+        if (timed && option("start") == "late" && at_ns - CLOCK_START_NS < 300000000) {
+            stuck = SOAPY_SDR_STREAM_ERROR;
+        } else if (timed && option("start") == "mute") {
+            stuck = SOAPY_SDR_TIMEOUT;
+        }
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *planes, size_t room, int &flags,
+                   long long &stamp_ns, long) override
+    {
+        const string fault = count == FAULT_AT && !faulted.exchange(true) ? option("fault") : "";
+        count += fault == "overflow" || fault == "skip" ? LOST : 0;
+        clock_ns -= fault == "reset" ? CLOCK_START_NS : 0;
+        if (fault == "unplug" || fault == "hang") {
+            stuck = fault == "hang" ? SOAPY_SDR_TIMEOUT : SOAPY_SDR_STREAM_ERROR;
+            absences = 2;
+        }
+        if (stuck || fault == "overflow") {
+            return stuck ? stuck : SOAPY_SDR_OVERFLOW;
+        }
+        const size_t n = std::min<size_t>(room, 512);
+        flags = (hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0) |
+                (fault == "abrupt" ? SOAPY_SDR_END_ABRUPT : 0);
+        stamp_ns = clock_ns + std::llround(static_cast<double>(count) * 1e9 / rate_hz);
+        for (size_t t = 0; t < n; t++, count++) {
+            band = count >= tuned_at ? static_cast<int>(carrier_hz / 100e6) : band;
+            for (size_t i = 0; i < channels.size(); i++) {
+                store(planes[i], 2 * t, static_cast<int>(count % 101));
+                store(planes[i], 2 * t + 1, static_cast<int>(channels[i]) + 8 * band);
+            }
+        }
+        return static_cast<int>(n);
+    }
+
+  private:
+    string option(const string &key, const string &otherwise = "") const
+    {
+        return args.count(key) ? args.at(key) : otherwise;
+    }
+
+    template <typename Value> void log(const char *what, size_t channel, const Value &value) const
+    {
+        if (args.count("log")) {
+            std::ofstream(option("log"), std::ios::app) << what << channel << '=' << value << ';';
+        }
+    }
+
+    void store(void *plane, size_t at, int value) const
+    {
+        if (format[1] == 'F') {
+            static_cast<float *>(plane)[at] = static_cast<float>(value);
+        } else if (format[2] == '1') {
+            static_cast<int16_t *>(plane)[at] = static_cast<int16_t>(value);
+        } else {
+            static_cast<int8_t *>(plane)[at] = static_cast<int8_t>(value);
+        }
+    }
+
+    SoapySDR::Kwargs args;
+    string format;
+    std::vector<size_t> channels;
+    double rate_hz = 0, carrier_hz = 0, gain_db = 0;
+    long long count = 0, tuned_at = 0, clock_ns = CLOCK_START_NS;
+    int band = 0, stuck = 0;
+};
+
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args)
+{
+    if (args.count("log")) {
+        std::ofstream(args.at("log"), std::ios::app) << "probed;";
+    }
+    return {args};
+}
+
+SoapySDR::Device *make(const SoapySDR::Kwargs &args)
+{
+    return new TestRadio(args);
+}
+
+const SoapySDR::Registry registration("fadetest", find, make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
