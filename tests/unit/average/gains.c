@@ -1,5 +1,5 @@
-/* The patent's scene: 4 x 4, Walsh pilots, six Rayleigh taps. To keep the test short a frame has 12
- * symbols in place of 54 and the band is 48 subcarriers; Doppler is scaled to match frames of
+/* The patent's scene: four antennas, Walsh pilots, six Rayleigh taps. To keep the test short there
+ * are 2 receive antennas, 48 subcarriers and 12 symbols; Doppler is scaled to match frames of
  * 0.5 ms. */
 #include "scenes.h"
 
@@ -7,7 +7,7 @@ enum { N_FRAMES = 100, N_SYMBOLS = 12, N_SUBCARRIERS = 48, N_TAPS = 6 };
 enum { BY_PLAIN, BY_PATENT, BY_SLOPE, BY_ADAPTIVE, BY_FREQ_FIRST, BY_PAST, N_SETTINGS };
 
 static const char *const settings[N_SETTINGS] = {
-    PLAIN, PATENT, FIXED, ADAPTIVE, "order: frequency-first", "later_time_weights: []"};
+    PLAIN, (PATENT), FIXED, ADAPTIVE, "order: frequency-first", "later_time_weights: []"};
 
 typedef struct {
     double snr_db, doppler_hz, spread_s, offset_s;
@@ -49,7 +49,7 @@ static void add_errors(const fade_cf *got, const fade_cf *truth, size_t n, doubl
 
 static scores measure(conditions c)
 {
-    scene *s = scene_by_rule(walsh_rule, 4, 4, N_SYMBOLS, N_SUBCARRIERS);
+    scene *s = scene_by_rule(walsh_rule, 4, 2, N_SYMBOLS, N_SUBCARRIERS);
     const size_t n = grid_size(s);
     const double noise_lin = 4 * pow(10, -c.snr_db / 10);
     double delays_s[N_TAPS], powers[N_TAPS];
@@ -128,7 +128,7 @@ START_TEST(adaptive_weights_never_lose)
     ck_assert_double_le(got.band[BY_ADAPTIVE], got.band[BY_PATENT] - rows[_i].gain_db);
     ck_assert_double_le(got.band[BY_FREQ_FIRST], best_fixed + 0.1);
     ck_assert_double_le(got.band[BY_PAST], got.band[BY_PLAIN] + 0.1);
-    /* 77,000 values give the noise to 0.03 dB; the channel's own differences add a little. */
+    /* 38,000 values give the noise to 0.04 dB; the channel's own differences add a little. */
     ck_assert_double_eq_tol(got.noise_error_db, 0, 0.3);
 }
 END_TEST

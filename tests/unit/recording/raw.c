@@ -1,4 +1,5 @@
 #include "replay.h"
+#include "rig.h"
 
 #include <stdio.h>
 #include <unistd.h>
@@ -308,6 +309,40 @@ START_TEST(a_wav_comes_through_a_pipe)
 }
 END_TEST
 
+START_TEST(the_plugin_loops_with_a_gap)
+{
+    char yaml[512];
+    snprintf(yaml, sizeof yaml,
+             "{capture: {source: {plugin: file, path: '%s', loop: %s, format: bladerf, "
+             "sample_rate_hz: 2M, carrier_hz: 1e9, channels: 2}}}",
+             _i ? scratch_json("x.csv", "1,2,3,4\n5,6,7,8\n") : scratch_file("x", counting(), 16),
+             _i ? "true" : "false");
+    rig *r = rig_source(yaml, NULL);
+    for (uint64_t pass = 0; pass < 3; pass++) {
+        fade_block b = {.struct_size = sizeof b};
+        const fade_status status = rig_plugin(r)->read(rig_state(r), &b, NULL);
+        ck_assert_int_eq(status, _i || pass == 0 ? FADE_OK : FADE_END);
+        if (status == FADE_OK) {
+            ck_assert(b.n_samples == 2 && b.n_channels == 2 && b.sample_index == 2 * pass);
+            ck_assert(b.rate_hz == 2e6 && b.carrier_hz == 1e9 && b.full_scale == 2048);
+            ck_assert_uint_eq(b.flags, pass ? FADE_BLOCK_GAP : 0);
+        }
+    }
+    rig_destroy(r);
+}
+END_TEST
+
+START_TEST(the_plugin_refuses_to_loop_a_pipe)
+{
+    close(pipe_into_stdin());
+    fade_error err = {0};
+    ck_assert_ptr_null(rig_source("{capture: {source: {plugin: file, path: '-', loop: true, "
+                                  "format: cu8, sample_rate_hz: 2M}}}",
+                                  &err));
+    ck_assert_has(err.message, "loop: standard input is a pipe");
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("recording_raw");
@@ -325,6 +360,8 @@ Suite *test_suite(void)
     tcase_add_test(all, bad_wavs);
     tcase_add_test(all, a_pipe_may_pause_inside_a_sample);
     tcase_add_test(all, a_wav_comes_through_a_pipe);
+    tcase_add_loop_test(all, the_plugin_loops_with_a_gap, 0, 2);
+    tcase_add_test(all, the_plugin_refuses_to_loop_a_pipe);
     suite_add_tcase(suite, all);
     return suite;
 }
