@@ -168,6 +168,7 @@ FADE_INLINE void moments_block(int n_bits, const float *restrict x, const float 
         spreads[i] = spread / total;
     }
     for (size_t i = 0; i < n; i++) {
+        // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it does not see that 2 i + 1 < 2 n
         doubts[i] = spreads[2 * i] + spreads[2 * i + 1];
     }
 }

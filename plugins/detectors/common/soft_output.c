@@ -98,6 +98,7 @@ static float misfit(fade_modulation modulation, const fade_cf *symbols, const fl
     const float *seen = (const float *)symbols, *sent = (const float *)means;
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < n; i++) {
+        // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it cannot read complex values as pairs
         const float re = seen[2 * i] - sent[2 * i], im = seen[2 * i + 1] - sent[2 * i + 1];
         sum += (re * re + im * im + doubts[i]) / variances[i];
     }

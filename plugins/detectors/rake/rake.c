@@ -78,6 +78,10 @@ static fade_cf pilot_symbol(const fade_layout *layout, const fade_cf *pilots, si
 static fade_status sort_periods(state *s, fade_error *err)
 {
     const fade_layout *layout = s->layout;
+    if (layout->n_data == 0) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "the signal carries no data; set waveform.data_periods");
+    }
     size_t n_data = 0;
     for (size_t symbol = 0; symbol < layout->n_symbols; symbol++) {
         const uint8_t *row = layout->elements + symbol * layout->n_subcarriers;
@@ -96,7 +100,7 @@ static fade_status sort_periods(state *s, fade_error *err)
                                   symbol);
         }
     }
-    if (n_data == 0 || s->n_pilot_periods == 0 || n_data != layout->n_data) {
+    if (s->n_pilot_periods == 0 || n_data != layout->n_data) {
         return fade_error_set(
             err, FADE_ERR_UNSUPPORTED,
             "it needs whole periods of pilots and of data, and a frame has %zu and %zu",

@@ -16,7 +16,7 @@ static double complex correlation(axis_profile profile, double lag_times_width)
     if (profile == AXIS_FLAT) {
         return fade_sinc(lag_times_width);
     }
-    const double complex x = CMPLX(4, 2 * FADE_PI * lag_times_width);
+    const double complex x = CMPLX(4.0, 2 * FADE_PI * lag_times_width);
     return 4 * (1 - cexp(-x)) / (x * (1 - exp(-4)));
 }
 

@@ -7,11 +7,13 @@
 #include <string.h>
 
 enum {
+    NOISE_PASSES = 2,
     ACQUIRE_TRIALS = 4 * SEARCH_MOVES,
     EAGER_FRAMES = 32,  /* after a start, every frame has a trial */
     TRIAL_INTERVAL = 4, /* and later one in this many */
 };
-#define NOISE_WEIGHT 0.25
+#define NOISE_WEIGHT 0.25 /* of the latest frame */
+#define POWER_JUMP 10
 
 static size_t grid_size(const receiver *r)
 {
@@ -147,19 +149,44 @@ static receiver_report first_pass(receiver *r, const fade_frame *frame, const ti
     return report;
 }
 
-/* Climbs as far as one frame can show. The noise that is assumed shapes the fit from which it is
- * measured, so it settles along the way. */
+/* The noise that is assumed shapes the fit from which it is measured, so it takes a few passes. */
+static void settle_noise(receiver *r, const fade_frame *frame)
+{
+    search_note_noise(&r->search, r->power_lin / 100, 1);
+    for (int i = 0; i < NOISE_PASSES; i++) {
+        const tile_model model = search_model(&r->search);
+        search_note_noise(&r->search, run_pass(r, frame, &model, true).noise_lin, 1);
+    }
+}
+
+/* Climbs as far as one frame can show. */
 static void acquire(receiver *r, const fade_frame *frame)
 {
-    const size_t n = grid_size(r) * r->layout->n_rx;
-    const double power_lin = fade_energy(frame->received, n) / (double)n;
-    search_note_noise(&r->search, power_lin / 100, 1);
-    for (int i = 0, still = 0; power_lin > 0 && i < ACQUIRE_TRIALS && still < SEARCH_MOVES; i++) {
+    for (int i = 0, still = 0; i < ACQUIRE_TRIALS && still < SEARCH_MOVES; i++) {
         const tile_model model = search_model(&r->search);
         bool moved = false;
         const receiver_report report = first_pass(r, frame, &model, true, &moved);
         search_note_noise(&r->search, report.noise_lin, 1);
         still = moved ? 0 : still + 1;
+    }
+}
+
+/* On the first frame, and where the gain may have changed, what is known of the noise is void. */
+static void prepare(receiver *r, const fade_frame *frame)
+{
+    const size_t n = grid_size(r) * r->layout->n_rx;
+    const double before_lin = r->power_lin;
+    r->power_lin = fade_energy(frame->received, n) / (double)n;
+    const bool first = r->search.n_frames == 0;
+    const bool jumped =
+        r->power_lin > POWER_JUMP * before_lin || before_lin > POWER_JUMP * r->power_lin;
+    know_pilots(r, frame);
+    search_follow(&r->search, frame);
+    if (first || jumped) {
+        settle_noise(r, frame);
+    }
+    if (first && r->search.tracked_noise_lin > 0) {
+        acquire(r, frame);
     }
 }
 
@@ -185,11 +212,7 @@ static receiver_report run_rounds(receiver *r, const fade_frame *frame, const ti
 receiver_report receiver_run(receiver *r, const fade_frame *frame)
 {
     search *s = &r->search;
-    know_pilots(r, frame);
-    search_follow(s, frame);
-    if (s->n_frames == 0) {
-        acquire(r, frame);
-    }
+    prepare(r, frame);
     const tile_model model = search_model(s);
     const bool with_trial = s->n_frames < EAGER_FRAMES || s->n_frames % TRIAL_INTERVAL == 0;
     bool moved = false;

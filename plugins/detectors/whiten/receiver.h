@@ -21,6 +21,7 @@ typedef struct {
     search search;
     tile tile;
     soft_output *output;
+    double power_lin; /* of the last frame */
 
     fade_cf *known, *symbols; /* [symbol][subcarrier] */
     float *trust, *variances;

@@ -282,7 +282,8 @@ static void give_figures(const receiver *r, const receiver_report *report, fade_
     out->sinr_before_db = sinr_db(report->signal_lin, report->disturbance_lin);
     out->sinr_after_db = report->sinr_after_db;
     /* From the pilots alone it is good enough to work with, but not to report. */
-    out->figures[FIGURE_NOISE] = r->rounds > 0 && report->fewest_rx > 1 ? report->noise_lin : NAN;
+    out->figures[FIGURE_NOISE] =
+        r->rounds > 0 && report->fewest_rx > 1 ? r->search.tracked_noise_lin : NAN;
     out->figures[FIGURE_DELAY_LOW] = delay_s.low;
     out->figures[FIGURE_DELAY_HIGH] = delay_s.high;
     out->figures[FIGURE_DOPPLER_LOW] = doppler_hz.low;

@@ -1,0 +1,7 @@
+suites += {
+  'combiners': files('combiners.c', 'link.c'),
+  'rake': files('rake.c', 'link.c'),
+  'soft_bits': files('soft_bits.c'),
+  'whiten': files('whiten.c', 'link.c'),
+}
+suite_needs += {'soft_bits': soft_bits_dep}
