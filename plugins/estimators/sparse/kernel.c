@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { N = WINDOW_LOOKS };
+enum { N = WINDOW_LOOKS, WALK = 16 };
 
 typedef struct {
     double width; /* as a multiple of the width measured */
@@ -71,7 +71,9 @@ static double correlation(const design *d, shape s, const instant *a, const inst
     /* The roughest still joins neighbouring looks, so that it interpolates between them. */
     const double span_s = d->in->look_times_s[d->in->n_looks - 1] - d->in->look_times_s[0];
     const double fastest_hz = span_s > 0 ? 0.3 * (double)(d->in->n_looks - 1) / span_s : 0;
-    return exp(-fmin(s.width * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s));
+    const double steps = fmin(s.width * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s);
+    /* Stretched into nearly a random walk, which holds the last value instead of fading from it. */
+    return WALK * exp(-steps / WALK);
 }
 
 static void try_shape(const design *d, shape s, candidate *c)
@@ -87,7 +89,7 @@ static void try_shape(const design *d, shape s, candidate *c)
         for (size_t j = 0; j < i; j++) {
             w[i * N + j] = correlation(d, s, &c->looks[i], &c->looks[j]);
         }
-        w[i * N + i] = 1 + fmax(in->noise[i] / d->power, 1e-10);
+        w[i * N + i] = (s.rough ? WALK : 1) + fmax(in->noise[i] / d->power, 1e-10);
     }
     if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)n, w, N) != 0) {
         return;

@@ -88,11 +88,19 @@ static fade_status list_looks(looks *l, uint32_t tx, fade_arena *arena, fade_err
                               tx, MIN_PILOTS);
     }
     sender *from = &l->senders[tx];
-    from->n_looks = n_sets / group;
-    from->looks = fade_arena_alloc(arena, from->n_looks, sizeof *from->looks);
-    for (size_t i = 0; i < from->n_looks && from->looks; i++) {
-        from->looks[i].sets = sets + i * group;
-        from->looks[i].n_sets = i + 1 < from->n_looks ? group : n_sets - i * group;
+    const size_t n_groups = n_sets / group;
+    uint32_t largest = 0;
+    for (size_t i = 0; i < n_sets; i++) {
+        largest = sets[i].count > largest ? sets[i].count : largest;
+    }
+    from->looks = fade_arena_alloc(arena, n_groups, sizeof *from->looks);
+    for (size_t i = 0; i < n_groups && from->looks; i++) {
+        const look k = {.sets = sets + i * group,
+                        .n_sets = i + 1 < n_groups ? group : n_sets - i * group};
+        /* A few pilots beside a full symbol cannot give the gains of the paths that it shows. */
+        if (4 * look_count(&k) >= largest) {
+            from->looks[from->n_looks++] = k;
+        }
     }
     return FADE_OK;
 }

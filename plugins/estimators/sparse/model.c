@@ -239,9 +239,9 @@ void model_regularise(model *m)
         weight += (double)rows * weight_sum;
         least_weight = fmin(least_weight, weight_sum);
     }
-    for (size_t i = 0; i < k; i++) {
-        /* The limit bounds the bias of a lone path's gain to 1%. */
-        m->paths[i].ridge = fmin(model_noise(m) * weight / (2 * seen[i]), 0.01 * least_weight);
+    m->ridge_noise = model_noise(m);
+    for (size_t i = 0; i < k; i++) { /* The limit bounds the bias of a lone path's gain to 1%. */
+        m->paths[i].ridge = fmin(m->ridge_noise * weight / (2 * seen[i]), 0.01 * least_weight);
     }
 }
 

@@ -15,7 +15,8 @@ typedef struct {
     double power;                 /* mean |gain|^2 in the last fit */
     motion echo;                  /* of the reported path that it leads */
     motion own;                   /* of its component in the smoother */
-    double tx_power[FADE_MAX_TX]; /* of that component, averaged */
+    size_t frames_to_redesign;    /* until what surprised its filter has left the window */
+    double tx_power[FADE_MAX_TX]; /* of its component, averaged */
 } path;
 
 /* With k paths: */
@@ -33,10 +34,11 @@ typedef struct {
     looks *looks;
     size_t capacity, count;
     path *paths;
-    fade_cf *steering; /* [k][subcarrier], on the whole grid */
-    pattern_fit *fits; /* [pattern] */
-    double *ridge;     /* [k], as last prepared */
-    bool saturated;    /* the residual holds paths that there was no room for */
+    fade_cf *steering;  /* [k][subcarrier], on the whole grid */
+    pattern_fit *fits;  /* [pattern] */
+    double *ridge;      /* [k], as last prepared */
+    double ridge_noise; /* the noise power that the ridges were set for */
+    bool saturated;     /* the residual holds paths that there was no room for */
 
     /* Of the last model_solve. */
     slot_range slots;

@@ -119,20 +119,28 @@ static void fit_refined(sparse *s, bool failed)
 }
 
 /* Returns whether it made a fit. */
-static bool follow_refined(sparse *s)
+static bool follow_refined(sparse *s, const fade_frame *frame)
 {
+    model *m = &s->model;
     const bool due = s->n_frames >= s->next_fit;
-    if (!due) {
-        model_solve(&s->model, looks_newest(&s->looks));
-        if (refined_holds(&s->refined, s->noise)) {
-            return false;
-        }
+    bool holds = true;
+    if (s->n_frames > 0) {
+        model_solve(m, looks_newest(&s->looks));
+        holds = refined_holds(&s->refined, s->noise);
     }
-    const size_t before = s->model.count;
-    fit_refined(s, !due || (s->alone_until && s->n_frames < s->alone_until + FIT_INTERVAL));
+    if (holds && !due) {
+        return false;
+    }
+    if (!holds && model_noise(m) > 4 * s->noise && m->residual_energy > m->energy / 2) {
+        /* Another channel altogether, about which the past says nothing. */
+        reset(s);
+        looks_push(&s->looks, frame);
+    }
+    const size_t before = m->count;
+    fit_refined(s, !holds);
     /* Sooner at the start, while each fit has twice the frames of the last, and later once a fit
      * has found nothing to change. */
-    const uint64_t interval = due && s->model.count == before ? 2 * FIT_INTERVAL : FIT_INTERVAL;
+    const uint64_t interval = holds && m->count == before ? 2 * FIT_INTERVAL : FIT_INTERVAL;
     s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
     return true;
 }
@@ -180,7 +188,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     if (s->config->method == METHOD_ORDERED) {
         ordered_fit(&s->ordered);
     } else {
-        refitted = follow_refined(s);
+        refitted = follow_refined(s, frame);
     }
     s->n_frames++;
     if (refitted) {

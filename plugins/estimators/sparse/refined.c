@@ -116,7 +116,12 @@ static void descend(refined *r)
     for (int step = 0; step < MAX_STEPS && m->count > 0; step++) {
         const double enough = model_noise(m) * (step == 0 ? 0.5 : 1 + (double)m->count);
         const bool useful = take_step(r, enough);
-        if (remove_collisions(m)) {
+        /* A ridge that was set for far more noise would leave its bias in the residual. */
+        const bool stale = model_noise(m) < m->ridge_noise / 2;
+        if (stale) {
+            model_regularise(m);
+        }
+        if (remove_collisions(m) || stale) {
             evaluate(m);
         } else if (!useful) {
             break;

@@ -32,7 +32,7 @@ static void measure_covariance(report *r)
         matrix_product(PLAIN, ADJOINT, k, k, m->slots.count * m->looks->patterns[p].frame_rows,
                        gains, gains, r->scratch);
         for (size_t i = 0; i < k * k; i++) {
-            r->covariance[i] += r->scratch[i];
+            r->covariance[i] += r->scratch[i] / (float)(m->slots.count * m->looks->frame_rows);
         }
     }
 }
@@ -111,6 +111,13 @@ void report_refresh(report *r, double noise)
         }
         r->by_delay[at] = i;
     }
+    double weight = 0;
+    for (const pattern *p = m->looks->patterns; p < m->looks->patterns + m->looks->n_patterns;
+         p++) {
+        weight += (double)p->frame_rows * p->weight_sum;
+    }
+    const double rows = (double)m->looks->frame_rows;
+    r->faint = 2 * noise * (rows + 3 * sqrt(rows)) / weight;
     model_mean_gram(m, r->gram);
     measure_covariance(r);
     for (r->n_echoes = 0; r->n_echoes < m->count; r->n_echoes++) {
@@ -189,9 +196,10 @@ void report_write(const report *r, const fade_cf *gains, fade_estimate *out)
                 out->link_power[out->n_paths * links + link] = (float)power;
             }
         }
-        if (found.power_lin > 0) {
+        /* A weak echo was proven over several frames, but a clear one should show in each. */
+        if (found.power_lin > (e->power > 10 * r->faint ? r->faint : 0)) {
             out->paths[out->n_paths++] = found;
         }
     }
-    out->doppler_spread_hz = doppler_spread_hz(r);
+    out->doppler_spread_hz = out->n_paths ? doppler_spread_hz(r) : NAN;
 }

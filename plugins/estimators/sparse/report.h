@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     model *model;
     series *series;
+    double faint; /* a power that noise alone may give an echo in one frame */
     size_t n_echoes;
     echo *echoes;
     size_t *by_delay;

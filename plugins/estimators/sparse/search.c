@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16 };
+enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16, FEW_LOOKS = 12 };
 
 /* Keeps rounding from being magnified where a delay is all but explained by the paths. */
 #define LEAST_OUTSIDE 0.01f
@@ -89,35 +89,69 @@ static void add_pattern(search *s, const model *m, size_t index)
     }
 }
 
-/* (sum x)^2 / sum x^2, over the looks' energies and over the eigenvalues between antennas. */
-static double independent_rows(search *s, const model *m)
+static double squared(fade_cf z)
+{
+    return (double)crealf(z) * crealf(z) + (double)cimagf(z) * cimagf(z);
+}
+
+/* Rows with the covariance C count as (trace C)^2 / sum |C_ij|^2 independent ones. */
+static double independent_antennas(search *s, const model *m)
 {
     const size_t n_rx = m->looks->n_rx;
     fade_cf *sum = s->covariance, *one = sum + n_rx * n_rx;
-    double total = 0, squares = 0, spatial = 0;
     memset(sum, 0, n_rx * n_rx * sizeof *sum);
     for (size_t index = 0; index < m->looks->n_patterns; index++) {
         const pattern *p = &m->looks->patterns[index];
-        for (size_t i = 0; i < m->slots.count * p->n_looks && p->count > m->count; i++) {
+        for (size_t i = 0; i < p->n_looks && p->count > m->count; i++) {
             const fade_cf *rows = m->fits[index].residual + i * n_rx * p->count;
-            const double left = (double)(p->count - m->count);
-            const double level = fade_energy(rows, n_rx * p->count) / left;
-            total += level;
-            squares += level * level;
-            if (i < p->n_looks) {
-                matrix_product(ADJOINT, PLAIN, n_rx, n_rx, p->count, rows, rows, one);
-                for (size_t j = 0; j < n_rx * n_rx; j++) {
-                    sum[j] += one[j];
-                }
+            matrix_product(ADJOINT, PLAIN, n_rx, n_rx, p->count, rows, rows, one);
+            for (size_t j = 0; j < n_rx * n_rx; j++) {
+                sum[j] += one[j];
             }
         }
     }
-    double diagonal = 0;
+    double diagonal = 0, squares = 0;
     for (size_t j = 0; j < n_rx * n_rx; j++) {
-        spatial += pow(crealf(sum[j]), 2) + pow(cimagf(sum[j]), 2);
+        squares += squared(sum[j]);
         diagonal += j % (n_rx + 1) == 0 ? crealf(sum[j]) : 0;
     }
-    return spatial > 0 && squares > 0 ? total * total / squares * diagonal * diagonal / spatial : 1;
+    return squares > 0 ? diagonal * diagonal / squares : 1;
+}
+
+/* The same between looks, less what chance alone puts off the diagonal. Of a pattern's many looks
+ * the first few stand for all. */
+static double independent_looks(const model *m, double antennas)
+{
+    double diagonal = 0, squares = 0;
+    for (size_t index = 0; index < m->looks->n_patterns; index++) {
+        const pattern *p = &m->looks->patterns[index];
+        if (p->count <= m->count) {
+            continue;
+        }
+        const size_t all = m->slots.count * p->n_looks, n = all < FEW_LOOKS ? all : FEW_LOOKS;
+        const size_t size = m->looks->n_rx * p->count;
+        const double left = (double)(p->count - m->count);
+        const fade_cf *rows = m->fits[index].residual;
+        fade_cf c[FEW_LOOKS * FEW_LOOKS];
+        double shared = 0;
+        matrix_product(ADJOINT, PLAIN, n, n, size, rows, rows, c);
+        for (size_t i = 0; i < n; i++) {
+            for (size_t j = 0; j < i; j++) {
+                shared += squared(c[i * n + j]) -
+                          (double)crealf(c[i * n + i]) * crealf(c[j * n + j]) / (left * antennas);
+            }
+        }
+        if (shared > 0) {
+            squares +=
+                2 * shared / (left * left) * (double)(all * (all - 1)) / (double)(n * (n - 1));
+        }
+        for (size_t i = 0; i < all; i++) {
+            const double level = fade_energy(rows + i * size, size) / left;
+            diagonal += level;
+            squares += level * level;
+        }
+    }
+    return squares > 0 ? diagonal * diagonal / squares : 1;
 }
 
 /* The median and the lower quartile, which paths leave alone, give the floor and its scatter. */
@@ -159,7 +193,8 @@ void search_run(search *s, const model *m)
             add_pattern(s, m, p);
         }
     }
-    s->looks_free = fmax(independent_rows(s, m), 1);
+    const double antennas = independent_antennas(s, m);
+    s->looks_free = fmax(antennas * independent_looks(m, antennas), 1);
     measure_floor(s, m);
 }
 

@@ -263,13 +263,16 @@ void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool 
     }
     series_take_noise(s->series, s->mix, k, s->noise);
     for (size_t c = 0; c < k; c++) {
-        if (refitted) {
-            learn(s, c, false);
+        size_t *countdown = &s->model->paths[s->order[c]].frames_to_redesign;
+        const bool calm = *countdown > 0 && --*countdown == 0;
+        if (refitted || calm) {
+            learn(s, c, calm);
         }
-        if (stale) {
+        if (stale || calm) {
             design(s, c, symbol_times_s);
         }
         if (!apply(s, c, symbol_times_s, noise)) {
+            *countdown = l->n_slots;
             learn(s, c, true);
             design(s, c, symbol_times_s);
             apply(s, c, symbol_times_s, noise);

@@ -1,0 +1,1 @@
+suites += {'sparse': files('accuracy.c', 'bench.c', 'layouts.c', 'robustness.c')}
