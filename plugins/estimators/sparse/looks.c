@@ -9,6 +9,7 @@
 
 /* A gain and a delay take up two pilots; the third tells them from noise. */
 enum { MIN_PILOTS = 3 };
+enum { FIT_ROWS = 48 };
 
 /* How many consecutive sets make a look, or 0 if all together are too few. */
 static size_t sets_per_look(const fade_pilot_set *sets, size_t n_sets)
@@ -197,7 +198,10 @@ static void size_ring(looks *l, fade_arena *arena)
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         most_looks = l->senders[tx].n_looks > most_looks ? l->senders[tx].n_looks : most_looks;
     }
-    l->n_slots = most_looks >= WINDOW_LOOKS ? 2 : (WINDOW_LOOKS + most_looks - 1) / most_looks;
+    /* With few antennas a fit needs more of the past to find the weak paths. */
+    const size_t links = l->n_tx * l->n_rx;
+    const size_t kept = links * WINDOW_LOOKS >= FIT_ROWS ? WINDOW_LOOKS : FIT_ROWS / links;
+    l->n_slots = most_looks >= kept ? 2 : (kept + most_looks - 1) / most_looks;
     l->frame_times_s = fade_arena_alloc(arena, l->n_slots, sizeof(double));
     for (sender *from = l->senders; from < l->senders + l->n_tx; from++) {
         from->times_s = fade_arena_alloc(arena, l->n_slots * from->n_looks, sizeof(double));

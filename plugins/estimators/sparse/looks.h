@@ -9,7 +9,7 @@
 
 #include <fadescope/pilots.h>
 
-/* How many looks are smoothed together, and so how much of the past is kept. */
+/* How many looks are smoothed together, and so the least of the past that is kept. */
 enum { WINDOW_LOOKS = 16 };
 
 typedef struct {

@@ -138,9 +138,10 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     }
     const size_t before = m->count;
     fit_refined(s, !holds);
-    /* Sooner at the start, while each fit has twice the frames of the last, and later once a fit
-     * has found nothing to change. */
-    const uint64_t interval = holds && m->count == before ? 2 * FIT_INTERVAL : FIT_INTERVAL;
+    /* Sooner at the start, while each fit has twice the frames of the last. Later when nothing has
+     * changed, unless the antennas are so few that one fade changes what can be seen. */
+    const bool settled = holds && m->count == before && s->looks.n_tx * s->looks.n_rx >= 4;
+    const uint64_t interval = settled ? 2 * FIT_INTERVAL : FIT_INTERVAL;
     s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
     return true;
 }
