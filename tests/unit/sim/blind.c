@@ -27,7 +27,8 @@ START_TEST(noise_is_white_gaussian_and_independent)
     for (size_t lag = 1; lag <= 4096; lag *= 2) {
         ck_assert_double_le(cabs(correlation(x, x, lag)), limit);
     }
-    for (double level = -3.5; level < 4; level++) {
+    for (int step = 0; step < 8; step++) {
+        const double level = step - 3.5;
         double above = 0;
         for (size_t i = 0; i < N; i++) {
             above += (crealf(x[i]) * M_SQRT2 > level) + (cimagf(x[i]) * M_SQRT2 > level);

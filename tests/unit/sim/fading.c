@@ -30,7 +30,8 @@ START_TEST(power_is_exponential)
     enum { LINKS = 16, TIMES = 2000, N = LINKS * TIMES };
     capture c = capture_run("profile: flat, doppler_hz: 100, channels: 16", narrow, 0);
     const fade_cf *h = observe(&c, TIMES, 0.0731, centre_hz, 1);
-    for (double level = 0.01; level < 4; level *= 3) {
+    for (int step = 0; step < 6; step++) {
+        const double level = 0.01 * pow(3, step);
         double below = 0;
         for (size_t i = 0; i < N; i++) {
             below += fade_power(h[i]) < level;

@@ -139,7 +139,7 @@ START_TEST(cell_sends_its_fixed_signals)
     fade_cf *fixed = fade_arena_alloc(&c.arena, cell->ports * n_symbols * width, sizeof *fixed);
     double worst = 0;
     for (int count = 0; count <= 10; count++) {
-        const int kind = cells[_i].subframes[count % 10];
+        const char kind = cells[_i].subframes[count % 10];
         const size_t n_sent = kind == 'D' ? n_symbols : kind == 'S' ? 10 : 0;
         const fade_cf *got = middle_of(&c, cell, count);
         fade_lte_pilots(cell, width, count % 10, fixed);

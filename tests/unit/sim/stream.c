@@ -102,6 +102,41 @@ START_TEST(integers_default_to_a_level_with_headroom)
 }
 END_TEST
 
+static const struct {
+    const char *keys, *waveform;
+} extremes[] = {
+    {"paths: [{delay_s: 0.4e-6}, {delay_s: 30e-6}], clock_ppm: 1000",
+     "ofdm, pilots: block, fft_size: 1, cp_length: 0"},
+    {"profile: etu, doppler_hz: 500",
+     "ofdm, fft_size: 37, subcarriers: 37, cp_length: 37, symbols: 1"},
+    {"profile: eva, clock_ppm: 200, sample_rate_hz: 250e6",
+     "ofdm, fft_size: 16384, subcarriers: 12000, cp_length: 0, symbols: 2"},
+    {"profile: tdl-c, channels: 40, doppler_hz: 50",
+     "ofdm, pilots: walsh, antennas: 8, fft_size: 16"},
+    {"paths: [{delay_s: -0.1, delay_rate: 1e-4}, {delay_s: 0.1}], start_sample: 1000000000000",
+     "lte, prb: 6"},
+    {"profile: epa, sample_rate_hz: 40e3, start_sample: -1000000000000", "lte, prb: 100"},
+    {"profile: eva, doppler_hz: 20e3, sample_rate_hz: 8e6", "lte, prb: 15"},
+    {"paths: [{power_db: 200}], snr_db: -200, interferers: [{sir_db: -200}]", "lte, prb: 6"},
+    {"paths: [{power_db: -200}], snr_db: 200, sample_type: cu8", "dsss, code: [1, 1]"},
+    {"profile: tdl-e, doppler_hz: 1e-9, delay_s: -0.1, band_hz: [0, 0]", "blind"},
+};
+
+START_TEST(extreme_settings_give_finite_samples)
+{
+    enum { COUNT = 3000 };
+    char rest[256];
+    snprintf(rest, sizeof rest, "waveform: {type: %s}", extremes[_i].waveform);
+    capture c = capture_run(extremes[_i].keys, rest, COUNT);
+    double energy = 0;
+    for (size_t i = 0; i < (size_t)c.n_channels * COUNT; i++) {
+        energy += pow(cabs(c.samples[i]), 2);
+    }
+    ck_assert(isfinite(energy) && energy > 0);
+    capture_free(&c);
+}
+END_TEST
+
 START_TEST(duration_ends_the_stream)
 {
     rig *r = sim_open("duration_s: 0.0051, carrier_hz: 806e6", lte, NULL);
@@ -172,6 +207,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, portable_path_agrees, 0, 2);
     tcase_add_loop_test(tests, integers_are_rounded_and_clipped, 0, 6);
     tcase_add_test(tests, integers_default_to_a_level_with_headroom);
+    tcase_add_loop_test(tests, extreme_settings_give_finite_samples, 0, FADE_COUNT(extremes));
     tcase_add_test(tests, duration_ends_the_stream);
     tcase_add_test(tests, doubtful_settings_warn);
     tcase_add_test(tests, bad_settings_are_named);
