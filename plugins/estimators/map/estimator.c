@@ -10,7 +10,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { MAX_PASSES = 4 }; /* over a frame in which the windows are first found, or lost */
+enum {
+    MAX_PASSES = 5,    /* over a frame in which the windows are first found, or lost */
+    PLAIN_VALUES = 32, /* fewer pilots in a frame do not measure its noise */
+};
+
+/* The peaks of what holes scatter, over its mean. They stay put, so averaging leaves them. */
+#define UNEVEN_SCATTER 4.0
 
 /* A residual this many times the noise measured without a model is not noise. */
 #define MISFIT 2.0
@@ -177,28 +183,43 @@ void map_estimator_destroy(map_estimator *m)
     }
 }
 
-/* Before there is a residual. The passes that follow put right a noise that is wrong here. */
+/* What an estimate misses is not noise, and would hide itself if it were taken for that. But holes
+ * between pilots scatter some of it, unevenly, and that must not be taken for paths. */
+static double search_floor(const map_estimator *m, double residual_lin, double noise_lin)
+{
+    const double scattered = fmin(1, UNEVEN_SCATTER * m->search.survey.leak);
+    noise_lin = fmin(noise_lin, residual_lin);
+    return noise_lin + scattered * (residual_lin - noise_lin);
+}
+
+/* Before there is an estimate, everything is residual. The passes that follow put right a noise
+ * that is wrong here. */
 static void look_first(map_estimator *m, const fade_frame *frame)
 {
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double energy = map_observation_energy(&m->seen, m->layout->n_tx, rx);
         const double noise_lin = isnan(m->plain_noise_lin) ? 0.01 * energy : m->plain_noise_lin;
-        m->search.noise_lin[rx] = fmax(fmin(noise_lin, energy), 1e-5 * energy);
+        m->search.noise_lin[rx] = search_floor(m, energy, fmax(noise_lin, 1e-5 * energy));
     }
     map_search_look(&m->search, frame->time_s, NULL);
 }
 
+/* NaN where the plain measure could read low. */
 static double plain_over_residual(const map_estimator *m)
 {
+    const map_survey *survey = &m->search.survey;
+    if (survey->short_sets || survey->n_values < PLAIN_VALUES) {
+        return NAN;
+    }
     return m->plain_noise_lin / (m->levels.live_share * m->levels.noise_lin);
 }
 
-/* Windows that are too narrow inflate the residual, which would hide what they miss. */
 static void look(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
 {
-    const double factor = fmax(1e-4, fmin(1, 1.3 * plain_over_residual(m)));
+    const double ratio = fmax(1e-4, fmin(1, 1.3 * plain_over_residual(m)));
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
-        m->search.noise_lin[rx] = factor * m->levels.now[rx].noise_lin;
+        const double residual_lin = m->levels.now[rx].noise_lin;
+        m->search.noise_lin[rx] = search_floor(m, residual_lin, ratio * residual_lin);
     }
     map_search_look(&m->search, frame->time_s, channel);
 }
@@ -299,7 +320,9 @@ static void report_noise(map_estimator *m, fade_estimate *out)
 {
     const map_levels *levels = &m->levels;
     if (!levels->noise_measured) {
-        out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
+        if (m->search.survey.n_values >= PLAIN_VALUES) {
+            out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
+        }
         return;
     }
     const double now = plain_over_residual(m);

@@ -16,7 +16,7 @@
 
 #define NOISE_MEMORY 2000.0 /* degrees of freedom: an error of about 2% */
 #define POWER_MEMORY 64.0   /* frames */
-#define LEAST_SPARE 8.0     /* below this the noise is too uncertain to report */
+#define LEAST_SPARE 16.0    /* below this the noise is too uncertain to report */
 #define ROUNDING 3e-7       /* of the energy: a smaller residual is lost in single precision */
 #define ASSUMED_NOISE 1e-3  /* of the energy, when nothing can measure it */
 #define SIGNIFICANT 5.0     /* standard deviations */
@@ -136,7 +136,7 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
         double spare = 0;
         const double noise = fit_frame(now, &before, plan, rx, t, ridges, &spare),
                      last = now->noise_lin;
-        if (!(spare >= 0.5 + 0.05 * t->n_values)) {
+        if (!(spare >= 3 + 0.05 * t->n_values)) {
             now->noise_lin = assumed;
             now->spare = 0;
             break;

@@ -25,13 +25,7 @@ bool map_search_init(map_search *s, const fade_layout *layout, const map_observa
     map_responses_init(&s->responses, &s->delay, arena);
     map_responses_init(&s->earlier, &s->delay, arena);
     s->noise_lin = fade_arena_alloc(arena, layout->n_rx, sizeof *s->noise_lin);
-    size_t n_values = 0;
-    for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
-        for (size_t i = 0; i < seen->n_sets[tx]; i++) {
-            n_values += (size_t)seen->sets[tx][i].count * layout->n_rx;
-        }
-    }
-    s->costly = n_values >= COSTLY_VALUES;
+    s->costly = s->survey.n_values >= COSTLY_VALUES;
     return !arena->failed;
 }
 

@@ -8,6 +8,7 @@
 
 enum {
     MAX_GROUP = 16,
+    SHORT_SET = 6,   /* pilots */
     FLANK_CELLS = 4, /* a path at the layout's limit is seen by its flank beyond it */
 };
 
@@ -58,14 +59,10 @@ static double widest_gap_hz(const surveyor *s, uint32_t group)
     return widest;
 }
 
-/* One set alone is best, as Doppler then leaves no ghost at its aliases. Failing that, a whole
- * cycle of the stagger, give or take a few hidden pilots. */
-static uint32_t group_size(const surveyor *s)
+/* The sets after which the subcarriers repeat, give or take a few hidden pilots. */
+static uint32_t stagger_cycle(const surveyor *s)
 {
     uint32_t group = 1;
-    if (1.1 * s->layout->prefix_s * widest_gap_hz(s, 1) < 1) {
-        return group;
-    }
     for (uint32_t tx = 0; tx < s->layout->n_tx; tx++) {
         const double all = (double)mark_used(s, tx, MAX_GROUP);
         while ((double)mark_used(s, tx, group) < 0.8 * all) {
@@ -99,13 +96,19 @@ static void survey_delay(map_survey *survey, const surveyor *s)
     survey->n_subcarriers = last + 1 - first;
     survey->comb_step = (uint32_t)fmax(0, median_gap(s, 0, 1, false));
 
-    survey->group = group_size(s);
-    const double gap_hz = widest_gap_hz(s, survey->group);
+    /* One set alone is best, as Doppler then leaves no ghost at its aliases. */
+    const bool one_spans = 1.1 * layout->prefix_s * widest_gap_hz(s, 1) < 1;
+    survey->group = one_spans && !survey->short_sets ? 1 : stagger_cycle(s);
+    const double gap_hz = widest_gap_hz(s, one_spans ? 1 : survey->group);
     if (isnan(gap_hz)) {
         survey->delays_s = (fade_interval){0, layout->prefix_s};
         return;
     }
     survey->band_hz = layout->freqs_hz[last] - layout->freqs_hz[first] + gap_hz;
+    if (!one_spans) {
+        const double used = (double)mark_used(s, 0, survey->group);
+        survey->leak = fmax(survey->leak, 1 - used * gap_hz / survey->band_hz);
+    }
     const double flank_s = FLANK_CELLS / survey->band_hz;
     const double earliest_s = layout->delay_min_s - flank_s,
                  latest_s = layout->delay_max_s + flank_s;
@@ -118,6 +121,35 @@ static void survey_delay(map_survey *survey, const surveyor *s)
     const double spacing_hz =
         fmax(usual_spacing_hz(s), survey->band_hz / (8.0 * survey->n_subcarriers));
     survey->even_step_hz = spacing_hz * fmax(1, floor(1 / (spacing_hz * (width_s + 2 * flank_s))));
+}
+
+/* A set's weights as a pattern on a full comb: all but their mean is scattered. */
+static double set_leak(const fade_layout *layout, const fade_pilot_set *set, double gap_hz)
+{
+    double sum = 0, square_sum = 0;
+    for (size_t p = 0; p < set->count; p++) {
+        sum += set->weights[p];
+        square_sum += (double)set->weights[p] * set->weights[p];
+    }
+    const double extent_hz =
+        layout->freqs_hz[set->subcarriers[set->count - 1]] - layout->freqs_hz[set->subcarriers[0]];
+    return fmax(0, 1 - sum * sum / (square_sum * (extent_hz / gap_hz + 1)));
+}
+
+static void survey_sets(map_survey *survey, const surveyor *s)
+{
+    const double gap_hz = widest_gap_hz(s, 1);
+    double n_sets = 0, n_short = 0;
+    for (uint32_t tx = 0; tx < s->layout->n_tx; tx++) {
+        for (size_t i = 0; i < s->seen->n_sets[tx]; i++, n_sets++) {
+            const fade_pilot_set *set = &s->seen->sets[tx][i];
+            survey->n_values += (size_t)set->count * s->layout->n_rx;
+            survey->leak += set_leak(s->layout, set, gap_hz);
+            n_short += set->count > 1 && set->count < SHORT_SET;
+        }
+    }
+    survey->leak /= n_sets;
+    survey->short_sets = n_short > n_sets / 4;
 }
 
 static void survey_doppler(map_survey *survey, const fade_layout *layout,
@@ -148,6 +180,7 @@ bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_ob
                         calloc(layout->n_subcarriers, sizeof(double))};
     const bool ready = s.used && s.gaps;
     if (ready) {
+        survey_sets(survey, &s);
         survey_delay(survey, &s);
         survey_doppler(survey, layout, seen);
     }

@@ -16,6 +16,10 @@ typedef struct {
     double group_gap_s;     /* that antenna's mean; the frame period if it has one group */
     fade_interval dopplers_hz;
     double frame_span_s; /* of all symbols, plus one gap; 0 for one symbol */
+    size_t n_values;     /* pilots of all antenna pairs */
+    bool short_sets;     /* some have several pilots, but too few to tell a delay from noise */
+    double leak; /* 0 for even combs of even power; else the share of a path that scatters over all
+                    delays */
 } map_survey;
 
 static inline size_t map_group_size(const map_survey *survey, size_t n_sets)

@@ -38,6 +38,8 @@ static const struct {
     {{1, 2, 14, 300, 4, 6, 3, .hidden_share = 0.25, .seed = 4}, {0, 2.5e-6, 70, 0}, 30, 20},
     {{1, 2, 4, 127, 1, 1, 0, .uneven_power = true, .seed = 5}, {1e-6, 3e-6, 200, 0}, 20, 30},
     {{2, 2, 8, 96, 2, 1, 0, .walsh = true, .seed = 6}, {0, 3e-6, 20, 0}, 15, 30},
+    /* Few subcarriers and holes: a first look that trusts what they scatter never recovers. */
+    {{2, 2, 20, 83, 4, 4, 2, .hidden_share = 0.2, .seed = 12}, {0, 0.8e-6, 80, 90}, 30, 30},
     /* Both windows are narrower than the grid resolves. */
     {{1, 1, 34, 16, 3, 2, 1, .seed = 7}, {1e-6, 3.7e-6, 220, 830}, 20, 120},
     /* A single carrier, a single symbol, and one pilot symbol in a frame. */
@@ -141,6 +143,27 @@ START_TEST(weak_outlying_paths_are_kept)
 }
 END_TEST
 
+START_TEST(a_weak_path_beside_a_strong_one_is_kept)
+{
+    scene *s = lte_scene(25, 1, 2, 4);
+    rig *r = rig_create("{plugin: map}", &s->layout, NULL);
+    score sum = {0};
+    for (int n = 0; n < 8; n++) {
+        scene_clear(s);
+        scene_add_path(s, 0, 1, 1e-6, 0, 0);
+        scene_add_path(s, 0, 0.03F * I, 1.22e-6, 0, 0); /* one cell later */
+        const fade_estimate *got = rig_estimate(r, scene_send(s, 1e-4));
+        if (n >= 4) {
+            score_add(&sum, got->channel, s->channel, channel_size(s));
+        }
+    }
+    /* Ten unknowns for 200 pilots; a window on the strong path alone leaves about -42 dB. */
+    ck_assert_double_lt(score_db(&sum), -53 + 2);
+    rig_destroy(r);
+    scene_destroy(s);
+}
+END_TEST
+
 START_TEST(a_window_that_misses_is_reported)
 {
     scene *s = lte_scene(25, 1, 2, 3);
@@ -197,6 +220,7 @@ Suite *test_suite(void)
     tcase_add_test(c, a_jump_is_followed_in_the_same_frame);
     tcase_add_test(c, a_drifting_channel_is_followed_and_the_old_place_forgotten);
     tcase_add_test(c, weak_outlying_paths_are_kept);
+    tcase_add_test(c, a_weak_path_beside_a_strong_one_is_kept);
     tcase_add_test(c, a_window_that_misses_is_reported);
     tcase_add_test(c, decisions_lower_the_error);
     tcase_add_test(c, data_of_another_modulation_is_not_used);
