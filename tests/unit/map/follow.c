@@ -164,6 +164,53 @@ START_TEST(a_weak_path_beside_a_strong_one_is_kept)
 }
 END_TEST
 
+/* Two paths, on snapshots whose times jitter by most of their spacing. */
+static fade_frame uneven_frame(scene *s, double *times_s, double noise_lin)
+{
+    const fade_layout *l = &s->layout;
+    fade_frame frame = *scene_send(s, 0);
+    frame.times_s = times_s;
+    for (size_t m = 0; m < l->n_symbols; m++) {
+        times_s[m] = l->frame_period_s / l->n_symbols * (m + 0.9 * fade_rng_uniform(&s->rng));
+        const double time_s = frame.time_s + times_s[m];
+        for (size_t k = 0, at = m * l->n_subcarriers; k < l->n_subcarriers; k++, at++) {
+            s->channel[at] = 0.8F * fade_turn(900 * time_s - 1e-6 * l->freqs_hz[k]) +
+                             0.6F * fade_turn(1400 * time_s - 3e-6 * l->freqs_hz[k]);
+            s->received[at] =
+                s->channel[at] * frame.pilots[at] + sqrt(noise_lin) * fade_rng_gauss(&s->rng);
+        }
+    }
+    return frame;
+}
+
+START_TEST(windows_are_found_on_uneven_times)
+{
+    enum { SNAPSHOTS = 48 };
+    scene *s =
+        grid_scene((grid){1, 1, SNAPSHOTS, 30, 1, 1, 0, .hidden_share = 0.1 * _i, .seed = 1});
+    s->layout.flags |= FADE_LAYOUT_UNEVEN;
+    /* The flat windows with these paths' mean and RMS width: 1.72 +- 1.66 us, 1080 +- 416 Hz. */
+    rig *rigs[] = {told(s, &(fading){0.06e-6, 3.38e-6, 416 / 1.2, 1080}, ""),
+                   rig_create("{plugin: map}", &s->layout, NULL)};
+    score sums[2] = {{0}};
+    for (int n = 0; n < 10; n++) {
+        double times_s[SNAPSHOTS];
+        const fade_frame frame = uneven_frame(s, times_s, 0.01);
+        for (int i = 0; i < 2; i++) {
+            score_add(&sums[i], rig_estimate(rigs[i], &frame)->channel, s->channel,
+                      channel_size(s));
+        }
+    }
+    ck_assert_double_lt(score_db(&sums[1]), score_db(&sums[0]) + BLIND_LOSS_DB);
+    /* The snapshots resolve 14 kHz, and jitter must not open the window to all of that. */
+    ck_assert_double_eq_tol(rig_figure(rigs[1], "doppler_window_low_hz"), 664, 200);
+    ck_assert_double_eq_tol(rig_figure(rigs[1], "doppler_window_high_hz"), 1496, 200);
+    rig_destroy(rigs[0]);
+    rig_destroy(rigs[1]);
+    scene_destroy(s);
+}
+END_TEST
+
 START_TEST(a_window_that_misses_is_reported)
 {
     scene *s = lte_scene(25, 1, 2, 3);
@@ -221,6 +268,7 @@ Suite *test_suite(void)
     tcase_add_test(c, a_drifting_channel_is_followed_and_the_old_place_forgotten);
     tcase_add_test(c, weak_outlying_paths_are_kept);
     tcase_add_test(c, a_weak_path_beside_a_strong_one_is_kept);
+    tcase_add_loop_test(c, windows_are_found_on_uneven_times, 0, 2);
     tcase_add_test(c, a_window_that_misses_is_reported);
     tcase_add_test(c, decisions_lower_the_error);
     tcase_add_test(c, data_of_another_modulation_is_not_used);
