@@ -199,8 +199,7 @@ static void size_ring(looks *l, fade_arena *arena)
         most_looks = l->senders[tx].n_looks > most_looks ? l->senders[tx].n_looks : most_looks;
     }
     /* With few antennas a fit needs more of the past to find the weak paths. */
-    const size_t links = l->n_tx * l->n_rx;
-    const size_t kept = links * WINDOW_LOOKS >= FIT_ROWS ? WINDOW_LOOKS : FIT_ROWS / links;
+    const size_t kept = (size_t)fmax(WINDOW_LOOKS, FIT_ROWS / (double)(l->n_tx * l->n_rx));
     l->n_slots = most_looks >= kept ? 2 : (kept + most_looks - 1) / most_looks;
     l->frame_times_s = fade_arena_alloc(arena, l->n_slots, sizeof(double));
     for (sender *from = l->senders; from < l->senders + l->n_tx; from++) {

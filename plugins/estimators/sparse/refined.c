@@ -288,10 +288,12 @@ bool refined_holds(refined *r, double noise)
     if (m->count > 0 && (explained <= k * m->rows * model_noise(m) || has_moved(r))) {
         return false;
     }
-    if (m->count > 0 && model_noise(m) <= noise * (1.05 + 3 / sqrt(m->freedom))) {
+    const double scatter = 1.05 + 3 / sqrt(m->freedom);
+    if (m->count > 0 && model_noise(m) <= noise * scatter &&
+        model_noise(m) >= noise / (2 * scatter)) {
         return true;
     }
-    /* More noise is no reason for a fit; a new path is. */
+    /* A change in the noise is no reason for a fit; a path that it brings or bares is. */
     double delay_s = 0;
     search_run(r->search, m);
     const double peak = search_peak(r->search, m, m->count, 0, &delay_s);
