@@ -230,7 +230,7 @@ static void write_note(const subspace *s, const explanation *found, fade_estimat
 {
     if (s->rank == 0) {
         snprintf(out->note, sizeof out->note, "no signal above the noise");
-    } else if (found->quality == FITS_NOT) {
+    } else if (found->quality == FITS_NOT && s->rank <= MAX_WAVES) {
         snprintf(out->note, sizeof out->note,
                  "%splane waves leave %.2g%% of the signal unexplained: check the calibration and "
                  "the geometry, or there is more multipath than the array resolves",

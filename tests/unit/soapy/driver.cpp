@@ -135,7 +135,7 @@ class TestRadio : public SoapySDR::Device
     }
     string getNativeStreamFormat(int, size_t, double &full_scale) const override
     {
-        const string native = option("format", SOAPY_SDR_CS16);
+        string native = option("format", SOAPY_SDR_CS16);
         full_scale = native == SOAPY_SDR_CF32 ? 1 : native.back() == '8' ? 128 : 2048;
         return native;
     }
