@@ -134,9 +134,10 @@ static fade_status plan(state *s, const config *c, fade_error *err)
         largest = size > largest ? size : largest;
     }
     s->residuals = fade_arena_alloc(arena, most_pilots * n_rx, sizeof *s->residuals);
-    s->covariance = fade_arena_alloc(arena, n_rx * n_rx, sizeof *s->covariance);
+    /* With a spare column, which OpenBLAS 0.3.21 reads. */
+    s->covariance = fade_arena_alloc(arena, (n_rx + 1) * n_rx, sizeof *s->covariance);
     s->gathered = fade_arena_alloc(arena, 2 * largest * n_rx, sizeof *s->gathered);
-    s->work = fade_arena_alloc(arena, 2 * n_rx, sizeof *s->work);
+    s->work = fade_arena_alloc(arena, 3 * n_rx, sizeof *s->work);
     s->eigenvalues = fade_arena_alloc(arena, n_rx, sizeof *s->eigenvalues);
     s->real_work = fade_arena_alloc(arena, 3 * n_rx, sizeof *s->real_work);
     return arena->failed ? fade_error_set(err, FADE_ERR_NOMEM, "no memory for irc") : FADE_OK;

@@ -5,10 +5,14 @@
 #include <lapacke.h>
 #include <math.h>
 
+/* Each work array holds this many values for a row, and the complex ones have a row to spare:
+ * OpenBLAS 0.3.21 reads one stride past the vector of a matrix-vector product. */
+enum { WORK = 33 };
+
 typedef struct {
-    double complex *matrix, *vectors;
-    double *values;
-    lapack_int *support;
+    double complex *matrix, *vectors, *work;
+    double *values, *real_work;
+    lapack_int *support, *int_work;
 } workspace;
 
 static double complex correlation(axis_profile profile, double lag_times_width)
@@ -51,8 +55,9 @@ static bool decompose(const workspace *w, uint32_t size, double threshold, fade_
     /* The diagonal is 1, so the largest eigenvalue lies between 1 and the size. */
     const lapack_int n = (lapack_int)size;
     lapack_int found = 0;
-    if (LAPACKE_zheevr(LAPACK_COL_MAJOR, 'V', 'V', 'U', n, w->matrix, n, threshold / 2, 2.0 * n, 0,
-                       0, 0, &found, w->values, w->vectors, n, w->support) != 0 ||
+    if (LAPACKE_zheevr_work(LAPACK_COL_MAJOR, 'V', 'V', 'U', n, w->matrix, n, threshold / 2,
+                            2.0 * n, 0, 0, 0, &found, w->values, w->vectors, n, w->support, w->work,
+                            WORK * n, w->real_work, WORK * n, w->int_work, WORK * n) != 0 ||
         found == 0) {
         return false;
     }
@@ -80,9 +85,12 @@ static const factor_pair *make_factors(const axis *a, const double *points, doub
     fade_arena scratch = {0};
     const size_t size = a->size;
     const workspace w = {
-        .matrix = fade_arena_alloc(&scratch, size * size, sizeof *w.matrix),
-        .vectors = fade_arena_alloc(&scratch, size * size, sizeof *w.vectors),
+        .matrix = fade_arena_alloc(&scratch, (size + 1) * size, sizeof *w.matrix),
+        .vectors = fade_arena_alloc(&scratch, (size + 1) * size, sizeof *w.vectors),
         .values = fade_arena_alloc(&scratch, size, sizeof *w.values),
+        .work = fade_arena_alloc(&scratch, (WORK + 1) * size, sizeof *w.work),
+        .real_work = fade_arena_alloc(&scratch, WORK * size, sizeof *w.real_work),
+        .int_work = fade_arena_alloc(&scratch, WORK * size, sizeof *w.int_work),
         .support = fade_arena_alloc(&scratch, 2 * size, sizeof *w.support),
     };
     factor_pair *pairs = fade_arena_alloc(arena, a->n_widths, sizeof *pairs);

@@ -5,6 +5,7 @@
 
 #include <fadescope/dsp.h>
 
+#include <cblas.h>
 #include <lapacke.h>
 #include <math.h>
 #include <string.h>
@@ -46,7 +47,8 @@ static void normal_matrix(tile *t)
             }
             basis_gram(b, b, &t->scratch, t->fields, i == j, column + i * b->rank, order);
         }
-        basis_add_prior(b, fmaxf(t->levels.quiet, 1e-5F), column + j * b->rank, order);
+        basis_add_prior(b, fmaxf(t->levels.quiet, 1e-5F) / t->signal_share, column + j * b->rank,
+                        order);
     }
 }
 
@@ -91,6 +93,8 @@ void tile_combine(tile *t, fade_cf *symbols, float *variances)
     whiten(t, t->channel, combiner, sums);
     field_inner(sums, combiner, t->received, t->n_rx, n);
     field_inner(gains, combiner, t->channel, t->n_rx, n);
+    const float trace = (float)t->n_rx - null_depth(t);
+    t->signal = cblas_scasum((int)n, gains, 1) / ((float)n * trace);
     const axis_span *time = t->time_span, *freq = t->freq_span;
     for (size_t symbol = time->keep_first; symbol < time->keep_end; symbol++) {
         const size_t from = symbol * t->freq->size + freq->keep_first;

@@ -20,6 +20,7 @@ static const fade_cf one = 1, minus_one = -1, zero = 0;
 typedef struct {
     float unseen; /* the error in predicting a pilot that was left out */
     float noise;  /* the residual, corrected for the degrees of freedom that the fit took */
+    float spent;  /* those, over the number of pilots */
 } error_powers;
 
 /* Divides the rows by the Cholesky factor, after which a row's squared length is its leverage. */
@@ -38,7 +39,8 @@ static bool antenna_errors(tile *t, float disturbance, error_powers *errors)
     basis_rows(&t->channel_basis, t->pilots, n, t->known, t->rows);
     cblas_cherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)rank, (int)n, 1, t->rows, (int)n, 0,
                 t->normal, (int)rank);
-    basis_add_prior(&t->channel_basis, fmaxf(disturbance, 1e-4F), t->normal, rank);
+    basis_add_prior(&t->channel_basis, fmaxf(disturbance, 1e-4F) / t->signal_share, t->normal,
+                    rank);
     if (LAPACKE_cpotrf_work(LAPACK_COL_MAJOR, 'U', (int)rank, t->normal, (int)rank) != 0) {
         return false;
     }
@@ -63,7 +65,8 @@ static bool antenna_errors(tile *t, float disturbance, error_powers *errors)
         freedom += spare;
     }
     *errors = (error_powers){fmaxf(unseen / (float)(n * t->n_rx), MIN_LEVEL_LIN),
-                             fmaxf(seen / (freedom * (float)t->n_rx), MIN_LEVEL_LIN)};
+                             fmaxf(seen / (freedom * (float)t->n_rx), MIN_LEVEL_LIN),
+                             1 - freedom / (float)n};
     return true;
 }
 
@@ -100,8 +103,8 @@ static error_powers weighted_errors(tile *t, float assumed_noise)
         gain += gains[i];
         freedom += gains[i] * spare;
     }
-    return (error_powers){fmaxf(unseen / gain, MIN_LEVEL_LIN),
-                          fmaxf(seen / freedom, MIN_LEVEL_LIN)};
+    return (error_powers){fmaxf(unseen / gain, MIN_LEVEL_LIN), fmaxf(seen / freedom, MIN_LEVEL_LIN),
+                          1 - freedom / gain};
 }
 
 /* The levels of all directions add up to that of all antennas. */
@@ -135,6 +138,7 @@ bool tile_survey(tile *t)
     }
     set_levels(t, weighted.unseen, antenna.unseen);
     t->levels.disturbance = antenna.noise;
+    t->levels.spent = antenna.spent;
     /* With more unknowns than pilots, a fit that assumes no noise leaves none. The error on unseen
      * pilots does not fall with it. */
     t->levels.noise =
@@ -146,18 +150,19 @@ void tile_residual_levels(tile *t)
 {
     const size_t n = t->size;
     fade_cf *residuals = t->fields, *along = residuals + t->n_rx * n;
-    float total = 0, trust = 0;
+    float total = 0;
     memcpy(residuals, t->received, t->n_rx * n * sizeof *residuals);
     for (size_t rx = 0; rx < t->n_rx; rx++) {
         field_add_product(residuals + rx * n, -1, t->channel + rx * n, t->known, n);
         total += field_energy(t->trust, residuals + rx * n, n);
     }
-    trust = cblas_sasum((int)n, t->trust, 1);
+    const float trust = cblas_sasum((int)n, t->trust, 1);
     field_inner(along, t->direction, residuals, t->n_rx, n);
     const float across = total - field_energy(t->trust, along, n);
     const float mean = fmaxf(total / (trust * (float)t->n_rx), MIN_LEVEL_LIN);
     const float quiet = t->n_rx > 1 ? across / (trust * (float)(t->n_rx - 1)) : mean;
     set_levels(t, quiet, mean);
     t->levels.disturbance = mean;
+    t->levels.spent = (float)t->channel_basis.rank / trust;
     t->levels.noise = fminf(fmaxf(quiet, MIN_LEVEL_LIN), mean);
 }

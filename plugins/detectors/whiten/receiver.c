@@ -7,13 +7,18 @@
 #include <string.h>
 
 enum {
-    NOISE_PASSES = 2,
+    LEVEL_PASSES = 2,
     ACQUIRE_TRIALS = 4 * SEARCH_MOVES,
     EAGER_FRAMES = 32,  /* after a start, every frame has a trial */
     TRIAL_INTERVAL = 4, /* and later one in this many */
 };
-#define NOISE_WEIGHT 0.25 /* of the latest frame */
+#define LEVEL_WEIGHT 0.25 /* of the latest frame */
 #define POWER_JUMP 10
+
+/* Decisions that are mostly noise, fed back, make a signal of it. Under the first SINR they no
+ * longer help, and under the second they would flatter the figures by more than 1 dB. */
+#define MIN_ROUNDS_SINR_DB 0
+#define MIN_MEASURING_SINR_DB 6
 
 static size_t grid_size(const receiver *r)
 {
@@ -97,6 +102,9 @@ static void add_to_report(const tile *t, receiver_report *report)
     report->disturbance_lin +=
         weight * (t->power_lin * t->levels.disturbance - report->disturbance_lin);
     report->noise_lin += weight * (t->power_lin * t->levels.noise - report->noise_lin);
+    report->signal_share += weight * (t->signal - report->signal_share);
+    report->quiet_share += weight * (t->levels.quiet - report->quiet_share);
+    report->spent += weight * (t->levels.spent - report->spent);
     report->fewest_rx = t->n_rx < report->fewest_rx ? t->n_rx : report->fewest_rx;
     report->rank = t->channel_basis.rank;
 }
@@ -117,7 +125,7 @@ static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile
                                 bool first)
 {
     const tile_input input = {frame->received, r->known, r->trust};
-    receiver_report report = {.fewest_rx = r->layout->n_rx};
+    receiver_report report = {.fewest_rx = r->layout->n_rx, .from_decisions = !first};
     tile *t = &r->tile;
     if (first) {
         forget_symbols(r);
@@ -133,6 +141,7 @@ static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile
         }
     }
     soft_output_collect(r->output, r->symbols, r->variances);
+    report.sinr_db = soft_sinr_db(r->output->variances, r->output->map.count);
     report.error_lin = mean_squared_error(r->output);
     return report;
 }
@@ -149,13 +158,21 @@ static receiver_report first_pass(receiver *r, const fade_frame *frame, const ti
     return report;
 }
 
-/* The noise that is assumed shapes the fit from which it is measured, so it takes a few passes. */
-static void settle_noise(receiver *r, const fade_frame *frame)
+static void note_levels(receiver *r, const receiver_report *report, double weight)
 {
-    search_note_noise(&r->search, r->power_lin / 100, 1);
-    for (int i = 0; i < NOISE_PASSES; i++) {
+    /* A prior under the noise would shrink the channel, and with it the next prior. */
+    search_note_levels(&r->search, report->noise_lin,
+                       fmax(report->signal_share, report->quiet_share), weight);
+}
+
+/* The levels that are assumed shape the fit that measures them, so it takes a few passes. */
+static void settle_levels(receiver *r, const fade_frame *frame)
+{
+    search_note_levels(&r->search, r->power_lin / 100, 1, 1);
+    for (int i = 0; i < LEVEL_PASSES; i++) {
         const tile_model model = search_model(&r->search);
-        search_note_noise(&r->search, run_pass(r, frame, &model, true).noise_lin, 1);
+        const receiver_report report = run_pass(r, frame, &model, true);
+        note_levels(r, &report, 1);
     }
 }
 
@@ -166,12 +183,13 @@ static void acquire(receiver *r, const fade_frame *frame)
         const tile_model model = search_model(&r->search);
         bool moved = false;
         const receiver_report report = first_pass(r, frame, &model, true, &moved);
-        search_note_noise(&r->search, report.noise_lin, 1);
+        note_levels(r, &report, 1);
         still = moved ? 0 : still + 1;
     }
 }
 
-/* On the first frame, and where the gain may have changed, what is known of the noise is void. */
+/* On the first frame, and where the gain may have changed, the levels of earlier frames are void.
+ */
 static void prepare(receiver *r, const fade_frame *frame)
 {
     const size_t n = grid_size(r) * r->layout->n_rx;
@@ -183,7 +201,7 @@ static void prepare(receiver *r, const fade_frame *frame)
     know_pilots(r, frame);
     search_follow(&r->search, frame);
     if (first || jumped) {
-        settle_noise(r, frame);
+        settle_levels(r, frame);
     }
     if (first && r->search.tracked_noise_lin > 0) {
         acquire(r, frame);
@@ -202,7 +220,6 @@ static receiver_report run_rounds(receiver *r, const fade_frame *frame, const ti
         know_decisions(r);
         report = run_pass(r, frame, model, false);
     }
-    report.sinr_after_db = soft_sinr_db(o->variances, o->map.count);
     for (size_t i = 0; i < o->map.count; i++) {
         o->variances[i] = sqrtf(o->variances[i]) * sqrtf(r->cautious[i]);
     }
@@ -217,13 +234,12 @@ receiver_report receiver_run(receiver *r, const fade_frame *frame)
     const bool with_trial = s->n_frames < EAGER_FRAMES || s->n_frames % TRIAL_INTERVAL == 0;
     bool moved = false;
     receiver_report report = first_pass(r, frame, &model, with_trial && s->n_frames > 0, &moved);
-    if (r->rounds > 0 && report.n_tiles > 0) {
-        report = run_rounds(r, frame, &model);
-    } else {
-        report.sinr_after_db = soft_sinr_db(r->output->variances, r->output->map.count);
+    if (r->rounds > 0 && report.sinr_db > MIN_ROUNDS_SINR_DB) {
+        const receiver_report last = run_rounds(r, frame, &model);
+        report = report.sinr_db > MIN_MEASURING_SINR_DB && last.n_tiles > 0 ? last : report;
     }
     if (report.n_tiles > 0) {
-        search_note_noise(s, report.noise_lin, NOISE_WEIGHT);
+        note_levels(r, &report, LEVEL_WEIGHT);
         s->n_frames++;
     }
     return report;

@@ -8,8 +8,11 @@
 /* Means over the tiles, on the input's scale. */
 typedef struct {
     double signal_lin, disturbance_lin, noise_lin;
+    double signal_share, quiet_share; /* of the received power */
+    double spent;     /* the SINR that the fit would find at one antenna in noise alone */
+    double sinr_db;   /* after combining */
     double error_lin; /* the mean squared error of an MMSE symbol estimate */
-    double sinr_after_db;
+    bool from_decisions;
     uint32_t n_tiles; /* that gave a result */
     uint32_t fewest_rx, rank;
 } receiver_report;

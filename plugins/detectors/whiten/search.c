@@ -17,6 +17,10 @@ enum { MIN_MEMORY_FRAMES = 16, MAX_MEMORY_FRAMES = 512 };
 #define STEADY_SIGMAS 1.9   /* takes four trials at least */
 #define WIDENING_TOLL 0.015 /* of two settings that do as well, the narrower is faster */
 
+/* The prior allows for a signal that fades up from its recent power. */
+#define SHARE_MARGIN 3
+#define MIN_SHARE 1e-5
+
 /* Where the search starts: a road vehicle at 2 GHz. */
 #define USUAL_DOPPLER_WIDTH_HZ 250
 
@@ -128,7 +132,7 @@ void search_reset(search *s)
     s->n_frames = s->move = 0;
     s->across.correlation = s->along.correlation = 0;
     s->across.n_frames = s->along.n_frames = 0;
-    s->mean_delay_s = s->mean_doppler_hz = s->tracked_noise_lin = 0;
+    s->mean_delay_s = s->mean_doppler_hz = s->tracked_noise_lin = s->signal_share = 0;
 }
 
 void search_windows(const search *s, fade_interval *delay_s, fade_interval *doppler_hz)
@@ -153,6 +157,7 @@ tile_model search_model(const search *s)
         .delay_s = s->freq->profile == AXIS_FLAT ? (delay_s.low + delay_s.high) / 2 : delay_s.low,
         .doppler_hz = (doppler_hz.low + doppler_hz.high) / 2,
         .noise_power_lin = isnan(s->noise_power_lin) ? s->tracked_noise_lin : s->noise_power_lin,
+        .signal_share = fmin(fmax(SHARE_MARGIN * s->signal_share, MIN_SHARE), 1),
     };
 }
 
@@ -211,12 +216,13 @@ void search_follow(search *s, const fade_frame *frame)
     }
 }
 
-void search_note_noise(search *s, double noise_power_lin, double weight)
+void search_note_levels(search *s, double noise_power_lin, double signal_share, double weight)
 {
     /* A jump this large is a change of gain, not chance. */
     const double ratio = noise_power_lin / s->tracked_noise_lin;
     const bool jumped = !(ratio > 0.1 && ratio < 10);
     s->tracked_noise_lin = jumped ? noise_power_lin : s->tracked_noise_lin * pow(ratio, weight);
+    s->signal_share += weight * (signal_share - s->signal_share);
 }
 
 /* Below rung 0 it wraps, and so lies past every limit. */

@@ -45,7 +45,7 @@ typedef struct {
     search_evidence evidence[SEARCH_MOVES];
     uint32_t move; /* the one on trial */
     uint64_t n_frames;
-    double mean_delay_s, mean_doppler_hz, tracked_noise_lin;
+    double mean_delay_s, mean_doppler_hz, tracked_noise_lin, signal_share;
 } search;
 
 /* Completes a search that is set up to `freq`, and gives the axes their widths. Failure shows in
@@ -54,8 +54,9 @@ void search_init(search *s, fade_arena *arena);
 void search_reset(search *s);
 /* Moves the windows' centres. The caller counts the frame in n_frames when it has used it. */
 void search_follow(search *s, const fade_frame *frame);
-/* Takes in a measurement of the noise, which has the weight given against the earlier ones. */
-void search_note_noise(search *s, double noise_power_lin, double weight);
+/* Takes in a measurement of the noise, and of the wanted signal's share of the received power. It
+ * has the weight given against the earlier ones. */
+void search_note_levels(search *s, double noise_power_lin, double signal_share, double weight);
 tile_model search_model(const search *s);
 void search_windows(const search *s, fade_interval *delay_s, fade_interval *doppler_hz);
 

@@ -48,6 +48,9 @@ uint32_t tile_widest_rank(const tile *t, const basis_rule *rule)
         .rank;
 }
 
+/* OpenBLAS 0.3.21 reads one stride past the vector of a matrix-vector product. */
+enum { SPARE = 1 };
+
 void tile_init(tile *t, uint32_t n_rx, size_t max_pilots, fade_arena *arena)
 {
     const size_t n_symbols = t->time->size, width = t->freq->size, size = n_symbols * width;
@@ -63,18 +66,18 @@ void tile_init(tile *t, uint32_t n_rx, size_t max_pilots, fade_arena *arena)
     t->trust = fade_arena_alloc(arena, size, sizeof *t->trust);
     t->pilots = fade_arena_alloc(arena, size, sizeof *t->pilots);
     t->coefficients =
-        fade_arena_alloc(arena, 2 * unknowns * t->time->n_spans * t->freq->n_spans, cf);
+        fade_arena_alloc(arena, 2 * unknowns * t->time->n_spans * t->freq->n_spans + SPARE, cf);
     t->direction = fade_arena_alloc(arena, n_rx * size, cf);
     t->channel = fade_arena_alloc(arena, n_rx * size, cf);
     t->scratch.mix = fade_arena_alloc(arena, time_rank * time_rank * n_symbols, sizeof(float));
     t->scratch.lines = fade_arena_alloc(arena, time_rank * time_rank * width, cf);
     t->scratch.columns = fade_arena_alloc(arena, columns * width, cf);
-    t->normal = fade_arena_alloc(arena, columns * columns, cf);
+    t->normal = fade_arena_alloc(arena, (columns + SPARE) * columns, cf);
     t->squared = fade_arena_alloc(arena, unknowns * unknowns, cf);
     t->rows = fade_arena_alloc(arena, columns * max_pilots, cf);
     t->fields = fade_arena_alloc(arena, (n_rx * (n_rx + 1) / 2 + 1) * size, cf);
     t->reals = fade_arena_alloc(arena, 2 * size, sizeof *t->reals);
-    t->work = fade_arena_alloc(arena, unknowns, cf);
+    t->work = fade_arena_alloc(arena, unknowns + SPARE, cf);
 }
 
 static void copy_out(const tile *t, const void *grid, size_t item, void *field)
@@ -151,6 +154,7 @@ bool tile_load(tile *t, uint32_t index, const tile_input *input, const tile_mode
     }
     centre_and_scale(t, model);
     t->noise = (float)fmin(fmax(model->noise_power_lin / t->power_lin, MIN_NOISE_LIN), 1);
+    t->signal_share = (float)model->signal_share;
     copy_out(t, input->known, sizeof *t->known, t->known);
     copy_out(t, input->trust, sizeof *t->trust, t->trust);
     const factor_pair *time = &t->time_span->factors[model->doppler_width];

@@ -19,6 +19,7 @@ typedef struct {
     uint32_t delay_width, doppler_width; /* indices into the axes' widths */
     double delay_s, doppler_hz;          /* where each profile's zero lies */
     double noise_power_lin;
+    double signal_share; /* of the received power, that is the wanted signal's at most */
 } tile_model;
 
 /* The whole grid, [symbol][subcarrier]. */
@@ -33,6 +34,7 @@ typedef struct {
     float quiet, loud;
     float disturbance; /* interference and noise at one antenna */
     float noise;       /* as measured */
+    float spent;       /* the share of the known elements that fitting one antenna uses up */
 } tile_levels;
 
 typedef struct {
@@ -47,7 +49,7 @@ typedef struct {
     const axis_span *time_span, *freq_span;
     uint32_t n_rx; /* those that are alive */
     double power_lin;
-    float noise;
+    float noise, signal_share;
     basis channel_basis, product_basis;
     fade_cf *received; /* [rx] */
     fade_cf *known;
@@ -61,6 +63,7 @@ typedef struct {
     fade_cf *direction;       /* [rx] */
     fade_cf *channel;         /* [rx] */
     tile_levels levels;
+    float signal; /* the channel's power, from the directions in which it is known best */
 
     /* Scratch. */
     fade_cf *coefficients; /* [tile][2][unknown] */

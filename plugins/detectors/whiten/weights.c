@@ -63,7 +63,7 @@ static bool factorise(tile *t, bool pilots_only, float noise)
     } else {
         normal_from_grid(t, gain, order);
     }
-    basis_add_prior(&t->product_basis, 1, t->normal, order);
+    basis_add_prior(&t->product_basis, 1 / t->signal_share, t->normal, order);
     for (size_t at = first; at < order; at += t->channel_basis.rank) {
         basis_add_prior(&t->channel_basis, 1, t->normal + at * (order + 1), order);
     }

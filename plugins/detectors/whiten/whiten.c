@@ -20,6 +20,9 @@ enum {
 #define FULL_RANK_THRESHOLD 1e-7
 #define LOWEST_FOLLOWING_THRESHOLD 1e-5
 
+#define FLOOR_MARGIN 2.5
+#define MIN_SINR_DB 3
+
 typedef struct {
     fade_interval delay_window_s, doppler_window_hz;
     double noise_power, rank_threshold;
@@ -275,15 +278,28 @@ static void reset(void *opaque)
     search_reset(&s->receiver.search);
 }
 
+/* A fit finds some signal in noise alone, so a SINR counts only well above that. */
+static void give_sinr(const receiver_report *report, fade_detection *out)
+{
+    const double floor_db = 10 * log10(FLOOR_MARGIN * report->spent);
+    const double before_db = sinr_db(report->signal_lin, report->disturbance_lin);
+    const bool found =
+        report->sinr_db > fmax(floor_db + 10 * log10(report->fewest_rx), MIN_SINR_DB);
+    out->sinr_after_db = found ? report->sinr_db : NAN;
+    out->sinr_before_db = found && before_db > floor_db ? before_db : NAN;
+    if (isnan(out->sinr_before_db)) {
+        snprintf(out->note, sizeof out->note, "the signal is too weak to measure its SINR%s",
+                 found ? " at one antenna" : "");
+    }
+}
+
 static void give_figures(const receiver *r, const receiver_report *report, fade_detection *out)
 {
     fade_interval delay_s, doppler_hz;
     search_windows(&r->search, &delay_s, &doppler_hz);
-    out->sinr_before_db = sinr_db(report->signal_lin, report->disturbance_lin);
-    out->sinr_after_db = report->sinr_after_db;
     /* From the pilots alone it is good enough to work with, but not to report. */
-    out->figures[FIGURE_NOISE] =
-        r->rounds > 0 && report->fewest_rx > 1 ? r->search.tracked_noise_lin : NAN;
+    const bool noise_known = report->from_decisions && report->fewest_rx > 1;
+    out->figures[FIGURE_NOISE] = noise_known ? r->search.tracked_noise_lin : NAN;
     out->figures[FIGURE_DELAY_LOW] = delay_s.low;
     out->figures[FIGURE_DELAY_HIGH] = delay_s.high;
     out->figures[FIGURE_DOPPLER_LOW] = doppler_hz.low;
@@ -306,6 +322,7 @@ static fade_status detect(void *opaque, const fade_frame *frame, const fade_esti
     const soft_output *o = r->output;
     if (report.n_tiles > 0) {
         soft_detection(o->modulation, o->symbols, o->variances, o->map.count, out);
+        give_sinr(&report, out);
         give_figures(r, &report, out);
     } else {
         soft_nothing(r->layout, out);

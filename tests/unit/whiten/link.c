@@ -229,7 +229,10 @@ void link_count(const radio_link *l, const fade_detection *detection, link_score
         score->genie_errors += l->elements[i] == FADE_ELEMENT_DATA ? genie_errors(l, i) : 0;
     }
     score->bits += (double)n_bits;
-    const double weight = (double)n_bits / score->bits;
+    if (isnan(detection->sinr_before_db) || isnan(detection->sinr_after_db)) {
+        return;
+    }
+    const double weight = 1 / ++score->n_measured;
     score->before_lin += weight * (pow(10, detection->sinr_before_db / 10) - score->before_lin);
     score->after_lin += weight * (pow(10, detection->sinr_after_db / 10) - score->after_lin);
 }

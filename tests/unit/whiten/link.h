@@ -40,7 +40,8 @@ typedef struct {
     double errors, bits;
     double expected_errors;       /* what the LLRs promise */
     double genie_errors;          /* with both true channels; QPSK without spreading only */
-    double before_lin, after_lin; /* mean SINR as reported */
+    double n_measured;            /* frames that gave both SINRs */
+    double before_lin, after_lin; /* their means */
 } link_score;
 
 radio_link *link_create(link_spec spec);

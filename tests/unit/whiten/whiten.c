@@ -44,6 +44,26 @@ START_TEST(rejects_an_equal_interferer)
 }
 END_TEST
 
+/* A prior as strong as all that is received errs three times as often here. */
+START_TEST(rejects_an_interferer_a_hundred_times_stronger)
+{
+    link_spec spec = etu;
+    spec.interferer_lin = 100;
+    const link_score s = link_run(spec, "{" ETU_WINDOWS "}", 100);
+    ck_assert_double_le(s.errors / s.genie_errors, 4.5);
+}
+END_TEST
+
+/* Decision rounds would find a signal in anything. */
+START_TEST(noise_or_an_interferer_alone_gives_no_sinr)
+{
+    link_spec spec = eva;
+    spec.snr_db = -40;
+    spec.interferer_lin = _i ? 1e6 : 0;
+    ck_assert_double_eq(link_run(spec, "{plugin: whiten}", 30).n_measured, 0);
+}
+END_TEST
+
 /* Plain residuals, or weights that are not normalised at each element, fail here. */
 START_TEST(costs_little_without_an_interferer)
 {
@@ -91,13 +111,16 @@ START_TEST(finds_windows_and_noise_and_reports_sinr)
     radio_link *l = link_create(spec);
     rig *r = rig_create("{plugin: whiten}", &l->layout, NULL);
     link_score s = {0};
-    double noise_lin = 0;
+    double noise_lin = 0, n_noises = 0;
     for (int i = 0; i < 200; i++) {
         link_count(l, rig_detect(r, link_send(l), NULL), &s);
-        noise_lin += rig_figure(r, "noise_power_lin") / 200;
+        const double figure = rig_figure(r, "noise_power_lin");
+        noise_lin += isnan(figure) ? 0 : figure;
+        n_noises += !isnan(figure);
     }
+    ck_assert(s.n_measured >= 190 && n_noises >= 190); /* a deep fade gives no figures */
     ck_assert_double_le(s.errors / s.genie_errors, 1.9);
-    ck_assert_double_eq_tol(db(noise_lin), -20, 0.5);
+    ck_assert_double_eq_tol(db(noise_lin / n_noises), -20, 0.5);
     ck_assert_double_eq_tol(db(s.before_lin), 0.5, 1);
     ck_assert_double_eq_tol(db(s.after_lin), 20, 1);
     /* The paths span 3 to 5.5 us and 230 to 370 Hz. */
@@ -225,7 +248,7 @@ START_TEST(survives_silence_noise_dead_antennas_and_gain_steps)
     radio_link *l = link_create(spec);
     rig *r = rig_create("{plugin: whiten}", &l->layout, NULL);
     link_score s = run_scaled(r, l, 0, 3, 0);
-    ck_assert(s.expected_errors == s.bits / 2 && isnan(s.before_lin) && isnan(s.after_lin));
+    ck_assert(s.expected_errors == s.bits / 2 && s.n_measured == 0);
     double ber = 0; /* errors come in bursts, so one frame would not do */
     for (int i = 0; i < 20; i++) {
         s = run_scaled(r, l, 1, 2, 0);
@@ -310,6 +333,8 @@ Suite *test_suite(void)
     Suite *suite = suite_create("whiten");
     TCase *tests = tcase_create("all");
     tcase_add_test(tests, rejects_an_equal_interferer);
+    tcase_add_test(tests, rejects_an_interferer_a_hundred_times_stronger);
+    tcase_add_loop_test(tests, noise_or_an_interferer_alone_gives_no_sinr, 0, 2);
     tcase_add_test(tests, costs_little_without_an_interferer);
     tcase_add_test(tests, four_antennas_keep_three_for_diversity);
     tcase_add_test(tests, decision_rounds_halve_the_errors);
