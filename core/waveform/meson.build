@@ -1,3 +1,4 @@
 host_sources += files(
-  'describe.c', 'patterns.c',
+  'blind.c', 'csi.c', 'demod.c', 'describe.c', 'front.c', 'lte_sync.c', 'mib.c', 'narrow.c',
+  'patterns.c', 'samples.c', 'search_dsss.c', 'search_lte.c', 'search_ofdm.c', 'tracker.c',
 )

@@ -1,0 +1,430 @@
+#include "tracker.h"
+#include "describe.h"
+
+#include <fadescope/dsp.h>
+#include <fadescope/pilots.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    MAX_SETS = 64,
+    BUDGET = 1500,        /* pilot values that a frame's measurement uses, about */
+    PROFILE_FRAMES = 500, /* memories, in frames */
+    CARRIER_FRAMES = 200,
+    CLOCK_FRAMES = 100,
+};
+
+typedef struct {
+    const fade_pilot_set *early, *late; /* the same set: this frame's against the last one's */
+    fade_cf *kept;
+} set_pair;
+
+/* Delays are in turns: 1 is the delay at which the pilots' comb aliases. */
+struct tracker {
+    fade_arena arena;
+    const fade_signal *signal;
+    const fade_layout *layout;
+    fade_pilots *pilots;
+    const fade_pilot_set *sets[MAX_SETS];
+    set_pair pairs[MAX_SETS];
+    size_t n_sets, n_pairs;
+    size_t stride, n_lags, size;
+    double turn, frame_length; /* in the signal's samples */
+    double noise_rows;         /* independent products behind lag 0 */
+    fade_fft *to_delay, *to_lag;
+    fade_cf *in, *out, *lags, *mean, *product;
+    float *profile;
+    double *sorted;
+
+    uint64_t updates, since_update, since_kept;
+    double clarity, delay;
+    double variance[3]; /* of offset, of offset with drift, and of drift */
+};
+
+static size_t comb_stride(const fade_pilot_set *set)
+{
+    uint32_t divisor = 0;
+    for (uint32_t i = 1; i < set->count; i++) {
+        for (uint32_t step = set->subcarriers[i] - set->subcarriers[0]; step;) {
+            const uint32_t rest = divisor % step;
+            divisor = step;
+            step = rest;
+        }
+    }
+    return divisor;
+}
+
+static bool same_subcarriers(const fade_pilot_set *a, const fade_pilot_set *b)
+{
+    return a->count == b->count &&
+           memcmp(a->subcarriers, b->subcarriers, a->count * sizeof *a->subcarriers) == 0;
+}
+
+/* The latest sets of each antenna that have the widest set's comb. */
+static void choose_sets(tracker *t, uint32_t first_symbol)
+{
+    uint32_t n = 0, widest = 0;
+    const fade_pilot_set *sets = fade_pilots_sets(t->pilots, 0, &n);
+    for (uint32_t i = 0; i < n; i++) {
+        if (sets[i].count > widest) {
+            widest = sets[i].count;
+            t->stride = comb_stride(&sets[i]);
+        }
+    }
+    for (uint32_t tx = 0; tx < t->layout->n_tx && t->stride; tx++) {
+        sets = fade_pilots_sets(t->pilots, tx, &n);
+        size_t values = 0;
+        while (n-- > 0 && values * t->layout->n_tx < BUDGET &&
+               t->n_sets < MAX_SETS * (tx + 1) / t->layout->n_tx) {
+            const fade_pilot_set *set = &sets[n];
+            if (set->first_symbol >= first_symbol && 2 * set->count > widest &&
+                comb_stride(set) == t->stride) {
+                const size_t lags =
+                    (set->subcarriers[set->count - 1] - set->subcarriers[0]) / t->stride + 1;
+                double sum = 0, squares = 0;
+                for (uint32_t i = 0; i < set->count; i++) {
+                    sum += set->weights[i];
+                    squares += (double)set->weights[i] * set->weights[i];
+                }
+                t->n_lags = lags > t->n_lags ? lags : t->n_lags;
+                /* Interference is partly the same on all antennas, so they count for less. */
+                t->noise_rows += sum * sum / squares * sqrt(t->layout->n_rx);
+                t->sets[t->n_sets++] = set;
+                values += (size_t)set->count * t->layout->n_rx;
+            }
+        }
+    }
+}
+
+static void choose_pairs(tracker *t)
+{
+    for (uint32_t tx = 0; tx < t->layout->n_tx; tx++) {
+        uint32_t n = 0;
+        const fade_pilot_set *sets = fade_pilots_sets(t->pilots, tx, &n);
+        for (uint32_t i = 0; i < n && t->n_pairs < MAX_SETS; i++) {
+            for (uint32_t j = i + 1; j < n && j <= i + 4; j++) {
+                if (same_subcarriers(&sets[i], &sets[j])) {
+                    t->pairs[t->n_pairs++] = (set_pair){&sets[i], &sets[j], NULL};
+                    break;
+                }
+            }
+        }
+    }
+    for (size_t i = 0, within = t->n_pairs; within == 0 && i < t->n_sets; i++) {
+        const size_t count = (size_t)t->sets[i]->count * t->layout->n_rx;
+        t->pairs[t->n_pairs++] =
+            (set_pair){t->sets[i], t->sets[i], fade_arena_alloc(&t->arena, count, sizeof(fade_cf))};
+    }
+}
+
+static bool allocate(tracker *t)
+{
+    t->size = fade_fft_size(2 * t->n_lags);
+    t->in = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
+    t->out = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
+    t->lags = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
+    t->mean = fade_arena_alloc(&t->arena, t->n_lags, sizeof(fade_cf));
+    t->product = fade_arena_alloc(&t->arena, t->n_lags, sizeof(fade_cf));
+    t->profile = fade_arena_alloc(&t->arena, t->size, sizeof(float));
+    t->sorted = fade_arena_alloc(&t->arena, t->size, sizeof(double));
+    t->to_delay = fade_fft_create(t->size, FADE_FFT_INVERSE);
+    t->to_lag = fade_fft_create(t->size, FADE_FFT_FORWARD);
+    return !t->arena.failed && t->to_delay && t->to_lag;
+}
+
+tracker *tracker_create(const fade_signal *signal, const fade_layout *layout, uint32_t first_symbol,
+                        fade_error *err)
+{
+    fade_arena arena = {0};
+    tracker *t = fade_arena_alloc(&arena, 1, sizeof *t);
+    fade_error_set(err, FADE_ERR_NOMEM, "no memory for tracking");
+    if (!t) {
+        return NULL;
+    }
+    *t = (tracker){.arena = arena, .signal = signal, .layout = layout};
+    t->pilots = fade_pilots_create(layout, err);
+    if (t->pilots) {
+        choose_sets(t, first_symbol);
+        choose_pairs(t);
+        if (t->n_lags < 2) {
+            fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                           "finding the signal needs two or more pilots in a symbol");
+        }
+    }
+    if (t->n_lags < 2 || !allocate(t)) {
+        tracker_destroy(t);
+        return NULL;
+    }
+    t->turn = (double)signal->fft_size / (double)t->stride;
+    t->frame_length = signal_frame_length(signal);
+    tracker_reset(t);
+    return t;
+}
+
+void tracker_destroy(tracker *t)
+{
+    if (t) {
+        fade_pilots_destroy(t->pilots);
+        fade_fft_destroy(t->to_delay);
+        fade_fft_destroy(t->to_lag);
+        fade_arena_free(&t->arena);
+    }
+}
+
+void tracker_reset(tracker *t)
+{
+    t->updates = t->since_update = 0;
+    t->since_kept = UINT32_MAX;
+}
+
+uint64_t tracker_updates(const tracker *t)
+{
+    return t->updates;
+}
+
+void tracker_skip(tracker *t)
+{
+    t->since_update++;
+    t->since_kept++;
+}
+
+void tracker_forget_skips(tracker *t)
+{
+    t->since_update = 0;
+}
+
+/* The correlation over frequency, 1 at lag 0. False for silence. */
+static bool correlate(tracker *t)
+{
+    memset(t->profile, 0, t->size * sizeof *t->profile);
+    for (size_t n = 0; n < t->n_sets; n++) {
+        const fade_pilot_set *set = t->sets[n];
+        const uint32_t *k = set->subcarriers;
+        const bool dense = (k[set->count - 1] - k[0]) / t->stride + 1 == set->count;
+        memset(t->in, 0, t->size * sizeof *t->in);
+        for (size_t rx = 0; rx < t->layout->n_rx; rx++) {
+            const fade_cf *values = set->values + rx * set->count;
+            for (size_t i = 0; dense && i < set->count; i++) {
+                t->in[i] = values[i] * set->weights[i];
+            }
+            for (size_t i = 0; !dense && i < set->count; i++) {
+                t->in[(k[i] - k[0]) / t->stride] = values[i] * set->weights[i];
+            }
+            fade_fft_run(t->to_delay, t->in, t->out);
+            for (size_t m = 0; m < t->size; m++) {
+                t->profile[m] += fade_power(t->out[m]);
+            }
+        }
+    }
+    for (size_t m = 0; m < t->size; m++) {
+        t->in[m] = t->profile[m];
+    }
+    fade_fft_run(t->to_lag, t->in, t->lags);
+    const float scale = 1 / crealf(t->lags[0]);
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        t->lags[lag] *= scale;
+    }
+    return isfinite(scale) && scale > 0;
+}
+
+static double lag_variance(const tracker *t, size_t lag)
+{
+    return (1 - (double)lag / (double)t->n_lags) / t->noise_rows;
+}
+
+/* With no mean profile yet: by how much the lags hold more than noise would. */
+static double first_clarity(const tracker *t)
+{
+    double excess = 0, spread = 0;
+    for (size_t lag = 1; lag < t->n_lags; lag++) {
+        excess += fade_power(t->lags[lag]) - lag_variance(t, lag);
+        spread += pow(lag_variance(t, lag), 2);
+    }
+    return sqrt(fmax(2 * excess / sqrt(spread), 0));
+}
+
+static double match(tracker *t, double delay)
+{
+    fade_ramp(t->out, t->n_lags, 0, -delay);
+    return crealf(fade_dot(t->product, t->out, t->n_lags));
+}
+
+static double align(tracker *t, double reach)
+{
+    double spread = 0, step = 0.25 / (double)t->n_lags, best = -INFINITY;
+    t->product[0] = 0;
+    for (size_t lag = 1; lag < t->n_lags; lag++) {
+        t->product[lag] = t->lags[lag] * conjf(t->mean[lag]);
+        spread += fade_power(t->mean[lag]) * lag_variance(t, lag) / 2;
+    }
+    const int32_t steps = (int32_t)ceil(fmin(reach, 0.5) / step);
+    for (int32_t i = -steps; i <= steps; i++) {
+        const double value = match(t, i * step);
+        t->delay = value > best ? i * step : t->delay;
+        best = fmax(best, value);
+    }
+    for (int32_t pass = 0; pass < 2; pass++, step /= 4) {
+        const double left = match(t, t->delay - step), right = match(t, t->delay + step);
+        const double bend = 2 * best - left - right;
+        t->delay += bend > 0 ? step * fmax(-1, fmin(1, (right - left) / (2 * bend))) : 0;
+        best = match(t, t->delay);
+    }
+    return spread > 0 ? best / sqrt(spread) : 0;
+}
+
+static void predict(const tracker *t, double variance[3])
+{
+    /* The drift may change by as much as gives the loop its memory. */
+    const double frames = (double)t->since_update, *v = t->variance;
+    const double wander = pow(0.02 * t->turn / (double)t->n_lags, 2) * 4 / pow(CLOCK_FRAMES, 4);
+    variance[0] = v[0] + 2 * frames * v[1] + frames * frames * v[2];
+    variance[1] = v[1] + frames * v[2];
+    variance[2] = v[2] + frames * wander;
+}
+
+double tracker_measure(tracker *t, const fade_frame *frame)
+{
+    tracker_skip(t);
+    fade_pilots_run(t->pilots, frame);
+    t->delay = 0;
+    if (!correlate(t)) {
+        return t->clarity = 0;
+    }
+    if (t->updates == 0) {
+        return t->clarity = first_clarity(t);
+    }
+    double variance[3];
+    predict(t, variance);
+    return t->clarity = align(t, 0.75 / (double)t->n_lags + 3 * sqrt(variance[0]) / t->turn);
+}
+
+static double complex pair_product(const tracker *t, const set_pair *pair)
+{
+    const fade_cf *early = pair->kept ? pair->kept : pair->early->values,
+                  *late = pair->late->values;
+    const size_t count = pair->late->count;
+    if (t->signal->spreading != FADE_SPREAD_CODE) {
+        return fade_dot(late, early, count * t->layout->n_rx);
+    }
+    double complex sum = 0;
+    for (size_t i = 0; i < count * t->layout->n_rx; i++) {
+        sum += late[i] * conjf(early[i]) * pair->late->weights[i % count];
+    }
+    return sum;
+}
+
+static void update_carrier(tracker *t, timing *where)
+{
+    double complex sum = 0;
+    double span_s = 0;
+    for (const set_pair *pair = t->pairs; pair < t->pairs + t->n_pairs; pair++) {
+        sum += !pair->kept || t->since_kept == 1 ? pair_product(t, pair) : 0;
+        span_s += pair->kept ? t->layout->frame_period_s : pair->late->time_s - pair->early->time_s;
+        if (pair->kept) {
+            memcpy(pair->kept, pair->late->values,
+                   sizeof(fade_cf) * pair->late->count * t->layout->n_rx);
+        }
+    }
+    t->since_kept = 0;
+    const double span = span_s / (double)t->n_pairs / t->layout->frame_period_s * t->frame_length;
+    const double count = fmax(1, (double)t->updates + !t->pairs[0].kept);
+    const double change =
+        carg(sum) / (2 * FADE_PI * span * where->scale) / fmin(count, CARRIER_FRAMES);
+    /* The next frame must start at the phase that this one ended with. */
+    where->cfo_turns += change;
+    where->phase_turns -= change * t->frame_length * where->scale;
+}
+
+/* A Kalman filter on the frame's offset and its drift in each frame. Returns the shift. */
+static double update_clock(tracker *t, timing *where)
+{
+    const double cell = t->turn / (double)t->n_lags;
+    const double noise = pow(cell * fmax(0.02, 0.5 / t->clarity), 2);
+    double *v = t->variance;
+    if (t->updates == 0) {
+        v[0] = noise;
+        v[1] = 0;
+        v[2] = pow(50e-6 * t->frame_length, 2);
+        return 0;
+    }
+    double p[3];
+    predict(t, p);
+    const double error = t->delay * t->turn, total = p[0] + noise;
+    const double drift = p[1] / total * error, before = where->scale;
+    v[0] = p[0] * noise / total;
+    v[1] = p[1] * noise / total;
+    v[2] = p[2] - p[1] * p[1] / total;
+    /* The measurement belongs to the frame's middle. */
+    timing_move(where, p[0] / total * error - drift / 2);
+    where->scale = before * (1 + drift / t->frame_length);
+    return p[0] / total * t->delay;
+}
+
+void tracker_update(tracker *t, timing *where)
+{
+    update_carrier(t, where);
+    fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
+    t->updates++;
+    t->since_update = 0;
+    const float weight = (float)(1 / fmin((double)t->updates, PROFILE_FRAMES));
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        t->mean[lag] = (1 - weight) * t->mean[lag] + weight * t->lags[lag] * t->out[lag];
+    }
+}
+
+static double profile_at(const tracker *t, int64_t bin)
+{
+    const int64_t size = (int64_t)t->size;
+    return crealf(t->out[(bin % size + size) % size]);
+}
+
+/* The outermost peak above `level`, coming from `from` towards `peak`, between bins. */
+static double outer_peak(const tracker *t, int64_t from, int64_t peak, double level)
+{
+    int64_t m = from;
+    while (m != peak && !(profile_at(t, m) > level && profile_at(t, m) >= profile_at(t, m - 1) &&
+                          profile_at(t, m) >= profile_at(t, m + 1))) {
+        m += from < peak ? 1 : -1;
+    }
+    const double left = profile_at(t, m - 1), right = profile_at(t, m + 1);
+    const double bend = 2 * profile_at(t, m) - left - right;
+    return (double)m + (bend > 0 ? (right - left) / (2 * bend) : 0);
+}
+
+bool tracker_centre(tracker *t, timing *where, bool always)
+{
+    memset(t->in, 0, t->size * sizeof *t->in);
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        const double taper = pow(cos(FADE_PI / 2 * (double)lag / (double)t->n_lags), 2);
+        t->in[lag] = t->mean[lag] * (float)(lag ? 2 * taper : 1);
+    }
+    fade_fft_run(t->to_delay, t->in, t->out);
+    const double bin = t->turn / (double)t->size;
+    const double prefix = t->layout->prefix_s / t->layout->frame_period_s * t->frame_length;
+    const int64_t half = (int64_t)t->size / 2, centre = lround(fmin(prefix, t->turn) / 4 / bin);
+    int64_t peak = centre;
+    for (int64_t m = centre - half; m < centre + half; m++) {
+        t->sorted[m - centre + half] = profile_at(t, m);
+        peak = profile_at(t, m) > profile_at(t, peak) ? m : peak;
+    }
+    const double floor_level = fade_median(t->sorted, t->size);
+    const double level = fmax(2 * floor_level, floor_level + 0.03 * profile_at(t, peak));
+    const double first =
+        bin * outer_peak(t, peak - lround(fmin(0.8 * prefix, 0.4 * t->turn) / bin), peak, level);
+    const double last =
+        bin * outer_peak(t, peak + lround(fmin(prefix, 0.5 * t->turn) / bin), peak, level);
+    if (!always && first > -prefix / 5 && first < prefix / 2) {
+        return false;
+    }
+    timing_move(where, first);
+    where->backoff = t->signal->spreading == FADE_SPREAD_CODE
+                         ? 0
+                         : fmax(prefix / 16, fmin(prefix / 3, (prefix - (last - first)) / 2));
+    where->backoff = fmin(where->backoff, t->signal->prefixes[t->signal->n_symbols - 1]);
+    fade_ramp(t->out, t->n_lags, 0, first / t->turn);
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        t->mean[lag] *= t->out[lag];
+    }
+    t->since_kept = UINT32_MAX;
+    return true;
+}
