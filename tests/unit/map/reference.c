@@ -25,7 +25,7 @@ static void *zeros(size_t count, size_t size)
 /* Of the covariance of exp(j 2 pi u x), for u from low to high. */
 static eigen decompose(const double *x, size_t n, double low, double high, bool jakes)
 {
-    eigen e = {n, zeros(n * n, sizeof(cd)), zeros(n, sizeof(double))};
+    eigen e = {n, zeros(n * (n + 1), sizeof(cd)), zeros(n, sizeof(double))};
     for (size_t column = 0; column < n; column++) {
         for (size_t row = 0; row < n; row++) {
             const double lag = x[row] - x[column], cells = (high - low) * lag;
@@ -33,7 +33,14 @@ static eigen decompose(const double *x, size_t n, double low, double high, bool 
                                           (jakes ? j0(FADE_PI * cells) : fade_sinc(cells));
         }
     }
-    ck_assert_int_eq(LAPACKE_zheev(LAPACK_COL_MAJOR, 'V', 'L', n, e.vectors, n, e.values), 0);
+    /* OpenBLAS 0.3.21's complex gemv reads one stride too far, so matrices have a spare column. */
+    cd *work = zeros(3 * n, sizeof *work);
+    double *real_work = zeros(3 * n, sizeof *real_work);
+    ck_assert_int_eq(LAPACKE_zheev_work(LAPACK_COL_MAJOR, 'V', 'L', n, e.vectors, n, e.values, work,
+                                        2 * n, real_work),
+                     0);
+    free(work);
+    free(real_work);
     return e;
 }
 
@@ -113,7 +120,8 @@ size_t dense_map(const fade_layout *l, const fade_frame *frame, const fade_cf *k
     cd *root = NULL;
     const size_t rank = prior_root(l, frame->times_s, p, &root);
     cd *k = covariance(root, rank, n, at, n_seen);
-    cd *matrix = zeros(n_seen * n_seen, sizeof *matrix), *x = zeros(n_seen * l->n_rx, sizeof *x);
+    cd *matrix = zeros(n_seen * (n_seen + 1), sizeof *matrix),
+       *x = zeros(n_seen * l->n_rx, sizeof *x);
     for (size_t a = 0; a < n_seen; a++) {
         for (size_t b = 0; b < n_seen; b++) {
             for (size_t tx = 0; tx < l->n_tx; tx++) {
