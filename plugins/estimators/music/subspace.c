@@ -26,7 +26,7 @@ void subspace_init(subspace *s, size_t n_rx, fade_arena *arena)
     s->plain_values = fade_arena_alloc(arena, n_rx, sizeof *s->plain_values);
     s->system = fade_arena_alloc(arena, n_rx * n_rx, sizeof *s->system);
     s->step = fade_arena_alloc(arena, n_rx, sizeof *s->step);
-    s->work = fade_arena_alloc(arena, WORK_PER_ROW * n_rx, sizeof *s->work);
+    s->work = fade_arena_alloc(arena, (WORK_PER_ROW + 1) * n_rx, sizeof *s->work);
     s->real_work = fade_arena_alloc(arena, 3 * n_rx, sizeof *s->real_work);
 }
 

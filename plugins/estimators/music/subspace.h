@@ -30,7 +30,8 @@ bool subspace_decompose(subspace *s);
 /* After subspace_decompose: finds the rank and the noise, and decomposes anew. A signal weaker
  * than `range_lin` times the strongest counts as noise. */
 bool subspace_count(subspace *s, double n_snapshots, double false_alarm, double range_lin);
-/* Replaces the Hermitian matrix [m][m] by its eigenvectors, strongest first. */
+/* Replaces the Hermitian matrix [m][m] by its eigenvectors, strongest first. It needs a spare
+ * column, as does the workspace: OpenBLAS 0.3.21 reads one stride past their ends. */
 bool subspace_eigen(subspace *s, double complex *matrix, double *values);
 /* The mean over antennas; NaN when it is lost in rounding. */
 double subspace_noise_power(const subspace *s);
