@@ -70,14 +70,15 @@ FADE_INLINE int level_bit(int n_bits, int level, int bit)
 /* Each level's likelihood over the likeliest's. */
 FADE_INLINE void weigh_levels(int n_bits, float x, float precision, float *weights)
 {
+    const int n_levels = 1 << n_bits;
     float nearest = INFINITY;
 #pragma GCC unroll 8
-    for (int level = 0; level < 1 << n_bits; level++) {
+    for (int level = 0; level < n_levels; level++) {
         weights[level] = fabsf(x - level_value(n_bits, level));
         nearest = smaller(nearest, weights[level]);
     }
 #pragma GCC unroll 8
-    for (int level = 0; level < 1 << n_bits; level++) {
+    for (int level = 0; level < n_levels; level++) {
         weights[level] = decay((weights[level] - nearest) * (weights[level] + nearest) * precision);
     }
 }
@@ -92,6 +93,7 @@ FADE_INLINE void axis_precisions(const float *variances, size_t n, float *precis
 FADE_INLINE void qam_block(int n_bits, const float *restrict x, const float *restrict variances,
                            size_t n, float *restrict llr)
 {
+    const int n_levels = 1 << n_bits;
     float precisions[2 * BLOCK], planes[MAX_AXIS_BITS][2 * BLOCK];
     axis_precisions(variances, n, precisions);
     for (size_t i = 0; i < 2 * n; i++) {
@@ -101,7 +103,7 @@ FADE_INLINE void qam_block(int n_bits, const float *restrict x, const float *res
         for (int bit = 0; bit < n_bits; bit++) {
             float sums[2] = {0, 0};
 #pragma GCC unroll 8
-            for (int level = 0; level < 1 << n_bits; level++) {
+            for (int level = 0; level < n_levels; level++) {
                 sums[level_bit(n_bits, level, bit)] += weights[level];
             }
             planes[bit][i] = clamp(log_positive(sums[0] / sums[1]), SOFT_BITS_LIMIT);
@@ -148,19 +150,20 @@ void soft_bits(fade_modulation modulation, const fade_cf *symbols, const float *
 FADE_INLINE void moments_block(int n_bits, const float *restrict x, const float *restrict variances,
                                size_t n, float *restrict means, float *restrict doubts)
 {
+    const int n_levels = 1 << n_bits;
     float precisions[2 * BLOCK], spreads[2 * BLOCK];
     axis_precisions(variances, n, precisions);
     for (size_t i = 0; i < 2 * n; i++) {
         float weights[MAX_LEVELS], total = 0, mean = 0, spread = 0;
         weigh_levels(n_bits, x[i], precisions[i], weights);
 #pragma GCC unroll 8
-        for (int level = 0; level < 1 << n_bits; level++) {
+        for (int level = 0; level < n_levels; level++) {
             total += weights[level];
             mean += weights[level] * level_value(n_bits, level);
         }
         mean /= total;
 #pragma GCC unroll 8
-        for (int level = 0; level < 1 << n_bits; level++) {
+        for (int level = 0; level < n_levels; level++) {
             const float offset = level_value(n_bits, level) - mean;
             spread += weights[level] * offset * offset;
         }

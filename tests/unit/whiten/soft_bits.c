@@ -14,7 +14,7 @@ static const fade_modulation modulations[] = {FADE_QPSK, FADE_16QAM, FADE_64QAM}
 static fade_cf point(fade_modulation modulation, uint32_t value)
 {
     uint8_t bits[FADE_64QAM] = {0};
-    for (uint32_t bit = 0; bit < modulation; bit++) {
+    for (uint32_t bit = 0; bit < FADE_64QAM; bit++) {
         bits[bit] = value >> bit & 1;
     }
     fade_cf symbol;

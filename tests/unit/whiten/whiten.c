@@ -1,6 +1,5 @@
 /* whiten's error rates, against a genie that knows both channels and sees the same frames. Limits
- * on these ratios lie 15 to 25% above the method's long-run values, which is three standard errors.
- */
+ * on these ratios lie 15 to 50% above the method's long-run values: more where errors are few. */
 #include "link.h"
 #include "suite.h"
 
