@@ -40,9 +40,13 @@ curses_dep = dependency('ncursesw').partial_dependency(links: true, link_args: t
 
 subdir('core')
 subdir('plugins')
-foreach folder : ['ipc', 'tui', 'cli']
-  if fs.exists(folder / 'meson.build')
-    subdir(folder)
-  endif
-endforeach
+subdir('ipc')
+subdir('cli')
+fadescope = executable('fadescope', cli_sources,
+  c_args: strict,
+  dependencies: [host_dep, ipc_dep],
+  install: true,
+  install_rpath: '$ORIGIN' / run_command('realpath', '-m', '--relative-to',
+    get_option('prefix') / get_option('bindir'), get_option('prefix') / get_option('libdir'),
+    check: true).stdout().strip())
 subdir('tests')

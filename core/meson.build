@@ -18,7 +18,7 @@ install_subdir('include/fadescope', install_dir: get_option('includedir'))
 # The host, which only the program and the tests link.
 host_include = include_directories('.')
 host_sources = []
-foreach folder : ['config', 'loader', 'waveform', 'pipeline']
+foreach folder : ['config', 'loader', 'waveform', 'metrics', 'pipeline']
   subdir(folder)
 endforeach
 host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep, volk_dep]

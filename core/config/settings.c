@@ -276,3 +276,11 @@ fade_context settings_source_context(const settings *s, const fade_log *log)
                           .place = array_place,
                           .array = &s->array};
 }
+
+bool settings_same(const settings *a, const settings *b, const char *name)
+{
+    const node *x = node_get(a->root, name), *y = node_get(b->root, name);
+    return x && y ? node_equal(x, y) || (x->kind != NODE_SCALAR && y->kind != NODE_SCALAR &&
+                                         x->count + y->count == 0)
+                  : x == y;
+}

@@ -110,6 +110,9 @@ settings *settings_load(const settings_request *request, fade_error *err);
 settings *settings_hold(settings *s);
 void settings_release(settings *s); /* accepts NULL */
 
+/* Whether both say the same in that section. */
+bool settings_same(const settings *a, const settings *b, const char *name);
+
 /* Positions of `n` antennas; false when the array is not configured or has another size. */
 bool array_place(const void *array, uint32_t n, fade_point *positions_m);
 /* What a source plugin is created with. */

@@ -184,3 +184,18 @@ fade_status tree_set(fade_arena *arena, node *root, const char *assignment, fade
     }
     return FADE_OK;
 }
+
+bool node_equal(const node *a, const node *b)
+{
+    if (a->kind != b->kind || a->count != b->count ||
+        (a->kind == NODE_SCALAR && strcmp(a->text, b->text) != 0)) {
+        return false;
+    }
+    for (const node *x = a->first, *y = b->first; x && y; x = x->next, y = y->next) {
+        const node *twin = a->kind == NODE_MAP ? node_get(b, x->key) : y;
+        if (!twin || !node_equal(x, twin)) {
+            return false;
+        }
+    }
+    return true;
+}

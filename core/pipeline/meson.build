@@ -1,3 +1,4 @@
 host_sources += files(
-  'outputs.c',
+  'announce.c', 'calibration.c', 'dispatch.c', 'outputs.c', 'pipeline.c', 'receiver.c', 'sink.c',
+  'stage.c', 'station.c', 'watch.c',
 )

@@ -336,6 +336,7 @@ static void describe_frame(const front *f, frame_facts *facts)
     *facts =
         (frame_facts){.time_s = f->first_time_s + (double)(f->count - f->first_count) *
                                                       f->shape.layout.frame_period_s,
+                      .count = f->count - f->first_count,
                       .pilot_frame = (uint32_t)(f->count % f->shape.n_pilot_frames),
                       .end = frame_end(f),
                       .cfo_hz = f->synced ? f->where.cfo_turns * f->input->rate_hz : NAN,

@@ -15,6 +15,7 @@ typedef struct {
 
 typedef struct {
     double time_s;
+    uint64_t count; /* of frames on the air since the lock, skipped ones too */
     uint32_t pilot_frame;
     int64_t end;              /* the position after its last sample */
     double cfo_hz, clock_ppm; /* NaN without sync */

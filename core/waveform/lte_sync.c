@@ -199,30 +199,27 @@ static void try_peak(sync_search *y, peak *p)
     }
 }
 
-/* The prefixes give the offset within a subcarrier; a steady tone is in the mean, and cancels. */
+/* The prefixes give the offset within a subcarrier; a steady tone is in the bodies too, and
+ * cancels. */
 static void refine_offset(const sync_search *y, suspect *s)
 {
     const int64_t start = lround(s->start_s * LTE_NARROW_HZ) - 2L * HALF_FRAME;
-    double complex inside = 0, everywhere = 0;
-    double count = 0;
+    double complex sum = 0;
     for (size_t a = 0; a < y->n_antennas; a++) {
         const fade_cf *x = y->narrow + a * y->length;
-        everywhere +=
-            fade_dot(x + BODY, x, y->length - BODY) / (double)((y->length - BODY) * y->n_antennas);
         for (int64_t at = start; at < (int64_t)y->length;
              at += s->cell.tdd ? HALF_FRAME : SUBFRAME) {
             for (uint32_t symbol = 0; symbol < fade_lte_symbols(&s->cell); symbol++) {
                 const int64_t body = at + (int64_t)body_start(&s->cell, symbol);
                 const int64_t prefix = fade_lte_prefix(&s->cell, symbol) * BODY / LTE_BODY;
-                if (body >= prefix && body + BODY <= (int64_t)y->length) {
-                    inside += fade_dot(x + body - prefix + BODY, x + body - prefix, (size_t)prefix);
-                    count += (double)prefix;
+                if (body >= prefix && body + 2L * BODY <= (int64_t)y->length) {
+                    sum += fade_dot(x + body - prefix + BODY, x + body - prefix, (size_t)prefix) -
+                           fade_dot(x + body + BODY, x + body, BODY) * (float)prefix / BODY;
                 }
             }
         }
     }
-    const double turns =
-        carg(inside - count * everywhere) / (2 * FADE_PI) - s->cfo_hz / FADE_LTE_SPACING_HZ;
+    const double turns = carg(sum) / (2 * FADE_PI) - s->cfo_hz / FADE_LTE_SPACING_HZ;
     s->cfo_hz += (turns - rint(turns)) * FADE_LTE_SPACING_HZ;
 }
 

@@ -273,3 +273,14 @@ void samples_survey(samples *s, int64_t first, size_t count)
         level->clipped = sums[rx].at_rail / (2 * n);
     }
 }
+
+const char *block_fault(const fade_block *block)
+{
+    if (fade_sample_size(block->type) == 0 || block->n_channels == 0 ||
+        block->n_channels > FADE_MAX_CHANNELS) {
+        return "has an unknown sample type, or a channel count outside 1 to 256";
+    }
+    return block->rate_hz > 0 && block->rate_hz <= 1e11 && block->full_scale >= 0
+               ? NULL
+               : "has no usable sample rate or full scale";
+}

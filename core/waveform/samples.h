@@ -43,6 +43,8 @@ void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer,
 /* Updates the levels from these samples. */
 void samples_survey(samples *s, int64_t first, size_t count);
 
+/* What is wrong with a block's description, or NULL. */
+const char *block_fault(const fade_block *block);
 /* What integers are divided by. */
 double block_scale(const fade_block *block);
 /* Interleaved floats, `count` values of them, from any type. */

@@ -68,6 +68,7 @@ static bool middle_read(middle *m, const candidate *c, int32_t count)
 
 typedef struct {
     double complex across, along; /* products of neighbours in frequency, and a slot apart */
+    double complex staggered;     /* of a slot's first pilots with its later ones */
     double chance, terms;
 } evidence;
 
@@ -75,17 +76,41 @@ static void weigh(const middle *m, const fade_cf *pilots, evidence *e)
 {
     const size_t slot = m->plane / 2;
     for (size_t i = 0; i < m->plane; i++) {
+        const size_t later = i + (slot - 3 * (size_t)WIDTH) + COMB / 2;
+        const bool has_later = i % slot + COMB < WIDTH;
         fade_cf across = 0;
         for (size_t rx = 0; pilots[i] != 0 && rx < m->n_rx; rx++) {
             const fade_cf *y = m->grid + rx * m->plane;
             const fade_cf back = conjf(y[i]) * pilots[i];
             across += i % WIDTH + COMB < WIDTH ? y[i + COMB] * conjf(pilots[i + COMB]) * back : 0;
             e->along += i < slot ? y[i + slot] * conjf(pilots[i + slot]) * back : 0;
+            if (has_later) {
+                /* The later comb lies halfway between, so two neighbours cancel the delay's slope.
+                 */
+                e->staggered += y[later] * conjf(pilots[later]) *
+                                (back + conjf(y[i + COMB]) * pilots[i + COMB]);
+            }
         }
         e->across += across;
         e->chance += fade_power(across);
         e->terms += across != 0;
     }
+}
+
+/* Pilots a slot apart give the offset only within 2 kHz, and the staggered ones say which. */
+static double remaining_offset_hz(const fade_lte_cell *cell, double complex along,
+                                  double complex staggered)
+{
+    const double slot_s = 0.5e-3, stagger_s = slot_s * (1 - 6.0 / fade_lte_symbols(cell));
+    double best = -INFINITY, best_hz = 0;
+    for (int32_t turns = -1; turns <= 1; turns++) {
+        const double offset_hz = (carg(along) / (2 * FADE_PI) + turns) / slot_s;
+        const double agreement = creal(staggered * fade_turn(-offset_hz * stagger_s)) -
+                                 0.3 * cabs(staggered) * fabs(offset_hz) * slot_s;
+        best_hz = agreement > best ? offset_hz : best_hz;
+        best = fmax(best, agreement);
+    }
+    return cabs(staggered) > 0 ? best_hz : 0;
 }
 
 static fade_status confirm(const search *s, candidate *c)
@@ -107,15 +132,16 @@ static fade_status confirm(const search *s, candidate *c)
         }
     }
     middle_close(&m);
-    double complex along = 0;
+    double complex along = 0, staggered = 0;
     for (const evidence *e = ports; e < ports + 2; e++) {
         /* Chance passes once in 1e5, after the sync signals have already agreed. */
         if (pow(cabs(e->across), 2) > 11.5 * e->chance) {
             c->power += cabs(e->across) / e->terms;
             along += e->along;
+            staggered += e->staggered;
         }
     }
-    c->where.cfo_turns += carg(along) / (2 * FADE_PI * 0.5e-3 * rate_hz);
+    c->where.cfo_turns += remaining_offset_hz(&c->suspect.cell, along, staggered) / rate_hz;
     return ready ? FADE_OK : FADE_ERR_NOMEM;
 }
 

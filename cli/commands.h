@@ -1,0 +1,20 @@
+/* The subcommands, one file each. */
+#ifndef CLI_COMMANDS_H
+#define CLI_COMMANDS_H
+
+#include "args.h"
+
+exit_status run_analyze(const arguments *args);
+exit_status run_bench(const arguments *args);
+exit_status run_calibrate(const arguments *args);
+exit_status run_capture(const arguments *args);
+exit_status run_check(const arguments *args);
+exit_status run_demo(const arguments *args);
+exit_status run_host(const arguments *args);
+exit_status run_keygen(const arguments *args);
+exit_status run_plugins(const arguments *args);
+exit_status run_record(const arguments *args);
+exit_status run_sweep(const arguments *args);
+exit_status run_tune(const arguments *args);
+
+#endif

@@ -1,0 +1,27 @@
+/* Blocks of samples from a recording, a source plugin or the network, behind one interface. */
+#ifndef CLI_FEED_H
+#define CLI_FEED_H
+
+#include "args.h"
+#include "pipeline/receiver.h"
+
+#include <fadescope/truth.h>
+
+typedef struct feed feed;
+
+/* Takes --format, --rate, --carrier and --channels from `args`. */
+feed *feed_from_file(const arguments *args, const char *path, fade_error *err);
+/* `config` must outlive these two. */
+feed *feed_from_source(const settings *config, const fade_log *log, fade_error *err);
+feed *feed_from_network(const settings *config, const fade_log *log, fade_error *err);
+void feed_close(feed *f); /* accepts NULL */
+
+/* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. */
+fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err);
+const fade_stream *feed_stream(const feed *f);
+/* Of a source plugin. */
+fade_status feed_control(feed *f, const char *key, double value, fade_error *err);
+/* NULL unless the source is a simulator; *state is then what its calls take. */
+const fade_truth *feed_truth(const feed *f, void **state);
+
+#endif

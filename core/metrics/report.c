@@ -1,0 +1,144 @@
+#include "report.h"
+
+#include "config/encoding.h"
+
+#include <math.h>
+
+double coherence_bandwidth_hz(double rms_s, double factor)
+{
+    return rms_s > 0 ? 1 / (factor * rms_s) : NAN;
+}
+
+json_t *json_figure(double value)
+{
+    return isfinite(value) ? json_real(value) : json_null();
+}
+
+json_t *json_text(const char *text)
+{
+    json_t *value = json_string(text);
+    if (!value) {
+        char plain[1024];
+        encoding_printable(plain, sizeof plain, text);
+        value = json_string(plain);
+    }
+    return value;
+}
+
+static void put(json_t *object, const char *key, double value)
+{
+    json_object_set_new_nocheck(object, key, json_figure(value));
+}
+
+static void put_count(json_t *object, const char *key, uint64_t value)
+{
+    json_object_set_new_nocheck(object, key, json_integer((json_int_t)value));
+}
+
+static json_t *put_delays(json_t *object, const delay_stats *d)
+{
+    put(object, "min_delay_s", d->min_s);
+    put(object, "max_delay_s", d->max_s);
+    put(object, "mean_delay_s", d->mean_s);
+    put(object, "rms_delay_spread_s", d->rms_s);
+    put(object, "coherence_bw_90_hz", coherence_bandwidth_hz(d->rms_s, 50));
+    put(object, "coherence_bw_50_hz", coherence_bandwidth_hz(d->rms_s, 5));
+    return object;
+}
+
+static json_t *antennas_json(const delay_stats *stats, uint32_t count)
+{
+    json_t *list = json_array();
+    for (uint32_t i = 0; i < count; i++) {
+        json_array_append_new(list, put_delays(json_object(), &stats[i]));
+    }
+    return list;
+}
+
+json_t *paths_json(const fade_path *paths, uint32_t n_paths)
+{
+    json_t *list = json_array();
+    for (const fade_path *p = paths; p < paths + n_paths; p++) {
+        json_t *path = json_object();
+        put(path, "delay_s", p->delay_s);
+        put(path, "power_db", 10 * log10(p->power_lin / paths->power_lin));
+        put(path, "doa_deg", p->doa_deg);
+        put(path, "doppler_hz", p->doppler_hz);
+        put(path, "doppler_spread_hz", p->doppler_spread_hz);
+        put(path, "delay_std_s", p->delay_std_s);
+        put(path, "doa_std_deg", p->doa_std_deg);
+        put(path, "doppler_std_hz", p->doppler_std_hz);
+        json_array_append_new(list, path);
+    }
+    return list;
+}
+
+static void put_channel(json_t *line, const report *r, const report_subject *subject)
+{
+    const channel_figures *c = &r->channel;
+    put(line, "snr_db", c->snr_db);
+    put(line, "power_db", c->power_db);
+    put_delays(line, &c->delay);
+    put(line, "measured_bw_90_hz", c->measured_bw_90_hz);
+    put(line, "measured_bw_50_hz", c->measured_bw_50_hz);
+    put(line, "doa_deg", c->doa_deg);
+    put(line, "doa_std_deg", c->doa_std_deg);
+    put(line, "doa_mirror_deg", c->doa_mirror_deg);
+    put(line, "bearing_deg", c->bearing_deg);
+    put(line, "angular_spread_deg", c->angular_spread_deg);
+    put(line, "doppler_hz", c->doppler_hz);
+    put(line, "doppler_spread_hz", c->doppler_spread_hz);
+    put(line, "coherence_time_s", c->coherence_time_s);
+    put(line, "hidden_error_db", c->hidden_error_db);
+    put(line, "cfo_hz", r->cfo_hz);
+    put(line, "clock_ppm", r->clock_ppm);
+    if (subject->cell) {
+        put_count(line, "cell_id", subject->cell->cell_id);
+        put_count(line, "prb", subject->cell->prb);
+        put_count(line, "ports", subject->cell->ports);
+        json_object_set_new(line, "duplex", json_string(subject->cell->tdd ? "tdd" : "fdd"));
+        put(line, "mib_crc_rate", c->mib_crc_rate);
+        put(line, "mib_evm_percent", c->mib_evm_percent);
+    }
+}
+
+static void put_detector(json_t *line, const detector_figures *d)
+{
+    put(line, "evm_percent", d->evm_percent);
+    put(line, "raw_ber", d->raw_ber);
+    put(line, "ber", d->ber);
+    put(line, "bler", d->bler);
+    put_count(line, "raw_bits", d->score.raw_bits);
+    put_count(line, "blocks", d->score.blocks);
+    put(line, "sinr_before_db", d->sinr_before_db);
+    put(line, "sinr_after_db", d->sinr_after_db);
+}
+
+json_t *report_json(const report *r, const report_subject *subject)
+{
+    const bool estimator = subject->plugin->kind == FADE_ESTIMATOR;
+    json_t *line = json_object(), *figures = json_object();
+    if (!estimator) {
+        json_object_set_new(line, "event", json_string("detection"));
+    }
+    json_object_set_new(line, estimator ? "estimator" : "detector", json_text(subject->name));
+    put_count(line, r->is_summary ? "frames" : "frame", r->frame);
+    put(line, "time_s", r->time_s);
+    if (estimator) {
+        put_channel(line, r, subject);
+    } else {
+        put_detector(line, &r->detector);
+    }
+    json_object_set_new(line, "note", r->note[0] ? json_text(r->note) : json_null());
+    const char *const *names = subject->plugin->figure_names;
+    for (size_t i = 0; names && names[i]; i++) {
+        json_object_set_new(figures, names[i], json_figure(r->figures[i]));
+    }
+    json_object_set_new(line, "figures", figures);
+    if (estimator) {
+        json_object_set_new(line, "paths", paths_json(r->channel.paths, r->channel.n_paths));
+        json_object_set_new(line, "per_tx", antennas_json(r->channel.tx, subject->layout->n_tx));
+        json_object_set_new(line, "per_rx", antennas_json(r->channel.rx, subject->layout->n_rx));
+    }
+    return line;
+}

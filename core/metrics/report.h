@@ -1,0 +1,58 @@
+/* The figures for one frame, or for a whole run. NaN means unknown. */
+#ifndef CORE_METRICS_REPORT_H
+#define CORE_METRICS_REPORT_H
+
+#include <fadescope/estimate.h>
+#include <fadescope/lte.h>
+#include <fadescope/plugin.h>
+#include <jansson.h>
+
+typedef struct {
+    double min_s, max_s, mean_s, rms_s;
+} delay_stats;
+
+typedef struct {
+    double snr_db, power_db;
+    delay_stats delay, tx[FADE_MAX_TX], rx[FADE_MAX_CHANNELS];
+    double measured_bw_90_hz, measured_bw_50_hz;
+    double doa_deg, doa_std_deg, doa_mirror_deg, bearing_deg, angular_spread_deg;
+    double doppler_hz, doppler_spread_hz, coherence_time_s;
+    double hidden_error_db, mib_crc_rate, mib_evm_percent;
+    uint32_t n_paths;
+    fade_path paths[FADE_MAX_PATHS]; /* strongest first */
+} channel_figures;
+
+typedef struct {
+    double evm_percent, raw_ber, ber, bler, sinr_before_db, sinr_after_db;
+    fade_payload_score score;
+} detector_figures;
+
+typedef struct {
+    bool is_summary;
+    uint64_t frame; /* of a summary: how many */
+    double time_s, cfo_hz, clock_ppm;
+    channel_figures channel;
+    detector_figures detector;
+    double figures[FADE_MAX_FIGURES];
+    char note[FADE_NOTE_SIZE];
+} report;
+
+/* What a report is about. */
+typedef struct {
+    const char *name;
+    const fade_plugin *plugin;
+    const fade_layout *layout;
+    const fade_lte_cell *cell; /* or NULL */
+} report_subject;
+
+/* 1 / (factor rms); NaN for one path. */
+double coherence_bandwidth_hz(double rms_s, double factor);
+
+/* null for a value that is not finite. */
+json_t *json_figure(double value);
+/* Never NULL: bytes that are not UTF-8 become '?'. */
+json_t *json_text(const char *text);
+json_t *report_json(const report *r, const report_subject *subject);
+json_t *paths_json(const fade_path *paths, uint32_t n_paths);
+
+#endif

@@ -1,0 +1,76 @@
+#include "watch.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <string.h>
+
+enum { CLIPPING, DEAD, SILENCE, HOLD_SURVEYS = 200 };
+
+/* Larger values would overflow when squared and summed in single precision. */
+#define LARGEST 1e12F
+
+static bool begins(level_watch *w, size_t kind, bool present)
+{
+    const bool is_new = present && w->quiet[kind] == 0;
+    w->quiet[kind] = present ? HOLD_SURVEYS : w->quiet[kind] - (w->quiet[kind] > 0);
+    return is_new;
+}
+
+void watch_levels(level_watch *w, const samples *input, bool overdriven, const sink *to)
+{
+    if (w->n_surveys == input->n_surveys) {
+        return;
+    }
+    w->n_surveys = input->n_surveys;
+    const antenna_level *levels = input->levels;
+    uint32_t clipped = 0, weakest = 0, strongest = 0;
+    for (uint32_t rx = 1; rx < input->n_rx; rx++) {
+        clipped = levels[rx].clipped > levels[clipped].clipped ? rx : clipped;
+        weakest = levels[rx].power < levels[weakest].power ? rx : weakest;
+        strongest = levels[rx].power > levels[strongest].power ? rx : strongest;
+    }
+    if (begins(w, CLIPPING, levels[clipped].clipped > 0.005 || overdriven)) {
+        sink_event(
+            to, "warning", json_pack("{sssi}", "kind", "clipping", "antenna", clipped),
+            "clipping: %.1f%% of antenna %u's values are at the converter's limit; lower the gain",
+            100 * levels[clipped].clipped, clipped);
+    }
+    /* No fade is 50 dB deep for a whole frame, noise included. */
+    w->has_dead_antenna = levels[weakest].power < 1e-5 * levels[strongest].power;
+    if (begins(w, DEAD, w->has_dead_antenna)) {
+        sink_event(to, "warning", json_pack("{sssi}", "kind", "dead_antenna", "antenna", weakest),
+                   "antenna %u is dead: check its cable, or leave it out with array.channel_map",
+                   weakest);
+    }
+    if (begins(w, SILENCE, levels[strongest].power == 0)) {
+        sink_event(to, "warning", json_pack("{ss}", "kind", "silence"),
+                   "silence: the samples do not change at all");
+    }
+}
+
+size_t find_sample(const fade_block *block, size_t first, bool usable)
+{
+    const size_t width = 2 * (size_t)block->n_channels;
+    const uint8_t *bytes = (const uint8_t *)block->data + first * width * sizeof(float);
+    if (block->type != FADE_CF32) {
+        return usable ? first : block->n_samples;
+    }
+    /* Nearly always all is well, and one quick pass shows it. */
+    if (!usable && (uintptr_t)bytes % sizeof(float) == 0 &&
+        fade_energy((const fade_cf *)bytes, (block->n_samples - first) * block->n_channels) <
+            (double)LARGEST * LARGEST) {
+        return block->n_samples;
+    }
+    for (; first < block->n_samples; first++) {
+        bool good = true;
+        for (size_t i = 0; i < width; i++, bytes += sizeof(float)) {
+            float value = 0;
+            memcpy(&value, bytes, sizeof value);
+            good = good & (fabsf(value) < LARGEST);
+        }
+        if (good == usable) {
+            break;
+        }
+    }
+    return first;
+}

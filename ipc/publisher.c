@@ -1,0 +1,41 @@
+#include "publisher.h"
+#include "sockets.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <zmq.h>
+
+struct publisher {
+    void *context, *socket;
+};
+
+publisher *publisher_open(const char *endpoint, const fade_log *log, fade_error *err)
+{
+    publisher *p = calloc(1, sizeof *p);
+    if (!p) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory");
+        return NULL;
+    }
+    p->context = zmq_ctx_new();
+    p->socket = socket_open(p->context, ZMQ_PUB, 4096, SMALL_MESSAGE_BYTES);
+    socket_set(p->socket, ZMQ_LINGER, 200);
+    if (socket_bind(p->socket, endpoint, false, log, err) != FADE_OK) {
+        publisher_close(p);
+        return NULL;
+    }
+    return p;
+}
+
+void publisher_send(publisher *p, const char *text)
+{
+    zmq_send(p->socket, text, strlen(text), ZMQ_DONTWAIT);
+}
+
+void publisher_close(publisher *p)
+{
+    if (p) {
+        socket_close(&p->socket);
+        context_close(p->context);
+        free(p);
+    }
+}

@@ -1,0 +1,46 @@
+/* The fadescope wire format. docs/wire.md is its specification. */
+#ifndef IPC_WIRE_H
+#define IPC_WIRE_H
+
+#include <fadescope/estimate.h>
+#include <fadescope/stream.h>
+
+enum {
+    WIRE_VERSION = 1,
+    WIRE_HEADER_BYTES = 80,
+    WIRE_SEND_BYTES = 1 << 20, /* the most samples that we put in a message */
+    WIRE_MAX_BYTES = 4 << 20,  /* the largest message that we take */
+    WIRE_MAX_INFO_BYTES = 1 << 16,
+};
+
+typedef enum { WIRE_SAMPLES = 1, WIRE_INFO = 2 } wire_kind;
+
+typedef struct {
+    wire_kind kind;
+    uint64_t stream_id, tuning_id;
+    fade_block block; /* of an info message: only sample_index, the next to be sent */
+    const uint8_t *body;
+    size_t body_size;
+} wire_message;
+
+/* Sent a few times a second, so that it is also the keep-alive. */
+typedef struct {
+    fade_stream stream; /* its pointers lead into this struct */
+    fade_point positions_m[FADE_MAX_CHANNELS];
+    double phase_offsets_deg[FADE_MAX_CHANNELS];
+    char source[64];
+    bool ended, has_truth;
+    uint32_t n_paths;
+    fade_path paths[FADE_MAX_PATHS];
+    double snr_db;
+} stream_info;
+
+void wire_write_header(const wire_message *m, uint8_t header[WIRE_HEADER_BYTES]);
+/* FADE_AGAIN for a kind that a later version added, which is to be ignored. */
+fade_status wire_parse(const uint8_t *bytes, size_t size, wire_message *m, fade_error *err);
+
+/* The caller frees the text. */
+char *info_to_text(const stream_info *info);
+fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade_error *err);
+
+#endif
