@@ -142,7 +142,9 @@ static void find_doppler(map_search *s, double threshold)
     choose_window(&s->found.doppler_hz, edges, &moments,
                   s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.cell,
                   s->survey.dopplers_hz);
-    s->doppler_spread_hz = moments.rms;
+    /* Near the end of the range the mean may be an alias, and uneven gaps then read as spread. */
+    s->doppler_spread_hz =
+        fabs(moments.mean) < 0.75 * s->survey.dopplers_hz.high ? moments.rms : NAN;
 }
 
 void map_search_look(map_search *s, double frame_time_s, const fade_cf *channel)
