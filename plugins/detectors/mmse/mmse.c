@@ -159,11 +159,11 @@ FADE_KERNEL(invert, invert_loop, (const float *in, size_t n, float factor, float
 
 FADE_INLINE void total_loop(const float *values, size_t n, double *total)
 {
-    enum { BLOCK = 16 * LANES };
+    enum { BLOCK = 10 * LANES };
     size_t i = 0;
     for (; i + BLOCK <= n; i += BLOCK) {
         lanes sum = lanes_load(values + i);
-#pragma GCC unroll 16
+#pragma GCC unroll 10
         for (size_t j = LANES; j < BLOCK; j += LANES) {
             sum += lanes_load(values + i + j);
         }
@@ -219,7 +219,9 @@ FADE_KERNEL(check_against_decisions, check_loop,
             (const mmse *m, const fade_cf *symbols, frame_powers *powers, double *factor),
             (m, symbols, powers, factor))
 
-static void finish(mmse *m, fade_cf *symbols, frame_powers *powers, fade_detection *out)
+/* `total` is the sum of the equaliser's SINRs. */
+static void finish(mmse *m, fade_cf *symbols, double total, frame_powers *powers,
+                   fade_detection *out)
 {
     const size_t n = m->output->map.count * m->layout->n_tx;
     float *variances = m->output->variances;
@@ -227,8 +229,10 @@ static void finish(mmse *m, fade_cf *symbols, frame_powers *powers, fade_detecti
         invert(m->all_sinrs, n, 1, variances);
         despread(m->output->spreader, symbols, variances);
         invert(variances, n, 1, m->all_sinrs);
+        total = 0;
+        add_up(m->all_sinrs, n, &total);
     }
-    double factor = 1, total = 0;
+    double factor = 1;
     if (isnan(m->gauge.given_lin)) {
         check_against_decisions(m, symbols, powers, &factor);
     }
@@ -236,7 +240,6 @@ static void finish(mmse *m, fade_cf *symbols, frame_powers *powers, fade_detecti
         invert(m->all_sinrs, n, (float)factor, variances);
         soft_bits(m->layout->modulation, symbols, variances, n, out->llr);
     }
-    add_up(m->all_sinrs, n, &total);
     const double mean = total / (double)n / factor;
     out->sinr_after_db = mean > 2 / SOFT_VARIANCE_MAX ? 10 * log10(mean) : NAN;
     noise_report(powers, out);
@@ -260,10 +263,14 @@ static fade_status detect(void *state, const fade_frame *frame, const fade_estim
         .noise = lanes_of((float)fmin(fmax(powers.noise_lin, 1e-25), 1e30)),
     };
     fade_cf *symbols = out->symbols ? out->symbols : m->output->symbols;
+    double total = 0;
     for (size_t stretch = 0; stretch < m->n_stretches; stretch++) {
         equalise_stretch(m, &grid, stretch, symbols);
+        const size_t first = m->data_before[stretch] * grid.n_layers;
+        const size_t end = m->data_before[stretch + 1] * grid.n_layers;
+        add_up(m->all_sinrs + first, end - first, &total); /* while they are in the cache */
     }
-    finish(m, symbols, &powers, out);
+    finish(m, symbols, total, &powers, out);
     out->has_symbols = out->symbols != NULL;
     return FADE_OK;
 }
