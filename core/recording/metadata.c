@@ -89,7 +89,8 @@ static json_t *parse(const char *text, size_t size, fade_error *err)
         return NULL;
     }
     json_error_t problem;
-    json_t *root = json_loadb(text, size, JSON_REJECT_DUPLICATES, &problem);
+    /* Recorders that copy a fixed-size field leave NULs in a text; it ends at the first. */
+    json_t *root = json_loadb(text, size, JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &problem);
     if (!root) {
         fade_error_set(err, FADE_ERR_FORMAT, "line %d, column %d is not valid JSON: %s",
                        problem.line, problem.column, problem.text);

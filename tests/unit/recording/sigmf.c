@@ -339,7 +339,8 @@ START_TEST(metadata_in_any_encoding_and_spelling)
     ck_assert_played(r);
     ck_assert(r->n_samples == 10 && r->blocks->type == FADE_CU8);
     ck_assert(r->blocks->rate_hz == 30.72e6 && r->blocks->carrier_hz == 1.8e9);
-    r = replay_file(scratch_json("a.sigmf-meta", "\xEF\xBB\xBF{'global': {" CU8 "}}"));
+    r = replay_file(
+        scratch_json("a.sigmf-meta", "\xEF\xBB\xBF{'global': {" CU8 ", 'core:hw': 'x\\u0000'}}"));
     ck_assert_played(r);
 }
 END_TEST
