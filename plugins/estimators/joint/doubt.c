@@ -63,11 +63,12 @@ double local_noise(const axes *a, const float *profile, double delay_s, double n
 
 /* At a distance d a sidelobe's power is at most 1 / (3 d^2), and its slope's three times that. A
  * stronger path was subtracted first, which leaves no more of it than this path's own energy. */
-double lone_variance(const axes *a, const model *m, uint32_t path, double noise)
+double lone_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
+                     double noise)
 {
     const double own = model_energy(m, path, a->observed);
     double disturbance = noise;
-    for (uint32_t q = 0; q < m->n_paths; q++) {
+    for (uint32_t q = first_other; q < m->n_paths; q++) {
         double leak = q == path ? 0 : 3;
         for (int i = 0; i < N_AXES; i++) {
             const double rad =

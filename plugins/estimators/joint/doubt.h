@@ -11,7 +11,9 @@ uint32_t mark_unresolved(const axes *a, const model *m, const double *likeness,
                          const position *variances, double clutter, bool *marked);
 /* The residual's level near a delay, from its delay profile; at least `noise`. */
 double local_noise(const axes *a, const float *profile, double delay_s, double noise);
-/* The variance, on any axis, of a path that was fitted alone: the others disturb it like noise. */
-double lone_variance(const axes *a, const model *m, uint32_t path, double noise);
+/* The variance, on any axis, of a path that was not fitted together with those from `first_other`
+ * on, which disturb it like noise. */
+double lone_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
+                     double noise);
 
 #endif

@@ -249,10 +249,17 @@ static void explain(const joint *j, fade_estimate *out)
     }
 }
 
-/* The direct path comes first, but reflections that arrive together can outweigh it. Paths under
- * a tenth of the strongest may be its sidelobes' leavings, and do not count. */
-static double first_bearing_deg(const fade_estimate *e)
+/* The direct path comes first, but reflections that arrive together can outweigh it. Where they
+ * are not resolved, it still dominates the leading edge of their sum. */
+static double first_bearing_deg(joint *j, const fade_estimate *e)
 {
+    if (e->n_paths == 0 || !j->axes.of[ANGLE].active || !j->axes.of[DELAY].active) {
+        return NAN;
+    }
+    if (j->pursuit.blurred) {
+        return leading_bearing_deg(&j->mapper, &j->axes, j->pursuit.profile,
+                                   fit_noise(&j->axes, &j->pursuit.fitted));
+    }
     double strongest = 0;
     for (const fade_path *p = e->paths; p < e->paths + e->n_paths; p++) {
         strongest = fmax(strongest, p->power_lin);
@@ -296,7 +303,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     draw_maps(&j->mapper, &j->axes, &j->pursuit.found, out);
     const double unexplained = j->pursuit.fitted.residual / j->observed.n_values;
     out->figures[FIGURE_RESIDUAL] = 10 * log10(fmax(unexplained, 1e-12));
-    out->figures[FIGURE_FIRST_DOA] = first_bearing_deg(out);
+    out->figures[FIGURE_FIRST_DOA] = first_bearing_deg(j, out);
     explain(j, out);
     return FADE_OK;
 }

@@ -199,3 +199,30 @@ void draw_maps(mapper *m, const axes *a, const model *found, fade_estimate *out)
     }
     out->has |= parts;
 }
+
+static double leading_edge_s(const axes *a, const float *profile, double noise)
+{
+    const axis *x = &a->of[DELAY];
+    const double floor_lin = noise * a->observed->n_sets * a->observed->n_alive;
+    const uint32_t top = (uint32_t)place_of_largest(profile, x->n_bins);
+    const double level = sqrt(floor_lin + (profile[top] - floor_lin) / 4);
+    uint32_t bin = 0;
+    while (bin < top && sqrtf(profile[bin]) < level) {
+        bin++;
+    }
+    const double here = sqrtf(profile[bin]), before = bin > 0 ? sqrtf(profile[bin - 1]) : here;
+    const double back = here > before ? fmax((here - level) / (here - before), 0) : 0;
+    return x->low + (bin - back) * x->step;
+}
+
+double leading_bearing_deg(mapper *m, const axes *a, const float *profile, double noise)
+{
+    float power[FADE_ANGLE_BINS];
+    match_delay(m, a->observed, leading_edge_s(a, profile, noise));
+    beam_powers(m, a->observed, m->compass, FADE_ANGLE_BINS, 1, power);
+    const size_t top = place_of_largest(power, FADE_ANGLE_BINS);
+    const double left = power[top] - power[(top + FADE_ANGLE_BINS - 1) % FADE_ANGLE_BINS];
+    const double right = power[top] - power[(top + 1) % FADE_ANGLE_BINS];
+    const double deg = (double)top + (left + right > 0 ? (left - right) / (left + right) / 2 : 0);
+    return angle_to_deg(a, axis_confine(&a->of[ANGLE], angle_from_deg(a, deg)));
+}

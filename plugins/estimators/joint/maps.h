@@ -21,4 +21,7 @@ void mapper_init(mapper *m, const axes *a, fade_arena *arena);
 /* Draws those of the angle spectrum and the two maps that are wanted and have their axes. */
 void draw_maps(mapper *m, const axes *a, const model *found, fade_estimate *out);
 
+/* The beamformer's bearing where the delay profile first reaches half its highest amplitude. */
+double leading_bearing_deg(mapper *m, const axes *a, const float *profile, double noise);
+
 #endif

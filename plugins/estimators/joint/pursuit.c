@@ -50,6 +50,7 @@ fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_ar
     model_init(&p->saved, o, settings.max_paths, arena);
     model_init(&p->candidate, o, 1, arena);
     p->residual = fade_arena_alloc(arena, o->size, sizeof *p->residual);
+    p->profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->profile);
     p->leftover = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->leftover);
     p->variances = fade_arena_alloc(arena, most, sizeof *p->variances);
     if (arena->failed) {
@@ -314,9 +315,9 @@ static void finish_variances(pursuit *p, uint32_t n_joint)
     for (uint32_t i = 0; i < m->n_paths; i++) {
         const double noise = local_noise(p->axes, p->leftover, m->paths[i].at[DELAY],
                                          fit_noise(p->axes, &p->fitted));
-        const double lone = i < n_joint ? 0 : lone_variance(p->axes, m, i, noise);
+        const double lone = lone_variance(p->axes, m, i, i < n_joint ? n_joint : 0, noise);
         for (int k = 0; k < N_AXES; k++) {
-            p->variances[i].at[k] = i < n_joint ? noise * p->variances[i].at[k] : lone;
+            p->variances[i].at[k] = i < n_joint ? fmax(noise * p->variances[i].at[k], lone) : lone;
         }
     }
 }
@@ -329,6 +330,8 @@ void pursuit_run(pursuit *p)
     p->found.ridge = LEAST_RIDGE * o->n_values / free_gains(o);
     p->blurred = false;
     update_residual(p);
+    transform_residual(p);
+    searcher_profile(&p->searcher, p->profile);
     const double last = grow(p);
     const bool joint = p->settings.parametric && p->found.n_paths > 0;
     if (joint) {

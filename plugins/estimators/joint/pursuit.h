@@ -22,6 +22,7 @@ typedef struct {
     fade_cf *residual;
     bool has_variances;
     bool transformed; /* the searcher holds this residual */
+    float *profile;   /* [delay]: the observation's */
     float *leftover;  /* [delay]: the profile of what `fitted` leaves */
 
     /* The results. `fitted` is the closest fit to the data. `found` is the same, except that

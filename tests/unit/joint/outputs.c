@@ -122,6 +122,29 @@ START_TEST(the_first_bearing_is_the_earliest_that_counts)
 }
 END_TEST
 
+/* A direct path, and half a cell to three cells later a crowd with twice its power. */
+START_TEST(the_leading_edge_points_at_the_direct_path)
+{
+    enum { TRIALS = 21, WAVES = 41 };
+    stage *s = stage_create(1, 4, 2, 32);
+    stage_start(s, "", NULL);
+    double errors_deg[TRIALS];
+    for (int trial = 0; trial < TRIALS; trial++) {
+        wave waves[WAVES] = {{1, 0, -20, 0}};
+        for (wave *w = waves + 1; w < waves + WAVES; w++) {
+            w->gain = fade_rng_gauss(&s->rng) * sqrtf(2.0F / (WAVES - 1));
+            w->delay_s = (0.5 + 2.5 * fade_rng_uniform(&s->rng)) / (32 * SPACING_HZ);
+            w->doa_deg = 60 * fade_rng_uniform(&s->rng);
+        }
+        stage_run(s, waves, WAVES, 1e-3);
+        errors_deg[trial] = fabs(rig_figure(s->plugin, "first_doa_deg") + 20);
+    }
+    /* The crowd's sidelobes are about 10 dB down at the edge: a tenth of the 30 degree beam. */
+    ck_assert_double_le(fade_median(errors_deg, TRIALS), 3);
+    stage_destroy(s);
+}
+END_TEST
+
 START_TEST(what_cannot_be_known_is_named)
 {
     static const char *const reasons[] = {"no array", "carrier", "not coherent"};
@@ -176,6 +199,7 @@ TCase *output_tests(void)
     tcase_add_loop_test(tests, maps_peak_at_the_path_with_its_power, 0, 3);
     tcase_add_loop_test(tests, what_cannot_be_known_is_named, 0, 3);
     tcase_add_test(tests, the_first_bearing_is_the_earliest_that_counts);
+    tcase_add_test(tests, the_leading_edge_points_at_the_direct_path);
     tcase_add_test(tests, an_lte_cell_gives_its_paths);
     return tests;
 }
