@@ -21,11 +21,11 @@ static double freedom(const fitter *f, const wave_set *w)
     return (double)(2 * f->rank * (f->space->m - w->count) - w->count);
 }
 
-/* Within the 99.9% point of chi-square, by Wilson and Hilferty's cube root. */
+/* Within the 99.99% point of chi-square, by Wilson and Hilferty's cube root. */
 static bool plausible(double chi_square, double degrees)
 {
     const double variance = 2 / (9 * degrees);
-    return cbrt(chi_square / degrees) < 1 - variance + 3.09 * sqrt(variance);
+    return cbrt(chi_square / degrees) < 1 - variance + 3.72 * sqrt(variance);
 }
 
 static fit_quality judge(const fitter *f, const wave_set *w)
@@ -175,7 +175,11 @@ explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
         }
     }
     if (best.rank > 0) {
-        fit_select(f, best.rank, array_error_rad);
+        /* An array that shows no error gets the weights that reach the Cramer-Rao bound. */
+        fit_select(f, best.rank, best.quality == FITS_NOISE ? 0 : array_error_rad);
+        wave_set polished = best.waves;
+        fit_refine(f, &polished);
+        best.waves = is_sound(f, &polished) ? polished : best.waves;
         assess(f, &best);
     }
     return best;

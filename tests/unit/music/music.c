@@ -194,6 +194,24 @@ START_TEST(error_and_stated_deviation_meet_the_cramer_rao_bound)
 }
 END_TEST
 
+START_TEST(a_weak_neighbour_leaves_the_stated_deviation_true)
+{
+    enum { TRIALS = 300 };
+    const wave pair[] = {{10, 1}, {55, 0.3f}};
+    field *f = field_create(5, -0.35, 1, 256);
+    rig *r = rig_create("{plugin: music}", &f->layout, NULL);
+    double ratio = 0;
+    for (int trial = 0; trial < TRIALS; trial++) {
+        set_noise(f, 0.01, 0);
+        add_sources(f, pair, 2);
+        const fade_path *p = nearest(rig_estimate(r, &f->frame), 10);
+        ratio += pow((p->doa_deg - 10) / p->doa_std_deg, 2) / TRIALS;
+    }
+    ck_assert_double_eq_tol(sqrt(ratio), 1, 0.12); /* as above */
+    finish(f, r);
+}
+END_TEST
+
 START_TEST(unequal_noise_is_no_source)
 {
     field *f = circle();
@@ -499,6 +517,7 @@ Suite *test_suite(void)
     TCase *c = tcase_create("all");
     tcase_add_loop_test(c, counts_and_places_up_to_four_sources_on_five_antennas, 0, 5);
     tcase_add_test(c, error_and_stated_deviation_meet_the_cramer_rao_bound);
+    tcase_add_test(c, a_weak_neighbour_leaves_the_stated_deviation_true);
     tcase_add_loop_test(c, unequal_noise_is_no_source, 0, 3);
     tcase_add_loop_test(c, false_alarms_keep_to_their_rate, 0, 4);
     tcase_add_test(c, no_bearing_between_bursts);
