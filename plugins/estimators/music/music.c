@@ -33,9 +33,6 @@ typedef struct {
 
 enum { FIGURE_SIGNALS, FIGURE_SNAPSHOTS, FIGURE_MISFIT };
 
-/* A few antennas with random phases leave about this much outside their best beam. */
-static const double MAX_MISFIT = 1.0 / 3;
-
 static void destroy(void *state)
 {
     music *m = state;
@@ -278,7 +275,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     const double strongest = report_paths(m, &found, out);
     if (m->space.rank > 0) {
         out->figures[FIGURE_MISFIT] = 10 * log10(fmax(found.misfit_lin, 1e-12));
-        out->n_paths = found.misfit_lin < MAX_MISFIT ? out->n_paths : 0;
+        out->n_paths = found.credible ? out->n_paths : 0;
     }
     if (draw) {
         const double floor_lin = m->space.noise[0] / (double)m->space.m;

@@ -10,10 +10,13 @@ enum {
 /* The chance that a misfit with no wave in it is taken for one: on its own evidence, and when the
  * wave also brings the fit within what is expected. */
 static const double ECHO_CHANCE = 1e-3, SUPPORTED_ECHO_CHANCE = 0.1;
-/* Two waves can mimic almost anything by nearly coinciding and cancelling. */
-static const double MAX_CANCELLATION = 20;
+/* Two waves can mimic almost anything by nearly coinciding and cancelling. These are how many times
+ * the received power the waves may claim: if they fit, and if they do not. */
+static const double MAX_CANCELLATION = 20, MAX_UNFIT_CANCELLATION = 2;
 /* Ripple between receivers and leakage are no plane waves, and are weaker than this. */
 static const double STRAY_SHARE = 0.1;
+/* A few antennas with random phases leave about this much outside their best beam. */
+static const double GROSS_MISFIT = 1.0 / 3;
 
 /* The real numbers that the waves leave unfitted. */
 static double freedom(const fitter *f, const wave_set *w)
@@ -61,7 +64,8 @@ static bool is_sound(fitter *f, wave_set *w)
     for (size_t i = 0; i < f->space->m; i++) {
         gain += 1 / f->space->noise[i];
     }
-    return claimed * gain < MAX_CANCELLATION * received;
+    return claimed * gain <
+           (judge(f, w) == FITS_NOT ? MAX_UNFIT_CANCELLATION : MAX_CANCELLATION) * received;
 }
 
 /* An F test, which needs no scale for the misfit: the ratio of the costs would follow a beta law,
@@ -71,7 +75,12 @@ static double chance_of_gain(const fitter *f, const wave_set *fewer, const wave_
     const double a = freedom(f, more) / 2, b = freedom(f, fewer) / 2 - a;
     int sign = 0;
     const double log_beta = lgamma_r(a, &sign) + lgamma_r(b, &sign) - lgamma_r(a + b, &sign);
-    return exp(a * log(more->cost / fewer->cost) - log(a) - log_beta +
+    const double x = more->cost / fewer->cost, below_mean = a - (a + b) * x;
+    if (!(below_mean > 0)) {
+        return 1;
+    }
+    /* This bounds the beta law's lower tail, and is tight far out in it. */
+    return exp(a * log(x) + b * log1p(-x) - log(below_mean) - log_beta +
                (double)(more->count - fewer->count) * log(f->array->beams));
 }
 
@@ -144,16 +153,29 @@ static bool find_waves(searcher *s, bool decorrelate, wave_set *w)
     return is_sound(s->fit, w);
 }
 
+static double misfit(const fitter *f, const wave_set *w)
+{
+    double left = 0, whole = 0;
+    for (size_t k = 0; k < f->rank; k++) {
+        left += signal_power(f, k) * w->left[k];
+        whole += signal_power(f, k);
+    }
+    return left / whole;
+}
+
 static void assess(fitter *f, explanation *e)
 {
     const double dimensions = freedom(f, &e->waves) / 2;
-    double left = 0, whole = 0, excess = 0;
+    wave_set none = {0};
+    double excess = 0;
     for (size_t k = 0; k < f->rank; k++) {
-        left += signal_power(f, k) * e->waves.left[k];
-        whole += signal_power(f, k);
+        none.cost += f->importance[k];
         excess += e->waves.left[k] / dimensions - f->noise_var[k] / (double)f->rank;
     }
-    e->misfit_lin = left / whole;
+    e->misfit_lin = misfit(f, &e->waves);
+    /* On many antennas, even a small share of the signal in one beam is no accident. */
+    e->credible = e->misfit_lin < GROSS_MISFIT || e->quality == FITS_NOISE ||
+                  chance_of_gain(f, &none, &e->waves) < ECHO_CHANCE;
     /* Whatever bends the response where it shows is taken to bend the bearings too, in the worst
      * way: all in phase, which is half of the dimensions. */
     fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : 2 * fmax(excess, 0), e->variance);
@@ -166,8 +188,13 @@ explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
     for (size_t rank = f->space->rank < MAX_WAVES ? f->space->rank : MAX_WAVES; rank > 0; rank--) {
         fit_select(f, rank, array_error_rad);
         wave_set w;
-        if (find_waves(s, decorrelate, &w) && (best.rank == 0 || judge(f, &w) != FITS_NOT)) {
-            best = (explanation){.waves = w, .rank = rank, .quality = judge(f, &w)};
+        /* In rich multipath the weak signals draw waves away from the strong, so a gross misfit
+         * yields to any better one. */
+        if (find_waves(s, decorrelate, &w) &&
+            (best.rank == 0 || judge(f, &w) != FITS_NOT ||
+             (best.misfit_lin > GROSS_MISFIT && misfit(f, &w) < best.misfit_lin))) {
+            best = (explanation){
+                .waves = w, .rank = rank, .quality = judge(f, &w), .misfit_lin = misfit(f, &w)};
         }
         const bool may_be_stray = signal_power(f, rank - 1) < STRAY_SHARE * signal_power(f, 0);
         if (best.quality != FITS_NOT || (best.rank > 0 && !may_be_stray)) {

@@ -12,6 +12,7 @@ typedef struct {
     size_t rank; /* signals explained; weaker ones are no plane waves */
     fit_quality quality;
     double misfit_lin;          /* the share of their power that is left */
+    bool credible;              /* better than the waves would fit random phases */
     double variance[MAX_WAVES]; /* of each place */
 } explanation;
 

@@ -411,6 +411,25 @@ START_TEST(a_badly_calibrated_array_is_named)
 }
 END_TEST
 
+START_TEST(many_antennas_tell_a_path_in_clutter_from_random_phases)
+{
+    field *f = field_create(32, 0.5, 1, 256);
+    rig *r = rig_create("{plugin: music}", &f->layout, NULL);
+    fade_cf response[32];
+    fade_array_steer(&f->layout, 25, response);
+    for (size_t i = 0; i < 32; i++) {
+        response[i] = (float)_i * response[i] + fade_turn(fade_rng_uniform(&f->rng));
+    }
+    set_noise(f, 0.01, 0);
+    add_response(f, response, 0, SIZE_MAX);
+    const fade_estimate *e = rig_estimate(r, &f->frame);
+    expect_note(e, _i, _i ? "unexplained" : "no bearing");
+    /* Clutter as strong as the path moves it by 0.27 degrees RMS; allow four of that. */
+    ck_assert(!_i || apart_deg(e->paths[0].doa_deg, 25) < 1.1);
+    finish(f, r);
+}
+END_TEST
+
 START_TEST(a_dead_antenna_is_left_out)
 {
     field *f = circle();
@@ -528,6 +547,7 @@ Suite *test_suite(void)
     tcase_add_test(c, a_band_shuts_out_a_stronger_neighbour);
     tcase_add_loop_test(c, lines_work_at_any_angle_and_spacing, 0, 7);
     tcase_add_loop_test(c, a_badly_calibrated_array_is_named, 0, 2);
+    tcase_add_loop_test(c, many_antennas_tell_a_path_in_clutter_from_random_phases, 0, 2);
     tcase_add_loop_test(c, a_dead_antenna_is_left_out, 0, 2);
     tcase_add_loop_test(c, says_why_there_is_no_bearing, 0, 3);
     tcase_add_loop_test(c, refuses_one_snapshot_and_an_absurd_array, 0, 2);
