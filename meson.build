@@ -41,10 +41,12 @@ curses_dep = dependency('ncursesw').partial_dependency(links: true, link_args: t
 subdir('core')
 subdir('plugins')
 subdir('ipc')
+subdir('tui')
 subdir('cli')
 fadescope = executable('fadescope', cli_sources,
   c_args: strict,
-  dependencies: [host_dep, ipc_dep],
+  include_directories: include_directories('cli'),
+  dependencies: [host_dep, ipc_dep, tui_dep],
   install: true,
   install_rpath: '$ORIGIN' / run_command('realpath', '-m', '--relative-to',
     get_option('prefix') / get_option('bindir'), get_option('prefix') / get_option('libdir'),

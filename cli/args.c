@@ -35,6 +35,8 @@ static const option options[] = {
     {"gain", 0, NUMBER, AT(gain_db), "DB", "The radio's gain", "dB", -100, 200},
     {"output", 'o', TEXT, AT(output), "NAME", .help = "Where to write"},
     {"force", 0, FLAG, AT(force), NULL, .help = "Replace existing files"},
+    {"remote", 0, FLAG, AT(remote), NULL,
+     .help = "Read from input.connect, even if the configuration has a source"},
     {"ascii", 0, FLAG, AT(ascii), NULL, .help = "Draw without Braille or box characters"},
     {"list", 0, FLAG, AT(list), NULL, .help = "Name the choices"},
     {"keys", 0, FLAG, AT(keys), NULL, .help = "List every configuration key"},

@@ -11,6 +11,7 @@ struct feed {
     fade_stream stream;
     fade_recording *recording;
     inlet *inlet;
+    stream_info info;
     const fade_plugin *plugin;
     fade_context context;
     void *source;
@@ -78,6 +79,19 @@ feed *feed_from_source(const settings *config, const fade_log *log, fade_error *
     return opened(f);
 }
 
+feed *feed_from_settings(const settings *config, fade_error *err)
+{
+    if (config->capture.source.module) {
+        return feed_from_source(config, &stderr_log, err);
+    }
+    feed *f = start(err);
+    if (f) {
+        f->inlet = inlet_open(&config->input, &stderr_log, err);
+        f->stream.live = true;
+    }
+    return opened(f);
+}
+
 void feed_close(feed *f)
 {
     if (!f) {
@@ -87,7 +101,23 @@ void feed_close(feed *f)
         f->plugin->destroy(f->source);
     }
     fade_recording_close(f->recording);
+    inlet_close(f->inlet);
     free(f);
+}
+
+static fade_status read_network(feed *f, fade_block *block, block_origin *from)
+{
+    const delivery *d = inlet_receive(f->inlet, 0.1);
+    if (d && d->info) {
+        stream_info_copy(&f->info, d->info);
+        f->stream = f->info.stream;
+    }
+    if (!d || d->info) {
+        return d && d->info->ended ? FADE_END : FADE_AGAIN;
+    }
+    *block = d->block;
+    *from = d->origin;
+    return FADE_OK;
 }
 
 fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err)
@@ -98,6 +128,9 @@ fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error
     *block = (fade_block){.struct_size = sizeof *block};
     if (f->recording) {
         return fade_recording_read(f->recording, block, err);
+    }
+    if (f->inlet) {
+        return read_network(f, block, from);
     }
     fade_error_set(err, FADE_ERR_IO, "it failed without a message");
     set_running_plugin(f->plugin->name);

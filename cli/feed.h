@@ -13,7 +13,8 @@ typedef struct feed feed;
 feed *feed_from_file(const arguments *args, const char *path, fade_error *err);
 /* `config` must outlive these two. */
 feed *feed_from_source(const settings *config, const fade_log *log, fade_error *err);
-feed *feed_from_network(const settings *config, const fade_log *log, fade_error *err);
+/* The source if one was loaded, and otherwise the network. */
+feed *feed_from_settings(const settings *config, fade_error *err);
 void feed_close(feed *f); /* accepts NULL */
 
 /* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. */

@@ -7,8 +7,25 @@
 #define FILE_OPTIONS "format rate carrier channels "
 
 static const command commands[] = {
+    {"demo", "[SCENE]", "Watch a simulated scene, with the truth beside the estimates",
+     "list set json summary csv seconds ascii ", 0, 1, run_demo},
+    {"capture", "-c FILE", "Send a source's samples over ZeroMQ", "config set seconds ", 0, 0,
+     run_capture},
+    {"run", "[-c FILE]", "Receive samples, and show the dashboard or write JSON Lines",
+     "config set json summary csv seconds ascii ", 0, 0, run_host},
     {"analyze", "RECORDING [-c FILE]", "Run the estimators on a file, losing no frame",
      "config set summary csv dump json " FILE_OPTIONS, 1, 1, run_analyze},
+    {"record", "NAME [-c FILE]", "Write the source, or else the network's stream, as SigMF",
+     "config set seconds remote force ", 1, 1, run_record},
+    {"tune", "-c FILE", "Set a remote radio's carrier or gain", "config set carrier gain ", 0, 0,
+     run_tune},
+    {"plugins", "[NAME]", "List the plugins, or one plugin's parameters", "config set verify ", 0,
+     1, run_plugins},
+    {"check", "-c FILE", "Validate a configuration", "config set keys ", 0, 0, run_check},
+    {"keygen", "NAME",
+     "Make a key pair for an encrypted link. A capture takes secret_key_file and allowed_clients, "
+     "and a host secret_key_file and server_key",
+     "force ", 1, 1, run_keygen},
 };
 
 static void print_usage(FILE *to)
@@ -17,7 +34,8 @@ static void print_usage(FILE *to)
           "Shows a radio channel's delay spread, coherence bandwidth, direction and Doppler.\n\n",
           to);
     for (size_t i = 0; i < FADE_COUNT(commands); i++) {
-        fprintf(to, "  %-10s %s\n", commands[i].name, commands[i].help);
+        fprintf(to, "  %-10s %.*s\n", commands[i].name, (int)strcspn(commands[i].help, "."),
+                commands[i].help);
     }
     fputs("\n`fadescope COMMAND --help` lists a command's options. Try `fadescope demo`.\n", to);
 }

@@ -15,7 +15,7 @@ typedef struct {
     uint64_t messages, bytes, malformed, reconnects;
     double last_message_s, last_samples_s; /* on the monotonic clock; 0: never */
     double backlog;                        /* the share of the queue in use, about */
-    char detail[96];                       /* what was found automatically, or went wrong */
+    char detail[160];                      /* what was found automatically, or went wrong */
 } link_status;
 
 typedef struct inlet inlet;

@@ -32,13 +32,13 @@ typedef struct {
     bool ended, has_truth;
     uint32_t n_paths;
     fade_path paths[FADE_MAX_PATHS];
-    double snr_db;
 } stream_info;
 
-void wire_write_header(const wire_message *m, uint8_t header[WIRE_HEADER_BYTES]);
+void wire_write_header(const wire_message *m, uint8_t bytes[WIRE_HEADER_BYTES]);
 /* FADE_AGAIN for a kind that a later version added, which is to be ignored. */
 fade_status wire_parse(const uint8_t *bytes, size_t size, wire_message *m, fade_error *err);
 
+void stream_info_copy(stream_info *to, const stream_info *from);
 /* The caller frees the text. */
 char *info_to_text(const stream_info *info);
 fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade_error *err);

@@ -4,6 +4,9 @@
 
 #include "report.h"
 
+/* In wavelengths: one half, and a little for rounded dimensions. */
+#define WIDE_SPACING 0.505
+
 typedef struct {
     const char *obstacle; /* why there are no bearings, or NULL */
     bool is_line;

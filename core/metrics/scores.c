@@ -38,8 +38,8 @@ void tally_figures(const tally *t, report *out)
         .raw_ber = ratio(t->raw_errors, t->raw_bits),
         .ber = t->bits > 0 ? t->bit_errors / t->bits : ratio(t->raw_errors, t->raw_bits),
         .bler = ratio(t->block_errors, t->blocks),
-        .sinr_before_db = 10 * log10(ratio(t->sinr_before, t->sinr_frames)),
-        .sinr_after_db = 10 * log10(ratio(t->sinr_after, t->sinr_frames)),
+        .sinr_before_db = 10 * log10(ratio(t->sinr_before, t->before_frames)),
+        .sinr_after_db = 10 * log10(ratio(t->sinr_after, t->after_frames)),
         .score = {sizeof(fade_payload_score), (uint64_t)t->raw_bits, (uint64_t)t->raw_errors,
                   (uint64_t)t->bits, (uint64_t)t->bit_errors, (uint64_t)t->blocks,
                   (uint64_t)t->block_errors}};
@@ -118,9 +118,8 @@ void score_detection(fade_payload *payload, const fade_layout *layout, const obs
         score_symbols(layout, detection->symbols, known ? fade_payload_bits(payload, place) : NULL,
                       t);
     }
-    if (isfinite(detection->sinr_after_db)) {
-        t->sinr_before = pow(10, detection->sinr_before_db / 10);
-        t->sinr_after = pow(10, detection->sinr_after_db / 10);
-        t->sinr_frames = 1;
-    }
+    t->before_frames = isfinite(detection->sinr_before_db);
+    t->after_frames = isfinite(detection->sinr_after_db);
+    t->sinr_before = t->before_frames > 0 ? pow(10, detection->sinr_before_db / 10) : 0;
+    t->sinr_after = t->after_frames > 0 ? pow(10, detection->sinr_after_db / 10) : 0;
 }

@@ -14,7 +14,7 @@ typedef struct {
     double mibs, good_mibs, mib_error;
     double symbol_error, symbols;
     double raw_bits, raw_errors, bits, bit_errors, blocks, block_errors;
-    double sinr_before, sinr_after, sinr_frames;
+    double sinr_before, before_frames, sinr_after, after_frames;
 } tally;
 
 void tally_add(tally *sum, const tally *more);

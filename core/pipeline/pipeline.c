@@ -120,7 +120,7 @@ void pipeline_finish(pipeline *p)
 static void remark_on_array(const pipeline *p)
 {
     const array_facts *array = &p->station->scene.array;
-    if (array->spacing_wavelengths > 0.505) {
+    if (array->spacing_wavelengths > WIDE_SPACING) {
         sink_event(&p->sink, "warning", json_pack("{ss}", "kind", "wide_spacing"),
                    "the antennas are %.2f wavelengths apart, over one half, so other directions "
                    "can look the same as the one reported",

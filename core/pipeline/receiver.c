@@ -197,8 +197,7 @@ static fade_status pump(receiver *r, bool last, fade_error *err)
     }
 }
 
-/* Uses up the samples before a break. */
-static fade_status end_run(receiver *r, fade_error *err)
+fade_status receiver_pause(receiver *r, fade_error *err)
 {
     if (r->restarts || !r->front) {
         return FADE_OK;
@@ -208,13 +207,6 @@ static fade_status end_run(receiver *r, fade_error *err)
     r->restarts = true;
     r->status.locked = false;
     return status;
-}
-
-static bool same_format(const fade_block *a, const fade_block *b)
-{
-    return a->type == b->type && a->n_channels == b->n_channels && a->rate_hz == b->rate_hz &&
-           a->full_scale == b->full_scale &&
-           (a->carrier_hz == b->carrier_hz || (isnan(a->carrier_hz) && isnan(b->carrier_hz)));
 }
 
 static fade_status open_front(receiver *r, const fade_block *block, fade_error *err)
@@ -255,7 +247,7 @@ static fade_status follow_index(receiver *r, const fade_block *block, bool new_s
                                                       : r->next_time_s;
         return FADE_OK;
     }
-    const fade_status status = end_run(r, err);
+    const fade_status status = receiver_pause(r, err);
     r->frame_origin = fresh ? 0 : lost ? r->frame_origin : block->sample_index;
     r->status.n_gaps++;
     r->status.lost_samples += lost;
@@ -304,7 +296,7 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
         status = take_run(r, block, first, bad, err);
         first = find_sample(block, bad, true);
         if (first > bad && status == FADE_OK) {
-            status = end_run(r, err);
+            status = receiver_pause(r, err);
             const double time_s = r->next_time_s + (double)bad / block->rate_hz;
             if (time_s > r->warned_time_s + 1) {
                 r->warned_time_s = time_s;
@@ -330,7 +322,7 @@ fade_status receiver_push(receiver *r, const fade_block *block, const block_orig
     fade_status status = follow_index(r, block, how.new_stream, err);
     if (status == FADE_OK &&
         (!r->has_format || r->source_changed || !same_format(block, &r->format))) {
-        status = end_run(r, err);
+        status = receiver_pause(r, err);
         status = status == FADE_OK ? open_front(r, block, err) : status;
     }
     r->tuning_id = how.tuning_id;
@@ -346,7 +338,7 @@ fade_status receiver_push(receiver *r, const fade_block *block, const block_orig
 
 fade_status receiver_finish(receiver *r, fade_error *err)
 {
-    const fade_status status = end_run(r, err);
+    const fade_status status = receiver_pause(r, err);
     pipeline_finish(r->pipeline);
     return status;
 }

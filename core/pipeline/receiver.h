@@ -32,7 +32,9 @@ void receiver_describe(receiver *r, const fade_stream *stream);
 /* After an error it ignores blocks until their format changes. `origin` may be NULL. */
 fade_status receiver_push(receiver *r, const fade_block *block, const block_origin *from,
                           fade_error *err);
-/* Uses up the samples that are left, and gives the summaries. */
+/* Uses up the samples that are left; the next block starts afresh. */
+fade_status receiver_pause(receiver *r, fade_error *err);
+/* The same, and gives the summaries. */
 fade_status receiver_finish(receiver *r, fade_error *err);
 /* Reads and analyses a whole .npy of channel state. `stop` is checked at each frame. */
 fade_status receiver_run_csi(receiver *r, const char *path, bool (*stop)(void), fade_error *err);

@@ -29,7 +29,7 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const s
         weakest = levels[rx].power < levels[weakest].power ? rx : weakest;
         strongest = levels[rx].power > levels[strongest].power ? rx : strongest;
     }
-    if (begins(w, CLIPPING, levels[clipped].clipped > 0.005 || overdriven)) {
+    if (begins(w, CLIPPING, levels[clipped].clipped > CLIPPED_SHARE || overdriven)) {
         sink_event(
             to, "warning", json_pack("{sssi}", "kind", "clipping", "antenna", clipped),
             "clipping: %.1f%% of antenna %u's values are at the converter's limit; lower the gain",

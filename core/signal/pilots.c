@@ -258,7 +258,8 @@ static void differ_over_frequency(const fade_pilot_set *set, const float *invers
     const uint32_t *k = set->subcarriers;
     /* Undoing the mean delay centres the channel on the difference's null. */
     const fade_cf slope = fade_dot(x, x + 1, set->count - 1);
-    const fade_cf step = cabsf(slope) > 0 ? slope / cabsf(slope) : 1;
+    /* With few pilots that would fit the noise too, and hide it. */
+    const fade_cf step = cabsf(slope) > 0 && set->count >= 8 ? slope / cabsf(slope) : 1;
     fade_cf taps[MAX_ORDER + 1], turn = 1;
     for (uint32_t j = 0; j <= order; j++, turn *= step) {
         taps[j] = binomials[order][j] * turn;

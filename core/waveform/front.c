@@ -281,8 +281,10 @@ static bool read_frame(front *f, fade_cf *grid, bool *expected)
     const uint32_t subframe = (uint32_t)(f->count % f->shape.n_pilot_frames);
     const bool tdd = f->shape.cell.tdd;
     *expected = !f->shape.is_lte || subframe % 5 == 0 || (!tdd && subframe % 5 == 4);
-    /* In TDD these are uplink, or may be cut short for it. */
-    if (tdd && (subframe == 1 || subframe == 2 || subframe == 6)) {
+    /* In TDD these are uplink, or may be cut short for it. And the first frame, which all
+     * others are compared with, must be a sure one. */
+    if ((tdd && (subframe == 1 || subframe == 2 || subframe == 6)) ||
+        (f->tracker && !*expected && !tracker_updates(f->tracker))) {
         tracker_skip(f->tracker);
         return false;
     }

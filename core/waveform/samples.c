@@ -284,3 +284,10 @@ const char *block_fault(const fade_block *block)
                ? NULL
                : "has no usable sample rate or full scale";
 }
+
+bool same_format(const fade_block *a, const fade_block *b)
+{
+    return a->type == b->type && a->n_channels == b->n_channels && a->rate_hz == b->rate_hz &&
+           a->full_scale == b->full_scale &&
+           (a->carrier_hz == b->carrier_hz || (isnan(a->carrier_hz) && isnan(b->carrier_hz)));
+}

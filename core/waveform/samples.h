@@ -5,6 +5,9 @@
 
 #include <fadescope/stream.h>
 
+/* More values at the rails than this is clipping. */
+#define CLIPPED_SHARE 0.005
+
 typedef struct {
     fade_cf dc;
     double power;   /* without DC; 1 is full scale */
@@ -45,6 +48,8 @@ void samples_survey(samples *s, int64_t first, size_t count);
 
 /* What is wrong with a block's description, or NULL. */
 const char *block_fault(const fade_block *block);
+/* In type, channels, rate, carrier and full scale. */
+bool same_format(const fade_block *a, const fade_block *b);
 /* What integers are divided by. */
 double block_scale(const fade_block *block);
 /* Interleaved floats, `count` values of them, from any type. */

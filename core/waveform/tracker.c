@@ -81,14 +81,7 @@ static void choose_sets(tracker *t, uint32_t first_symbol)
                 comb_stride(set) == t->stride) {
                 const size_t lags =
                     (set->subcarriers[set->count - 1] - set->subcarriers[0]) / t->stride + 1;
-                double sum = 0, squares = 0;
-                for (uint32_t i = 0; i < set->count; i++) {
-                    sum += set->weights[i];
-                    squares += (double)set->weights[i] * set->weights[i];
-                }
                 t->n_lags = lags > t->n_lags ? lags : t->n_lags;
-                /* Interference is partly the same on all antennas, so they count for less. */
-                t->noise_rows += sum * sum / squares * sqrt(t->layout->n_rx);
                 t->sets[t->n_sets++] = set;
                 values += (size_t)set->count * t->layout->n_rx;
             }
@@ -196,6 +189,7 @@ void tracker_forget_skips(tracker *t)
 /* The correlation over frequency, 1 at lag 0. False for silence. */
 static bool correlate(tracker *t)
 {
+    double energy = 0, squares = 0, count = 0;
     memset(t->profile, 0, t->size * sizeof *t->profile);
     for (size_t n = 0; n < t->n_sets; n++) {
         const fade_pilot_set *set = t->sets[n];
@@ -210,6 +204,13 @@ static bool correlate(tracker *t)
             for (size_t i = 0; !dense && i < set->count; i++) {
                 t->in[(k[i] - k[0]) / t->stride] = values[i] * set->weights[i];
             }
+#pragma omp simd reduction(+ : energy, squares)
+            for (size_t i = 0; i < t->n_lags; i++) {
+                const double power = fade_power(t->in[i]);
+                energy += power;
+                squares += power * power;
+            }
+            count += set->count;
             fade_fft_run(t->to_delay, t->in, t->out);
             for (size_t m = 0; m < t->size; m++) {
                 t->profile[m] += fade_power(t->out[m]);
@@ -220,6 +221,9 @@ static bool correlate(tracker *t)
         t->in[m] = t->profile[m];
     }
     fade_fft_run(t->to_lag, t->in, t->lags);
+    /* A burst on a few subcarriers is few terms, and interference is partly the same on all
+     * antennas. */
+    t->noise_rows = fmin(count, 2 * energy * energy / squares) / sqrt(t->layout->n_rx);
     const float scale = 1 / crealf(t->lags[0]);
     for (size_t lag = 0; lag < t->n_lags; lag++) {
         t->lags[lag] *= scale;
@@ -328,8 +332,9 @@ static void update_carrier(tracker *t, timing *where)
     t->since_kept = 0;
     const double span = span_s / (double)t->n_pairs / t->layout->frame_period_s * t->frame_length;
     const double count = fmax(1, (double)t->updates + !t->pairs[0].kept);
+    /* The sine makes little of a frame with a phase jump, as radios give when they start. */
     const double change =
-        carg(sum) / (2 * FADE_PI * span * where->scale) / fmin(count, CARRIER_FRAMES);
+        sin(carg(sum)) / (2 * FADE_PI * span * where->scale) / fmin(count, CARRIER_FRAMES);
     /* The next frame must start at the phase that this one ended with. */
     where->cfo_turns += change;
     where->phase_turns -= change * t->frame_length * where->scale;

@@ -1,0 +1,176 @@
+#include "commands.h"
+#include "feed.h"
+#include "process.h"
+
+#include "ipc/outlet.h"
+#include "ipc/thin.h"
+#include "pipeline/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define INFO_EVERY_S 0.1
+/* Short, for a fresh display; not shorter, since the queues count messages. */
+#define MESSAGE_S 0.005
+
+typedef struct {
+    feed *feed;
+    outlet *outlet;
+    thinner *thinner;
+    stream_info info;
+    double info_due_s, due_s, stream_time_s;
+    bool has_host;
+    fade_block batch;
+    uint8_t bytes[WIRE_SEND_BYTES];
+} capture;
+
+static int by_power(const void *left, const void *right)
+{
+    const fade_path *a = left, *b = right;
+    return (a->power_lin < b->power_lin) - (a->power_lin > b->power_lin);
+}
+
+static void send_info(capture *c)
+{
+    void *state = NULL;
+    const fade_truth *truth = feed_truth(c->feed, &state);
+    c->info.has_truth = truth != NULL;
+    if (truth) {
+        c->info.n_paths = truth->paths(state, c->stream_time_s, c->info.paths);
+        qsort(c->info.paths, c->info.n_paths, sizeof(fade_path), by_power);
+    }
+    outlet_send_info(c->outlet, &c->info);
+    c->info_due_s = now_s() + INFO_EVERY_S;
+}
+
+static fade_status tune(void *user, const char *key, double value, fade_error *err)
+{
+    const fade_status status = feed_control(((capture *)user)->feed, key, value, err);
+    say("a host set %s to %.10g: %s", key, value, status == FADE_OK ? "done" : err->message);
+    return status;
+}
+
+static void serve(capture *c)
+{
+    const bool joined = outlet_serve(c->outlet, tune, c);
+    c->has_host = c->has_host || joined;
+    if (joined || now_s() >= c->info_due_s) {
+        send_info(c);
+    }
+}
+
+static void flush(capture *c)
+{
+    const fade_block *b = &c->batch;
+    if (b->n_samples && !feed_stream(c->feed)->live) {
+        /* After a stall, go on from now instead of catching up in a burst. */
+        c->due_s = fmax(c->due_s, now_s() - 0.25) + (double)b->n_samples / b->rate_hz;
+        while (now_s() < c->due_s && !stop_requested()) {
+            sleep_s(fmin(c->due_s - now_s(), 0.02));
+        }
+    }
+    outlet_send(c->outlet, b);
+    c->batch.n_samples = 0;
+    serve(c);
+}
+
+static bool continues(const fade_block *batch, const fade_block *block)
+{
+    return !(block->flags & (FADE_BLOCK_GAP | FADE_BLOCK_RETUNED)) && same_format(batch, block) &&
+           block->sample_index == batch->sample_index + batch->n_samples;
+}
+
+/* Gathers the source's blocks, whatever their size, into messages of a few milliseconds. */
+static void pass(capture *c, const fade_block *block)
+{
+    const size_t instant = fade_sample_size(block->type) * block->n_channels,
+                 fits = WIRE_SEND_BYTES / instant;
+    const size_t wanted = (size_t)fmin((double)fits, ceil(MESSAGE_S * block->rate_hz));
+    if (c->batch.n_samples && !continues(&c->batch, block)) {
+        flush(c);
+    }
+    for (size_t done = 0; done < block->n_samples && !stop_requested();) {
+        if (c->batch.n_samples == 0) {
+            c->batch = *block;
+            c->batch.n_samples = 0;
+            c->batch.data = c->bytes;
+            c->batch.flags &= done ? FADE_BLOCK_OVERDRIVE : UINT32_MAX;
+            c->batch.sample_index += done;
+            c->batch.time_ns += block->time_ns ? (int64_t)((double)done / block->rate_hz * 1e9) : 0;
+        }
+        const size_t left = block->n_samples - done, room = wanted - c->batch.n_samples;
+        const size_t count = left < room ? left : room;
+        memcpy(c->bytes + c->batch.n_samples * instant,
+               (const uint8_t *)block->data + done * instant, count * instant);
+        c->batch.flags |= block->flags & FADE_BLOCK_OVERDRIVE;
+        c->batch.n_samples += count;
+        done += count;
+        if (c->batch.n_samples == wanted) {
+            flush(c);
+        }
+    }
+}
+
+static fade_status stream(capture *c, double seconds, fade_error *err)
+{
+    /* A file that plays once would be over before a host that started second had joined. */
+    const fade_stream *source = feed_stream(c->feed);
+    if (!source->live && source->n_samples) {
+        say("waiting for a host before playing");
+    }
+    const double end_s = now_s() + seconds;
+    while (!source->live && source->n_samples && !c->has_host && !stop_requested() &&
+           !(now_s() > end_s)) {
+        serve(c);
+        sleep_s(0.01);
+    }
+    c->due_s = now_s();
+    fade_status status = FADE_OK;
+    while (status <= FADE_AGAIN && !stop_requested() && !(now_s() > end_s)) {
+        fade_block block, thinned;
+        status = feed_read(c->feed, &block, NULL, err);
+        status = status == FADE_OK ? thinner_run(c->thinner, &block, &thinned, err) : status;
+        if (status == FADE_OK) {
+            c->stream_time_s = (double)block.sample_index / block.rate_hz;
+            pass(c, &thinned);
+        } else {
+            flush(c);
+        }
+    }
+    flush(c);
+    c->info.ended = status == FADE_END;
+    send_info(c);
+    return status <= FADE_END ? FADE_OK : status;
+}
+
+static exit_status capture_stream(const settings *config, double seconds)
+{
+    static capture c;
+    const capture_settings *own = &config->capture;
+    fade_error err = {FADE_ERR_NOMEM, "no memory"};
+    c.thinner =
+        thinner_create((uint32_t)own->decimate, (fade_sample_type)(own->sample_type + FADE_CF32));
+    c.outlet = c.thinner ? outlet_open(own, &stderr_log, &err) : NULL;
+    c.feed = c.outlet ? feed_from_source(config, &stderr_log, &err) : NULL;
+    fade_status status = FADE_ERR_IO;
+    if (c.feed) {
+        c.info.stream = *feed_stream(c.feed);
+        snprintf(c.info.source, sizeof c.info.source, "%s", own->source.name);
+        say("%s is on %s", own->source.name, outlet_endpoint(c.outlet));
+        status = stream(&c, seconds, &err);
+    }
+    outlet_close(c.outlet, c.info.ended ? 2 : 0);
+    feed_close(c.feed);
+    thinner_destroy(c.thinner);
+    return status == FADE_OK ? EXIT_DONE : fail(&err);
+}
+
+exit_status run_capture(const arguments *args)
+{
+    fade_error err = {0};
+    settings *config = args_settings(args, LOAD_SOURCE, &err);
+    const exit_status outcome = config ? capture_stream(config, args->seconds) : fail(&err);
+    settings_release(config);
+    return outcome;
+}

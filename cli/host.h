@@ -1,0 +1,27 @@
+/* The live host: link, receiver, reloading and recording, driven by one thread. */
+#ifndef CLI_HOST_H
+#define CLI_HOST_H
+
+#include "args.h"
+#include "tui/keys.h"
+
+typedef struct host host;
+
+/* With `has_board` results go to the board, and otherwise to standard output. */
+host *host_create(const arguments *args, bool has_board, fade_error *err);
+/* Until a stop is requested, --seconds are up, or the output fails. */
+void host_run(host *h);
+exit_status host_finish(host *h);
+
+/* For another thread, while it runs. */
+void host_read_board(host *h, uint32_t link_shown, board *copy);
+void host_wish(host *h, const wish *w);
+void host_tell(host *h, const char *event, const char *message);
+const input_settings *host_input(const host *h);
+
+/* Shows the dashboard while the host runs on a thread of its own. */
+exit_status dashboard_run(host *h, bool ascii);
+/* "fadescope-DATE-TIME" and `ending`, with a number added if that file exists. */
+void fresh_name(char *name, size_t size, const char *ending);
+
+#endif

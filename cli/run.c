@@ -1,0 +1,24 @@
+#include "commands.h"
+#include "host.h"
+#include "process.h"
+
+#include <unistd.h>
+
+exit_status run_host(const arguments *args)
+{
+    fade_error err = {0};
+    const bool has_board = !args->json && !args->summary && isatty(STDOUT_FILENO);
+    reload_on_hangup();
+    host *h = host_create(args, has_board, &err);
+    if (!h) {
+        return fail(&err);
+    }
+    exit_status outcome = EXIT_DONE;
+    if (has_board) {
+        outcome = dashboard_run(h, args->ascii);
+    } else {
+        host_run(h);
+    }
+    const exit_status ending = host_finish(h);
+    return outcome == EXIT_DONE ? ending : outcome;
+}

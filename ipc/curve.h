@@ -1,0 +1,27 @@
+/* CURVE keys, and the gate that admits only listed clients. */
+#ifndef IPC_CURVE_H
+#define IPC_CURVE_H
+
+#include <fadescope/param.h>
+
+enum { KEY_TEXT_SIZE = 41 };
+
+/* Writes NAME.key, for its owner alone, and NAME.pub. */
+fade_status curve_write_keys(const char *name, bool overwrite, char public_key[KEY_TEXT_SIZE],
+                             fade_error *err);
+/* `source` is a key itself, or a file from curve_write_keys. */
+fade_status curve_read_key(const char *source, bool secret, uint8_t key[32], fade_error *err);
+fade_status curve_client(void *socket, const char *server_key, const char *secret_key_file,
+                         fade_error *err);
+
+typedef struct gate gate;
+
+/* Make it before any socket that it guards is bound. */
+gate *gate_open(void *context, const char *secret_key_file, const fade_list *allowed,
+                fade_error *err);
+void gate_guard(const gate *g, void *socket);
+/* Answers the clients that are waiting. */
+void gate_serve(gate *g, const fade_log *log);
+void gate_close(gate *g); /* accepts NULL */
+
+#endif

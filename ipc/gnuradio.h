@@ -1,0 +1,18 @@
+/* The header that GNU Radio's ZeroMQ sinks put before the samples when they pass tags. */
+#ifndef IPC_GNURADIO_H
+#define IPC_GNURADIO_H
+
+#include <fadescope/base.h>
+
+typedef struct {
+    size_t size;         /* of the header */
+    uint64_t first_item; /* of the message */
+    /* From the last rx_rate, rx_freq and rx_time tags; NaN where there is none. */
+    double rate_hz, carrier_hz, time_fraction_s;
+    uint64_t time_whole_s, time_item;
+} gnuradio_header;
+
+/* False when the bytes do not start with a whole, valid header. */
+bool gnuradio_parse(const uint8_t *bytes, size_t size, gnuradio_header *header);
+
+#endif

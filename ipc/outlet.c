@@ -1,0 +1,145 @@
+#include "outlet.h"
+#include "curve.h"
+#include "sockets.h"
+
+#include "pipeline/clock.h"
+
+#include <fadescope/dsp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <zmq.h>
+
+struct outlet {
+    void *context, *socket, *control;
+    gate *gate;
+    const fade_log *log;
+    wire_message last;
+    fade_rng ids;
+    char endpoint[256];
+};
+
+static void *bound(outlet *o, int type, int queue, const char *endpoint, fade_error *err)
+{
+    void *socket = socket_open(o->context, type, queue, SMALL_MESSAGE_BYTES);
+    if (type == ZMQ_XPUB) {
+        socket_set(socket, ZMQ_XPUB_VERBOSE, 1);
+    }
+    if (o->gate) {
+        gate_guard(o->gate, socket);
+    }
+    if (socket_bind(socket, endpoint, o->gate != NULL, o->log, err) != FADE_OK) {
+        socket_close(&socket);
+    }
+    return socket;
+}
+
+outlet *outlet_open(const capture_settings *config, const fade_log *log, fade_error *err)
+{
+    outlet *o = calloc(1, sizeof *o);
+    if (!o) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory");
+        return NULL;
+    }
+    o->context = zmq_ctx_new();
+    o->log = log;
+    o->ids = fade_rng_seed((uint64_t)(clock_s(CLOCK_REALTIME) * 1e9), (uint64_t)getpid());
+    o->last.stream_id = fade_rng_bits(&o->ids);
+    o->last.tuning_id = fade_rng_bits(&o->ids);
+    o->gate = config->secret_key_file
+                  ? gate_open(o->context, config->secret_key_file, &config->allowed_clients, err)
+                  : NULL;
+    if (o->gate || !config->secret_key_file) {
+        /* ZeroMQ counts messages, and ours have a largest size. */
+        o->socket =
+            bound(o, ZMQ_XPUB, (int)(config->queue_bytes / WIRE_SEND_BYTES) + 2, config->bind, err);
+    }
+    o->control =
+        o->socket && config->control_bind ? bound(o, ZMQ_REP, 16, config->control_bind, err) : NULL;
+    if (!o->socket || (config->control_bind && !o->control)) {
+        outlet_close(o, 0);
+        return NULL;
+    }
+    size_t size = sizeof o->endpoint;
+    zmq_getsockopt(o->socket, ZMQ_LAST_ENDPOINT, o->endpoint, &size);
+    return o;
+}
+
+const char *outlet_endpoint(const outlet *o)
+{
+    return o->endpoint;
+}
+
+static void send_message(const outlet *o, const wire_message *m, const void *body, size_t size)
+{
+    zmq_msg_t message;
+    if (zmq_msg_init_size(&message, WIRE_HEADER_BYTES + size) == 0) {
+        uint8_t *bytes = zmq_msg_data(&message);
+        wire_write_header(m, bytes);
+        memcpy(bytes + WIRE_HEADER_BYTES, body, size);
+        if (zmq_msg_send(&message, o->socket, ZMQ_DONTWAIT) < 0) {
+            zmq_msg_close(&message);
+        }
+    }
+}
+
+void outlet_send(outlet *o, const fade_block *block)
+{
+    const size_t instant = fade_sample_size(block->type) * block->n_channels,
+                 most = WIRE_SEND_BYTES / instant;
+    if (block->flags & FADE_BLOCK_RETUNED) {
+        o->last.tuning_id = fade_rng_bits(&o->ids);
+    }
+    o->last.kind = WIRE_SAMPLES;
+    for (size_t done = 0; done < block->n_samples; done += most) {
+        fade_block *part = &o->last.block;
+        *part = *block;
+        part->flags &= done ? FADE_BLOCK_OVERDRIVE : UINT32_MAX;
+        part->n_samples = block->n_samples - done < most ? block->n_samples - done : most;
+        part->sample_index += done;
+        part->time_ns += block->time_ns ? (int64_t)((double)done / block->rate_hz * 1e9) : 0;
+        send_message(o, &o->last, (const uint8_t *)block->data + done * instant,
+                     part->n_samples * instant);
+    }
+}
+
+void outlet_send_info(outlet *o, const stream_info *info)
+{
+    wire_message m = o->last;
+    m.kind = WIRE_INFO;
+    m.block.sample_index += m.block.n_samples;
+    m.block.n_samples = m.block.flags = 0;
+    char *text = info_to_text(info);
+    if (text) {
+        send_message(o, &m, text, strlen(text));
+    }
+    free(text);
+}
+
+bool outlet_serve(outlet *o, control_handler *handle, void *user)
+{
+    if (o->gate) {
+        gate_serve(o->gate, o->log);
+    }
+    if (o->control) {
+        control_serve(o->control, handle, user);
+    }
+    bool joined = false;
+    uint8_t first = 0;
+    for (int32_t turn = 0; turn < 16 && zmq_recv(o->socket, &first, 1, ZMQ_DONTWAIT) >= 0; turn++) {
+        joined = joined || first == 1;
+    }
+    return joined;
+}
+
+void outlet_close(outlet *o, double linger_s)
+{
+    if (o) {
+        socket_set(o->socket, ZMQ_LINGER, (int)(linger_s * 1e3));
+        socket_close(&o->socket);
+        socket_close(&o->control);
+        gate_close(o->gate);
+        context_close(o->context);
+        free(o);
+    }
+}

@@ -1,0 +1,36 @@
+/* What each protocol gives the inlet. */
+#ifndef IPC_PROTOCOL_H
+#define IPC_PROTOCOL_H
+
+#include "inlet.h"
+#include "sockets.h"
+
+/* After this much silence a socket is made anew. That mends a dead TCP connection, a REQ whose
+ * peer has restarted, and a SUB that an oversized message has disconnected for good. */
+#define IDLE_S 1.5
+
+typedef struct {
+    const input_settings *config;
+    const fade_log *log;
+    void *context;
+    link_status status;
+    delivery delivery;
+    double quiet_until_s;
+} link_end;
+
+typedef struct {
+    void *(*open)(link_end *link, fade_error *err);
+    /* True when link->delivery is filled. It may return early with nothing. */
+    bool (*receive)(void *state, double wait_s);
+    void (*close)(void *state);
+} protocol;
+
+extern const protocol fadescope_protocol, gnuradio_protocol, srsran_protocol;
+
+void link_count(link_end *link, size_t bytes);
+/* Counts a message that is dropped, and now and then says why. */
+void link_malformed(link_end *link, const char *why);
+/* A block as the configuration describes it, for the protocols that carry no description. */
+fade_block link_plain_block(const link_end *link, uint32_t n_channels);
+
+#endif

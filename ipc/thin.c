@@ -1,0 +1,152 @@
+#include "thin.h"
+
+#include "waveform/samples.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <volk/volk.h>
+
+/* Flat to 0.4 of the new rate, and over 70 dB down wherever an alias could reach that band. */
+enum { LOBES = 14 };
+
+struct thinner {
+    size_t factor, n_taps, capacity, held;
+    fade_sample_type type;
+    float *taps;
+    fade_cf *planes, *work; /* [channel][capacity], and interleaved */
+    fade_block last;
+    uint64_t first_index; /* of planes[0] */
+    uint32_t flags;       /* waiting for a block to carry them */
+};
+
+thinner *thinner_create(uint32_t factor, fade_sample_type type)
+{
+    thinner *t = calloc(1, sizeof *t);
+    const size_t half = factor > 1 ? LOBES * (size_t)factor : 0;
+    float *taps = calloc(2 * half + 1, sizeof *taps);
+    if (!t || !taps) {
+        free(t);
+        free(taps);
+        return NULL;
+    }
+    *t = (thinner){.factor = factor, .n_taps = 2 * half + 1, .type = type, .taps = taps};
+    for (size_t i = 0; i < t->n_taps; i++) {
+        const double x = ((double)i - (double)half) / factor, angle = FADE_PI * x / LOBES;
+        taps[i] =
+            (float)(fade_sinc(x) * (0.42 + 0.5 * cos(angle) + 0.08 * cos(2 * angle)) / factor);
+    }
+    return t;
+}
+
+void thinner_destroy(thinner *t)
+{
+    if (t) {
+        free(t->taps);
+        free(t->planes);
+        free(t->work);
+        free(t);
+    }
+}
+
+static bool make_room(thinner *t, const fade_block *in)
+{
+    const size_t capacity = in->n_samples + t->n_taps + t->factor;
+    if (capacity <= t->capacity && in->n_channels == t->last.n_channels) {
+        return true;
+    }
+    fade_cf *planes = calloc(capacity * in->n_channels, sizeof *planes);
+    fade_cf *work = calloc(capacity * in->n_channels, sizeof *work);
+    for (size_t c = 0; planes && c < in->n_channels && t->held; c++) {
+        memcpy(planes + c * capacity, t->planes + c * t->capacity, t->held * sizeof *planes);
+    }
+    free(t->planes);
+    free(t->work);
+    t->planes = planes;
+    t->work = work;
+    t->capacity = planes && work ? capacity : 0;
+    return t->capacity > 0;
+}
+
+/* Output n is centred on input n * factor, so indices keep counting time across gaps. */
+static void decimate(thinner *t, const fade_block *in, fade_block *out)
+{
+    const size_t n_channels = in->n_channels, half = t->n_taps / 2;
+    for (size_t i = 0; i < in->n_samples; i++) {
+        for (size_t c = 0; c < n_channels; c++) {
+            t->planes[c * t->capacity + t->held + i] = t->work[i * n_channels + c];
+        }
+    }
+    t->held += in->n_samples;
+    out->sample_index = (t->first_index + half + t->factor - 1) / t->factor;
+    size_t at = (size_t)(out->sample_index * t->factor - half - t->first_index);
+    for (out->n_samples = 0; at + t->n_taps <= t->held; at += t->factor, out->n_samples++) {
+        for (size_t c = 0; c < n_channels; c++) {
+            volk_32fc_32f_dot_prod_32fc_u(t->work + out->n_samples * n_channels + c,
+                                          t->planes + c * t->capacity + at, t->taps,
+                                          (unsigned)t->n_taps);
+        }
+    }
+    at = at < t->held ? at : t->held;
+    for (size_t c = 0; c < n_channels; c++) {
+        memmove(t->planes + c * t->capacity, t->planes + c * t->capacity + at,
+                (t->held - at) * sizeof(fade_cf));
+    }
+    t->first_index += at;
+    t->held -= at;
+    const double lead = (double)(int64_t)(out->sample_index * t->factor - in->sample_index);
+    out->time_ns += in->time_ns ? (int64_t)(lead / in->rate_hz * 1e9) : 0;
+    out->rate_hz /= (double)t->factor;
+}
+
+/* In place, since the result is never wider. */
+static void narrow(const thinner *t, const fade_block *in, fade_block *out)
+{
+    const float rail = in->type == FADE_CF32 && in->full_scale > 0 ? (float)in->full_scale : 1;
+    const float top = out->type == FADE_CI16 ? 32767 : 127, scale = (top + 1) / rail;
+    const size_t count = 2 * out->n_samples * out->n_channels;
+    const float *values = (const float *)t->work;
+    out->full_scale = out->type != FADE_CF32 ? 0 : in->type == FADE_CF32 ? in->full_scale : 1;
+    out->data = t->work;
+    for (size_t i = 0; out->type != FADE_CF32 && i < count; i++) {
+        const float value =
+            isnan(values[i]) ? 0 : rintf(fmaxf(-top, fminf(values[i] * scale, top)));
+        const int16_t wide = (int16_t)value;
+        const int8_t small = (int8_t)wide;
+        if (out->type == FADE_CI16) {
+            memcpy((uint8_t *)t->work + 2 * i, &wide, sizeof wide);
+        } else {
+            memcpy((uint8_t *)t->work + i, &small, sizeof small);
+        }
+    }
+}
+
+fade_status thinner_run(thinner *t, const fade_block *in, fade_block *out, fade_error *err)
+{
+    *out = *in;
+    /* Filtering gains resolution, which 8 bits would lose again. */
+    out->type = t->type ? t->type : t->factor > 1 && in->type != FADE_CF32 ? FADE_CI16 : in->type;
+    if (t->factor == 1 && out->type == in->type) {
+        return FADE_OK;
+    }
+    const bool follows = !(in->flags & (FADE_BLOCK_GAP | FADE_BLOCK_RETUNED)) &&
+                         in->rate_hz == t->last.rate_hz && in->n_channels == t->last.n_channels &&
+                         in->sample_index == t->first_index + t->held;
+    if (!follows) {
+        t->held = 0;
+        t->first_index = in->sample_index;
+    }
+    if (!make_room(t, in)) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory to convert the samples");
+    }
+    t->last = *in;
+    block_to_floats(in, 0, in->n_samples * in->n_channels, t->work);
+    if (t->factor > 1) {
+        decimate(t, in, out);
+    }
+    narrow(t, in, out);
+    out->flags |= t->flags;
+    t->flags = out->n_samples ? 0 : out->flags;
+    return FADE_OK;
+}

@@ -1,0 +1,216 @@
+#include "board.h"
+
+#include "pipeline/announce.h"
+#include "pipeline/clock.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <string.h>
+
+void board_copy(board *to, const board *from)
+{
+    memcpy(to, from, offsetof(board, stages) + from->n_stages * sizeof *from->stages);
+    to->now_s = now_s();
+}
+
+double board_figure(const channel_figures *c, figure which)
+{
+    const double values[FIGURES] = {c->delay.rms_s, coherence_bandwidth_hz(c->delay.rms_s, 5),
+                                    c->doa_deg, c->doppler_hz, c->snr_db};
+    return values[which];
+}
+
+bool board_is_stale(const board *b, const board_stage *s)
+{
+    return b->now_s > s->updated_s + STALE_S + 2 * s->every_s;
+}
+
+static void add_response(const board *b, board_stage *s, const result *r)
+{
+    const fade_layout *l = r->subject.layout;
+    const size_t link = b->link_shown % (l->n_tx * l->n_rx), width = l->n_subcarriers;
+    const fade_cf *row = r->estimate->channel + (link * l->n_symbols + l->n_symbols / 2) * width;
+    float *out = s->response_db[s->n_responses++ % WATERFALL_ROWS];
+    for (size_t i = 0, k = 0; i < RESPONSE_POINTS; i++) {
+        const double hz = b->low_hz + (b->high_hz - b->low_hz) * (double)i / (RESPONSE_POINTS - 1);
+        while (k + 1 < width && l->freqs_hz[k + 1] - hz < hz - l->freqs_hz[k]) {
+            k++;
+        }
+        out[i] = 10 * log10f(fade_power(row[k]) + 1e-30F);
+    }
+}
+
+static void add_estimate(const board *b, board_stage *s, const result *r)
+{
+    const fade_estimate *e = r->estimate;
+    const fade_map *maps[2] = {&e->delay_angle, &e->delay_doppler};
+    const bool no_bearings = r->scene->array.obstacle || r->frame->bearing_obstacle;
+    s->profile = *r->profile;
+    s->has =
+        e->has & ~(no_bearings ? (uint32_t)(FADE_HAS_ANGLE_SPECTRUM | FADE_HAS_DELAY_ANGLE) : 0U);
+    memcpy(s->angle_spectrum, e->angle_spectrum, sizeof s->angle_spectrum);
+    for (size_t i = 0; i < 2; i++) {
+        s->maps[i] = *maps[i];
+        memcpy(s->cells[i], maps[i]->power, sizeof s->cells[i]);
+    }
+    for (figure f = 0; f < FIGURES; f++) {
+        s->history[f][s->n_views % HISTORY] = (float)board_figure(&r->report->channel, f);
+    }
+    if ((e->has & FADE_HAS_CHANNEL) && r->subject.layout->n_tx) {
+        add_response(b, s, r);
+    }
+}
+
+static void add_detection(board_stage *s, const result *r)
+{
+    const size_t count =
+        r->detection->has_symbols ? r->subject.layout->n_data * r->subject.layout->n_tx : 0;
+    s->n_points = (uint32_t)(count < CONSTELLATION_POINTS ? count : CONSTELLATION_POINTS);
+    for (size_t i = 0; i < s->n_points; i++) {
+        s->constellation[i] = r->detection->symbols[i * count / s->n_points];
+    }
+}
+
+void board_add_result(board *b, const result *r)
+{
+    for (board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+        if (strcmp(s->name, r->subject.name) == 0 && s->is_detector == (r->detection != NULL)) {
+            s->report = *r->report;
+            s->updated_s = now_s();
+            if (r->detection) {
+                add_detection(s, r);
+            } else {
+                add_estimate(b, s, r);
+            }
+            s->n_views++;
+        }
+    }
+}
+
+void board_add_event(board *b, const json_t *event)
+{
+    const char *name = json_string_value(json_object_get(event, "event"));
+    const char *message = json_string_value(json_object_get(event, "message"));
+    const bool is_gap = strcmp(name, "gap") == 0, is_lock = strcmp(name, "lock") == 0;
+    /* A looped file or a poor link would otherwise push everything else out of the log. */
+    log_line *line = NULL;
+    for (uint64_t back = 1; back <= 2 && back <= b->n_logged && !line; back++) {
+        log_line *earlier = &b->log[(b->n_logged - back) % LOG_LINES];
+        const size_t compared = is_gap    ? 4
+                                : is_lock ? strcspn(message, ",") + 1
+                                          : sizeof earlier->text;
+        line = strncmp(earlier->text, message, compared) == 0 && (is_gap || is_lock || back == 1)
+                   ? earlier
+                   : NULL;
+    }
+    const uint32_t repeats = line ? line->repeats + 1 : 1;
+    line = line ? line : &b->log[b->n_logged++ % LOG_LINES];
+    *line = (log_line){.repeats = repeats, .when_s = is_gap || is_lock ? 0 : now_s()};
+    line->is_problem = strcmp(name, "warning") == 0 || strcmp(name, "error") == 0 ||
+                       strcmp(name, "set_aside") == 0;
+    snprintf(line->text, sizeof line->text, "%s", message);
+    const time_t now = time(NULL);
+    struct tm local;
+    strftime(line->time, sizeof line->time, "%T", localtime_r(&now, &local));
+}
+
+static void list_params(board_stage *s, const plugin_entry *entry)
+{
+    const fade_plugin *plugin = &entry->module->plugin;
+    const param_table table = {plugin->params, plugin->n_params, plugin->param_size, NULL};
+    s->params[0] = (board_param){.name = "every", .help = "Run on every Nth frame"};
+    snprintf(s->params[0].value, sizeof s->params[0].value, "%lld", (long long)entry->every);
+    for (s->n_params = 1; s->n_params <= table.count && s->n_params < SHOWN_PARAMS; s->n_params++) {
+        const fade_param *row = param_row(&table, s->n_params - 1);
+        board_param *p = &s->params[s->n_params];
+        const char *next = "";
+        param_format(row, entry->config, p->value, sizeof p->value);
+        if (row->type == FADE_PARAM_BOOL) {
+            next = strcmp(p->value, "true") == 0 ? "false" : "true";
+        } else if (row->type == FADE_PARAM_CHOICE) {
+            next = row->choices[*(const int32_t *)((const char *)entry->config + row->offset) + 1];
+            next = next ? next : row->flags & FADE_PARAM_OPTIONAL ? "auto" : row->choices[0];
+        }
+        snprintf(p->name, sizeof p->name, "%s", row->name);
+        snprintf(p->help, sizeof p->help, "%s", row->help ? row->help : "");
+        snprintf(p->next, sizeof p->next, "%s", next);
+    }
+}
+
+/* Brings the stage of that name to `place`, or starts a blank one there. */
+static board_stage *move_to(board *b, uint32_t place, const plugin_entry *entry)
+{
+    static board_stage spare;
+    uint32_t found = place;
+    while (found < b->n_stages && strcmp(b->stages[found].name, entry->name) != 0) {
+        found++;
+    }
+    if (found == b->n_stages) {
+        found = b->n_stages < MAX_STAGES ? b->n_stages++ : MAX_STAGES - 1;
+        b->stages[found].plugin[0] = '\0';
+    }
+    if (found != place) {
+        spare = b->stages[found];
+        b->stages[found] = b->stages[place];
+        b->stages[place] = spare;
+    }
+    board_stage *s = &b->stages[place];
+    if (strcmp(s->plugin, entry->module->plugin.name) != 0) {
+        memset(s, 0, sizeof *s);
+        snprintf(s->name, sizeof s->name, "%s", entry->name);
+        snprintf(s->plugin, sizeof s->plugin, "%s", entry->module->plugin.name);
+    }
+    return s;
+}
+
+void board_set_stages(board *b, pipeline *p)
+{
+    stage_status status[MAX_STAGES];
+    const scene_facts *scene = pipeline_scene(p);
+    const uint32_t count = (uint32_t)pipeline_status(p, status);
+    uint32_t listed[2] = {0};
+    for (uint32_t i = 0; i < count; i++) {
+        const stage *running = status[i].stage;
+        board_stage *s = move_to(b, i, status[i].entry);
+        s->is_detector = status[i].entry->module->plugin.kind == FADE_DETECTOR;
+        s->list_index = listed[s->is_detector]++;
+        s->enabled = status[i].entry->enabled;
+        s->state = status[i].state;
+        s->n_results = running ? running->n_results : 0;
+        s->n_skipped = running ? running->n_skipped : 0;
+        s->cpu_s = s->n_results ? running->cpu_s : NAN;
+        s->every_s = s->n_results ? fmax(running->wall_s, scene->layout.frame_period_s *
+                                                              (double)status[i].entry->every)
+                                  : 0;
+        s->updated_s = s->enabled && s->state <= STAGE_READY ? s->updated_s : 0;
+        snprintf(s->problem, sizeof s->problem, "%.255s",
+                 running && s->state > STAGE_READY ? running->fault.message : "");
+        list_params(s, status[i].entry);
+    }
+    b->n_stages = count;
+    b->has_scene = scene != NULL;
+    if (scene) {
+        describe_shape(&scene->shape, b->shape, sizeof b->shape);
+        b->is_lte = scene->shape.is_lte;
+        b->n_tx = scene->layout.n_tx;
+        b->n_rx = scene->layout.n_rx;
+        b->low_hz = scene->layout.freqs_hz[0];
+        b->high_hz = scene->layout.freqs_hz[scene->layout.n_subcarriers - 1];
+        b->array = scene->array;
+    }
+}
+
+void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths)
+{
+    channel_figures *t = &b->truth;
+    b->has_truth = n_paths > 0;
+    t->n_paths = n_paths;
+    for (uint32_t i = 0; i < n_paths; i++) {
+        t->paths[i] = paths[i];
+        t->paths[i].doa_deg = bearing_fold(&b->array, paths[i].doa_deg);
+    }
+    t->delay = delay_stats_of(paths, n_paths, b->threshold_db);
+    t->doa_deg = n_paths ? t->paths->doa_deg : NAN;
+    t->doppler_hz = n_paths ? t->paths->doppler_hz : NAN;
+    t->snr_db = t->hidden_error_db = NAN;
+}

@@ -1,0 +1,9 @@
+tui_sources = files(
+  'board.c', 'canvas.c', 'keys.c', 'pick.c', 'plot.c', 'screen.c', 'snapshot.c', 'spectrum.c',
+  'terminal.c', 'view_bits.c', 'view_compare.c', 'view_compass.c', 'view_input.c', 'view_log.c',
+  'view_overview.c', 'view_paths.c', 'view_response.c',
+)
+tui_dep = declare_dependency(
+  link_with: static_library('tui', tui_sources, c_args: strict, dependencies: [host_dep, curses_dep]),
+  include_directories: root_include,
+  dependencies: curses_dep)

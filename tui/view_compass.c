@@ -1,0 +1,98 @@
+#include "views.h"
+
+#include <math.h>
+
+#define RANGE_DB 30.0
+
+static double east(double doa_deg, double radius)
+{
+    return radius * sin(doa_deg * FADE_PI / 180);
+}
+
+static double north(double doa_deg, double radius)
+{
+    return radius * cos(doa_deg * FADE_PI / 180);
+}
+
+static void draw_rose(const picture *p, rect in, const board_stage *s)
+{
+    /* A dot is about square, so twice as many columns as rows make a circle. */
+    const int32_t rows = (int32_t)fmin(in.height - 2, (in.width - 10) / 2.0);
+    const rect area = {in.x + (in.width - 2 * rows) / 2, in.y + (in.height - rows) / 2, 2 * rows,
+                       rows};
+    const plot rose = {p->canvas, area, {-1, 1, ""}, {-1, 1, ""}};
+    const board *b = p->board;
+    float db[FADE_ANGLE_BINS];
+    to_relative_db(s->angle_spectrum, db, FADE_ANGLE_BINS);
+    for (int32_t a = 0; a < 360; a += 3) {
+        plot_dot(&rose, east(a, 1), north(a, 1), INK_DIM);
+    }
+    for (int32_t a = 0; (s->has & FADE_HAS_ANGLE_SPECTRUM) && a < 360; a++) {
+        const double from = 0.9 * fmax(0, 1 + db[a] / RANGE_DB),
+                     to = 0.9 * fmax(0, 1 + db[(a + 1) % 360] / RANGE_DB);
+        plot_line(&rose, east(a, from), north(a, from), east(a + 1, to), north(a + 1, to),
+                  stage_ink(p, s, INK_TRACE));
+    }
+    const channel_figures *c = &s->report.channel;
+    if (isfinite(c->doa_deg)) {
+        plot_line(&rose, 0, 0, east(c->doa_deg, 1), north(c->doa_deg, 1),
+                  stage_ink(p, s, INK_VALUE));
+    }
+    for (uint32_t i = 0; b->has_truth && i < b->truth.n_paths; i++) {
+        plot_mark(&rose, east(b->truth.paths[i].doa_deg, 1), north(b->truth.paths[i].doa_deg, 1),
+                  'x', INK_TRUTH);
+    }
+    for (uint32_t i = c->n_paths < 9 ? c->n_paths : 9; i-- > 0;) {
+        plot_mark(&rose, east(c->paths[i].doa_deg, 0.88), north(c->paths[i].doa_deg, 0.88),
+                  (char)('1' + i), stage_ink(p, s, INK_VALUE));
+    }
+    canvas_text(p->canvas, area.x + rows - 2, area.y - 1, 5, INK_DIM, "0 deg");
+    canvas_text(p->canvas, area.x + area.width + 1, area.y + rows / 2, 2, INK_DIM, "90");
+    canvas_text(p->canvas, area.x + rows - 1, area.y + rows, 3, INK_DIM, "180");
+    canvas_text(p->canvas, area.x - 4, area.y + rows / 2, 3, INK_DIM, "270");
+}
+
+static void draw_bearings(const picture *p, rect in, const board_stage *s)
+{
+    const array_facts *array = &p->board->array;
+    const channel_figures *c = &s->report.channel;
+    const struct {
+        const char *name;
+        double value;
+    } lines[] = {{"Direction", c->doa_deg},
+                 {"Uncertainty", c->doa_std_deg},
+                 {"With heading", c->bearing_deg},
+                 {"Angular spread", c->angular_spread_deg}};
+    for (size_t i = 0; i < FADE_COUNT(lines); i++) {
+        const rect row = rect_take_rows(&in, 1);
+        canvas_text(p->canvas, row.x + 1, row.y, 15, INK_TITLE, "%s", lines[i].name);
+        canvas_text(p->canvas, row.x + 16, row.y, 12, stage_ink(p, s, INK_VALUE), "%11s",
+                    format_plain("%.2f deg", lines[i].value).text);
+    }
+    char text[512];
+    snprintf(text, sizeof text,
+             "\nThe rim is 0 dB and the centre %.0f dB. Digits are paths%s.\n%s%s%s", -RANGE_DB,
+             p->board->has_truth ? ", and x is the truth" : "",
+             array->is_line ? "A line of antennas cannot tell front from back.\n" : "",
+             array->spacing_wavelengths > WIDE_SPACING
+                 ? "The antennas are over half a wavelength apart, so other directions can look "
+                   "the same.\n"
+                 : "",
+             s->report.note);
+    canvas_wrap(p->canvas, (rect){in.x + 1, in.y, in.width - 2, in.height}, INK_DIM, text);
+}
+
+void draw_compass(const picture *p, rect r)
+{
+    const board_stage *s = pick_stage(p, has_bearings);
+    if (!s) {
+        draw_empty(p, r, "Compass", why_no_bearing(p));
+        return;
+    }
+    char title[128];
+    draw_rose(
+        p,
+        canvas_box(p->canvas, rect_take_columns(&r, r.width - 32), titled(p, "Compass", s, title)),
+        s);
+    draw_bearings(p, canvas_box(p->canvas, r, "Strongest path"), s);
+}
