@@ -316,9 +316,14 @@ static void size_doppler(axes *a)
     const observation *o = a->observed;
     const bool times_vary = o->max_frames > 1 || o->layout->flags & FADE_LAYOUT_UNEVEN;
     const double needed = fmax(plan_doppler_range(a), 4);
-    a->many_sets = o->across_time && o->n_sets > MAX_DENSE_SETS;
+    /* Uneven sets need a longer FFT, so steering vectors, run on all beams at once, win for longer.
+     */
+    const bool uneven = times_vary || !a->of[DOPPLER].periodic;
+    a->many_sets =
+        o->across_time && o->n_sets > (uneven && o->across_space ? 4U : 1U) * MAX_DENSE_SETS;
     if (a->many_sets) {
-        const double bins = fmin(times_vary ? 2 * needed : needed, fmax(64.0 * o->n_sets, 16384));
+        const double bins =
+            fmin(times_vary ? 2 * needed : needed, fmax(32.0 * o->n_sets, DENSE_DOPPLER_BINS));
         a->max_doppler_bins = (uint32_t)fade_fft_size((size_t)fmin(bins, 1 << 22));
     } else if (o->across_time) {
         a->max_doppler_bins = (uint32_t)fmin(times_vary ? 32 * needed : needed, DENSE_DOPPLER_BINS);

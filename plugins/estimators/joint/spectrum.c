@@ -77,13 +77,14 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
     const observation *o = s->axes->observed;
     const double needed = x->active ? ceil(x->rad_per_unit / DELAY_STEP_RAD / lattice_hz) : 1;
     const double cells = needed * max_sets(o) * o->n_rx;
-    const double plane =
-        (double)s->axes->max_doppler_bins * fmax(s->axes->of[ANGLE].n_bins, o->n_rx);
-    if (!(cells <= MAX_CELLS && plane <= MAX_CELLS)) {
+    const double n_delays = fmax(ceil((x->high - x->low) * lattice_hz * needed), 1);
+    const double places =
+        n_delays * s->axes->max_doppler_bins * fmax(s->axes->of[ANGLE].n_bins, o->n_rx);
+    if (!(cells <= MAX_CELLS && places <= MAX_CELLS)) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
                               "the search needs %.3g cells, over the limit of %.3g; use fewer "
-                              "pilot sets or dimensions",
-                              fmax(cells, plane), (double)MAX_CELLS);
+                              "frames or dimensions, or narrow delay_window_s or doppler_window_hz",
+                              fmax(cells, places), (double)MAX_CELLS);
     }
     const double half_chips = rint(2 / (lattice_hz * o->layout->sample_period_s));
     whole_chips = whole_chips && x->active && half_chips >= needed / 2 &&

@@ -167,10 +167,10 @@ START_TEST(a_wide_line_gives_the_alias_nearest_broadside)
 }
 END_TEST
 
-/* 12 sets use steering vectors and 100 an FFT; each evenly and unevenly spaced. */
+/* 12 sets use steering vectors and 140 an FFT; each evenly and unevenly spaced. */
 START_TEST(set_times_may_be_uneven)
 {
-    const uint32_t n_sets = _i < 2 ? 12 : 100;
+    const uint32_t n_sets = _i < 2 ? 12 : 140;
     stage *s = stage_create(1, 2, n_sets, 16);
     s->layout.flags = _i % 2 ? FADE_LAYOUT_UNEVEN : 0;
     stage_start(s, "", NULL);

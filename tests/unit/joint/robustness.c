@@ -164,6 +164,10 @@ START_TEST(what_cannot_work_is_refused_with_the_reason)
     stage_circle(s, 1e3);
     ck_assert(!stage_start(s, "", &err) && err.code == FADE_ERR_UNSUPPORTED);
     ck_assert_ptr_nonnull(strstr(err.message, "wavelengths"));
+    stage_circle(s, 10);
+    s->layout.frame_period_s *= 100;
+    ck_assert(!stage_start(s, ", frames: 100", &err) && err.code == FADE_ERR_UNSUPPORTED);
+    ck_assert_ptr_nonnull(strstr(err.message, "cells"));
     stage_destroy(s);
 }
 END_TEST
