@@ -53,7 +53,7 @@ static fade_status copy(feed *input, const arguments *args, tape *t, fade_error 
                                                          args->force, err);
         status = t->recorder ? fade_recorder_write(t->recorder, &block, err) : err->code;
         if (!t->recorder && status == FADE_ERR_RANGE) {
-            fade_error_set(err, status, "%s (--force replaces it)", err->message);
+            fade_error_set(err, status, "%s, or give --force", err->message);
         }
         t->n_samples += status == FADE_OK ? block.n_samples : 0;
         t->seconds += status == FADE_OK ? (double)block.n_samples / block.rate_hz : 0;

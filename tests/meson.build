@@ -13,13 +13,14 @@ test_env = environment({
 })
 
 subdir('support')
+subdir('fuzz')
 
 # Each folder's meson.build adds suites, as name: sources, and what they need besides.
 suites = {}
 suite_needs = {}
 test_modules = []
 subdir('plugins')
-foreach folder : ['core', 'ipc', 'tui', 'average', 'coding', 'detectors', 'joint', 'kraken', 'ls', 'map',
+foreach folder : ['config', 'front', 'ipc', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint', 'kraken', 'ls', 'map',
                   'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
   if fs.exists('unit' / folder / 'meson.build')
     subdir('unit' / folder)

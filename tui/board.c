@@ -205,8 +205,15 @@ void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths)
     channel_figures *t = &b->truth;
     b->has_truth = n_paths > 0;
     t->n_paths = n_paths;
+    double power = 0, shift_hz = 0;
+    for (uint32_t i = 0; i < n_paths && isfinite(b->receiver.cfo_hz); i++) {
+        /* A receiver that tracks the carrier takes the mean Doppler shift for an offset. */
+        power += paths[i].power_lin;
+        shift_hz += (paths[i].doppler_hz - shift_hz) * paths[i].power_lin / power;
+    }
     for (uint32_t i = 0; i < n_paths; i++) {
         t->paths[i] = paths[i];
+        t->paths[i].doppler_hz -= shift_hz;
         t->paths[i].doa_deg = bearing_fold(&b->array, paths[i].doa_deg);
     }
     t->delay = delay_stats_of(paths, n_paths, b->threshold_db);

@@ -138,7 +138,7 @@ static int create_file(const char *path, int flags, fade_error *err)
 {
     const int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666);
     if (fd < 0 && errno == EEXIST) {
-        fade_error_set(err, FADE_ERR_IO, "it already exists; choose another name, or overwrite it");
+        fade_error_set(err, FADE_ERR_RANGE, "it already exists; choose another name");
         fade_error_prefix(err, "%s", path);
     } else if (fd < 0) {
         write_failed(path, err);

@@ -26,10 +26,12 @@ blind *blind_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade
     if (!b || !window || !in || !describe_plain_grid(arena, signal, 0)) {
         return NULL;
     }
-    /* A Hann window of unit mean power; the alternating sign puts the lowest bin first. */
+    /* A Tukey window of unit mean power: its leakage falls as fast as Hann's, and its flat half
+     * wastes fewer samples. The alternating sign puts the lowest bin first. */
     for (size_t i = 0; i < size; i++) {
-        const double hann = pow(sin(FADE_PI * (double)i / (double)size), 2);
-        window[i] = (float)((i % 2 ? -hann : hann) * sqrt(8 / (3.0 * (double)size)));
+        const double edge = fmin((double)i, (double)(size - i)) / (double)size;
+        const double taper = pow(sin(2 * FADE_PI * fmin(edge, 0.25)), 2);
+        window[i] = (float)((i % 2 ? -taper : taper) * sqrt(16 / (11.0 * (double)size)));
     }
     *b =
         (blind){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
