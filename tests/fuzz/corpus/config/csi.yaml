@@ -1,0 +1,1 @@
+{"waveform": {"type": "csi", "subcarrier_offsets_hz": [0, 1e3], "snapshot_times_s": [0, 1]}}

@@ -1,0 +1,2 @@
+# café
+array: {spacing_m: 900 µm}

@@ -1,0 +1,7 @@
+---
+waveform:
+  type: ofdm
+  pilots: lte-uplink
+  prefix: extended
+  prb: 3
+...
