@@ -12,7 +12,8 @@ enum { MAX_SETS = 64, MAX_OPERANDS = 4096 };
 typedef struct {
     const char *config, *dump, *csv, *format, *output, *verify, *vary, *shard, *metric, *only;
     bool json, summary, force, list, ascii, merge, keys, remote;
-    double seconds, rate_hz, carrier_hz, channels, bearing_deg, frames, trials, jobs, gain_db;
+    double seconds, rate_hz, carrier_hz, channels, bearing_deg, frames, warm_up, trials, jobs,
+        gain_db;
     const char *sets[MAX_SETS];
     size_t n_sets;
     const char *operands[MAX_OPERANDS];

@@ -5,9 +5,7 @@ plugin_folders = {
   'detectors': ['irc', 'mld', 'mmse', 'mrc', 'qrm', 'rake', 'whiten'],
   'sources': ['file', 'kraken', 'sim', 'soapy'],
 }
-if fs.exists('detectors/common/meson.build')
-  subdir('detectors/common')
-endif
+subdir('detectors/common')
 
 plugins = []
 foreach kind, names : plugin_folders
@@ -15,9 +13,7 @@ foreach kind, names : plugin_folders
     sources = []
     needs = [fadescope_dep]
     options = []
-    if fs.exists(kind / name / 'meson.build')
-      subdir(kind / name)
-    endif
+    subdir(kind / name)
     if sources.length() > 0
       plugins += shared_module(name, sources,
         name_prefix: '',

@@ -1,0 +1,119 @@
+/* The front end, the estimators and the whole program, at the usual size and at ten times it. */
+#include "bench.h"
+#include "process.h"
+
+#include <math.h>
+
+#define CHANNEL "plugin: sim, sample_type: ci16, profile: eva, doppler_hz: 70, snr_db: 20"
+#define ARRAY "array: {geometry: ula, spacing_m: 0.083}"
+#define WIDE_CELL                                                                                  \
+    "capture: {source: {" CHANNEL                                                                  \
+    ", prb: 100, ports: 2, channels: 4, cfo_hz: 1200, clock_ppm: 1}}, " ARRAY
+#define MAIN_JOB "estimators: [sparse, {plugin: joint, every: 10}]"
+
+/* Analyses the last recording, with the configuration that made it. */
+static fade_status analyze(const bench *b, const char *path, double *cpu_s, double *peak_bytes,
+                           fade_error *err)
+{
+    char yaml[512], output[300];
+    snprintf(yaml, sizeof yaml, "%s/bench.yaml", b->folder);
+    const char *const argv[] = {program_path(), "analyze", path, "-c", yaml, "--summary", NULL};
+    return bench_spawn(argv, output, sizeof output, cpu_s, peak_bytes, err);
+}
+
+fade_status bench_lte(const bench *b, fade_error *err)
+{
+    static const struct {
+        const char *name, *entry;
+        double limit;
+    } stages[] = {{"ls", "ls", 0.6},
+                  {"sparse, searches included", "sparse", 1.5},
+                  {"map, finding its windows", "map", 2},
+                  {"average", "average", NAN},
+                  {"joint, on every tenth subframe", "{plugin: joint, every: 10}", NAN}};
+    char path[512], config[512];
+    fade_status status = bench_record(b, "{" WIDE_CELL ", " MAIN_JOB "}", "1", path, err);
+    timed_run alone = {.config = "estimators: []", .recording = path, .warm_up = 64, .frames = 900};
+    status = status == FADE_OK ? bench_time(&alone, err) : status;
+    if (status == FADE_OK) {
+        bench_row("FFT floor", alone.floor_s, 1, "floors", NAN);
+        bench_row("front end: convert, correct, FFT, track", alone.front_s,
+                  alone.front_s / alone.floor_s, "floors", 1.6);
+    }
+    for (size_t i = 0; i < FADE_COUNT(stages) && status == FADE_OK; i++) {
+        snprintf(config, sizeof config, "{" ARRAY ", estimators: [%s]}", stages[i].entry);
+        timed_run run = {.config = config, .recording = path, .warm_up = 64, .frames = 900};
+        status = bench_time(&run, err);
+        if (status == FADE_OK) {
+            bench_row(stages[i].name, run.stage_s[0], run.stage_s[0] / run.floor_s, "floors",
+                      stages[i].limit);
+        }
+    }
+    double cpu_s = 0, peak_bytes = 0;
+    const double before_s = fft_floor_s();
+    status = status == FADE_OK ? analyze(b, path, &cpu_s, &peak_bytes, err) : status;
+    if (status == FADE_OK) {
+        bench_row("analyze: sparse, joint every tenth, all in", cpu_s / 1000,
+                  cpu_s / 1000 / ((before_s + fft_floor_s()) / 2), "floors", 5);
+        bench_row("its peak memory", NAN, peak_bytes / 1e6, "MB", 300);
+    }
+    return status;
+}
+
+static fade_status compare_sizes(const char *what, const char *const setups[2], fade_error *err)
+{
+    static const char *const names[] = {"front end", "ls", "sparse", "map", "average", "joint"};
+    timed_run runs[2];
+    for (size_t i = 0; i < 2; i++) {
+        char config[640];
+        snprintf(config, sizeof config,
+                 "{%s, " ARRAY
+                 ", estimators: [ls, sparse, map, average, {plugin: joint, every: 16}]}",
+                 setups[i]);
+        runs[i] = (timed_run){.config = config, .warm_up = 32, .frames = 64};
+        if (bench_time(&runs[i], err) != FADE_OK) {
+            return FADE_ERR_IO;
+        }
+    }
+    for (size_t n = 0; n < FADE_COUNT(names); n++) {
+        char name[64];
+        const double small_s = n ? runs[0].stage_s[n - 1] : runs[0].front_s,
+                     large_s = n ? runs[1].stage_s[n - 1] : runs[1].front_s;
+        snprintf(name, sizeof name, "%s: %s", what, names[n]);
+        bench_row(name, large_s, (large_s / runs[1].floor_s) / (small_s / runs[0].floor_s), "times",
+                  NAN);
+    }
+    return FADE_OK;
+}
+
+fade_status bench_scale(const bench *b, fade_error *err)
+{
+    static const char *const antennas[] = {
+        "capture: {source: {" CHANNEL ", prb: 100, ports: 2, channels: 4}}",
+        "capture: {source: {" CHANNEL ", prb: 100, ports: 2, channels: 40}}"};
+    /* The same spacing, prefix and channel, over ten times the band. */
+    static const char *const subcarriers[] = {
+        "capture: {source: {" CHANNEL ", channels: 4, sample_rate_hz: 30.72M}}, waveform: {type: "
+                                      "ofdm, fft_size: 2048, cp_length: 144, subcarriers: 1200}",
+        "capture: {source: {" CHANNEL
+        ", channels: 4, sample_rate_hz: 307.2M}}, waveform: {type: ofdm, fft_size: 20480, "
+        "cp_length: 1440, subcarriers: 12000}"};
+    if (compare_sizes("40 antennas", antennas, err) ||
+        compare_sizes("12,000 subcarriers", subcarriers, err)) {
+        return FADE_ERR_IO;
+    }
+    char path[512];
+    double cpu_s[2], peak_bytes[2];
+    for (size_t i = 0; i < 2; i++) {
+        if (bench_record(b,
+                         "{capture: {source: {" CHANNEL ", prb: 25, ports: 2, channels: 4}}, " ARRAY
+                         ", " MAIN_JOB "}",
+                         i ? "4" : "0.4", path, err) ||
+            analyze(b, path, &cpu_s[i], &peak_bytes[i], err)) {
+            return FADE_ERR_IO;
+        }
+    }
+    bench_row("4 s of LTE 5 MHz: analyze", cpu_s[1], cpu_s[1] / cpu_s[0], "times", NAN);
+    bench_row("4 s of LTE 5 MHz: peak memory", NAN, peak_bytes[1] / peak_bytes[0], "times", NAN);
+    return FADE_OK;
+}
