@@ -8,9 +8,11 @@
 #include "tui/terminal.h"
 
 #include <signal.h>
+#include <sys/prctl.h>
 
 static void *run_engine(void *argument)
 {
+    prctl(PR_SET_NAME, "receiver");
     host_run(argument);
     return NULL;
 }
@@ -40,14 +42,16 @@ static void grant(host *h, const board *shown, const wish *w)
     }
 }
 
-static void show(host *h, canvas *c)
+static void show(host *h, canvas *c, const char *config_path, const char *caption)
 {
     static board shown;
-    choices chosen = {0};
+    choices chosen = {.config_path = config_path, .caption = caption};
     for (double due_s = 0; !chosen.quits && !stop_requested();) {
         if (now_s() >= due_s) {
             due_s = now_s() + VIEW_EVERY_S;
-            if (!chosen.paused) {
+            if (chosen.paused) {
+                host_read_news(h, &shown);
+            } else {
                 host_read_board(h, chosen.link, &shown);
             }
         }
@@ -62,12 +66,12 @@ static void show(host *h, canvas *c)
     }
 }
 
-exit_status dashboard_run(host *h, bool ascii)
+exit_status dashboard_run(host *h, const arguments *args, const char *caption)
 {
     static canvas c;
     fade_error err = {0};
     pthread_t engine;
-    c.ascii = ascii;
+    c.ascii = args->ascii;
     if (terminal_open(&c, &err) != FADE_OK) {
         return fail(&err);
     }
@@ -81,7 +85,7 @@ exit_status dashboard_run(host *h, bool ascii)
     const bool started = pthread_create(&engine, NULL, run_engine, h) == 0;
     pthread_sigmask(SIG_UNBLOCK, &screen_signals, NULL);
     if (started) {
-        show(h, &c);
+        show(h, &c, args->config, caption);
     }
     request_stop();
     terminal_close();

@@ -1,5 +1,6 @@
 /* A real capture process and a real host, joined by a socket in a private folder. */
 #include "commands.h"
+#include "host.h"
 #include "process.h"
 #include "scenes.h"
 
@@ -21,7 +22,7 @@ static const demo_scene scenes[] = {DEMO_SCENES};
 
 typedef struct {
     char folder[64], config[96], log[96], socket[96];
-    char bind[160], connect[160];
+    char bind[160], connect[160], caption[128];
 } stage_set;
 
 static const demo_scene *find_scene(const char *name)
@@ -35,6 +36,13 @@ static const demo_scene *find_scene(const char *name)
     }
     say("no scene '%s'; did you mean '%s'? `fadescope demo --list` names them", name, near.best);
     return NULL;
+}
+
+/* A scene's first line is a comment that says what it shows. */
+static const char *caption_of(const demo_scene *scene, char caption[128])
+{
+    snprintf(caption, 128, "%.*s", (int)strcspn(scene->text + 2, "\n"), scene->text + 2);
+    return caption;
 }
 
 static bool prepare(stage_set *s, const demo_scene *scene)
@@ -51,9 +59,19 @@ static bool prepare(stage_set *s, const demo_scene *scene)
     snprintf(s->socket, sizeof s->socket, "%s/iq", s->folder);
     snprintf(s->bind, sizeof s->bind, "capture.bind='ipc://%s'", s->socket);
     snprintf(s->connect, sizeof s->connect, "input.connect='ipc://%s'", s->socket);
+    caption_of(scene, s->caption);
     FILE *file = fopen(s->config, "we");
     const bool written = file && fputs(scene->text, file) >= 0;
     return file && fclose(file) == 0 && written;
+}
+
+/* With no capture there is nothing to wait for, and its message has to be seen. */
+static void stop_on_failure(int number, siginfo_t *child, void *context)
+{
+    (void)number, (void)context;
+    if (child->si_code != CLD_EXITED || child->si_status != EXIT_DONE) {
+        request_stop();
+    }
 }
 
 static pid_t start_capture(const stage_set *s, const arguments *args)
@@ -63,6 +81,10 @@ static pid_t start_capture(const stage_set *s, const arguments *args)
         argv[4 + 2 * i] = "--set";
         argv[5 + 2 * i] = args->sets[i];
     }
+    sigaction(SIGCHLD,
+              &(struct sigaction){.sa_sigaction = stop_on_failure,
+                                  .sa_flags = SA_SIGINFO | SA_NOCLDSTOP | SA_RESTART},
+              NULL);
     const pid_t parent = getpid(), child = fork();
     if (child == 0) {
         /* It ends with us, even if we are killed. */
@@ -92,6 +114,9 @@ static exit_status stop_capture(const stage_set *s, pid_t child)
     if (log) {
         fclose(log);
     }
+    if (!clean && WIFSIGNALED(status)) {
+        say("the capture ended with signal %d", WTERMSIG(status));
+    }
     return clean ? EXIT_DONE : EXIT_FAILED;
 }
 
@@ -112,16 +137,15 @@ static exit_status play(const stage_set *s, const arguments *given)
         say("cannot start the capture: %s", strerror(errno));
         return EXIT_FAILED;
     }
-    const exit_status outcome = run_host(&args), capture = stop_capture(s, child);
-    return outcome == EXIT_DONE ? capture : outcome;
+    const exit_status outcome = run_captioned(&args, s->caption), capture = stop_capture(s, child);
+    return capture == EXIT_DONE ? outcome : capture;
 }
 
 exit_status run_demo(const arguments *args)
 {
     for (size_t i = 0; args->list && i < FADE_COUNT(scenes); i++) {
-        /* A scene's first line is a comment that says what it shows. */
-        printf("%-11s %.*s\n", scenes[i].name, (int)strcspn(scenes[i].text + 2, "\n"),
-               scenes[i].text + 2);
+        char caption[128];
+        printf("%-11s %s\n", scenes[i].name, caption_of(&scenes[i], caption));
     }
     const demo_scene *scene =
         args->list ? NULL : find_scene(args->n_operands ? args->operands[0] : scenes->name);

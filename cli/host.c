@@ -243,6 +243,7 @@ static void update_board(host *h, double elapsed_s)
         snprintf(b->receiver.waiting_for, sizeof b->receiver.waiting_for, "%s", h->failure.message);
     }
     b->last_frame_s = h->last_frame_s;
+    b->edit_refused = h->reloader.is_refused;
     b->n_antennas = input->n_rx;
     memcpy(b->levels, input->levels, input->n_rx * sizeof *b->levels);
     b->threshold_db = h->reloader.config->metrics.threshold_db;
@@ -376,6 +377,13 @@ void host_read_board(host *h, uint32_t link_shown, board *copy)
     }
     h->board->link_shown = link_shown;
     board_copy(copy, h->board);
+    pthread_mutex_unlock(&h->lock);
+}
+
+void host_read_news(host *h, board *copy)
+{
+    pthread_mutex_lock(&h->lock);
+    board_copy_news(copy, h->board);
     pthread_mutex_unlock(&h->lock);
 }
 

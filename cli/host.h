@@ -15,12 +15,16 @@ exit_status host_finish(host *h);
 
 /* For another thread, while it runs. */
 void host_read_board(host *h, uint32_t link_shown, board *copy);
+/* While the screen is paused: only what the news line needs. */
+void host_read_news(host *h, board *copy);
 void host_wish(host *h, const wish *w);
 void host_tell(host *h, const char *event, const char *message);
 const input_settings *host_input(const host *h);
 
 /* Shows the dashboard while the host runs on a thread of its own. */
-exit_status dashboard_run(host *h, bool ascii);
+exit_status dashboard_run(host *h, const arguments *args, const char *caption);
+/* The command `run`. The dashboard shows `caption` while there is no news. */
+exit_status run_captioned(const arguments *args, const char *caption);
 /* "fadescope-DATE-TIME" and `ending`, with a number added if that file exists. */
 void fresh_name(char *name, size_t size, const char *ending);
 

@@ -2,6 +2,7 @@
 
 #include "pipeline/stage.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <malloc.h>
 #include <signal.h>
@@ -11,7 +12,8 @@
 
 static atomic_bool stopping, reloading, hangup_reloads;
 static void (*_Atomic restore_terminal)(void);
-static bool had_terminal;
+static int n_terminals;
+static bool under_nohup;
 
 bool stop_requested(void)
 {
@@ -45,6 +47,14 @@ static void put(const char *text)
     }
 }
 
+/* A name comes from a file, and must not reach the terminal as control codes. */
+static void put_name(const char *name)
+{
+    for (; *name; name++) {
+        put((const char[]){(char)(*name >= ' ' && *name < 0x7f ? *name : '?'), '\0'});
+    }
+}
+
 static void die(int number)
 {
     void (*restore)(void) = restore_terminal;
@@ -54,20 +64,27 @@ static void die(int number)
     if (number != SIGINT && number != SIGTERM && number != SIGQUIT) {
         const char *plugin = running_plugin();
         put(plugin ? "fadescope: crashed inside the plugin " : "fadescope: crashed");
-        put(plugin ? plugin : "");
+        put_name(plugin ? plugin : "");
         put("\n");
     }
     signal(number, SIG_DFL);
     raise(number);
 }
 
+static int count_terminals(void)
+{
+    return isatty(STDIN_FILENO) + isatty(STDOUT_FILENO) + isatty(STDERR_FILENO);
+}
+
 static void interrupt(int number)
 {
-    if (number == SIGHUP && hangup_reloads && (!had_terminal || isatty(STDOUT_FILENO))) {
+    const int saved_errno = errno;
+    if (number == SIGHUP && (under_nohup || (hangup_reloads && count_terminals() >= n_terminals))) {
         reloading = true;
     } else if (atomic_exchange(&stopping, true) && number == SIGINT) {
         die(number);
     }
+    errno = saved_errno;
 }
 
 const char *program_path(void)
@@ -87,7 +104,8 @@ void process_prepare(char **argv)
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
     mallopt(M_TOP_PAD, 16 << 20);
 
-    had_terminal = isatty(STDOUT_FILENO);
+    n_terminals = count_terminals();
+    under_nohup = signal(SIGHUP, SIG_IGN) == SIG_IGN;
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     const int gentle[] = {SIGINT, SIGTERM, SIGHUP},

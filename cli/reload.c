@@ -58,6 +58,7 @@ static bool apply(reloader *r, receiver *target, const sink *to, size_t n_edits,
     settings_release(r->config);
     r->config = config;
     r->file_stamp = file;
+    r->is_refused = false;
     r->tried_stamp = combined_stamp(r, file, true);
     sink_event(to, "reload", NULL, "reloaded: %s%s", changes[0] ? changes : "no plugin changed",
                fixed_part ? "; input and output change at the next start" : "");
@@ -84,12 +85,19 @@ void reloader_poll(reloader *r, receiver *target, const sink *to, bool forced)
         /* A saved file overrules the keyboard; a rebuilt plugin does not. */
         const size_t n_edits = forced || file != r->file_stamp ? 0 : r->n_edits;
         r->tried_stamp = stamp;
-        r->n_edits = apply(r, target, to, n_edits, NULL) ? n_edits : r->n_edits;
+        r->is_refused = !apply(r, target, to, n_edits, NULL);
+        r->n_edits = r->is_refused ? r->n_edits : n_edits;
     }
 }
 
 void reloader_edit(reloader *r, receiver *target, const sink *to, const char *assignment)
 {
+    /* The key names a plugin by its place in the list, which a newer file may have changed. */
+    if (stamp_of_file(r) != r->file_stamp) {
+        sink_event(to, "error", NULL, "nothing was changed: %s has an edit that is not in force",
+                   r->args->config);
+        return;
+    }
     size_t place = 0;
     while (place < r->n_edits &&
            strncmp(r->edits[place], assignment, strcspn(assignment, "=") + 1) != 0) {

@@ -12,6 +12,7 @@ typedef struct {
     settings *config;
     char edits[MAX_EDITS][EDIT_SIZE]; /* from the keyboard */
     size_t n_edits;
+    bool is_refused; /* the files on disk are not what is running */
     uint64_t file_stamp, tried_stamp, seen_stamp;
 } reloader;
 

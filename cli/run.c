@@ -4,7 +4,7 @@
 
 #include <unistd.h>
 
-exit_status run_host(const arguments *args)
+exit_status run_captioned(const arguments *args, const char *caption)
 {
     fade_error err = {0};
     const bool has_board = !args->json && !args->summary && isatty(STDOUT_FILENO);
@@ -15,10 +15,15 @@ exit_status run_host(const arguments *args)
     }
     exit_status outcome = EXIT_DONE;
     if (has_board) {
-        outcome = dashboard_run(h, args->ascii);
+        outcome = dashboard_run(h, args, caption);
     } else {
         host_run(h);
     }
     const exit_status ending = host_finish(h);
     return outcome == EXIT_DONE ? ending : outcome;
+}
+
+exit_status run_host(const arguments *args)
+{
+    return run_captioned(args, "");
 }

@@ -13,6 +13,14 @@ void board_copy(board *to, const board *from)
     to->now_s = now_s();
 }
 
+void board_copy_news(board *to, const board *from)
+{
+    to->news = from->news;
+    to->news.when_s -= now_s() - to->now_s;
+    to->edit_refused = from->edit_refused;
+    memcpy(to->link.recording, from->link.recording, sizeof to->link.recording);
+}
+
 double board_figure(const channel_figures *c, figure which)
 {
     const double values[FIGURES] = {c->delay.rms_s, coherence_bandwidth_hz(c->delay.rms_s, 5),
@@ -31,8 +39,9 @@ static void add_response(const board *b, board_stage *s, const result *r)
     const size_t link = b->link_shown % (l->n_tx * l->n_rx), width = l->n_subcarriers;
     const fade_cf *row = r->estimate->channel + (link * l->n_symbols + l->n_symbols / 2) * width;
     float *out = s->response_db[s->n_responses++ % WATERFALL_ROWS];
+    const double step_hz = (l->freqs_hz[width - 1] - l->freqs_hz[0]) / (RESPONSE_POINTS - 1);
     for (size_t i = 0, k = 0; i < RESPONSE_POINTS; i++) {
-        const double hz = b->low_hz + (b->high_hz - b->low_hz) * (double)i / (RESPONSE_POINTS - 1);
+        const double hz = l->freqs_hz[0] + step_hz * (double)i;
         while (k + 1 < width && l->freqs_hz[k + 1] - hz < hz - l->freqs_hz[k]) {
             k++;
         }
@@ -105,13 +114,16 @@ void board_add_event(board *b, const json_t *event)
     }
     const uint32_t repeats = line ? line->repeats + 1 : 1;
     line = line ? line : &b->log[b->n_logged++ % LOG_LINES];
-    *line = (log_line){.repeats = repeats, .when_s = is_gap || is_lock ? 0 : now_s()};
+    *line = (log_line){.repeats = repeats, .when_s = now_s()};
     line->is_problem = strcmp(name, "warning") == 0 || strcmp(name, "error") == 0 ||
                        strcmp(name, "set_aside") == 0;
     snprintf(line->text, sizeof line->text, "%s", message);
     const time_t now = time(NULL);
     struct tm local;
     strftime(line->time, sizeof line->time, "%T", localtime_r(&now, &local));
+    if (!is_gap && !is_lock) {
+        b->news = *line;
+    }
 }
 
 static void list_params(board_stage *s, const plugin_entry *entry)
@@ -179,9 +191,9 @@ void board_set_stages(board *b, pipeline *p)
         s->n_results = running ? running->n_results : 0;
         s->n_skipped = running ? running->n_skipped : 0;
         s->cpu_s = s->n_results ? running->cpu_s : NAN;
-        s->every_s = s->n_results ? fmax(running->wall_s, scene->layout.frame_period_s *
-                                                              (double)status[i].entry->every)
-                                  : 0;
+        s->every_s = s->n_results ? fmax(running->wall_s, status[i].interval_s) : 0;
+        snprintf(s->channel, sizeof s->channel, "%s",
+                 status[i].entry->channel ? status[i].entry->channel : "");
         s->updated_s = s->enabled && s->state <= STAGE_READY ? s->updated_s : 0;
         snprintf(s->problem, sizeof s->problem, "%.255s",
                  running && s->state > STAGE_READY ? running->fault.message : "");
@@ -205,12 +217,13 @@ void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths)
     channel_figures *t = &b->truth;
     b->has_truth = n_paths > 0;
     t->n_paths = n_paths;
-    double power = 0, shift_hz = 0;
-    for (uint32_t i = 0; i < n_paths && isfinite(b->receiver.cfo_hz); i++) {
-        /* A receiver that tracks the carrier takes the mean Doppler shift for an offset. */
+    double power = 0, moment = 0;
+    for (uint32_t i = 0; i < n_paths; i++) {
         power += paths[i].power_lin;
-        shift_hz += (paths[i].doppler_hz - shift_hz) * paths[i].power_lin / power;
+        moment += paths[i].power_lin * paths[i].doppler_hz;
     }
+    /* A receiver that tracks the carrier takes the mean Doppler shift for an offset. */
+    const double shift_hz = isfinite(b->receiver.cfo_hz) ? moment / power : 0;
     for (uint32_t i = 0; i < n_paths; i++) {
         t->paths[i] = paths[i];
         t->paths[i].doppler_hz -= shift_hz;
@@ -220,4 +233,7 @@ void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths)
     t->doa_deg = n_paths ? t->paths->doa_deg : NAN;
     t->doppler_hz = n_paths ? t->paths->doppler_hz : NAN;
     t->snr_db = t->hidden_error_db = NAN;
+    if (b->has_scene && b->n_tx == 0) { /* an unknown signal has neither */
+        t->delay.rms_s = t->doppler_hz = NAN;
+    }
 }

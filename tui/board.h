@@ -34,6 +34,7 @@ typedef struct {
 
 typedef struct {
     char name[NAME_SIZE], plugin[NAME_SIZE], problem[256];
+    char channel[NAME_SIZE]; /* the estimator that feeds a detector, or "" */
     bool is_detector, enabled;
     uint32_t list_index; /* among the estimators, or among the detectors */
     stage_state state;
@@ -90,6 +91,8 @@ typedef struct {
     bool has_truth;
     channel_figures truth;
 
+    bool edit_refused;
+    log_line news; /* the latest event that is not routine */
     log_line log[LOG_LINES];
     uint64_t n_logged;
     uint32_t link_shown; /* tx * n_rx + rx, which the screen chooses */
@@ -98,6 +101,8 @@ typedef struct {
 } board;
 
 void board_copy(board *to, const board *from);
+/* Brings the news and the lasting states of a frozen copy up to date. */
+void board_copy_news(board *to, const board *from);
 /* Takes a view: a result with a profile. */
 void board_add_result(board *b, const result *r);
 void board_add_event(board *b, const json_t *event);

@@ -43,10 +43,28 @@ static uint32_t stepped(uint32_t at, uint32_t count, bool back)
     return count ? (at + (back ? count - 1 : 1)) % count : 0;
 }
 
+/* Whether choosing it would show anything. */
+static bool suits_view(const choices *c, const board_stage *s)
+{
+    return c->view == VIEW_COMPARE || c->sheet == SHEET_PARAMS ||
+           (s->updated_s > 0 && s->is_detector == (c->view == VIEW_BITS));
+}
+
 static void next_stage(press *p)
 {
-    p->choices->stage =
-        stepped(p->choices->stage, p->board->n_stages, p->key == PRESS_UP || p->key == 'E');
+    choices *c = p->choices;
+    const board *b = p->board;
+    const bool back = p->key == PRESS_UP || p->key == 'E';
+    /* A view shows the first that suits it in place of one that does not, so start from there. */
+    for (uint32_t i = 0; i < b->n_stages && !suits_view(c, &b->stages[c->stage]); i++) {
+        c->stage = suits_view(c, &b->stages[i]) ? i : c->stage;
+    }
+    for (uint32_t i = 0; i < b->n_stages; i++) {
+        c->stage = stepped(c->stage, b->n_stages, back);
+        if (suits_view(c, &b->stages[c->stage])) {
+            return;
+        }
+    }
 }
 
 static void next_antenna(press *p)
@@ -76,6 +94,7 @@ static void wish_setting(press *p, const char *key, const char *value)
 {
     const board_stage *s = &p->board->stages[p->choices->stage];
     p->wish.kind = WISH_SET;
+    p->choices->paused = false; /* or the change could not be seen */
     snprintf(p->wish.text, sizeof p->wish.text, "%s.%u.%s=%s",
              s->is_detector ? "detectors" : "estimators", s->list_index, key, value);
 }
@@ -243,7 +262,8 @@ wish press_key(choices *c, const board *b, int32_t key)
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         for (const int32_t *k = bindings[i].keys; *k; k++) {
             /* Space by habit, as to pause, must not switch off a plugin that is not on show. */
-            const bool blind = bindings[i].act == toggle_stage && c->view != VIEW_COMPARE;
+            const bool blind = bindings[i].act == toggle_stage &&
+                               (c->view != VIEW_COMPARE || c->sheet != SHEET_NONE);
             if (*k == key && !blind && (bindings[i].needs != NEEDS_STAGE || b->n_stages)) {
                 bindings[i].act(&p);
             }
@@ -270,9 +290,9 @@ void draw_key_bar(const picture *p, rect r)
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         const int32_t width = (int32_t)(strlen(bindings[i].name) + strlen(bindings[i].brief)) + 3;
         const bool works = bindings[i].needs != NEEDS_CONTROL || p->board->link.can_tune;
-        if ((bindings[i].shown & place) && works && x + width <= r.width) {
+        if ((bindings[i].shown & place) && works && x + width - 1 <= r.width) {
             x += canvas_text(p->canvas, x, r.y, width, INK_KEY, " %s ", bindings[i].name);
-            x += canvas_text(p->canvas, x, r.y, width, INK_BAR, "%s ", bindings[i].brief);
+            x += canvas_text(p->canvas, x, r.y, r.width - x, INK_BAR, "%s ", bindings[i].brief);
         }
     }
 }
@@ -284,6 +304,11 @@ void draw_help(const picture *p, rect r)
         canvas_text(p->canvas, in.x + 1, in.y + i, 7, INK_VALUE, "%s", bindings[i].name);
         canvas_text(p->canvas, in.x + 9, in.y + i, in.width - 9, INK_PLAIN, "%s", bindings[i].help);
     }
-    canvas_text(p->canvas, in.x + 1, in.y + (int32_t)FADE_COUNT(bindings) + 1, in.width - 1,
-                INK_DIM, "Saving the configuration file swaps estimators while the stream runs.");
+    char text[512];
+    const char *path = p->choices->config_path;
+    snprintf(text, sizeof text, "To swap plugins while the stream runs, %s %.400s",
+             path ? "edit and save" : "start with", path ? path : "-c FILE, and edit that.");
+    const int32_t used = (int32_t)FADE_COUNT(bindings) + (in.height > 17);
+    canvas_wrap(p->canvas, (rect){in.x + 1, in.y + used, in.width - 2, in.height - used}, INK_DIM,
+                text);
 }

@@ -67,6 +67,11 @@ void to_relative_db(const float *power, float *db, size_t count)
     }
 }
 
+label format_rate(double rate)
+{
+    return format_plain(rate == 0 ? "%.0f" : "%.1e", rate);
+}
+
 label format_figure(const channel_figures *c, figure which)
 {
     const double value = board_figure(c, which);

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SCALE_COLUMNS = 5 };
+enum { SCALE_COLUMNS = 5, LONGEST_RUN = 10 };
 
 static const char *prefix_for(double size, double *factor)
 {
@@ -33,9 +33,13 @@ label format_si(double value, const char *unit)
 
 label format_plain(const char *format, double value)
 {
-    label out = {"N/A"};
+    label out = {"N/A"}, minus_zero;
     if (isfinite(value)) {
         snprintf(out.text, sizeof out.text, format, value);
+        snprintf(minus_zero.text, sizeof minus_zero.text, format, -0.0);
+        if (strcmp(out.text, minus_zero.text) == 0) {
+            snprintf(out.text, sizeof out.text, format, 0.0);
+        }
     }
     return out;
 }
@@ -79,8 +83,8 @@ static void draw_scales(const plot *p)
         const double value = (ceil(p->x.low / step - 1e-9) + n) * step + 0.0;
         const label text = format_plain("%.4g", value * factor);
         const int32_t width = (int32_t)strlen(text.text),
-                      x = a.x + (int32_t)(fmin(share(&p->x, value), 2) * (a.width - 0.5));
-        if (x < a.x + a.width) {
+                      x = a.x + (int32_t)(fmax(-1, fmin(share(&p->x, value), 2)) * (a.width - 0.5));
+        if (x >= a.x && x < a.x + a.width) {
             canvas_text(p->canvas,
                         x - width / 2 + width > a.x + a.width ? a.x + a.width - width
                                                               : x - width / 2,
@@ -206,20 +210,26 @@ void plot_shade_key(canvas *c, rect r, double low_db, double high_db)
 void sparkline(canvas *c, rect r, const float *ring, size_t size, uint64_t count, double least_span,
                ink colour, axis *range)
 {
-    const uint64_t shown = (uint64_t)fmin(fmin((double)count, (double)size), fmax(r.width, 0));
+    /* A column is the last value of its run. The runs are fixed, so the past holds still. */
+    const uint64_t width = (uint64_t)fmax(1, fmin(r.width, (double)size)),
+                   run = (uint64_t)fmin(floor((double)size / (double)width), LONGEST_RUN),
+                   runs = (count + run - 1) / run;
+    const size_t shown = r.width > 0 ? (runs < width ? runs : width) : 0;
+    float values[CANVAS_MAX_WIDTH];
     range->low = range->high = NAN;
-    for (uint64_t i = count - shown; i < count; i++) {
-        range->low = fmin(range->low, ring[i % size]);
-        range->high = fmax(range->high, ring[i % size]);
+    for (size_t age = 0; age < shown; age++) {
+        values[age] = ring[((age ? (runs - age) * run : count) - 1) % size];
+        range->low = fmin(range->low, values[age]);
+        range->high = fmax(range->high, values[age]);
     }
     /* Or a steady figure's last digit would look like a storm. */
     const double span = fmax(range->high - range->low, least_span),
                  bottom = (range->high + range->low - span) / 2;
-    for (uint64_t i = count - shown; i < count; i++) {
-        if (isfinite(ring[i % size])) {
-            const uint32_t level = (uint32_t)fmax(0, fmin((ring[i % size] - bottom) / span * 8, 7));
-            canvas_put(c, r.x + r.width - (int32_t)(count - i), r.y, 0x2581 + level,
-                       "__..--^^"[level], colour);
+    for (size_t age = 0; age < shown; age++) {
+        if (isfinite(values[age])) {
+            const uint32_t level = (uint32_t)fmax(0, fmin((values[age] - bottom) / span * 8, 7));
+            canvas_put(c, r.x + r.width - 1 - (int32_t)age, r.y, 0x2581 + level, "__..--^^"[level],
+                       colour);
         }
     }
 }

@@ -35,10 +35,10 @@ void plot_mark(const plot *p, double x, double y, char mark, ink colour);
 /* Shades each cell by the largest of the `values` [rows][columns] in it; row 0 is at the bottom. */
 void plot_shades(const plot *p, const float *values, size_t rows, size_t columns, double low,
                  double high);
-/* The meaning of the shades, at the right end of the frame's top. */
+/* The meaning of the shades, in the middle of the frame's foot. */
 void plot_shade_key(canvas *c, rect r, double low_db, double high_db);
 
-/* The last `width` values of a ring that has had `count` put in. Gives back the range drawn. */
+/* The recent past of a ring that has had `count` values put in. Gives back the range drawn. */
 void sparkline(canvas *c, rect r, const float *ring, size_t size, uint64_t count, double least_span,
                ink colour, axis *range);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #define NEWS_S 8.0
+enum { NEWS_ROWS = 4 };
 
 static const struct {
     const char *name;
@@ -44,9 +45,10 @@ static void draw_link(const picture *p, rect r)
         x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "no samples for %.0f s  ",
                          b->now_s - b->link.last_samples_s);
     } else if (ever) {
-        x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%u x %.5g MS/s %s  %s  ",
-                         b->format.n_channels, b->format.rate_hz / 1e6,
-                         fade_sample_name(b->format.type),
+        const bool mega = b->format.rate_hz >= 1e6;
+        x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%u x %.5g %cS/s %s  %s  ",
+                         b->format.n_channels, b->format.rate_hz / (mega ? 1e6 : 1e3),
+                         mega ? 'M' : 'k', fade_sample_name(b->format.type),
                          format_plain("%.7g MHz", b->format.carrier_hz / 1e6).text);
     }
     if (ever) {
@@ -62,7 +64,9 @@ static void draw_link(const picture *p, rect r)
                          format_si(b->link.bytes_per_s, "B/s").text,
                          format_si(b->link.latency_s, "s").text);
     }
-    canvas_text(c, x, r.y, r.width - x, INK_DIM, "%s", b->link.endpoint);
+    if (!live || (int32_t)strlen(b->link.endpoint) <= r.width - x) {
+        canvas_text(c, x, r.y, r.width - x, INK_DIM, "%s", b->link.endpoint);
+    }
 }
 
 static void draw_lock(const picture *p, rect r)
@@ -84,7 +88,8 @@ static void draw_lock(const picture *p, rect r)
     if (isfinite(b->receiver.cfo_hz)) {
         x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "CFO %s  ",
                          format_si(b->receiver.cfo_hz, "Hz").text);
-        canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%+.1f ppm", b->receiver.clock_ppm);
+        canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "clock %s",
+                    format_plain("%+.1f ppm", b->receiver.clock_ppm).text);
     }
 }
 
@@ -98,8 +103,8 @@ static void draw_tabs(const picture *p, rect r)
     }
 }
 
-/* Lasting states come first, then what has just happened. */
-static void draw_news(const picture *p, rect r)
+/* What lasts. Returns the columns used. */
+static int32_t draw_states(const picture *p, rect r)
 {
     const board *b = p->board;
     canvas *c = p->canvas;
@@ -109,18 +114,15 @@ static void draw_news(const picture *p, rect r)
                      b->link.recording[0] ? "RECORDING  " : "");
     x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s",
                      b->receiver.calibration == CALIBRATION_STALE ? "STALE CALIBRATION  " : "");
+    x +=
+        canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s", b->edit_refused ? "EDIT REFUSED  " : "");
     double clipped = 0;
     for (uint32_t rx = 0; rx < b->n_antennas; rx++) {
         clipped = fmax(clipped, b->levels[rx].clipped);
     }
     x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s",
                      clipped > CLIPPED_SHARE ? "CLIPPING  " : "");
-    const log_line *news = NULL;
-    for (uint64_t back = 1; back <= 8 && back <= b->n_logged && !news; back++) {
-        const log_line *line = &b->log[(b->n_logged - back) % LOG_LINES];
-        news = line->when_s > 0 && b->now_s < line->when_s + NEWS_S ? line : NULL;
-    }
-    for (const board_stage *s = b->stages; s < b->stages + b->n_stages && !news; s++) {
+    for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
         const double skipped = (double)s->n_skipped / (double)(s->n_skipped + s->n_results + 1);
         if (s->state > STAGE_READY) {
             x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s is set aside  ", s->name);
@@ -129,15 +131,26 @@ static void draw_news(const picture *p, rect r)
                              s->name, 100 * skipped);
         }
     }
-    if (news) {
-        /* A long error, such as a broken edit's, may take rows from the view. */
-        const int32_t rows =
-            news->is_problem
-                ? (int32_t)fmin(3, (double)strlen(news->text) / (r.width - x - 8.0) + 1)
-                : 1;
-        const rect area = {x, r.y - rows + 1, r.width - x, rows};
-        canvas_fill(c, area, INK_PLAIN);
-        canvas_wrap(c, area, news->is_problem ? INK_WARN : INK_PLAIN, news->text);
+    return x;
+}
+
+/* News that does not fit beside the states, as a broken edit's seldom does, gets rows of its own
+ * above them. */
+static void draw_news(const picture *p, rect body, rect r)
+{
+    const log_line *news = &p->board->news;
+    const int32_t x = draw_states(p, r), length = (int32_t)strlen(news->text);
+    const ink colour = news->is_problem ? INK_WARN : INK_PLAIN;
+    if (length == 0 || p->board->now_s > news->when_s + NEWS_S) {
+        canvas_text(p->canvas, 0, r.y, r.width, INK_DIM, "%s",
+                    x == 0 && p->choices->caption ? p->choices->caption : "");
+    } else if (length <= r.width - x || p->choices->view == VIEW_LOG) {
+        canvas_text(p->canvas, x, r.y, r.width - x, colour, "%s", news->text);
+    } else {
+        const int32_t rows = (int32_t)fmin(length / (r.width - 12.0) + 1, NEWS_ROWS);
+        const rect area = {0, body.y + body.height - rows + (x == 0), r.width, rows};
+        canvas_fill(p->canvas, area, INK_PLAIN);
+        canvas_wrap(p->canvas, area, colour, news->text);
     }
 }
 
@@ -163,7 +176,7 @@ static void draw_waiting(const picture *p, rect r)
         snprintf(text, sizeof text,
                  "Locked, but no estimator has given a result. View 7 shows their state.");
     }
-    const rect inside = canvas_box(p->canvas, r, "No signal yet");
+    const rect inside = canvas_box(p->canvas, r, is_locked(b) ? "No results yet" : "No signal yet");
     canvas_wrap(p->canvas, (rect){inside.x + 1, inside.y + 1, inside.width - 2, inside.height - 1},
                 INK_PLAIN, text);
 }
@@ -196,6 +209,6 @@ void draw_screen(const picture *p)
     } else {
         views[p->choices->view].draw(p, body);
     }
-    draw_news(p, rect_take_rows(&rest, 1));
+    draw_news(p, body, rect_take_rows(&rest, 1));
     draw_key_bar(p, rest);
 }

@@ -69,6 +69,14 @@ fade_status board_save(const board *b, const char *path, fade_error *err)
         json_pack("{sssisosososo}", "format", "fadescope-snapshot", "version", 1, "signal",
                   json_text(b->shape), "sample_rate_hz", json_figure(b->format.rate_hz),
                   "carrier_hz", json_figure(b->format.carrier_hz), "results", results);
+    if (b->n_antennas) {
+        json_object_set_new(root, "spectrum",
+                            json_pack("{siso}", "rx", b->link_shown % b->n_antennas, "power_dbfs",
+                                      numbers(b->spectrum_db, SPECTRUM_POINTS)));
+    }
+    if (b->has_truth) {
+        json_object_set_new(root, "true_paths", paths_json(b->truth.paths, b->truth.n_paths));
+    }
     FILE *file = fopen(path, "wxe");
     const bool written = file && json_dumpf(root, file, JSON_COMPACT | JSON_REAL_PRECISION(9)) == 0;
     const bool saved = file && fclose(file) == 0 && written;

@@ -3,6 +3,7 @@
 
 #define NCURSES_WIDECHAR 1
 #include <curses.h>
+#include <fcntl.h>
 #include <langinfo.h>
 #include <locale.h>
 #include <math.h>
@@ -51,8 +52,9 @@ static void prepare_farewell(void)
     static const char *const steps[] = {"sgr0", "cnorm", "rmkx", "rmcup"};
     for (size_t i = 0; i < FADE_COUNT(steps); i++) {
         const char *code = tigetstr(steps[i]);
-        snprintf(farewell + strlen(farewell), sizeof farewell - strlen(farewell), "%s",
-                 code ? code : "");
+        /* Without the padding, as in "$<2>", which only ncurses understands. */
+        snprintf(farewell + strlen(farewell), sizeof farewell - strlen(farewell), "%.*s",
+                 code ? (int)strcspn(code, "$") : 0, code ? code : "");
     }
 }
 
@@ -108,7 +110,7 @@ int32_t terminal_key(double wait_s)
     struct pollfd input = {.fd = STDIN_FILENO};
     switch (key) {
     case ERR:
-        return poll(&input, 1, 0) > 0 ? -1 : 0;
+        return poll(&input, 1, 0) > 0 ? -1 : 0; /* with no events asked for, a hang-up */
     case KEY_UP:
         return PRESS_UP;
     case KEY_DOWN:
@@ -140,7 +142,10 @@ void terminal_close(void)
 
 void terminal_rescue(void)
 {
-    if (write(STDOUT_FILENO, farewell, strlen(farewell)) >= 0 && has_original) {
-        tcsetattr(STDOUT_FILENO, TCSANOW, &original);
+    /* The screen's thread may still be drawing. */
+    const int terminal = dup(STDOUT_FILENO);
+    dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
+    if (write(terminal, farewell, strlen(farewell)) >= 0 && has_original) {
+        tcsetattr(terminal, TCSANOW, &original);
     }
 }

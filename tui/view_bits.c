@@ -26,11 +26,6 @@ static void draw_constellation(const picture *p, rect r)
     }
 }
 
-static label rate(double value)
-{
-    return format_plain(value == 0 ? "%.0f" : "%.1e", value);
-}
-
 static void draw_line(const picture *p, rect *in, ink colour, const char *text)
 {
     const rect row = rect_take_rows(in, 1);
@@ -43,8 +38,8 @@ static void draw_detector(const picture *p, rect *in, const board_stage *s)
     char text[256];
     snprintf(text, sizeof text, "%.63s%s", s->name, board_is_stale(p->board, s) ? "  STALE" : "");
     draw_line(p, in, INK_TITLE, text);
-    snprintf(text, sizeof text, " BER %-8s raw %-8s BLER %s", rate(d->ber).text,
-             rate(d->raw_ber).text, rate(d->bler).text);
+    snprintf(text, sizeof text, " BER %-8s raw %-8s BLER %s", format_rate(d->ber).text,
+             format_rate(d->raw_ber).text, format_rate(d->bler).text);
     draw_line(p, in, stage_ink(p, s, INK_VALUE), text);
     const int used =
         snprintf(text, sizeof text, " EVM %-7s", format_plain("%.1f%%", d->evm_percent).text);
@@ -63,9 +58,11 @@ void draw_bits(const picture *p, rect r)
     const board *b = p->board;
     draw_constellation(p, rect_take_columns(&r, (int32_t)fmin(2 * r.height + 1, r.width - 44)));
     rect in = canvas_box(p->canvas, r, "Error rates");
+    bool all_known = true;
     for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (s->is_detector && s->updated_s > 0) {
             draw_detector(p, &in, s);
+            all_known = all_known && isfinite(s->report.detector.bler);
         }
     }
     for (const board_stage *s = b->stages; b->is_lte && s < b->stages + b->n_stages; s++) {
@@ -79,5 +76,5 @@ void draw_bits(const picture *p, rect r)
     }
     rect_take_rows(&in, 1);
     canvas_wrap(p->canvas, (rect){in.x + 1, in.y, in.width - 2, in.height}, INK_DIM,
-                "BER needs the test pattern (waveform.payload), and BLER a code.");
+                all_known ? "" : "BER needs the test pattern (waveform.payload), and BLER a code.");
 }

@@ -46,6 +46,17 @@ static const char *state_of(const picture *p, const board_stage *s)
     return s->updated_s == 0 ? "waiting" : board_is_stale(p->board, s) ? "STALE" : NULL;
 }
 
+static bool lacks_channel(const board *b, const board_stage *s)
+{
+    for (const board_stage *from = b->stages; s->enabled && from < b->stages + b->n_stages;
+         from++) {
+        if (strcmp(from->name, s->channel) == 0) {
+            return !from->enabled || from->state > STAGE_READY;
+        }
+    }
+    return false;
+}
+
 static void draw_stage(const picture *p, rect row, const board_stage *s, bool chosen)
 {
     label cells[COLUMNS] = {{""}};
@@ -63,12 +74,14 @@ static void draw_stage(const picture *p, rect row, const board_stage *s, bool ch
     draw_row(p, row, colour, cells, s->enabled && s->state == STAGE_READY ? COLUMNS : 1);
     const int32_t x = draw_row(p, row, colour, cells, 1) + 1;
     const detector_figures *d = &s->report.detector;
-    if (state) {
+    if (state && !s->problem[0] && lacks_channel(p->board, s)) {
+        canvas_text(p->canvas, x, row.y, 44, colour, "no channel: %s is not running", s->channel);
+    } else if (state) {
         canvas_text(p->canvas, x, row.y, row.x + row.width - x,
                     chosen || !s->problem[0] ? colour : INK_BAD, "%s%s", state, s->problem);
     } else if (s->is_detector) {
         canvas_text(p->canvas, x, row.y, 44, colour, "BER %-8s BLER %-8s EVM %s",
-                    format_plain("%.1e", d->ber).text, format_plain("%.1e", d->bler).text,
+                    format_rate(d->ber).text, format_rate(d->bler).text,
                     format_plain("%.1f%%", d->evm_percent).text);
     }
 }

@@ -28,8 +28,8 @@ static void draw_rose(const picture *p, rect in, const board_stage *s)
         plot_dot(&rose, east(a, 1), north(a, 1), INK_DIM);
     }
     for (int32_t a = 0; (s->has & FADE_HAS_ANGLE_SPECTRUM) && a < 360; a++) {
-        const double from = 0.9 * fmax(0, 1 + db[a] / RANGE_DB),
-                     to = 0.9 * fmax(0, 1 + db[(a + 1) % 360] / RANGE_DB);
+        const double from = fmax(0, 1 + db[a] / RANGE_DB),
+                     to = fmax(0, 1 + db[(a + 1) % 360] / RANGE_DB);
         plot_line(&rose, east(a, from), north(a, from), east(a + 1, to), north(a + 1, to),
                   stage_ink(p, s, INK_TRACE));
     }

@@ -47,7 +47,7 @@ void draw_input(const picture *p, rect r)
                                  (axis){-half_hz, half_hz, "Hz"}, (axis){high - 60, high, "dBFS"});
     plot_trace(&graph, b->spectrum_db, SPECTRUM_POINTS, -half_hz,
                half_hz * (1 - 2.0 / SPECTRUM_POINTS), stale ? INK_DIM : INK_TRACE);
-    rect in = canvas_box(p->canvas, r, "Level, from -80 to 0 dBFS");
+    rect in = canvas_box(p->canvas, r, stale ? "STALE Level" : "Level, from -80 to 0 dBFS");
     for (uint32_t rx = first; rx < first + rows && rx < b->n_antennas; rx++) {
         draw_level(p, rect_take_rows(&in, 1), rx, rx == shown);
     }

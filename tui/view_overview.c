@@ -54,14 +54,22 @@ static label detail(const channel_figures *c, figure which)
     return out;
 }
 
+static const char *why_none(const picture *p, figure which)
+{
+    if (which == FIGURE_DOA) {
+        return why_no_bearing(p);
+    }
+    return p->board->n_tx == 0 && which != FIGURE_SNR ? "this needs a signal with pilots"
+                                                      : "no running estimator gives it";
+}
+
 static void draw_figure(const picture *p, rect r, figure which)
 {
     canvas *c = p->canvas;
     const board_stage *s = pick_stage(p, rows[which].test);
     canvas_text(c, rect_take_columns(&r, 13).x, r.y, 13, INK_TITLE, "%s", rows[which].name);
     if (!s) {
-        canvas_text(c, r.x, r.y, r.width, INK_DIM, "%10s  %s", "N/A",
-                    which == FIGURE_DOA ? why_no_bearing(p) : "");
+        canvas_text(c, r.x, r.y, r.width, INK_DIM, "%10s  %s", "N/A", why_none(p, which));
         return;
     }
     const channel_figures *figures = &s->report.channel;
@@ -111,7 +119,9 @@ static void draw_profile(const picture *p, rect r)
     const board *b = p->board;
     const board_stage *s = pick_stage(p, has_profile);
     if (!s) {
-        draw_empty(p, r, "Delay profile", "No running estimator has found a path with a delay.");
+        draw_empty(p, r, "Delay profile",
+                   b->n_tx ? "No running estimator has found a path with a delay."
+                           : "N/A: this needs a signal with pilots.");
         return;
     }
     char title[128];

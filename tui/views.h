@@ -23,6 +23,7 @@ typedef enum { SHEET_NONE, SHEET_HELP, SHEET_PARAMS } sheet;
 typedef enum { ASK_NOTHING, ASK_PARAM, ASK_CARRIER, ASK_GAIN } question;
 
 typedef struct {
+    const char *config_path, *caption; /* either may be NULL */
     view view;
     sheet sheet;
     bool paused, quits;
@@ -61,6 +62,7 @@ const char *why_no_bearing(const picture *p);
 bool has_bearings(const board_stage *s);
 /* In dB below its peak. */
 void to_relative_db(const float *power, float *db, size_t count);
+label format_rate(double rate); /* of errors */
 label format_figure(const channel_figures *c, figure which);
 
 #endif

@@ -3,7 +3,7 @@ capture:
   source:
     plugin: sim
     cell_id: 301
-    prb: 25
+    prb: 15
     channels: 4
     snr_db: 22
     cfo_hz: 1500
@@ -19,7 +19,7 @@ array: {geometry: ula, spacing_m: 0.083}
 waveform: {type: lte}
 estimators:
   - plugin: sparse
-  - {plugin: joint, every: 20}
+  - {plugin: joint, every: 20, doppler_window_hz: [-400, 400]}
   - {plugin: ls, enabled: false}
   - {plugin: map, enabled: false}
 detectors:

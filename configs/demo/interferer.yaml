@@ -1,4 +1,4 @@
-# An interferer as strong as the signal: whiten and irc reject it, mrc cannot; see the bits (5)
+# An interferer as strong as the signal: whiten rejects it, mrc cannot (view 5)
 capture:
   source:
     plugin: sim
@@ -7,6 +7,7 @@ capture:
     profile: etu
     doppler_hz: 40
     snr_db: 20
+    sample_type: ci16
     interferers: [{sir_db: 0, profile: etu, doppler_hz: 40}]
 waveform: {type: ofdm, pilots: teds, payload: convolutional, sync: none}
 estimators:

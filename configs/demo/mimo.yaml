@@ -1,4 +1,4 @@
-# 4 x 4 MIMO with 16QAM: estimators compared (7), and mmse against qrm (5)
+# 4 x 4 MIMO with 16QAM: four estimators compared (view 7), mmse against qrm (5)
 capture:
   source:
     plugin: sim
@@ -7,6 +7,7 @@ capture:
     profile: etu
     doppler_hz: 2
     snr_db: 24
+    sample_type: ci16
 waveform:
   type: ofdm
   pilots: walsh
@@ -21,6 +22,6 @@ estimators:
   - plugin: map
   - plugin: ls
 detectors:
-  - {plugin: mmse, channel: average, every: 2}
-  - {plugin: qrm, channel: average, every: 8}
-metrics: {hidden_pilots: 0.1}
+  - {plugin: mmse, channel: average, every: 6}
+  - {plugin: qrm, channel: average, every: 6}
+metrics: {hidden_pilots: 0.1, window_frames: 100}

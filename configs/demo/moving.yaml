@@ -1,4 +1,4 @@
-# A moving source: two unknown signals around a five-element circle; see the compass (4)
+# A moving source and a still one, around a circle of five antennas (view 4)
 capture:
   source:
     plugin: sim
@@ -6,6 +6,7 @@ capture:
     carrier_hz: 433.92 MHz
     channels: 5
     snr_db: 10
+    sample_type: ci16
     paths:
       - {doa_deg: 0, doa_rate_deg_s: 15}
       - {doa_deg: 250, power_db: -6}

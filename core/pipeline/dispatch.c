@@ -7,6 +7,8 @@
 
 /* The longest that a live pipeline waits for a plugin that has been keeping up. */
 #define PATIENCE_S 0.05
+/* Until it has done this many, a plugin is taken to be quick. */
+enum { WARM_UP_JOBS = 3 };
 
 static void offer(pipeline *p, stage *s, frame_slot *frame, const fade_estimate *channel);
 
@@ -21,6 +23,15 @@ static bool feeds(const stage *estimator, const stage *detector)
 {
     return detector && detector->entry->channel &&
            strcmp(detector->entry->channel, estimator->entry->name) == 0;
+}
+
+double pipeline_interval_s(const pipeline *p, const stage *s)
+{
+    double frames = (double)s->entry->every;
+    for (size_t i = 0; i < p->config->n_stages; i++) {
+        frames *= p->stages[i] && feeds(p->stages[i], s) ? (double)p->stages[i]->entry->every : 1;
+    }
+    return frames * s->station->scene.layout.frame_period_s;
 }
 
 static void deliver(pipeline *p, stage *s, const job *j)
@@ -52,7 +63,8 @@ static bool collect_one(pipeline *p, stage *s, double wait_s)
         return false;
     }
     if (j->done) {
-        const double weight = isinf(s->wall_s) ? 1 : fmin(0.02 + j->wall_s, 0.5);
+        /* The first call is often slow, so the second replaces it. */
+        const double weight = fmax(1 / fmax((double)s->collected, 1), fmin(0.02 + j->wall_s, 0.5));
         s->cpu_s += weight * (j->cpu_s - s->cpu_s);
         s->wall_s = weight == 1 ? j->wall_s : s->wall_s + weight * (j->wall_s - s->wall_s);
         s->total_cpu_s += j->cpu_s;
@@ -74,12 +86,12 @@ static bool make_room(pipeline *p, stage *s)
     if (p->mode != RUN_LIVE) {
         return s->submitted - s->collected < s->depth || collect_one(p, s, INFINITY);
     }
-    const double budget_s = s->station->scene.layout.frame_period_s * (double)s->entry->every;
+    const double budget_s = pipeline_interval_s(p, s);
     const bool quick = s->wall_s < budget_s;
     if (s->submitted - s->collected < (s->wall_s < 2 * budget_s + 2e-3 ? s->depth : 2)) {
         return true;
     }
-    const bool waits = (quick || s->collected < 8) && !s->is_late && !p->hurry;
+    const bool waits = (quick || s->collected < WARM_UP_JOBS) && !s->is_late && !p->hurry;
     const bool room = collect_one(p, s, waits ? PATIENCE_S : 0);
     s->is_late = !room && (waits || s->is_late);
     return room;
@@ -125,7 +137,10 @@ static void submit(pipeline *p, stage *s, frame_slot *frame, const fade_estimate
 
 static void offer(pipeline *p, stage *s, frame_slot *frame, const fade_estimate *channel)
 {
-    if (!pipeline_check(p, s) || s->phase++ % (uint64_t)s->entry->every) {
+    /* Counting by the frame's index puts a plugin added later on the same frames as the others. A
+     * detector counts the channels that it is offered. */
+    if (!pipeline_check(p, s) ||
+        (channel ? s->phase++ : frame->seen.frame.index) % (uint64_t)s->entry->every) {
         return;
     }
     if (make_room(p, s)) {
@@ -218,13 +233,14 @@ void pipeline_submit(pipeline *p, const frame_facts *facts, const char *bearing_
 void pipeline_gap(pipeline *p)
 {
     for (size_t i = 0; i < p->config->n_stages; i++) {
-        for (stage *s = p->stages[i]; s && s->n_owed;) {
-            if (make_room(p, s)) {
-                submit(p, s, NULL, NULL);
-            } else {
-                station_give_back(s->station, oldest_owed(s));
-                s->n_skipped++;
-            }
+        stage *s = p->stages[i];
+        while (s && s->n_owed && make_room(p, s)) {
+            submit(p, s, NULL, NULL);
+        }
+        /* After one flush is left out, the next would describe the wrong frame. */
+        while (s && s->n_owed) {
+            station_give_back(s->station, oldest_owed(s));
+            s->n_skipped++;
         }
     }
     if (p->mode != RUN_LIVE) {

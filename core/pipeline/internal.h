@@ -23,6 +23,8 @@ struct pipeline {
 bool pipeline_check(pipeline *p, stage *s);
 /* Passes on everything that has been submitted, waiting up to `wait_s` for each. */
 void pipeline_drain(pipeline *p, double wait_s);
+/* The signal's time from one frame that the stage is offered to the next. */
+double pipeline_interval_s(const pipeline *p, const stage *s);
 report_subject pipeline_subject(const stage *s);
 
 #endif

@@ -1,3 +1,4 @@
+#include "clock.h"
 #include "internal.h"
 
 #include <math.h>
@@ -40,8 +41,9 @@ static void end_layout(pipeline *p)
         retire(p, p->stages[i]);
         p->stages[i] = NULL;
     }
+    const double deadline_s = now_s() + patience_s(p);
     for (stage *s = p->retiring; s; s = s->next) {
-        stage_stop(s, patience_s(p));
+        stage_stop(s, deadline_s - now_s());
     }
     pipeline_collect(p);
     if (p->station) {
@@ -159,6 +161,17 @@ static bool same_entry(const plugin_entry *a, const plugin_entry *b)
            strcmp(a->channel ? a->channel : "", b->channel ? b->channel : "") == 0;
 }
 
+static const char *verb_for(const plugin_entry *before, const plugin_entry *after)
+{
+    if (!before) {
+        return "added";
+    }
+    if (before->enabled == after->enabled) {
+        return after->enabled ? "restarted" : "changed";
+    }
+    return after->enabled ? "started" : "stopped";
+}
+
 static void note_change(char *changes, size_t size, const char *verb, const char *name)
 {
     const size_t used = strlen(changes);
@@ -186,13 +199,12 @@ void pipeline_configure(pipeline *p, settings *config, char *changes, size_t siz
             before[k] = NULL;
         } else {
             p->stages[i] = start(p, entry);
-            note_change(changes, size,
-                        !entry->enabled ? "stopped"
-                        : known         ? "restarted"
-                                        : "added",
+            note_change(changes, size, verb_for(known ? &old->stages[k] : NULL, entry),
                         entry->name);
         }
-        carried[known ? k : MAX_STAGES - 1] |= known;
+        if (known) {
+            carried[k] = true;
+        }
     }
     for (size_t k = 0; k < old->n_stages; k++) {
         retire(p, before[k]);
@@ -217,8 +229,8 @@ size_t pipeline_status(pipeline *p, stage_status status[MAX_STAGES])
 {
     for (size_t i = 0; i < p->config->n_stages; i++) {
         stage *s = p->stages[i];
-        status[i] =
-            (stage_status){&p->config->stages[i], s, s ? stage_await(s, 0) : STAGE_STARTING};
+        status[i] = (stage_status){&p->config->stages[i], s, s ? stage_await(s, 0) : STAGE_STARTING,
+                                   s ? pipeline_interval_s(p, s) : NAN};
     }
     return p->config->n_stages;
 }

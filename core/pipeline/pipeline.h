@@ -43,6 +43,7 @@ typedef struct {
     const plugin_entry *entry;
     const stage *stage; /* NULL when switched off, or before the first layout */
     stage_state state;
+    double interval_s; /* between the frames that it is offered */
 } stage_status;
 
 /* Valid until the next call that changes the pipeline. */

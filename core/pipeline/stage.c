@@ -5,6 +5,7 @@
 #include <math.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 static _Thread_local const char *inside;
 
@@ -167,6 +168,7 @@ static void *work(void *argument)
     char signal_stack[1 << 16];
     stack_t before;
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, &before);
+    prctl(PR_SET_NAME, s->entry->module->plugin.name); /* for top and debuggers */
     create_plugin(s);
     pthread_mutex_lock(&s->lock);
     while (!s->quits) {
@@ -204,7 +206,11 @@ stage *stage_start(settings *config, const plugin_entry *entry, station *where, 
                  .wall_s = INFINITY};
     where->references++;
     pthread_mutex_init(&s->lock, NULL);
-    pthread_cond_init(&s->changed, NULL);
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&s->changed, &monotonic);
+    pthread_condattr_destroy(&monotonic);
     s->threaded = threaded;
     if (!threaded || pthread_create(&s->thread, NULL, work, s) != 0) {
         s->threaded = false;
@@ -219,9 +225,8 @@ static bool wait_until(stage *s, double deadline_s)
     if (isinf(deadline_s)) {
         return pthread_cond_wait(&s->changed, &s->lock) == 0;
     }
-    const double left_s = deadline_s - now_s();
-    const struct timespec when = to_timespec(clock_s(CLOCK_REALTIME) + left_s);
-    return left_s > 0 && pthread_cond_timedwait(&s->changed, &s->lock, &when) == 0;
+    const struct timespec when = to_timespec(deadline_s);
+    return pthread_cond_timedwait(&s->changed, &s->lock, &when) == 0;
 }
 
 stage_state stage_await(stage *s, double wait_s)
