@@ -26,7 +26,7 @@ label format_si(double value, const char *unit)
                  size >= 99.95 || size == 0 ? 0
                  : size >= 9.995            ? 1
                                             : 2,
-                 value * factor, prefix, unit);
+                 size < 0.005 ? 0 : value * factor, prefix, unit);
     }
     return out;
 }
@@ -200,6 +200,9 @@ void plot_shade_key(canvas *c, rect r, double low_db, double high_db)
 {
     int32_t x = r.x + r.width / 2 - 7;
     const int32_t y = r.y + r.height - 1;
+    if (!isfinite(high_db - low_db)) {
+        return;
+    }
     x += canvas_text(c, x, y, 6, INK_DIM, " %.0f ", low_db + (high_db - low_db) / 5);
     for (int32_t step = 1; step <= 4; step++) {
         canvas_shade(c, x++, y, (step + 0.5) / 5);

@@ -147,7 +147,8 @@ static void draw_news(const picture *p, rect body, rect r)
     } else if (length <= r.width - x || p->choices->view == VIEW_LOG) {
         canvas_text(p->canvas, x, r.y, r.width - x, colour, "%s", news->text);
     } else {
-        const int32_t rows = (int32_t)fmin(length / (r.width - 12.0) + 1, NEWS_ROWS);
+        const rect off_screen = {0, -NEWS_ROWS, r.width, NEWS_ROWS};
+        const int32_t rows = canvas_wrap(p->canvas, off_screen, colour, news->text);
         const rect area = {0, body.y + body.height - rows + (x == 0), r.width, rows};
         canvas_fill(p->canvas, area, INK_PLAIN);
         canvas_wrap(p->canvas, area, colour, news->text);

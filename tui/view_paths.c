@@ -33,13 +33,13 @@ static void draw_table(const picture *p, rect r)
                 "Delay", "Power", "Direction", "+-", "Doppler", "its spread");
     for (int32_t i = 0; i < (int32_t)c->n_paths && i + 1 < in.height; i++) {
         const fade_path *path = &c->paths[i];
-        canvas_text(
-            p->canvas, in.x, in.y + 1 + i, in.width, stage_ink(p, s, INK_PLAIN),
-            "%3d %10s %6.1f dB %11s %10s %10s %12s", i + 1, format_si(path->delay_s, "s").text,
-            10 * log10(path->power_lin / c->paths->power_lin),
-            format_plain("%.1f deg", path->doa_deg).text,
-            format_plain("%.2f deg", path->doa_std_deg).text,
-            format_si(path->doppler_hz, "Hz").text, format_si(path->doppler_spread_hz, "Hz").text);
+        canvas_text(p->canvas, in.x, in.y + 1 + i, in.width, stage_ink(p, s, INK_PLAIN),
+                    "%3d %10s %9s %11s %10s %10s %12s", i + 1, format_si(path->delay_s, "s").text,
+                    format_plain("%.1f dB", 10 * log10(path->power_lin / c->paths->power_lin)).text,
+                    format_plain("%.1f deg", path->doa_deg).text,
+                    format_plain("%.2f deg", path->doa_std_deg).text,
+                    format_si(path->doppler_hz, "Hz").text,
+                    format_si(path->doppler_spread_hz, "Hz").text);
     }
 }
 

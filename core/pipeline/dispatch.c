@@ -182,6 +182,11 @@ static void collect_in_order(pipeline *p, bool all, double wait_s)
 
 void pipeline_drain(pipeline *p, double wait_s)
 {
+    for (size_t i = 0; i < p->config->n_stages; i++) {
+        if (p->stages[i]) {
+            p->stages[i]->is_late = false;
+        }
+    }
     collect_in_order(p, true, wait_s);
 }
 

@@ -1,0 +1,1 @@
+suites += {'pipeline': files('harness.c', 'schedule.c', 'swap.c')}

@@ -1,0 +1,131 @@
+#include "boards.h"
+
+#include <math.h>
+#include <string.h>
+
+static const char hostile[] = "\x1b[2J\x1b]0;x\a\r\n\t\x7f\xc2\x9b\xff\xe2\x80\xae\xe6\xbc\xa2%n ";
+
+static void fill_text(char *text, size_t size, bool plain, const char *usual)
+{
+    snprintf(text, size, "%s", usual);
+    for (size_t i = 0; !plain && i + 1 < size; i++) {
+        text[i] = hostile[i % strlen(hostile)];
+        text[i + 1] = '\0';
+    }
+}
+
+static void fill_floats(float *values, size_t count, double scale)
+{
+    for (size_t i = 0; i < count; i++) {
+        values[i] = (float)(scale * (double)(i * 7 % 11));
+    }
+}
+
+static void fill_figures(channel_figures *c, uint32_t n_paths, double x)
+{
+    *c = (channel_figures){.snr_db = 20 * x,
+                           .delay = {0, 3e-6 * x, 1e-6 * x, 5e-7 * x},
+                           .doa_deg = 30 * x,
+                           .doa_std_deg = x,
+                           .doa_mirror_deg = 150 * x,
+                           .doppler_hz = -70 * x,
+                           .hidden_error_db = -20 * x,
+                           .mib_crc_rate = x,
+                           .n_paths = n_paths};
+    for (uint32_t i = 0; i < n_paths; i++) {
+        c->paths[i] = fade_path_unknown();
+        c->paths[i].delay_s = 1e-7 * i * x;
+        c->paths[i].power_lin = x / (i + 1);
+        c->paths[i].doa_deg = 37 * i * x;
+    }
+}
+
+static void fill_stage(board_stage *s, uint32_t i, bool plain, double x)
+{
+    char name[16];
+    s->is_detector = i % 5 > 2;
+    s->list_index = s->is_detector ? i - 3 : i;
+    s->enabled = i != 1;
+    s->state = i == 5 ? STAGE_FAILED : STAGE_READY;
+    s->updated_s = s->enabled && i != 5 ? 100 : 0;
+    snprintf(name, sizeof name, "%c%u", s->is_detector ? 'd' : 'e', i);
+    fill_text(s->name, sizeof s->name, plain, name);
+    fill_text(s->problem, sizeof s->problem, i != 5, "");
+    fill_text(s->report.note, sizeof s->report.note, plain, "");
+    s->n_results = s->n_views = s->n_responses = plain ? 1000 : UINT64_MAX / 4;
+    s->n_skipped = plain ? 0 : s->n_results;
+    s->n_params = plain ? 2 : SHOWN_PARAMS;
+    for (uint32_t k = 0; k < s->n_params; k++) {
+        fill_text(s->params[k].name, sizeof s->params[k].name, plain, k ? "smooth" : "every");
+        fill_text(s->params[k].help, sizeof s->params[k].help, plain, "");
+        fill_text(s->params[k].next, sizeof s->params[k].next, plain, k ? "false" : "");
+    }
+    fill_figures(&s->report.channel, plain ? 3 : FADE_MAX_PATHS, x);
+    s->report.detector = (detector_figures){x, x, x, x, x, x, {0}};
+    s->cpu_s = s->every_s = 1e-3 * x;
+    s->has = s->is_detector ? 0 : UINT32_MAX;
+    s->profile = (profile_plot){-1e-6 * x, 4e-8 * x, PROFILE_POINTS, {0}, i == 0};
+    s->maps[0] = s->maps[1] = (fade_map){0, 5e-6 * x, -90 * x, 90 * x, NULL};
+    s->n_points = CONSTELLATION_POINTS;
+    fill_floats(s->profile.power, PROFILE_POINTS, x);
+    fill_floats(s->angle_spectrum, FADE_ANGLE_BINS, x);
+    fill_floats((float *)s->cells, sizeof s->cells / sizeof(float), x);
+    fill_floats((float *)s->history, sizeof s->history / sizeof(float), x);
+    fill_floats((float *)s->response_db, sizeof s->response_db / sizeof(float), x);
+    fill_floats((float *)s->constellation, sizeof s->constellation / sizeof(float), x / 5);
+}
+
+board *make_board(board_kind kind)
+{
+    static board b;
+    memset(&b, 0, sizeof b);
+    b.now_s = 100;
+    if (kind == BOARD_EMPTY) {
+        return &b;
+    }
+    const bool plain = kind == BOARD_USUAL;
+    const double x = kind == BOARD_UNKNOWN ? NAN : kind == BOARD_HUGE ? -1e30 : 1;
+    b.link.last_samples_s = b.news.when_s = 100;
+    b.receiver.locked = b.has_scene = b.has_truth = b.is_lte = b.array.is_line = true;
+    b.format = (fade_block){.n_channels = 2, .rate_hz = 1e6 * x, .carrier_hz = 1e9 * x};
+    b.n_tx = plain ? 1 : FADE_MAX_TX;
+    b.n_rx = b.n_antennas = plain ? 2 : FADE_MAX_CHANNELS;
+    b.low_hz = -4e5 * x;
+    b.high_hz = 4e5 * x;
+    b.threshold_db = 25;
+    b.n_logged = plain ? 3 : 5 * LOG_LINES;
+    b.n_stages = plain ? 5 : MAX_STAGES;
+    fill_text(b.shape, sizeof b.shape, plain, "a signal");
+    fill_text(b.link.endpoint, sizeof b.link.endpoint, plain, "somewhere");
+    fill_text(b.news.text, sizeof b.news.text, plain, "");
+    fill_floats(b.spectrum_db, SPECTRUM_POINTS, x);
+    fill_figures(&b.truth, 3, x);
+    for (uint32_t i = 0; i < LOG_LINES; i++) {
+        fill_text(b.log[i].text, sizeof b.log[i].text, plain, "an event");
+    }
+    for (uint32_t rx = 0; rx < b.n_rx; rx++) {
+        b.levels[rx].power = x;
+        b.levels[rx].clipped = plain ? 0 : x;
+    }
+    for (uint32_t i = 0; i < b.n_stages; i++) {
+        fill_stage(&b.stages[i], i, plain, x);
+    }
+    return &b;
+}
+
+const char *screen_text(const board *b, const choices *c, int32_t width, int32_t height)
+{
+    static canvas sheet = {.ascii = true};
+    static char text[(CANVAS_MAX_WIDTH + 1) * CANVAS_MAX_HEIGHT + 1];
+    char *at = text;
+    canvas_reset(&sheet, width, height);
+    draw_screen(&(picture){&sheet, b, c});
+    for (int32_t i = 0; i < sheet.width * sheet.height; i++) {
+        *at++ = (char)sheet.cells[i].glyph;
+        if ((i + 1) % sheet.width == 0) {
+            *at++ = '\n';
+        }
+    }
+    *at = '\0';
+    return text;
+}

@@ -1,0 +1,140 @@
+#include "boards.h"
+
+#include <locale.h>
+#include <math.h>
+#include <string.h>
+#include <wchar.h>
+
+static void (*const drawers[])(const picture *p, rect r) = {
+    draw_overview, draw_response, draw_paths, draw_compass, draw_bits,
+    draw_input,    draw_compare,  draw_log,   draw_help,    draw_params};
+
+enum { MARGIN = 6, ROWS_AROUND = 5 /* link, lock, tabs, news and keys */ };
+
+static canvas paper;
+
+static void expect_within(const board *b, size_t drawer, int32_t width, int32_t height)
+{
+    const rect place = {MARGIN, MARGIN, width, height};
+    canvas_reset(&paper, width + 2 * MARGIN, height + 2 * MARGIN);
+    canvas_fill(&paper, (rect){0, 0, paper.width, paper.height}, INKS);
+    drawers[drawer](&(picture){&paper, b, &(choices){0}}, place);
+    for (int32_t i = 0; i < paper.width * paper.height; i++) {
+        const int32_t x = i % paper.width - MARGIN, y = i / paper.width - MARGIN;
+        if (paper.cells[i].ink != INKS && (x < 0 || x >= width || y < 0 || y >= height)) {
+            ck_abort_msg("view %zu at %d x %d drew at %d, %d", drawer + 1, width, height, x, y);
+        }
+    }
+}
+
+/* Every width to 180 and every height to 70, past which no layout changes, and the extremes. */
+START_TEST(no_view_draws_outside_its_place)
+{
+    const board *b = make_board((board_kind)_i);
+    const int32_t low = MIN_ROWS - ROWS_AROUND, wide = CANVAS_MAX_WIDTH - 2 * MARGIN,
+                  tall = CANVAS_MAX_HEIGHT - 2 * MARGIN;
+    for (size_t drawer = 0; drawer < FADE_COUNT(drawers) - (b->n_stages == 0); drawer++) {
+        for (int32_t n = 0; n <= 100; n += _i == BOARD_CROWDED ? 1 : 10) {
+            expect_within(b, drawer, MIN_COLUMNS + n, low + n * 7 % 52);
+        }
+        expect_within(b, drawer, MIN_COLUMNS, tall);
+        expect_within(b, drawer, wide, low);
+        expect_within(b, drawer, wide, tall);
+    }
+}
+END_TEST
+
+START_TEST(only_printable_characters_reach_the_terminal)
+{
+    setlocale(LC_CTYPE, "C.UTF-8");
+    const board *b = make_board((board_kind)_i);
+    for (uint32_t n = 0; n < 2 * VIEWS; n++) {
+        paper.ascii = n >= VIEWS;
+        canvas_reset(&paper, 120, 30);
+        draw_screen(&(picture){&paper, b, &(choices){.view = (view)(n % VIEWS)}});
+        for (int32_t i = 0; i < paper.width * paper.height; i++) {
+            const uint32_t glyph = paper.cells[i].glyph;
+            if (wcwidth((wchar_t)glyph) != 1 || (paper.ascii && glyph > '~')) {
+                ck_abort_msg("view %u has character %#x", n % VIEWS + 1, glyph);
+            }
+        }
+    }
+}
+END_TEST
+
+START_TEST(an_unknown_figure_is_never_a_number)
+{
+    board *b = make_board(BOARD_UNKNOWN);
+    b->news.text[0] = '\0';
+    b->format.rate_hz = 1e6; /* the link refuses any other kind */
+    b->levels[0].clipped = 0;
+    b->n_antennas = 1;
+    for (view v = 0; v < VIEWS; v++) {
+        const char *text = screen_text(b, &(choices){.view = v}, 160, 48);
+        const char *wrong = strstr(text, "nan") ? strstr(text, "nan") : strstr(text, "inf");
+        ck_assert_msg(!wrong, "view %d has %.40s", v + 1, wrong ? wrong : "");
+    }
+}
+END_TEST
+
+START_TEST(a_small_terminal_gets_a_message)
+{
+    const board *b = make_board(BOARD_USUAL);
+    ck_assert_ptr_nonnull(strstr(screen_text(b, &(choices){0}, 79, 24), "needs 80 x 24"));
+    ck_assert_ptr_nonnull(strstr(screen_text(b, &(choices){0}, 80, 23), "needs 80 x 24"));
+    ck_assert_str_eq(screen_text(b, &(choices){0}, 0, 0), "");
+    ck_assert_str_eq(screen_text(b, &(choices){0}, 1, 1), "~\n");
+}
+END_TEST
+
+START_TEST(old_figures_are_marked_stale)
+{
+    board *b = make_board(BOARD_USUAL);
+    for (view v = 0; v < VIEW_LOG; v++) {
+        b->now_s = 100;
+        ck_assert_ptr_null(strstr(screen_text(b, &(choices){.view = v}, 80, 24), "STALE"));
+        b->now_s += 2 * STALE_S;
+        const char *below_link = strchr(screen_text(b, &(choices){.view = v}, 80, 24), '\n');
+        ck_assert_ptr_nonnull(strstr(below_link, "STALE"));
+    }
+}
+END_TEST
+
+START_TEST(news_hides_no_lasting_state)
+{
+    board *b = make_board(BOARD_USUAL);
+    b->stages[2].n_skipped = 3000;
+    memset(b->news.text, 'a', 150);
+    strcat(b->news.text, " the end");
+    const char *text = screen_text(b, &(choices){.paused = true}, 80, 24);
+    ck_assert_msg(strstr(text, "PAUSED  e2 skips 75% of frames") && strstr(text, "the end"), "%s",
+                  text);
+}
+END_TEST
+
+START_TEST(numbers_read_well)
+{
+    ck_assert_str_eq(format_si(357e-9, "s").text, "357 ns");
+    ck_assert_str_eq(format_si(999.9e-9, "s").text, "1.00 us");
+    ck_assert_str_eq(format_si(-25340, "Hz").text, "-25.3 kHz");
+    ck_assert_str_eq(format_si(-1e-4, "Hz").text, "0.00 Hz");
+    ck_assert_str_eq(format_si(INFINITY, "Hz").text, "N/A");
+    ck_assert_str_eq(format_plain("%.1f dB", -0.01).text, "0.0 dB");
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("tui");
+    TCase *tests = tcase_create("views");
+    tcase_add_loop_test(tests, no_view_draws_outside_its_place, 0, BOARD_KINDS);
+    tcase_add_loop_test(tests, only_printable_characters_reach_the_terminal, 0, BOARD_KINDS);
+    tcase_add_test(tests, an_unknown_figure_is_never_a_number);
+    tcase_add_test(tests, a_small_terminal_gets_a_message);
+    tcase_add_test(tests, old_figures_are_marked_stale);
+    tcase_add_test(tests, news_hides_no_lasting_state);
+    tcase_add_test(tests, numbers_read_well);
+    suite_add_tcase(suite, tests);
+    suite_add_tcase(suite, key_tests());
+    return suite;
+}
