@@ -60,7 +60,8 @@ static fade_status parse_type(fade_npy_reader *r, const char *text, fade_error *
         }
     }
     return fade_error_set(err, FADE_ERR_FORMAT,
-                          "its values are not floating point; save it as complex64 or complex128");
+                          "its type is not complex64, complex128, float32 or float64; save "
+                          "array.astype(numpy.complex64)");
 }
 
 static fade_status parse_shape(fade_npy_reader *r, const char *text, fade_error *err)
@@ -89,11 +90,19 @@ static fade_status parse_shape(fade_npy_reader *r, const char *text, fade_error 
 
 static fade_status parse_header(fade_npy_reader *r, fade_error *err)
 {
-    uint8_t lead[12];
+    uint8_t lead[12] = {0};
     struct stat info;
-    if (fstat(r->fd, &info) != 0 || !read_at(r->fd, lead, sizeof lead, 0) ||
-        memcmp(lead, "\x93NUMPY", 6) != 0 || lead[6] < 1 || lead[6] > 3) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "not a .npy file; write one with numpy.save");
+    if (fstat(r->fd, &info) != 0 || !S_ISREG(info.st_mode)) {
+        return fade_error_set(err, FADE_ERR_IO, "not a regular file, which a .npy must be");
+    }
+    if (!read_at(r->fd, lead, sizeof lead, 0) || memcmp(lead, "\x93NUMPY", 6) != 0) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "%s; write one array with numpy.save",
+                              memcmp(lead, "PK", 2) == 0 ? "an archive, as from numpy.savez"
+                                                         : "not a .npy file");
+    }
+    if (lead[6] < 1 || lead[6] > 3) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "its format is version %u; 1 to 3 are read",
+                              lead[6]);
     }
     const size_t start = lead[6] == 1 ? 10 : 12, length = lead[8] + 256U * lead[9];
     char *header = fade_arena_alloc(&r->arena, length + 1, 1);
@@ -103,7 +112,11 @@ static fade_status parse_header(fade_npy_reader *r, fade_error *err)
                               MAX_HEADER);
     }
     r->data_offset = start + length;
-    r->fortran = *value_of(header, "fortran_order") == 'T';
+    const char *order = value_of(header, "fortran_order");
+    r->fortran = strncmp(order, "True", 4) == 0;
+    if (!r->fortran && strncmp(order, "False", 5) != 0) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "its header does not give fortran_order");
+    }
     if (parse_type(r, value_of(header, "descr"), err) != FADE_OK ||
         parse_shape(r, value_of(header, "shape"), err) != FADE_OK) {
         return FADE_ERR_FORMAT;
@@ -116,8 +129,7 @@ static fade_status parse_header(fade_npy_reader *r, fade_error *err)
     }
     r->capacity = BUFFER_BYTES / entry_bytes + 1;
     r->capacity = r->capacity < r->shape[0] ? r->capacity : r->shape[0];
-    r->buffer = fade_arena_alloc(&r->arena, r->capacity, entry_bytes);
-    return r->buffer ? FADE_OK : fade_error_set(err, FADE_ERR_NOMEM, "no memory to read it");
+    return FADE_OK;
 }
 
 fade_npy_reader *fade_npy_open(const char *path, fade_error *err)
@@ -151,8 +163,9 @@ const size_t *fade_npy_shape(const fade_npy_reader *reader, size_t *n_dims)
 static bool load(fade_npy_reader *r, size_t first)
 {
     const size_t left = r->shape[0] - first, count = left < r->capacity ? left : r->capacity;
-    const size_t runs = r->fortran ? r->entry_items : 1;
-    const size_t step = r->item_size * (r->fortran ? 1 : r->entry_items);
+    const bool scattered = r->fortran && count < r->shape[0];
+    const size_t runs = scattered ? r->entry_items : 1;
+    const size_t step = r->item_size * (scattered ? 1 : r->entry_items);
     r->held_count = 0;
     for (size_t run = 0; run < runs; run++) {
         if (!read_at(r->fd, r->buffer + run * count * step, count * step,
@@ -195,6 +208,13 @@ fade_status fade_npy_read(fade_npy_reader *reader, size_t first, size_t count, f
     fade_npy_reader *r = reader;
     if (first > r->shape[0] || count > r->shape[0] - first) {
         return fade_error_set(err, FADE_ERR_RANGE, "%s has only %zu entries", r->path, r->shape[0]);
+    }
+    /* Not at open, so that the caller can refuse a shape before it costs any memory. */
+    if (!r->buffer) {
+        r->buffer = fade_arena_alloc(&r->arena, r->capacity, r->entry_items * r->item_size);
+    }
+    if (!r->buffer) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory to read %s", r->path);
     }
     for (size_t entry = first; entry < first + count; entry++) {
         if ((entry < r->held_first || entry >= r->held_first + r->held_count) && !load(r, entry)) {
