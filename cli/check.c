@@ -6,19 +6,96 @@
 #include "ipc/sockets.h"
 #include "pipeline/calibration.h"
 
+#include <errno.h>
+#include <glob.h>
+#include <limits.h>
 #include <string.h>
+#include <unistd.h>
 
-static fade_status check_keys(const settings *config, fade_error *err)
+static const node *key_of(const settings *config, const char *section, const char *key)
 {
+    return node_get(node_get(config->root, section), key);
+}
+
+static fade_status check_files(const settings *config, fade_error *err)
+{
+    static calibration unused;
     const fade_list *clients = &config->capture.allowed_clients;
+    fade_error why = {0};
     uint8_t key[32];
     for (size_t i = 0; i < clients->count; i++) {
-        if (curve_read_key(((const char *const *)clients->items)[i], false, key, err) != FADE_OK) {
-            return FADE_ERR_RANGE;
+        if (curve_read_key(((const char *const *)clients->items)[i], false, key, &why)) {
+            return node_error(key_of(config, "capture", "allowed_clients"), err, "%s", why.message);
         }
     }
-    return config->input.server_key ? curve_read_key(config->input.server_key, false, key, err)
-                                    : FADE_OK;
+    if (config->input.server_key && curve_read_key(config->input.server_key, false, key, &why)) {
+        return node_error(key_of(config, "input", "server_key"), err, "%s", why.message);
+    }
+    if (config->array.calibration && calibration_load(config->array.calibration, &unused, &why)) {
+        return node_error(key_of(config, "array", "calibration"), err, "%s", why.message);
+    }
+    return FADE_OK;
+}
+
+static void warn_at(const node *where, const char *message)
+{
+    fade_error note = {0};
+    node_error(where, &note, "warning: %s", message);
+    say("%s", note.message);
+}
+
+static void warn_if_open(const settings *config, const char *section, const char *key, bool secured)
+{
+    const node *endpoint = key_of(config, section, key);
+    if (endpoint && endpoint->kind == NODE_SCALAR && !endpoint_is_local(endpoint->text) &&
+        !secured) {
+        warn_at(endpoint, "open to the network with no encryption or access control");
+    }
+}
+
+/* A recording may be named without its ending. */
+static void warn_if_missing(settings *config, const node *given)
+{
+    for (const node *n = given->first; n; n = n->next) {
+        warn_if_missing(config, n);
+    }
+    const char *path = given->kind == NODE_SCALAR ? bind_path(&config->arena, given) : NULL;
+    if (!path || strcmp(path, "-") == 0 || access(path, R_OK) == 0) {
+        return;
+    }
+    fade_error why = {0};
+    fade_error_set(&why, FADE_ERR_IO, "cannot read %s: %s", path, strerror(errno));
+    char pattern[PATH_MAX + 16];
+    snprintf(pattern, sizeof pattern, "%s.sigmf*", path);
+    glob_t found = {0};
+    if (glob(pattern, GLOB_NOSORT, NULL, &found) != 0) {
+        warn_at(given, why.message);
+    }
+    globfree(&found);
+}
+
+/* One file serves two machines, so what only one of them needs may well be missing here. */
+static void warn_of_missing_files(settings *config)
+{
+    const char *const sections[] = {"capture", "input"};
+    const char *const secrets[] = {config->capture.secret_key_file, config->input.secret_key_file};
+    fade_error why = {0};
+    uint8_t key[32];
+    for (size_t i = 0; i < FADE_COUNT(secrets); i++) {
+        if (secrets[i] && curve_read_key(secrets[i], true, key, &why) != FADE_OK) {
+            warn_at(key_of(config, sections[i], "secret_key_file"), why.message);
+        }
+    }
+    const plugin_entry *source = &config->capture.source;
+    const fade_plugin *p = source->module ? &source->module->plugin : &(const fade_plugin){0};
+    for (size_t i = 0; i < p->n_params; i++) {
+        const fade_param *row =
+            param_row(&(param_table){p->params, p->n_params, p->param_size, NULL}, i);
+        const node *given = node_get(source->node, row->name);
+        if (given && (row->type == FADE_PARAM_PATH || row->type == FADE_PARAM_PATHS)) {
+            warn_if_missing(config, given);
+        }
+    }
 }
 
 static void ignore_result(void *user, const result *r)
@@ -34,10 +111,13 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
         return FADE_OK;
     }
     feed *input = feed_from_source(config, &stderr_log, err);
-    receiver *r = input && with_plugins
+    if (!input) {
+        return node_error(config->capture.source.node, err, "%s", err->message);
+    }
+    receiver *r = with_plugins
                       ? receiver_create(config, RUN_INLINE, &(sink){.result = ignore_result}, err)
                       : NULL;
-    fade_status status = input && (r || !with_plugins) ? FADE_OK : FADE_ERR_RANGE;
+    fade_status status = r || !with_plugins ? FADE_OK : FADE_ERR_RANGE;
     if (r) {
         receiver_describe(r, feed_stream(input));
     }
@@ -55,18 +135,17 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
 
 fade_status check_configuration(const arguments *args, bool thoroughly, fade_error *err)
 {
-    static calibration unused;
     settings *config = args_settings(args, LOAD_SOURCE | LOAD_STAGES, err);
     if (!config) {
         return FADE_ERR_RANGE;
     }
-    const bool valid = check_keys(config, err) == FADE_OK &&
-                       (!config->array.calibration ||
-                        calibration_load(config->array.calibration, &unused, err) == FADE_OK) &&
-                       rehearse(config, thoroughly, err) == FADE_OK;
-    if (valid && thoroughly && !endpoint_is_local(config->capture.bind) &&
-        !config->capture.secret_key_file) {
-        say("capture.bind is open to the network with no encryption or access control");
+    const bool valid =
+        check_files(config, err) == FADE_OK && rehearse(config, thoroughly, err) == FADE_OK;
+    if (valid && thoroughly) {
+        warn_if_open(config, "capture", "bind", config->capture.secret_key_file != NULL);
+        warn_if_open(config, "capture", "control_bind", config->capture.secret_key_file != NULL);
+        warn_if_open(config, "output", "publish", false);
+        warn_of_missing_files(config);
     }
     settings_release(config);
     return valid ? FADE_OK : FADE_ERR_RANGE;
@@ -84,8 +163,7 @@ exit_status run_check(const arguments *args)
 {
     fade_error err = {0};
     if (args->keys) {
-        visit_sections(print_section, NULL);
-        visit_waveforms(print_section, NULL);
+        visit_keys(print_section, NULL);
         return EXIT_DONE;
     }
     if (!args->config && args->n_sets == 0) {

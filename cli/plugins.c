@@ -1,7 +1,9 @@
 #include "commands.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static void print_form(const fade_param *row)
 {
@@ -22,7 +24,8 @@ static void print_form(const fade_param *row)
         printf("%s%s", i ? " | " : "", row->choices[i]);
     }
     if (row->min != 0 || row->max != 0) {
-        printf(", %g to %g", row->min, row->max);
+        /* Powers of ten are short as they are; other limits need every digit. */
+        printf(fmod(row->max, 1e5) == 0 ? ", %g to %g" : ", %.10g to %.10g", row->min, row->max);
     }
     printf("%s%s", row->unit ? " " : "", row->unit ? row->unit : "");
 }
@@ -86,8 +89,9 @@ static exit_status describe(settings *config, const arguments *args)
 {
     fade_error err = {0};
     const char *name = args->verify ? args->verify : args->operands[0];
-    const char *path =
-        strpbrk(name, "./") ? name : search_path_find(&config->search, &config->arena, name, &err);
+    const char *path = module_is_file_name(name)
+                           ? name
+                           : search_path_find(&config->search, &config->arena, name, &err);
     module *m = path ? module_open(path, false, &err) : NULL;
     exit_status outcome = m ? EXIT_DONE : fail(&err);
     if (m && args->verify) {
@@ -116,7 +120,9 @@ exit_status run_plugins(const arguments *args)
                           &(listing){&config->search, &config->arena, kind});
     }
     for (size_t i = 0; !named && i < config->search.count; i++) {
-        printf("%s %s\n", i ? "        " : "\nSearched", config->search.folders[i]);
+        const char *folder = config->search.folders[i];
+        printf("%s %s%s\n", i ? "        " : "\nSearched", folder,
+               access(folder, R_OK) == 0 ? "" : " (missing)");
     }
     settings_release(config);
     return outcome;

@@ -1,6 +1,7 @@
 #include "bind.h"
 #include "quantity.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,16 @@
 const fade_param *param_row(const param_table *table, size_t index)
 {
     return (const fade_param *)((const char *)table->rows + index * table->stride);
+}
+
+bool param_table_has(const param_table *table, const char *name)
+{
+    for (size_t i = 0; i < table->count; i++) {
+        if (strcasecmp(name, param_row(table, i)->name) == 0) {
+            return true;
+        }
+    }
+    return false;
 }
 
 const char *bind_path(fade_arena *arena, const node *value)
@@ -50,8 +61,8 @@ static fade_status read_integer(const node *n, const fade_param *row, int64_t *v
     if (read_number(n, row, &number, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    if (number != rint(number) || fabs(number) > 0x1p53) {
-        return node_error(n, err, "%s is not a whole number of at most 2^53", n->text);
+    if (number != rint(number) || fabs(number) >= 0x1p53) {
+        return node_error(n, err, "%s is not a whole number below 2^53", n->text);
     }
     *value = (int64_t)number;
     return FADE_OK;
@@ -70,7 +81,11 @@ static fade_status read_choice(const node *n, const char *const *choices, int32_
         suggestion_offer(&near, choices[i]);
         snprintf(all + strlen(all), sizeof all - strlen(all), "%s%s", i ? ", " : "", choices[i]);
     }
-    return node_error(n, err, "'%s' is not one of %s; did you mean '%s'?", n->text, all, near.best);
+    if (n->kind != NODE_SCALAR) {
+        return node_error(n, err, "expected one of %s", all);
+    }
+    return node_error(n, err, "'%.80s' is not one of %s; did you mean '%s'?", n->text, all,
+                      near.best);
 }
 
 static fade_status read_bool(const node *n, bool *value, fade_error *err)
@@ -78,7 +93,9 @@ static fade_status read_bool(const node *n, bool *value, fade_error *err)
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
     int32_t index = 0;
     if (read_choice(n, words, &index, NULL) != FADE_OK) {
-        return node_error(n, err, "'%s' is neither true nor false", n->text);
+        return n->kind == NODE_SCALAR
+                   ? node_error(n, err, "'%.80s' is neither true nor false", n->text)
+                   : node_error(n, err, "expected true or false");
     }
     *value = index % 2;
     return FADE_OK;
@@ -100,6 +117,9 @@ static fade_status read_text(fade_arena *arena, const node *n, bool is_path, con
 {
     if (n->kind != NODE_SCALAR) {
         return node_error(n, err, "expected text; put it in quotes if it holds brackets or colons");
+    }
+    if (is_path && (!*n->text || strlen(n->text) >= PATH_MAX)) {
+        return node_error(n, err, "a path has 1 to %d bytes", PATH_MAX - 1);
     }
     *value = is_path ? bind_path(arena, n) : n->text;
     return *value ? FADE_OK : node_error(n, err, "no memory");
@@ -236,14 +256,21 @@ static fade_status check_key(const node *entry, const param_table *tables, size_
         }
         suggestion_offer(&near, *others);
     }
-    return node_error(entry, err, "unknown key; did you mean '%s'?", near.best);
+    const char *hint = strchr(entry->key, ':') ? " Put a space after the colon."
+                       : strchr(entry->key, '=')
+                           ? " Write key: value, and quote a value with commas."
+                       : strchr(entry->key, '.') ? " Dots join keys only in --set."
+                                                 : "";
+    return node_error(entry, err, "unknown key; did you mean '%s'?%s", near.best, hint);
 }
 
 fade_status bind_map(fade_arena *arena, const node *map, const param_table *tables, size_t n_tables,
                      const char *const *others, fade_error *err)
 {
     if (map->kind != NODE_MAP && map->kind != NODE_NULL) {
-        return node_error(map, err, "expected keys and values, as in {key: value}");
+        return map->kind == NODE_LIST
+                   ? node_error(map, err, "expected keys and values, not a list")
+                   : node_error(map, err, "expected 'key: value', not '%.60s'", map->text);
     }
     for (const node *entry = map->first; entry; entry = entry->next) {
         if (check_key(entry, tables, n_tables, others, err) != FADE_OK) {
@@ -254,7 +281,8 @@ fade_status bind_map(fade_arena *arena, const node *map, const param_table *tabl
         for (size_t i = 0; i < tables[t].count; i++) {
             const fade_param *row = param_row(&tables[t], i);
             const node *value = node_get(map, row->name);
-            if ((row->flags & FADE_PARAM_REQUIRED) && is_absent(value, row)) {
+            const bool empty = is_absent(value, row) || (value->kind == NODE_LIST && !value->count);
+            if ((row->flags & FADE_PARAM_REQUIRED) && empty) {
                 return node_error(map, err, "needs '%s': %s", row->name,
                                   row->help ? row->help : "");
             }

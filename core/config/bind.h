@@ -16,6 +16,7 @@ typedef struct {
     ((param_table){rows, FADE_COUNT(rows), sizeof(fade_param), target})
 
 const fade_param *param_row(const param_table *table, size_t index);
+bool param_table_has(const param_table *table, const char *name);
 
 /* Each key of `map` must be in one of the tables, or in `others` (NULL, or a list that ends with
  * NULL). Absent keys get their defaults, as all do when `map` is a NODE_NULL. */

@@ -31,6 +31,15 @@ static uint8_t *put(uint8_t *out, uint32_t code)
     return out;
 }
 
+/* Marks without width go. Codes that YAML would refuse, or take for the end of a line, mostly come
+ * from bytes of another code page that happen to be valid UTF-8. */
+static uint8_t *put_visible(uint8_t *out, uint32_t code)
+{
+    const bool unknown = (code >= 0x80 && code < 0xa0) || code >> 11 == 0x1b || code == 0x2028 ||
+                         code == 0x2029 || code == 0xfffe || code == 0xffff;
+    return code == 0xfeff || code == 0x200b ? out : put(out, unknown ? 0xfffd : code);
+}
+
 static uint8_t *from_utf16(uint8_t *out, const uint8_t *bytes, size_t size, size_t high)
 {
     for (size_t i = 0; i + 1 < size; i += 2) {
@@ -40,9 +49,7 @@ static uint8_t *from_utf16(uint8_t *out, const uint8_t *bytes, size_t size, size
             code = 0x10000 +
                    ((code & 0x3ff) << 10 | (bytes[i + high] & 3U) << 8 | bytes[i + 1 - high]);
         }
-        if (code != 0xfeff) {
-            out = put(out, code >> 11 == 0x1b ? 0xfffd : code);
-        }
+        out = put_visible(out, code);
     }
     return out;
 }
@@ -55,8 +62,12 @@ static uint8_t *from_bytes(uint8_t *out, const uint8_t *bytes, size_t size)
             /* Micro, degree and no-break space are the same in all Western code pages. */
             const bool known = bytes[i] == 0xb5 || bytes[i] == 0xb0 || bytes[i] == 0xa0;
             out = put(out, known ? bytes[i] : 0xfffd);
-        } else if (length != 3 || memcmp(bytes + i, "\xef\xbb\xbf", 3) != 0) {
-            out = mempcpy(out, bytes + i, length);
+        } else {
+            uint32_t code = length == 1 ? bytes[i] : bytes[i] & (0xffU >> (length + 1));
+            for (size_t k = 1; k < length; k++) {
+                code = code << 6 | (bytes[i + k] & 0x3fU);
+            }
+            out = put_visible(out, code);
         }
         i += length ? length : 1;
     }

@@ -1,4 +1,4 @@
 host_sources += files(
   'bind.c', 'encoding.c', 'parse.c', 'quantity.c', 'sections.c', 'settings.c', 'suggest.c',
-  'tree.c', 'waveforms.c',
+  'syntax.c', 'tree.c', 'waveforms.c',
 )

@@ -1,5 +1,6 @@
 /* libyaml's events to a tree, with the checks that libyaml leaves out. */
 #include "encoding.h"
+#include "syntax.h"
 #include "tree.h"
 
 #include <ctype.h>
@@ -7,9 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <yaml.h>
 
-enum { MAX_ANCHORS = 256, MAX_KEYS = 1024 };
+enum { MAX_ANCHORS = 256, MAX_KEYS = 256, MAX_KEY_BYTES = 128 };
 
 typedef struct {
     yaml_parser_t yaml;
@@ -17,7 +17,9 @@ typedef struct {
     fade_arena *arena;
     const origin *from;
     fade_error *err;
-    size_t n_nodes, n_anchors;
+    const char *text;
+    const char *key; /* the latest, for messages */
+    size_t n_nodes, n_anchors, text_bytes;
     struct {
         const char *name;
         const node *value;
@@ -42,19 +44,16 @@ static bool advance(parser *p)
     if (yaml_parser_parse(&p->yaml, &p->event)) {
         return true;
     }
-    const char *problem = p->yaml.problem ? p->yaml.problem : "no memory";
-    const char *hint = "";
-    size_t line = p->yaml.problem_mark.line + 1;
-    if (p->yaml.error == YAML_READER_ERROR) {
-        const unsigned char *text = p->yaml.input.string.start;
-        for (size_t i = 0; i < p->yaml.problem_offset; i++) {
-            line += text[i] == '\n';
-        }
-    } else if (strstr(problem, "cannot start any token") || strstr(problem, "tab character")) {
-        hint = "; indent with spaces, not tabs, and quote a value that starts with a symbol";
-    }
-    fail(p, (uint32_t)line, problem, hint);
+    fade_error why = {0};
+    const uint32_t line = syntax_explain(&p->yaml, p->text, &why);
+    fail(p, line, why.message, "");
     return false;
+}
+
+static bool count_value(parser *p, uint32_t line)
+{
+    return ++p->n_nodes <= TREE_MAX_NODES ||
+           fail(p, line, "more than the limit of 250000 values, aliases expanded", "");
 }
 
 static node *make(parser *p, node_kind kind, uint32_t line, size_t depth)
@@ -62,8 +61,8 @@ static node *make(parser *p, node_kind kind, uint32_t line, size_t depth)
     if (depth > TREE_MAX_DEPTH) {
         return fail(p, line, "nested deeper than the limit of 32", "");
     }
-    if (++p->n_nodes > TREE_MAX_NODES) {
-        return fail(p, line, "more than the limit of 250000 values, aliases expanded", "");
+    if (!count_value(p, line)) {
+        return NULL;
     }
     node *n = node_create(p->arena, kind, p->from, line);
     return n ? n : fail(p, line, "no memory", "");
@@ -74,6 +73,11 @@ static node *copy(parser *p, const node *from, size_t depth)
     node *n = make(p, from->kind, from->line, depth);
     if (!n) {
         return NULL;
+    }
+    /* The text is shared here, but whoever reads the tree may copy each use of it. */
+    p->text_bytes += strlen(from->text) + (from->key ? strlen(from->key) : 0);
+    if (p->text_bytes > TREE_MAX_BYTES) {
+        return fail(p, line_of(p), "aliases repeat more than the limit of 4 MiB of text", "");
     }
     n->key = from->key;
     n->text = from->text;
@@ -87,7 +91,7 @@ static node *copy(parser *p, const node *from, size_t depth)
     return n;
 }
 
-/* Trims ordinary and no-break spaces, which pasting from a document brings. */
+/* Trimmed, even when quoted. */
 static char *scalar_text(parser *p)
 {
     const char *raw = (const char *)p->event.data.scalar.value;
@@ -99,22 +103,13 @@ static char *scalar_text(parser *p)
         fail(p, line_of(p), "a character's code page is unknown; save the file as UTF-8: ", raw);
         return NULL;
     }
-    while (*raw == ' ' || strncmp(raw, "\xc2\xa0", 2) == 0) {
-        raw += *raw == ' ' ? 1 : 2;
-    }
-    char *text = fade_arena_text(p->arena, raw);
+    char *text = fade_arena_text(p->arena, raw + strspn(raw, " "));
     if (!text) {
         fail(p, line_of(p), "no memory", "");
         return NULL;
     }
-    for (size_t n = strlen(text); n > 0; text[n] = '\0') {
-        if (n >= 2 && strcmp(text + n - 2, "\xc2\xa0") == 0) {
-            n -= 2;
-        } else if (isspace((unsigned char)text[n - 1])) {
-            n--;
-        } else {
-            break;
-        }
+    for (size_t n = strlen(text); n > 0 && isspace((unsigned char)text[n - 1]); n--) {
+        text[n - 1] = '\0';
     }
     return text;
 }
@@ -135,13 +130,26 @@ static node *parse_scalar(parser *p, size_t depth)
     return n;
 }
 
+static node *cut_number(const parser *p, const comma_watch *commas, const char *remedy)
+{
+    const node place = {.from = p->from, .line = commas->line};
+    node_error(&place, p->err, "%s%s'%s' is ambiguous; write a decimal point, and %s",
+               p->key ? p->key : "", p->key ? ": " : "", commas->suspect, remedy);
+    return NULL;
+}
+
 static node *parse_list(parser *p, size_t depth)
 {
     node *list = make(p, NODE_LIST, line_of(p), depth);
+    comma_watch commas = {0};
     while (list && advance(p)) {
         if (p->event.type == YAML_SEQUENCE_END_EVENT) {
-            return list;
+            /* [1,5] is two numbers, as in JSON, but [0, 1,5] may be either two or three. */
+            return commas.suspect[0] && (commas.spaced || commas.padded)
+                       ? cut_number(p, &commas, "a space after each comma between numbers")
+                       : list;
         }
+        comma_watch_add(&commas, &p->event);
         node *item = parse_value(p, depth + 1);
         if (!item) {
             break;
@@ -160,7 +168,11 @@ static node *merge(parser *p, node *map, node *source)
     for (node *child = source->first, *next = NULL; child; child = next) {
         next = child->next;
         if (map->count >= MAX_KEYS) {
-            return fail(p, source->line, "more than the limit of 1024 keys in one map", "");
+            return fail(p, source->line, "more than the limit of 256 keys in one map", "");
+        }
+        /* Counted again, or merges within merges would cost time without limit. */
+        if (!count_value(p, source->line)) {
+            return NULL;
         }
         if (source->kind == NODE_LIST && !merge(p, map, child)) {
             return NULL;
@@ -172,14 +184,21 @@ static node *merge(parser *p, node *map, node *source)
     return map;
 }
 
-static node *parse_entry(parser *p, const node *map, size_t depth)
+static node *parse_entry(parser *p, const node *map, comma_watch *commas, size_t depth)
 {
     const uint32_t line = line_of(p);
+    comma_watch_add(commas, &p->event);
+    if (commas->suspect[0]) {
+        return cut_number(p, commas, "no thousands commas");
+    }
     if (p->event.type != YAML_SCALAR_EVENT) {
         return fail(p, line, "a key must be a plain name", "");
     }
     if (map->count >= MAX_KEYS) {
-        return fail(p, line, "more than the limit of 1024 keys in one map", "");
+        return fail(p, line, "more than the limit of 256 keys in one map", "");
+    }
+    if (p->event.data.scalar.length > MAX_KEY_BYTES) {
+        return fail(p, line, "a key is longer than the limit of 128 bytes", "");
     }
     char *key = scalar_text(p);
     for (char *c = key; c && *c; c++) {
@@ -191,7 +210,12 @@ static node *parse_entry(parser *p, const node *map, size_t depth)
         node_error(&place, p->err, "%s: repeated key, first given on line %u", key, earlier->line);
         return NULL;
     }
-    node *value = key && advance(p) ? parse_value(p, depth + 1) : NULL;
+    if (!key || !advance(p)) {
+        return NULL;
+    }
+    p->key = key;
+    comma_watch_add(commas, &p->event);
+    node *value = parse_value(p, depth + 1);
     if (value) {
         value->key = key;
         value->line = line;
@@ -202,11 +226,12 @@ static node *parse_entry(parser *p, const node *map, size_t depth)
 static node *parse_map(parser *p, size_t depth)
 {
     node *map = make(p, NODE_MAP, line_of(p), depth), *defaults = NULL;
+    comma_watch commas = {0};
     while (map && advance(p)) {
         if (p->event.type == YAML_MAPPING_END_EVENT) {
             return defaults ? merge(p, map, defaults) : map;
         }
-        node *entry = parse_entry(p, map, depth);
+        node *entry = parse_entry(p, map, &commas, depth);
         if (!entry) {
             break;
         }
@@ -232,11 +257,30 @@ static node *parse_alias(parser *p, size_t depth)
     return fail(p, line_of(p), "no finished value above has the anchor ", name);
 }
 
+/* A tag such as !include would be dropped in silence. */
+static const char *foreign_tag(const yaml_event_t *event)
+{
+    const char *tag =
+        (const char *)(event->type == YAML_SCALAR_EVENT           ? event->data.scalar.tag
+                       : event->type == YAML_SEQUENCE_START_EVENT ? event->data.sequence_start.tag
+                                                                  : event->data.mapping_start.tag);
+    static const char *const plain[] = {YAML_NULL_TAG,  YAML_BOOL_TAG, YAML_STR_TAG, YAML_INT_TAG,
+                                        YAML_FLOAT_TAG, YAML_SEQ_TAG,  YAML_MAP_TAG};
+    for (size_t i = 0; tag && i < FADE_COUNT(plain); i++) {
+        tag = strcmp(tag, plain[i]) == 0 ? NULL : tag;
+    }
+    return tag;
+}
+
 static node *parse_value(parser *p, size_t depth)
 {
     const yaml_event_type_t type = p->event.type;
     if (type == YAML_ALIAS_EVENT) {
         return parse_alias(p, depth);
+    }
+    if (foreign_tag(&p->event)) {
+        return fail(p, line_of(p), "tags are not read; write a plain value, or quote this one: ",
+                    foreign_tag(&p->event));
     }
     const yaml_char_t *anchor = type == YAML_SCALAR_EVENT ? p->event.data.scalar.anchor
                                 : type == YAML_SEQUENCE_START_EVENT
@@ -289,8 +333,12 @@ node *tree_parse(fade_arena *arena, const origin *from, const void *bytes, size_
         free(text);
         return fail(&p, 1, "no memory", "");
     }
+    length = syntax_plain_spaces(text, length);
+    p.text = text;
     yaml_parser_set_input_string(&p.yaml, (const unsigned char *)text, length);
-    node *root = parse_stream(&p);
+    const uint32_t directive = syntax_tag_directive(text, length);
+    node *root =
+        directive ? fail(&p, directive, "tags are not read; remove %TAG", "") : parse_stream(&p);
     yaml_event_delete(&p.event);
     yaml_parser_delete(&p.yaml);
     free(text);

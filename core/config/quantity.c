@@ -36,18 +36,22 @@ static bool simplify(const char *text, char *plain)
     return true;
 }
 
-/* Cuts the unit off the end of `suffix`, leaving the prefix. */
-static void cut_unit(char *suffix, const char *unit)
+/* Cuts the unit off the end of `suffix`, leaving the prefix; false if it is not there. */
+static bool cut_unit(char *suffix, const char *unit)
 {
-    const bool rate = strcmp(unit, "Hz") == 0;
-    const char *const spellings[] = {unit, rate ? "S/s" : unit, rate ? "sps" : unit};
-    for (size_t i = 0; i < FADE_COUNT(spellings); i++) {
-        const size_t length = strlen(suffix), cut = strlen(spellings[i]);
-        if (length >= cut && strcasecmp(suffix + length - cut, spellings[i]) == 0) {
+    static const struct {
+        const char *unit, *spelling;
+    } others[] = {{"Hz", "S/s"}, {"Hz", "sps"}, {"s", "sec"}, {"deg", "degrees"}};
+    for (size_t i = 0; i <= FADE_COUNT(others); i++) {
+        const char *spelling = i ? others[i - 1].spelling : unit;
+        const size_t length = strlen(suffix), cut = strlen(spelling);
+        if ((i == 0 || strcmp(others[i - 1].unit, unit) == 0) && length >= cut &&
+            strcasecmp(suffix + length - cut, spelling) == 0) {
             suffix[length - cut] = '\0';
-            return;
+            return true;
         }
     }
+    return false;
 }
 
 static fade_status read_prefix(const char *prefix, const char *unit, const char *text,
@@ -60,7 +64,8 @@ static fade_status read_prefix(const char *prefix, const char *unit, const char 
         return fade_error_set(err, FADE_ERR_RANGE, "'%s': use kB, MB or GB", text);
     }
     const char *letter = *prefix ? strchr(letters, tolower((unsigned char)*prefix)) : letters;
-    if (!letter || strlen(prefix) > 1) {
+    const bool scales = strcmp(unit, "dB") != 0 && strcmp(unit, "deg") != 0;
+    if (!letter || strlen(prefix) > scales) {
         return fade_error_set(err, FADE_ERR_RANGE, "'%s' is not a number%s%s", text,
                               *unit ? " in " : "", unit);
     }
@@ -86,11 +91,14 @@ fade_status quantity_parse(const char *text, const char *unit, double *value, fa
                               "'%s' is ambiguous; write a decimal point, and no thousands commas",
                               text);
     }
-    const bool fraction = *end == '/';
+    const bool fraction = end[0] == '/' && isdigit((unsigned char)end[1]);
     number = fraction ? number / strtod(end + 1, &end) : number;
     char *suffix = end + strspn(end, " ");
     int exponent = 0;
-    cut_unit(suffix, unit);
+    if (!cut_unit(suffix, unit) && strcmp(unit, "s") == 0 && strcasecmp(suffix, "m") == 0) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "'%s' is ambiguous; write ms, or give minutes as seconds", text);
+    }
     if (read_prefix(suffix, unit, text, &exponent, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }

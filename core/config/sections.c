@@ -3,6 +3,7 @@
 #include "settings.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define DEFAULT_ENDPOINT "tcp://127.0.0.1:5555"
@@ -129,7 +130,8 @@ static fade_status check_array(array_settings *a, const node *map, fade_error *e
         return node_error(map, err, "needs '%s'",
                           a->geometry == GEOMETRY_ULA ? "spacing_m" : "radius_m");
     }
-    if (a->positions_m.count > FADE_MAX_CHANNELS) {
+    if (a->positions_m.count > FADE_MAX_CHANNELS ||
+        a->phase_offsets_deg.count > FADE_MAX_CHANNELS) {
         return node_error(map, err, "more than the limit of %d antennas", FADE_MAX_CHANNELS);
     }
     a->geometry = line ? GEOMETRY_ULA : circle ? GEOMETRY_UCA : FADE_ABSENT;
@@ -152,8 +154,9 @@ static fade_status check_input(input_settings *in, const node *map, fade_error *
     static const char *const carried[] = {"sample_rate_hz", "carrier_hz", "channels",
                                           "sample_type"};
     for (size_t i = 0; i < FADE_COUNT(carried) && in->protocol == PROTOCOL_FADESCOPE; i++) {
-        if (node_get(map, carried[i])) {
-            return node_error(node_get(map, carried[i]), err,
+        const node *given = node_get(map, carried[i]);
+        if (given && given->kind != NODE_NULL) {
+            return node_error(given, err,
                               "the fadescope protocol carries this itself; set it on the source, "
                               "or choose the protocol gnuradio or srsran");
         }
@@ -176,6 +179,34 @@ static fade_status check_capture(const capture_settings *c, const node *map, fad
     if (c->allowed_clients.given && !c->secret_key_file) {
         return node_error(map, err,
                           "allowed_clients needs 'secret_key_file'; make one with keygen");
+    }
+    return FADE_OK;
+}
+
+static bool is_endpoint(const char *text)
+{
+    if (strncmp(text, "tcp://", 6) != 0) {
+        const char *name = strstr(text, "://");
+        return (strncmp(text, "ipc://", 6) == 0 || strncmp(text, "inproc://", 9) == 0) && name[3];
+    }
+    const char *port = strrchr(text, ':') + 1;
+    const size_t digits = strspn(port, "0123456789");
+    /* libzmq would take 70000 for port 4464. */
+    return port > text + 7 && !strchr(text, ' ') &&
+           (strcmp(port, "*") == 0 || (digits && !port[digits] && strtod(port, NULL) <= 65535));
+}
+
+static fade_status check_endpoints(const node *map, const char *key, fade_error *err)
+{
+    const node *given = node_get(map, key);
+    const bool list = given && given->kind == NODE_LIST;
+    for (const node *n = list ? given->first : given; n; n = list ? n->next : NULL) {
+        if (n->kind == NODE_SCALAR && !is_endpoint(n->text)) {
+            return node_error(n, err,
+                              "cannot use '%.80s'; an endpoint looks like " DEFAULT_ENDPOINT
+                              " or ipc:///tmp/iq",
+                              n->text);
+        }
     }
     return FADE_OK;
 }
@@ -217,7 +248,9 @@ fade_status bind_sections(settings *s, fade_error *err)
         bind_map(arena, metrics, &PARAM_TABLE(metrics_rows, &s->metrics), 1, NULL, err) ||
         bind_map(arena, output, &PARAM_TABLE(output_rows, &s->output), 1, NULL, err) ||
         check_capture(&s->capture, capture, err) || check_input(&s->input, input, err) ||
-        check_array(&s->array, array, err)) {
+        check_array(&s->array, array, err) || check_endpoints(capture, "bind", err) ||
+        check_endpoints(capture, "control_bind", err) || check_endpoints(input, "connect", err) ||
+        check_endpoints(input, "control", err) || check_endpoints(output, "publish", err)) {
         return FADE_ERR_RANGE;
     }
     resolve_keys(s, capture, input);

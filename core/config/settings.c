@@ -19,19 +19,38 @@ static const fade_param top_rows[] = {
 
 #define SECTION plugin_entry
 static const fade_param stage_rows[] = {
-    {FIELD(name, FADE_PARAM_TEXT)},
-    {FIELD(every, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 1e6},
-    {FIELD(enabled, FADE_PARAM_BOOL), .default_value.boolean = true},
-    {FIELD(channel, FADE_PARAM_TEXT)}, /* last, since only detectors have it */
+    {FIELD(name, FADE_PARAM_TEXT), .help = "In the results; the plugin's own if absent"},
+    {FIELD(every, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 1e6,
+     .help = "Run on every Nth frame"},
+    {FIELD(enabled, FADE_PARAM_BOOL), .default_value.boolean = true,
+     .help = "false: loaded, but off until switched on"},
+    /* Last, since only detectors have it. */
+    {FIELD(channel, FADE_PARAM_TEXT),
+     .help = "Detectors: the estimator to use; the first that serves if absent"},
 };
 #undef SECTION
 
 /* What runs when the configuration names no estimator, by waveform type. */
-static const char *const default_estimators[] = {[FADE_WAVEFORM_LTE] = "estimators=[sparse]",
-                                                 [FADE_WAVEFORM_OFDM] = "estimators=[sparse]",
-                                                 [FADE_WAVEFORM_DSSS] = "estimators=[sparse]",
-                                                 [FADE_WAVEFORM_CSI] = "estimators=[sparse]",
-                                                 [FADE_WAVEFORM_BLIND] = "estimators=[music]"};
+static const char *const default_estimators[] = {[FADE_WAVEFORM_LTE] = "sparse",
+                                                 [FADE_WAVEFORM_OFDM] = "sparse",
+                                                 [FADE_WAVEFORM_DSSS] = "sparse",
+                                                 [FADE_WAVEFORM_CSI] = "sparse",
+                                                 [FADE_WAVEFORM_BLIND] = "music"};
+
+void visit_keys(section_visitor *visit, void *user)
+{
+    static const fade_param plugin_row[] = {
+        {.name = "plugin",
+         .type = FADE_PARAM_TEXT,
+         REQUIRED,
+         .help = "A name or a file; `fadescope plugins NAME` lists its own keys"}};
+    visit(user, "top level", &PARAM_TABLE(top_rows, NULL));
+    visit_sections(visit, user);
+    visit_waveforms(visit, user);
+    visit(user, "capture.source, and each of estimators and detectors",
+          &PARAM_TABLE(plugin_row, NULL));
+    visit(user, "each of estimators and detectors", &PARAM_TABLE(stage_rows, NULL));
+}
 
 node *settings_section(settings *s, const char *name)
 {
@@ -50,11 +69,9 @@ static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind k
                                bool private_copy, plugin_entry *entry, fade_error *err)
 {
     fade_error why = {0};
-    const size_t length = strlen(name->text);
-    const bool is_file =
-        strchr(name->text, '/') || (length > 3 && strcmp(name->text + length - 3, ".so") == 0);
-    const char *path = is_file ? bind_path(&s->arena, name)
-                               : search_path_find(&s->search, &s->arena, name->text, &why);
+    const char *path = module_is_file_name(name->text)
+                           ? bind_path(&s->arena, name)
+                           : search_path_find(&s->search, &s->arena, name->text, &why);
     entry->module = path ? module_open(path, private_copy, &why) : NULL;
     if (!entry->module) {
         return node_error(name, err, "%s", why.message);
@@ -79,7 +96,9 @@ static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, boo
                 return node_error(key, err, "unknown key; did you mean 'plugin'?");
             }
         }
-        return node_error(map, err, "needs 'plugin': a name from `fadescope plugins`, or a file");
+        return node_error(
+            map, err,
+            "needs 'plugin', as in {plugin: NAME}: a name from `fadescope plugins`, or a file");
     }
     if (open_plugin(s, name, kind, private_copy, entry, err) != FADE_OK) {
         return FADE_ERR_RANGE;
@@ -94,6 +113,13 @@ static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, boo
         kind == FADE_SOURCE ? 0 : FADE_COUNT(stage_rows) - (kind == FADE_ESTIMATOR);
     const param_table tables[] = {{p->params, p->n_params, p->param_size, entry->config},
                                   {stage_rows, n_shared, sizeof *stage_rows, entry}};
+    for (size_t i = 0; i <= n_shared; i++) {
+        const char *key = i < n_shared ? stage_rows[i].name : others[0];
+        if (param_table_has(&tables[0], key)) {
+            return node_error(name, err, "its parameter '%s' is a key of the host's; rename it",
+                              key);
+        }
+    }
     const fade_status status = bind_map(&s->arena, map, tables, 2, others, err);
     entry->name = entry->name ? entry->name : p->name;
     return status;
@@ -141,9 +167,6 @@ static fade_status load_stages(settings *s, const char *key, fade_plugin_kind ki
                                bool private_copy, fade_error *err)
 {
     node *list = node_get(s->root, key);
-    if (list && list->kind != NODE_LIST && list->kind != NODE_NULL) {
-        return node_error(list, err, "expected a list, each item starting with '- plugin:'");
-    }
     for (node *item = list ? list->first : NULL; item; item = item->next) {
         if (s->n_stages == MAX_STAGES) {
             return node_error(item, err, "more than the limit of %d plugins", MAX_STAGES);
@@ -166,12 +189,13 @@ static fade_status load_stages(settings *s, const char *key, fade_plugin_kind ki
     return FADE_OK;
 }
 
-/* Keys inside `estimators` come late, so that they can reach the default list. */
+/* Keys inside the lists come late, so that they can reach a default or a lone entry. */
 static fade_status apply_sets(settings *s, const settings_request *request, bool late,
                               fade_error *err)
 {
     for (size_t i = 0; i < request->n_sets; i++) {
-        const bool inside = strncasecmp(request->sets[i], "estimators.", 11) == 0;
+        const bool inside = strncasecmp(request->sets[i], "estimators.", 11) == 0 ||
+                            strncasecmp(request->sets[i], "detectors.", 10) == 0;
         if (inside == late && tree_set(&s->arena, s->root, request->sets[i], err) != FADE_OK) {
             return FADE_ERR_RANGE;
         }
@@ -182,10 +206,18 @@ static fade_status apply_sets(settings *s, const settings_request *request, bool
 static fade_status load_plugins(settings *s, const settings_request *request, fade_error *err)
 {
     const bool private_copy = request->flags & LOAD_PRIVATE;
-    const node *listed = node_get(s->root, "estimators");
-    if (((!listed || listed->kind == NODE_NULL) &&
-         tree_set(&s->arena, s->root, default_estimators[s->waveform.type], err)) ||
-        apply_sets(s, request, true, err)) {
+    node *estimators = settings_section(s, "estimators");
+    node *detectors = settings_section(s, "detectors");
+    if (estimators && estimators->kind == NODE_NULL) {
+        estimators->kind = NODE_SCALAR;
+        estimators->text = default_estimators[s->waveform.type];
+    }
+    if (!estimators || !detectors || !node_enlist(&s->arena, estimators) ||
+        !node_enlist(&s->arena, detectors)) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the configuration");
+    }
+    detectors->kind = NODE_LIST;
+    if (apply_sets(s, request, true, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
     node *source = node_get(node_get(s->root, "capture"), "source");
@@ -197,6 +229,37 @@ static fade_status load_plugins(settings *s, const settings_request *request, fa
         (load_stages(s, "estimators", FADE_ESTIMATOR, private_copy, err) ||
          load_stages(s, "detectors", FADE_DETECTOR, private_copy, err))) {
         return FADE_ERR_RANGE;
+    }
+    return FADE_OK;
+}
+
+typedef struct {
+    const char *key;
+    char section[32];
+} key_search;
+
+static void find_home(void *user, const char *title, const param_table *table)
+{
+    key_search *search = user;
+    if (!search->section[0] && param_table_has(table, search->key)) {
+        snprintf(search->section, sizeof search->section, "%.*s", (int)strcspn(title, ":"), title);
+    }
+}
+
+/* A key that has lost its indentation is spelled right, so the nearest name would mislead. */
+static fade_status check_strays(const node *root, fade_error *err)
+{
+    for (const node *n = root->kind == NODE_MAP ? root->first : NULL; n; n = n->next) {
+        key_search search = {.key = n->key};
+        if (strcmp(n->key, "source") == 0) {
+            snprintf(search.section, sizeof search.section, "capture");
+        }
+        visit_sections(find_home, &search);
+        visit_waveforms(find_home, &search);
+        if (search.section[0]) {
+            return node_error(n, err, "unknown key here; did you mean '%s.%s'?", search.section,
+                              n->key);
+        }
     }
     return FADE_OK;
 }
@@ -215,13 +278,18 @@ static fade_status fill(settings *s, const settings_request *request, fade_error
     }
     s->root->kind = s->root->kind == NODE_NULL ? NODE_MAP : s->root->kind;
     top_level top = {0};
-    if (apply_sets(s, request, false, err) ||
+    if (apply_sets(s, request, false, err) || check_strays(s->root, err) ||
         bind_map(&s->arena, s->root, &PARAM_TABLE(top_rows, &top), 1, sections, err) ||
         bind_sections(s, err)) {
         return FADE_ERR_RANGE;
     }
     s->threads = top.threads;
-    search_path_init(&s->search, &s->arena, &top.plugin_path);
+    if (!search_path_init(&s->search, &s->arena, &top.plugin_path)) {
+        const node *given = node_get(s->root, "plugin_path");
+        return node_error(given ? given : s->root, err,
+                          "with FADESCOPE_PLUGIN_PATH, more than the limit of %d plugin folders",
+                          SEARCH_MAX_FOLDERS);
+    }
     node *waveform = settings_section(s, "waveform");
     if (!waveform || !node_expand(&s->arena, waveform, "type") || s->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the configuration");

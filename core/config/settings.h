@@ -123,6 +123,7 @@ fade_status bind_sections(settings *s, fade_error *err);
 fade_status bind_waveform(settings *s, const node *map, fade_error *err);
 /* Calls `visit` with each section's title and table, for help. */
 typedef void section_visitor(void *user, const char *title, const param_table *table);
+void visit_keys(section_visitor *visit, void *user); /* all that follow, and the rest */
 void visit_sections(section_visitor *visit, void *user);
 void visit_waveforms(section_visitor *visit, void *user);
 /* The named child of the root, made empty when absent. */

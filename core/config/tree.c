@@ -1,5 +1,7 @@
 #include "tree.h"
+#include "bind.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,6 +48,26 @@ bool node_expand(fade_arena *arena, node *n, const char *key)
         node_append(n, inner);
     }
     return inner != NULL;
+}
+
+bool node_enlist(fade_arena *arena, node *n)
+{
+    if (n->kind == NODE_NULL || n->kind == NODE_LIST) {
+        return true;
+    }
+    node *item = node_create(arena, n->kind, n->from, n->line);
+    if (item) {
+        item->text = n->text;
+        for (node *child = n->first, *next = NULL; child; child = next) {
+            next = child->next;
+            node_append(item, child);
+        }
+        n->kind = NODE_LIST;
+        n->first = n->last = NULL;
+        n->count = 0;
+        node_append(n, item);
+    }
+    return item != NULL;
 }
 
 static void write_scalar(const char *text, FILE *out)
@@ -113,8 +135,9 @@ fade_status node_error(const node *n, fade_error *err, const char *format, ...)
     return FADE_ERR_RANGE;
 }
 
-static node *list_item(const node *list, const char *name)
+static node *list_item(const node *list, suggestion *near)
 {
+    const char *name = near->typed;
     char *end = NULL;
     unsigned long index = strtoul(name, &end, 10);
     const bool numbered = end != name && *end == '\0';
@@ -123,6 +146,9 @@ static node *list_item(const node *list, const char *name)
         label = label ? label : node_get(item, "plugin");
         if (numbered ? index-- == 0 : strcasecmp(label ? label->text : item->text, name) == 0) {
             return item;
+        }
+        if (!numbered && (label || item->kind == NODE_SCALAR)) {
+            suggestion_offer(near, label ? label->text : item->text);
         }
     }
     return NULL;
@@ -139,7 +165,8 @@ static node *descend(fade_arena *arena, node *at, const char *key, const origin 
         node_expand(arena, at, "type");
     }
     at->kind = at->kind == NODE_NULL ? NODE_MAP : at->kind;
-    node *child = at->kind == NODE_LIST ? list_item(at, key) : node_get(at, key);
+    suggestion near = {.typed = key};
+    node *child = at->kind == NODE_LIST ? list_item(at, &near) : node_get(at, key);
     if (!child && at->kind == NODE_MAP) {
         child = node_create(arena, NODE_NULL, from, 0);
         if (child) {
@@ -147,10 +174,28 @@ static node *descend(fade_arena *arena, node *at, const char *key, const origin 
             node_append(at, child);
         }
     }
-    if (!child) {
-        node_error(at, err, "--set names '%s', which is not in it", key);
+    if (!child && near.best[0]) {
+        node_error(at, err, "--set names '%s', which is not in it; did you mean '%s'?", key,
+                   near.best);
+    } else if (!child && at->kind == NODE_LIST) {
+        node_error(at, err, "--set names '%s', but the list has %zu items, counted from 0", key,
+                   at->count);
+    } else if (!child) {
+        node_error(at, err, "--set names '%s', but this is a value and has no keys", key);
     }
     return child;
+}
+
+static char *plain_key(char *key)
+{
+    key += strspn(key, " ");
+    for (size_t n = strlen(key); n > 0 && key[n - 1] == ' '; n--) {
+        key[n - 1] = '\0';
+    }
+    for (char *c = key; *c; c++) {
+        *c = (char)tolower((unsigned char)*c);
+    }
+    return key;
 }
 
 fade_status tree_set(fade_arena *arena, node *root, const char *assignment, fade_error *err)
@@ -162,14 +207,20 @@ fade_status tree_set(fade_arena *arena, node *root, const char *assignment, fade
         return fade_error_set(err, FADE_ERR_RANGE, "--set %s: write it as KEY=VALUE", assignment);
     }
     *text++ = '\0';
-    const node *value = tree_parse(arena, &command_line, text, strlen(text), err);
+    /* Alone, a dash means standard input and not a list. */
+    const char *yaml = strcmp(text, "-") == 0 ? "'-'" : text;
+    const node *value = tree_parse(arena, &command_line, yaml, strlen(yaml), err);
+    if (!value && err) {
+        fade_error_set(err, FADE_ERR_RANGE, "--set: %.120s%s", keys,
+                       err->message + strlen(command_line.name));
+    }
     node *at = value ? root : NULL;
     size_t depth = 0;
     for (char *key = strsep(&keys, "."); at && key; key = strsep(&keys, ".")) {
         if (++depth > TREE_MAX_DEPTH) {
             return fade_error_set(err, FADE_ERR_RANGE, "--set: over %d keys deep", TREE_MAX_DEPTH);
         }
-        at = descend(arena, at, key, &command_line, err);
+        at = descend(arena, at, plain_key(key), &command_line, err);
     }
     if (!at) {
         return FADE_ERR_RANGE;

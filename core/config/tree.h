@@ -38,6 +38,8 @@ void node_append(node *parent, node *child);
 node *node_get(const node *map, const char *key);
 /* Turns the scalar X into the map {key: X}, and leaves anything else alone. */
 bool node_expand(fade_arena *arena, node *n, const char *key);
+/* Turns a scalar or a map into a list of that one item. */
+bool node_enlist(fade_arena *arena, node *n);
 /* The order of a map's keys does not matter. */
 bool node_equal(const node *a, const node *b);
 /* As one line of YAML. */

@@ -121,10 +121,32 @@ void visit_waveforms(section_visitor *visit, void *user)
     }
 }
 
+/* A key of another type is spelled right, so the nearest name would mislead. */
+static fade_status check_type(int32_t type, const node *map, fade_error *err)
+{
+    const char *const *types = type_rows[0].choices;
+    for (const node *n = map->kind == NODE_MAP ? map->first : NULL; n; n = n->next) {
+        const bool of_links = param_table_has(&PARAM_TABLE(link_rows, NULL), n->key);
+        int32_t owner = FADE_ABSENT;
+        for (int32_t t = 0; types[t]; t++) {
+            const param_table table = table_of(t, NULL);
+            const bool has =
+                param_table_has(&table, n->key) || (of_links && t <= FADE_WAVEFORM_DSSS);
+            owner = has && (owner == FADE_ABSENT || t == type) ? t : owner;
+        }
+        if (owner != FADE_ABSENT && owner != type) {
+            return node_error(n, err, "unknown key for the type %s; did you mean 'type: %s'?",
+                              types[type], types[owner]);
+        }
+    }
+    return FADE_OK;
+}
+
 fade_status bind_waveform(settings *s, const node *map, fade_error *err)
 {
     waveform_settings *w = &s->waveform;
-    if (bind_value(&s->arena, node_get(map, "type"), type_rows, sizeof *type_rows, w, err)) {
+    if (bind_value(&s->arena, node_get(map, "type"), type_rows, sizeof *type_rows, w, err) ||
+        check_type(w->type, map, err)) {
         return FADE_ERR_RANGE;
     }
     w->payload = FADE_ABSENT;

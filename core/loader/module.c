@@ -22,6 +22,12 @@ const char *module_kind_name(fade_plugin_kind kind)
     return kind == FADE_ESTIMATOR ? "estimator" : kind == FADE_DETECTOR ? "detector" : "source";
 }
 
+bool module_is_file_name(const char *name)
+{
+    const size_t length = strlen(name);
+    return strchr(name, '/') || (length > 3 && strcmp(name + length - 3, ".so") == 0);
+}
+
 static size_t field_size(fade_param_type type)
 {
     switch (type) {
@@ -47,17 +53,19 @@ static const char *row_fault(const fade_param *row, size_t struct_size)
     if (row->type < FADE_PARAM_BOOL || row->type > FADE_PARAM_TABLE) {
         return "has a type that this host does not know";
     }
-    if (row->offset + field_size(row->type) > struct_size) {
+    if (row->offset > struct_size || field_size(row->type) > struct_size - row->offset) {
         return "lies outside its struct; set config_size, and use the field type of param.h";
     }
     int64_t n_choices = 0;
     while (row->choices && row->choices[n_choices]) {
         n_choices++;
     }
-    if (row->type == FADE_PARAM_CHOICE && row->default_value.integer >= n_choices) {
+    if (row->type == FADE_PARAM_CHOICE &&
+        (n_choices == 0 || row->default_value.integer >= n_choices ||
+         (row->default_value.integer < 0 && !(row->flags & FADE_PARAM_OPTIONAL)))) {
         return "has a default that is not among its choices";
     }
-    return NULL;
+    return row->min > row->max ? "has its min above its max; set both, or neither" : NULL;
 }
 
 static fade_status check_rows(const param_table *table, size_t struct_size, uint32_t depth,
@@ -70,6 +78,10 @@ static fade_status check_rows(const param_table *table, size_t struct_size, uint
     for (size_t i = 0; i < table->count; i++) {
         const fade_param *row = param_row(table, i);
         const char *fault = row->name ? row_fault(row, struct_size) : "has no name";
+        if (!fault &&
+            param_table_has(&(param_table){table->rows, i, table->stride, NULL}, row->name)) {
+            fault = "is declared twice";
+        }
         if (fault) {
             return fade_error_set(err, FADE_ERR_RANGE, "parameter %s %s",
                                   row->name ? row->name : "", fault);
@@ -149,6 +161,12 @@ static fade_status load(module *m, bool private_copy, fade_error *err)
         return fade_error_set(err, FADE_ERR_RANGE, "%s; build it, or correct the file name",
                               strerror(errno));
     }
+    struct stat info;
+    if (fstat(fd, &info) != 0 || !S_ISREG(info.st_mode)) {
+        close(fd);
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "it is not a file; name a .so, or put a folder in plugin_path");
+    }
     m->copy_fd = private_copy ? copy_to_memory(fd, m->path) : -1;
     const int copy_errno = errno;
     const bool whole = is_whole(m->copy_fd >= 0 ? m->copy_fd : fd);
@@ -168,8 +186,14 @@ static fade_status load(module *m, bool private_copy, fade_error *err)
     }
     m->handle = dlopen(name, RTLD_NOW | RTLD_LOCAL);
     if (!m->handle) {
-        return fade_error_set(err, FADE_ERR_RANGE, "%s; link it with every library that it uses",
-                              dlerror());
+        /* The reason starts with the name that was opened, which for a copy means nothing. */
+        const char *reason = dlerror();
+        const size_t length = strlen(name);
+        const bool named = strncmp(reason, name, length) == 0 && reason[length] == ':';
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "%s; rebuild it for this machine and this fadescope, linked with "
+                              "every library that it uses",
+                              named ? reason + length + 2 : reason);
     }
     return read_descriptor(m, err);
 }

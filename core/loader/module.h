@@ -7,12 +7,13 @@
 enum { SEARCH_MAX_FOLDERS = 64 };
 
 typedef struct {
-    const char *folders[SEARCH_MAX_FOLDERS];
+    const char *folders[SEARCH_MAX_FOLDERS + 1]; /* and the install folder */
     size_t count;
 } search_path;
 
-/* `configured` (paths, or NULL), then FADESCOPE_PLUGIN_PATH, then the install folder. */
-void search_path_init(search_path *search, fade_arena *arena, const fade_list *configured);
+/* `configured` (paths, or NULL), then FADESCOPE_PLUGIN_PATH, then the install folder. False when
+ * there are too many. */
+bool search_path_init(search_path *search, fade_arena *arena, const fade_list *configured);
 /* Calls `visit` with each plugin's name and file, in search order. */
 void search_path_visit(const search_path *search,
                        void (*visit)(void *user, const char *name, const char *path), void *user);
@@ -34,6 +35,8 @@ typedef struct {
 /* With `private_copy` the file may be rebuilt while it is loaded, and loaded again beside it. */
 module *module_open(const char *path, bool private_copy, fade_error *err);
 void module_close(module *m); /* accepts NULL */
+/* Whether a plugin is given by its file, and not by a name to search for. */
+bool module_is_file_name(const char *name);
 const char *module_kind_name(fade_plugin_kind kind);
 
 #endif

@@ -10,11 +10,27 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static void add_folder(search_path *search, const char *folder)
+static bool same_folder(const char *a, const char *b)
 {
-    if (folder && *folder && search->count < SEARCH_MAX_FOLDERS) {
-        search->folders[search->count++] = folder;
+    struct stat x, y;
+    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+}
+
+static bool add_folder(search_path *search, const char *folder, size_t limit)
+{
+    if (!folder || !*folder) {
+        return true;
     }
+    for (size_t i = 0; i < search->count; i++) {
+        if (same_folder(search->folders[i], folder)) {
+            return true;
+        }
+    }
+    if (search->count == limit) {
+        return false;
+    }
+    search->folders[search->count++] = folder;
+    return true;
 }
 
 /* Relative to the library, so that any prefix works, and the build tree too. */
@@ -36,17 +52,18 @@ static const char *install_folder(fade_arena *arena)
     return fade_arena_text(arena, path);
 }
 
-void search_path_init(search_path *search, fade_arena *arena, const fade_list *configured)
+bool search_path_init(search_path *search, fade_arena *arena, const fade_list *configured)
 {
     search->count = 0;
-    for (size_t i = 0; configured && i < configured->count; i++) {
-        add_folder(search, ((const char *const *)configured->items)[i]);
+    bool fits = !configured || configured->count <= SEARCH_MAX_FOLDERS;
+    for (size_t i = 0; fits && configured && i < configured->count; i++) {
+        fits = add_folder(search, ((const char *const *)configured->items)[i], SEARCH_MAX_FOLDERS);
     }
     const char *variable = getenv("FADESCOPE_PLUGIN_PATH");
-    for (char *rest = variable ? fade_arena_text(arena, variable) : NULL; rest;) {
-        add_folder(search, strsep(&rest, ":"));
+    for (char *rest = variable ? fade_arena_text(arena, variable) : NULL; fits && rest;) {
+        fits = add_folder(search, strsep(&rest, ":"), SEARCH_MAX_FOLDERS);
     }
-    add_folder(search, install_folder(arena));
+    return fits && add_folder(search, install_folder(arena), SEARCH_MAX_FOLDERS + 1);
 }
 
 static int is_shared_object(const struct dirent *entry)
@@ -95,14 +112,15 @@ const char *search_path_find(const search_path *search, fade_arena *arena, const
     if (!l.found) {
         char folders[200] = "", hint[96] = "";
         for (size_t f = 0; f < search->count; f++) {
-            snprintf(folders + strlen(folders), sizeof folders - strlen(folders), "%s%s",
-                     f ? ", " : "", search->folders[f]);
+            snprintf(folders + strlen(folders), sizeof folders - strlen(folders), "%s%s%s",
+                     f ? ", " : "", search->folders[f],
+                     access(search->folders[f], R_OK) == 0 ? "" : " (missing)");
         }
         if (l.near.best[0]) {
             snprintf(hint, sizeof hint, " did you mean '%s'?", l.near.best);
         }
         fade_error_set(err, FADE_ERR_RANGE,
-                       "no plugin '%s';%s If it is yours, add its folder to plugin_path or "
+                       "no plugin '%.64s';%s If it is yours, add its folder to plugin_path or "
                        "FADESCOPE_PLUGIN_PATH, or give its file name. Searched: %s",
                        name, hint, folders);
     }

@@ -1,0 +1,1 @@
+suites += {'config': files('config.c'), 'npy': files('npy.c')}
