@@ -124,6 +124,34 @@ static bool is_one_path(const delay_histogram *h, double variance_s2)
     return h->axis.is_profile ? cells < 0.04 : share < 0.1 || (share < 0.5 && cells < 0.06);
 }
 
+/* Where a profile's peak lies, in bins: a parabola through the amplitudes' logarithms. */
+static double peak_place(const delay_histogram *h, const delay_bin *bins, uint32_t i)
+{
+    const double left = log(local_power(h, bins, (int64_t)i - 1, NULL) / bins[i].power);
+    const double right = log(local_power(h, bins, (int64_t)i + 1, NULL) / bins[i].power);
+    return i +
+           (isfinite(left + right) && left + right < 0 ? (left - right) / (2 * (left + right)) : 0);
+}
+
+/* Paths that merge in a profile have no peaks of their own. The two points that have the profile's
+ * first three moments always lie within the paths, so these reach at least that far. */
+static void include_merged(const delay_histogram *h, const delay_bin *bins, double power,
+                           delay_stats *d)
+{
+    double skew = 0, low_s = NAN, high_s = NAN;
+    for (uint32_t i = h->low; i < h->high; i++) {
+        if (h->kept[i]) {
+            high_s = h->axis.first_s + i * h->axis.step_s;
+            low_s = fmin(low_s, high_s);
+            const double z = (high_s - d->mean_s) / d->rms_s;
+            skew += bins[i].power / power * z * z * z;
+        }
+    }
+    const double half = sqrt(1 + skew * skew / 4);
+    d->min_s = fmin(d->min_s, fmax(low_s, d->mean_s + d->rms_s * (skew / 2 - half)));
+    d->max_s = fmax(d->max_s, fmin(high_s, d->mean_s + d->rms_s * (skew / 2 + half)));
+}
+
 static delay_stats group_stats(delay_histogram *h, size_t group, double links, double threshold_db,
                                double *total)
 {
@@ -139,6 +167,7 @@ static delay_stats group_stats(delay_histogram *h, size_t group, double links, d
             second += bins[i].power * at * at + 2 * bins[i].first * at + bins[i].second;
             if (marks_a_path(h, bins, i)) {
                 local_power(h, bins, i, &latest);
+                latest = axis->is_profile ? peak_place(h, bins, i) : latest;
                 earliest = isnan(earliest) ? latest : earliest;
             }
         }
@@ -154,9 +183,13 @@ static delay_stats group_stats(delay_histogram *h, size_t group, double links, d
     if (variance_s2 < pow(1e-4 * axis->step_s, 2) || is_one_path(h, variance_s2)) {
         return (delay_stats){mean_s, mean_s, mean_s, 0};
     }
-    return (delay_stats){fmin(mean_s, axis->first_s + earliest * axis->step_s),
+    delay_stats stats = {fmin(mean_s, axis->first_s + earliest * axis->step_s),
                          fmax(mean_s, axis->first_s + latest * axis->step_s), mean_s,
                          sqrt(variance_s2)};
+    if (axis->is_profile) {
+        include_merged(h, bins, power, &stats);
+    }
+    return stats;
 }
 
 static double hann_correlation(double shift)
