@@ -192,7 +192,7 @@ static fade_status pump(receiver *r, bool last, fade_error *err)
         }
         if (event == FRONT_LOST) {
             r->status.locked = false;
-            sink_event(&r->sink, "unlock", NULL, "lost the signal; searching again");
+            sink_event(&r->sink, "unlock", NULL, "%s; searching again", why.message);
         }
     }
 }

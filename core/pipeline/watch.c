@@ -16,6 +16,16 @@ static bool begins(level_watch *w, size_t kind, bool present)
     return is_new;
 }
 
+/* A spike on one antenna does not make the others dead. */
+static double usual_power(const samples *input, uint32_t strongest)
+{
+    double second = 0;
+    for (uint32_t rx = 0; rx < input->n_rx; rx++) {
+        second = rx == strongest ? second : fmax(second, input->levels[rx].power);
+    }
+    return input->n_rx > 2 && second > 0 ? second : input->levels[strongest].power;
+}
+
 void watch_levels(level_watch *w, const samples *input, bool overdriven, const sink *to)
 {
     if (w->n_surveys == input->n_surveys) {
@@ -36,7 +46,7 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const s
             100 * levels[clipped].clipped, clipped);
     }
     /* No fade is 50 dB deep for a whole frame, noise included. */
-    w->has_dead_antenna = levels[weakest].power < 1e-5 * levels[strongest].power;
+    w->has_dead_antenna = levels[weakest].power < 1e-5 * usual_power(input, strongest);
     if (begins(w, DEAD, w->has_dead_antenna)) {
         sink_event(to, "warning", json_pack("{sssi}", "kind", "dead_antenna", "antenna", weakest),
                    "antenna %u is dead: check its cable, or leave it out with array.channel_map",

@@ -315,7 +315,11 @@ static front_event step_settle(front *f, fade_cf *grid, fade_error *err)
     uint64_t n_frames = 0;
     for (seek(f, f->input->first); frame_end(f) <= f->search_end; advance(f, 1), n_frames++) {
         bool expected = false;
-        if (read_frame(f, grid, &expected)) {
+        const bool present = read_frame(f, grid, &expected);
+        if (tracker_jump(f->tracker)) {
+            break;
+        }
+        if (present) {
             tracker_update(f->tracker, &f->where);
             if (tracker_updates(f->tracker) == 1) {
                 tracker_centre(f->tracker, &f->where, true);
@@ -345,17 +349,32 @@ static void describe_frame(const front *f, frame_facts *facts)
                       .clock_ppm = f->synced ? (f->nominal_scale / f->where.scale - 1) * 1e6 : NAN};
 }
 
-static front_event step_follow(front *f, bool last, fade_cf *grid, frame_facts *facts)
+static front_event lose(front *f, const char *why, fade_error *err)
+{
+    fade_error_set(err, FADE_AGAIN, "%s", why);
+    f->found.where.cfo_turns = f->where.cfo_turns;
+    f->state = SEARCHING;
+    return FRONT_LOST;
+}
+
+static front_event step_follow(front *f, bool last, fade_cf *grid, frame_facts *facts,
+                               fade_error *err)
 {
     /* The chirp-z window reaches a little further than the plain one. */
     const int64_t margin = last || !f->synced ? 0 : lround(f->where.backoff * f->where.scale) + 2;
     while (frame_end(f) + margin <= f->input->end) {
-        if ((f->count - f->first_count) % SURVEY_EVERY == 0 || f->blind) {
+        if ((f->count - f->first_count) % SURVEY_EVERY == 0 || f->blind || f->misses) {
             samples_survey(f->input, (int64_t)f->where.start,
                            (size_t)(f->frame_length * f->where.scale));
         }
         bool expected = false;
         const bool present = read_frame(f, grid, &expected);
+        /* Past the searched frames only, so that a new search always starts further on. */
+        const char *jump =
+            f->tracker && f->count >= f->settled_until ? tracker_jump(f->tracker) : NULL;
+        if (jump) {
+            return lose(f, jump, err);
+        }
         describe_frame(f, facts);
         if (f->tracker && f->count < f->settled_until) {
             tracker_forget_skips(f->tracker);
@@ -371,9 +390,7 @@ static front_event step_follow(front *f, bool last, fade_cf *grid, frame_facts *
             return FRONT_FRAME;
         }
         if (f->misses >= MISSES_TO_LOSE) {
-            f->found.where.cfo_turns = f->where.cfo_turns;
-            f->state = SEARCHING;
-            return FRONT_LOST;
+            return lose(f, "lost the signal", err);
         }
     }
     return FRONT_WAIT;
@@ -389,5 +406,6 @@ front_event front_step(front *f, bool last, fade_cf *grid, frame_facts *facts, f
     if (f->state == SEARCHING) {
         return f->synced ? step_search(f, last, err) : begin_without_sync(f);
     }
-    return f->state == SETTLING ? step_settle(f, grid, err) : step_follow(f, last, grid, facts);
+    return f->state == SETTLING ? step_settle(f, grid, err)
+                                : step_follow(f, last, grid, facts, err);
 }

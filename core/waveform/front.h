@@ -27,8 +27,8 @@ typedef enum {
     FRONT_LOCK,
     FRONT_FRAME,
     FRONT_BREAK, /* the timing jumped, so the next frame does not follow on */
-    FRONT_LOST,
-    FRONT_MISS, /* a search failed; err says what it looked for */
+    FRONT_LOST,  /* err says how */
+    FRONT_MISS,  /* a search failed; err says what it looked for */
     FRONT_ERROR,
 } front_event;
 

@@ -239,10 +239,23 @@ FADE_INLINE void add_up_loop(const fade_cf *values, size_t count, float rail, to
 FADE_KERNEL(add_up, add_up_loop, (const fade_cf *values, size_t count, float rail, totals *t),
             (values, count, rail, t))
 
-void samples_survey(samples *s, int64_t first, size_t count)
+static void follow_dc(antenna_level *level, fade_cf mean, double power, double count)
 {
     /* DC is the mean of about this many samples, which leaves it far below one subcarrier. */
-    static const double dc_memory = 1e6;
+    static const double memory = 1e6;
+    /* A step, as after a change of gain, starts the mean afresh. */
+    if (fade_power(mean - level->dc) > power * (0.002 + 50 / count)) {
+        level->surveyed = 0;
+    } else if (level->power > 0 && power > 100 * level->power) {
+        return; /* a spike says little about DC */
+    }
+    level->surveyed = fmin(level->surveyed + count, fmax(memory, count));
+    const float weight = (float)(count / level->surveyed);
+    level->dc = (1 - weight) * level->dc + weight * mean;
+}
+
+void samples_survey(samples *s, int64_t first, size_t count)
+{
     const int64_t end = first + (int64_t)count < s->end ? first + (int64_t)count : s->end;
     first = first > s->first ? first : s->first;
     if (end <= first) {
@@ -262,13 +275,12 @@ void samples_survey(samples *s, int64_t first, size_t count)
         }
     }
     const double n = (double)(end - first);
-    s->surveyed = fmin(s->surveyed + n, fmax(dc_memory, n));
     s->n_surveys++;
     for (size_t rx = 0; rx < s->n_rx; rx++) {
         antenna_level *level = &s->levels[rx];
         const fade_cf mean = CMPLXF((float)(sums[rx].re / n), (float)(sums[rx].im / n));
         const double total = sums[rx].energy / n, power = total - fade_power(mean);
-        level->dc += (mean - level->dc) * (float)(n / s->surveyed);
+        follow_dc(level, mean, power, n);
         level->power = power > 1e-5 * total ? power : 0; /* the rest is rounding */
         level->clipped = sums[rx].at_rail / (2 * n);
     }

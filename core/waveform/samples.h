@@ -10,8 +10,9 @@
 
 typedef struct {
     fade_cf dc;
-    double power;   /* without DC; 1 is full scale */
-    double clipped; /* share of the values at a rail */
+    double surveyed; /* samples behind it */
+    double power;    /* without DC; 1 is full scale */
+    double clipped;  /* share of the values at a rail */
 } antenna_level;
 
 typedef struct {
@@ -27,7 +28,6 @@ typedef struct {
     int64_t base, first, end; /* bytes[0], the oldest kept, and one past the newest */
 
     antenna_level levels[FADE_MAX_CHANNELS];
-    double surveyed; /* samples behind the DC estimate */
     uint64_t n_surveys;
 } samples;
 

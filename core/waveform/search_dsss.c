@@ -52,10 +52,15 @@ static size_t try_offset(dsss_search *d, double cfo_turns)
     return peak;
 }
 
-static double peak_power(dsss_search *d, double cfo_turns)
+/* Over all paths, since the peak alone may be where their sidelobes meet. */
+static double sharpness(dsss_search *d, double cfo_turns)
 {
-    const size_t peak = try_offset(d, cfo_turns);
-    return d->power[peak];
+    try_offset(d, cfo_turns);
+    double sum = 0;
+    for (size_t m = 0; m < d->size; m++) {
+        sum += d->power[m] * d->power[m];
+    }
+    return sqrt(sum);
 }
 
 static void read_from(dsss_search *d, int64_t first)
@@ -64,13 +69,19 @@ static void read_from(dsss_search *d, int64_t first)
     samples_read(d->s->samples, first, count, NULL, d->chips, count);
 }
 
-/* Periods start at the code by now, so the offset turns its chips evenly. */
-static double refine_offset(dsss_search *d, double cfo_turns, double step)
+/* Periods start at the code by now, so the offset turns its chips evenly. Before, a code that
+ * straddled two periods could favour an offset that is wrong by a turn in each period. */
+static double refine_offset(dsss_search *d, double coarse_turns, double step)
 {
+    double best = 0, cfo_turns = coarse_turns;
+    for (int32_t i = -5; i <= 5; i++) {
+        const double power = sharpness(d, coarse_turns + i * step);
+        cfo_turns = power > best ? coarse_turns + i * step : cfo_turns;
+        best = fmax(best, power);
+    }
     for (int32_t pass = 0; pass < 3; pass++) {
-        const double left = peak_power(d, cfo_turns - step),
-                     right = peak_power(d, cfo_turns + step);
-        const double bend = 2 * peak_power(d, cfo_turns) - left - right;
+        const double left = sharpness(d, cfo_turns - step), right = sharpness(d, cfo_turns + step);
+        const double bend = 2 * sharpness(d, cfo_turns) - left - right;
         cfo_turns += bend > 1e-3 * left ? step * fmax(-1, fmin(1, (right - left) / (2 * bend))) : 0;
     }
     return cfo_turns;

@@ -1,5 +1,6 @@
 #include "tracker.h"
 #include "describe.h"
+#include "extent.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/pilots.h>
@@ -12,6 +13,8 @@ enum {
     PROFILE_FRAMES = 500, /* memories, in frames */
     CARRIER_FRAMES = 200,
     CLOCK_FRAMES = 100,
+    USUAL_FRAMES = 16,
+    RECENT_FRAMES = 4,
 };
 
 typedef struct {
@@ -32,13 +35,19 @@ struct tracker {
     double turn, frame_length; /* in the signal's samples */
     double noise_rows;         /* independent products behind lag 0 */
     fade_fft *to_delay, *to_lag;
-    fade_cf *in, *out, *lags, *mean, *product;
+    fade_cf *in, *out, *lags, *mean, *recent, *product;
     float *profile;
     double *sorted;
 
     uint64_t updates, since_update, since_kept;
     double clarity, delay;
     double variance[3]; /* of offset, of offset with drift, and of drift */
+
+    /* For noticing a jump: this frame, and what is usual. */
+    double energy, change, usual_energy, usual_change, earlier_changes[2];
+    uint32_t surprises;     /* frames in a row that changed more than is usual */
+    double complex turning; /* the mean phasor of the carrier's error */
+    bool was_steady;
 };
 
 static size_t comb_stride(const fade_pilot_set *set)
@@ -117,6 +126,7 @@ static bool allocate(tracker *t)
     t->out = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
     t->lags = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
     t->mean = fade_arena_alloc(&t->arena, t->n_lags, sizeof(fade_cf));
+    t->recent = fade_arena_alloc(&t->arena, t->n_lags, sizeof(fade_cf));
     t->product = fade_arena_alloc(&t->arena, t->n_lags, sizeof(fade_cf));
     t->profile = fade_arena_alloc(&t->arena, t->size, sizeof(float));
     t->sorted = fade_arena_alloc(&t->arena, t->size, sizeof(double));
@@ -166,7 +176,9 @@ void tracker_destroy(tracker *t)
 
 void tracker_reset(tracker *t)
 {
-    t->updates = t->since_update = 0;
+    t->updates = t->since_update = t->surprises = 0;
+    t->turning = 0;
+    t->was_steady = false;
     t->since_kept = UINT32_MAX;
 }
 
@@ -179,6 +191,7 @@ void tracker_skip(tracker *t)
 {
     t->since_update++;
     t->since_kept++;
+    t->change = 0;
 }
 
 void tracker_forget_skips(tracker *t)
@@ -224,6 +237,7 @@ static bool correlate(tracker *t)
     /* A burst on a few subcarriers is few terms, and interference is partly the same on all
      * antennas. */
     t->noise_rows = fmin(count, 2 * energy * energy / squares) / sqrt(t->layout->n_rx);
+    t->energy = energy;
     const float scale = 1 / crealf(t->lags[0]);
     for (size_t lag = 0; lag < t->n_lags; lag++) {
         t->lags[lag] *= scale;
@@ -253,27 +267,77 @@ static double match(tracker *t, double delay)
     return crealf(fade_dot(t->product, t->out, t->n_lags));
 }
 
+/* The best match within `reach` of *delay, which it moves there. */
+static double best_match(tracker *t, double reach, double *delay)
+{
+    double step = 0.25 / (double)t->n_lags, best = -INFINITY;
+    const double centre = *delay;
+    const int32_t steps = (int32_t)ceil(fmin(reach, 0.5) / step);
+    for (int32_t i = -steps; i <= steps; i++) {
+        const double value = match(t, centre + i * step);
+        *delay = value > best ? centre + i * step : *delay;
+        best = fmax(best, value);
+    }
+    for (int32_t pass = 0; pass < 2; pass++, step /= 4) {
+        const double left = match(t, *delay - step), right = match(t, *delay + step);
+        const double bend = 2 * best - left - right;
+        *delay += bend > 0 ? step * fmax(-1, fmin(1, (right - left) / (2 * bend))) : 0;
+        best = match(t, *delay);
+    }
+    return best;
+}
+
 static double align(tracker *t, double reach)
 {
-    double spread = 0, step = 0.25 / (double)t->n_lags, best = -INFINITY;
+    double spread = 0;
     t->product[0] = 0;
     for (size_t lag = 1; lag < t->n_lags; lag++) {
         t->product[lag] = t->lags[lag] * conjf(t->mean[lag]);
         spread += fade_power(t->mean[lag]) * lag_variance(t, lag) / 2;
     }
-    const int32_t steps = (int32_t)ceil(fmin(reach, 0.5) / step);
-    for (int32_t i = -steps; i <= steps; i++) {
-        const double value = match(t, i * step);
-        t->delay = value > best ? i * step : t->delay;
-        best = fmax(best, value);
-    }
-    for (int32_t pass = 0; pass < 2; pass++, step /= 4) {
-        const double left = match(t, t->delay - step), right = match(t, t->delay + step);
-        const double bend = 2 * best - left - right;
-        t->delay += bend > 0 ? step * fmax(-1, fmin(1, (right - left) / (2 * bend))) : 0;
-        best = match(t, t->delay);
-    }
+    const double best = best_match(t, reach, &t->delay);
     return spread > 0 ? best / sqrt(spread) : 0;
+}
+
+/* What a perfect match with the recent frames would give. */
+static double full_match(const tracker *t)
+{
+    return sqrt(fade_energy(t->lags + 1, t->n_lags - 1) *
+                fade_energy(t->recent + 1, t->n_lags - 1));
+}
+
+static bool is_surprise(const tracker *t)
+{
+    return t->updates > 2 * (uint64_t)RECENT_FRAMES && t->change > fmax(0.1, 8 * t->usual_change);
+}
+
+/* Fading changes the profile's shape, and its power too. Lost samples move it whole, at once. */
+static bool timing_jumped(tracker *t)
+{
+    const bool sudden = t->change > 20 * t->earlier_changes[1];
+    if (!is_surprise(t) || !sudden || !(fabs(log(t->energy / t->usual_energy)) < 0.3)) {
+        return false;
+    }
+    memset(t->in, 0, t->size * sizeof *t->in);
+    for (size_t lag = 1; lag < t->n_lags; lag++) {
+        t->in[lag] = t->product[lag] = t->lags[lag] * conjf(t->recent[lag]);
+    }
+    fade_fft_run(t->to_delay, t->in, t->out);
+    size_t peak = 0;
+    for (size_t m = 1; m < t->size; m++) {
+        peak = crealf(t->out[m]) > crealf(t->out[peak]) ? m : peak;
+    }
+    double delay = (double)peak / (double)t->size;
+    const double left = 1 - best_match(t, 0.5 / (double)t->n_lags, &delay) / full_match(t);
+    return left < fmin(t->change / 4, 0.01 + 4 * t->usual_change);
+}
+
+const char *tracker_jump(tracker *t)
+{
+    if (t->was_steady && cabs(t->turning) > 0.6 && fabs(carg(t->turning)) > 0.8) {
+        return "the carrier jumped";
+    }
+    return timing_jumped(t) ? "the timing jumped, as when a radio drops samples" : NULL;
 }
 
 static void predict(const tracker *t, double variance[3])
@@ -297,6 +361,7 @@ double tracker_measure(tracker *t, const fade_frame *frame)
     if (t->updates == 0) {
         return t->clarity = first_clarity(t);
     }
+    t->change = 1 - crealf(fade_dot(t->lags + 1, t->recent + 1, t->n_lags - 1)) / full_match(t);
     double variance[3];
     predict(t, variance);
     return t->clarity = align(t, 0.75 / (double)t->n_lags + 3 * sqrt(variance[0]) / t->turn);
@@ -330,6 +395,8 @@ static void update_carrier(tracker *t, timing *where)
         }
     }
     t->since_kept = 0;
+    t->turning += cabs(sum) > 0 ? (sum / cabs(sum) - t->turning) / USUAL_FRAMES : 0;
+    t->was_steady = t->was_steady || creal(t->turning) > 0.6;
     const double span = span_s / (double)t->n_pairs / t->layout->frame_period_s * t->frame_length;
     const double count = fmax(1, (double)t->updates + !t->pairs[0].kept);
     /* The sine makes little of a frame with a phase jump, as radios give when they start. */
@@ -365,35 +432,49 @@ static double update_clock(tracker *t, timing *where)
     return p[0] / total * t->delay;
 }
 
+/* The frame in which a jump happens is half old and half new, and must not become the usual. */
+static void learn_usual(tracker *t)
+{
+    t->earlier_changes[1] = t->earlier_changes[0];
+    t->earlier_changes[0] = t->change;
+    t->surprises = is_surprise(t) ? t->surprises + 1 : 0;
+    if (t->surprises == 1) {
+        return;
+    }
+    const double count = (double)t->updates;
+    t->usual_change +=
+        (fmin(t->change, 1) - t->usual_change) / fmin(fmax(count - 1, 1), PROFILE_FRAMES);
+    t->usual_energy += (t->energy - t->usual_energy) / fmin(count, RECENT_FRAMES);
+    const float weight = (float)(1 / fmin(count, RECENT_FRAMES));
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        t->recent[lag] = (1 - weight) * t->recent[lag] + weight * t->lags[lag] * t->out[lag];
+    }
+}
+
 void tracker_update(tracker *t, timing *where)
 {
     update_carrier(t, where);
     fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
     t->updates++;
     t->since_update = 0;
+    learn_usual(t);
     const float weight = (float)(1 / fmin((double)t->updates, PROFILE_FRAMES));
     for (size_t lag = 0; lag < t->n_lags; lag++) {
         t->mean[lag] = (1 - weight) * t->mean[lag] + weight * t->lags[lag] * t->out[lag];
     }
 }
 
-static double profile_at(const tracker *t, int64_t bin)
+static bool is_even(const tracker *t)
 {
-    const int64_t size = (int64_t)t->size;
-    return crealf(t->out[(bin % size + size) % size]);
-}
-
-/* The outermost peak above `level`, coming from `from` towards `peak`, between bins. */
-static double outer_peak(const tracker *t, int64_t from, int64_t peak, double level)
-{
-    int64_t m = from;
-    while (m != peak && !(profile_at(t, m) > level && profile_at(t, m) >= profile_at(t, m - 1) &&
-                          profile_at(t, m) >= profile_at(t, m + 1))) {
-        m += from < peak ? 1 : -1;
+    bool even = true;
+    for (size_t n = 0; n < t->n_sets; n++) {
+        const fade_pilot_set *set = t->sets[n];
+        even = even && set->count + 1 >= t->n_lags;
+        for (size_t i = 1; even && i < set->count; i++) {
+            even = fabsf(set->weights[i] - set->weights[0]) < 0.01F * set->weights[0];
+        }
     }
-    const double left = profile_at(t, m - 1), right = profile_at(t, m + 1);
-    const double bend = 2 * profile_at(t, m) - left - right;
-    return (double)m + (bend > 0 ? (right - left) / (2 * bend) : 0);
+    return even;
 }
 
 bool tracker_centre(tracker *t, timing *where, bool always)
@@ -406,18 +487,10 @@ bool tracker_centre(tracker *t, timing *where, bool always)
     fade_fft_run(t->to_delay, t->in, t->out);
     const double bin = t->turn / (double)t->size;
     const double prefix = t->layout->prefix_s / t->layout->frame_period_s * t->frame_length;
-    const int64_t half = (int64_t)t->size / 2, centre = lround(fmin(prefix, t->turn) / 4 / bin);
-    int64_t peak = centre;
-    for (int64_t m = centre - half; m < centre + half; m++) {
-        t->sorted[m - centre + half] = profile_at(t, m);
-        peak = profile_at(t, m) > profile_at(t, peak) ? m : peak;
-    }
-    const double floor_level = fade_median(t->sorted, t->size);
-    const double level = fmax(2 * floor_level, floor_level + 0.03 * profile_at(t, peak));
-    const double first =
-        bin * outer_peak(t, peak - lround(fmin(0.8 * prefix, 0.4 * t->turn) / bin), peak, level);
-    const double last =
-        bin * outer_peak(t, peak + lround(fmin(prefix, 0.5 * t->turn) / bin), peak, level);
+    const extent paths =
+        find_extent(&(mean_profile){t->out, t->sorted, t->size, (double)t->size / (double)t->n_lags,
+                                    prefix / bin, !is_even(t)});
+    const double first = bin * paths.first, last = bin * paths.last;
     if (!always && first > -prefix / 5 && first < prefix / 2) {
         return false;
     }
@@ -429,6 +502,7 @@ bool tracker_centre(tracker *t, timing *where, bool always)
     fade_ramp(t->out, t->n_lags, 0, first / t->turn);
     for (size_t lag = 0; lag < t->n_lags; lag++) {
         t->mean[lag] *= t->out[lag];
+        t->recent[lag] *= t->out[lag];
     }
     t->since_kept = UINT32_MAX;
     return true;
