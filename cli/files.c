@@ -24,8 +24,11 @@ void join_safely(char *path, size_t size, const char *folder, const char *name, 
     snprintf(path, size, "%s/", folder);
     for (const unsigned char *c = (const unsigned char *)name; *c; c++) {
         const bool inner = c != (const unsigned char *)name && strchr("-. ", *c);
-        const bool plain = *c >= 0xa0 || isalnum(*c) || *c == '_' || *c == '+' || inner ||
-                           (*c >= 0x80 && c != (const unsigned char *)name && c[-1] > 0xc2);
+        /* U+0080 to U+009F are control codes too. */
+        const bool control = (c[0] == 0xc2 && c[1] < 0xa0) ||
+                             (c != (const unsigned char *)name && c[-1] == 0xc2 && c[0] < 0xa0);
+        const bool plain =
+            (*c >= 0x80 && !control) || isalnum(*c) || *c == '_' || *c == '+' || inner;
         snprintf(path + strlen(path), size - strlen(path), plain ? "%c" : "%%%02X", *c);
     }
     snprintf(path + strlen(path), size - strlen(path), "%s", ending);

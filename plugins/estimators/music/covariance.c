@@ -130,9 +130,11 @@ void covariance_init(covariance *c, const fade_layout *layout, size_t first, siz
                       .width = width,
                       .n_snapshots = (double)(width * layout->n_symbols)};
     if (layout->n_tx == 0) {
-        /* A Hann window correlates bins one apart by 2/3, and two apart by 1/6. */
+        /* The blind waveform's window correlates bins one apart by 0.370, and two apart by 0.182.
+         */
         const double bins = (double)width;
-        c->n_snapshots /= 1 + 2 * ((bins - 1) * 4 / 9 + fmax(bins - 2, 0) / 36) / bins;
+        c->n_snapshots /=
+            1 + 2 * ((bins - 1) * 0.370 * 0.370 + fmax(bins - 2, 0) * 0.182 * 0.182) / bins;
     }
     c->partial = fade_arena_alloc(arena, m * m, sizeof *c->partial);
     c->matrix = fade_arena_alloc(arena, m * m, sizeof *c->matrix);

@@ -226,12 +226,13 @@ START_TEST(unequal_noise_is_no_source)
 }
 END_TEST
 
-/* As the blind waveform's: the FFT of a Hann window is these three taps. */
+/* As the blind waveform's: the FFT of its Tukey window is these taps, and little else. */
 static void correlate_bins(field *f)
 {
-    for (size_t t = 0; t + 2 < f->layout.n_rx * f->n; t++) {
+    for (size_t t = 0; t + 6 < f->layout.n_rx * f->n; t++) {
         fade_cf *x = f->received + t;
-        x[0] = (2 * x[1] - x[0] - x[2]) / sqrtf(6);
+        x[0] = 0.9045F * x[3] - 0.2559F * (x[2] + x[4]) - 0.1508F * (x[1] + x[5]) -
+               0.0512F * (x[0] + x[6]);
     }
 }
 
