@@ -1,6 +1,7 @@
 #include "tracker.h"
 #include "describe.h"
 #include "extent.h"
+#include "jumps.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/pilots.h>
@@ -13,8 +14,6 @@ enum {
     PROFILE_FRAMES = 500, /* memories, in frames */
     CARRIER_FRAMES = 200,
     CLOCK_FRAMES = 100,
-    USUAL_FRAMES = 16,
-    RECENT_FRAMES = 4,
 };
 
 typedef struct {
@@ -41,13 +40,9 @@ struct tracker {
 
     uint64_t updates, since_update, since_kept;
     double clarity, delay;
-    double variance[3]; /* of offset, of offset with drift, and of drift */
-
-    /* For noticing a jump: this frame, and what is usual. */
-    double energy, change, usual_energy, usual_change, earlier_changes[2];
-    uint32_t surprises;     /* frames in a row that changed more than is usual */
-    double complex turning; /* the mean phasor of the carrier's error */
-    bool was_steady;
+    double variance[3];    /* of offset, of offset with drift, and of drift */
+    double energy, change; /* of this frame, as jumps.h means them */
+    jump_watch jumps;
 };
 
 static size_t comb_stride(const fade_pilot_set *set)
@@ -176,9 +171,8 @@ void tracker_destroy(tracker *t)
 
 void tracker_reset(tracker *t)
 {
-    t->updates = t->since_update = t->surprises = 0;
-    t->turning = 0;
-    t->was_steady = false;
+    t->updates = t->since_update = 0;
+    t->jumps = (jump_watch){0};
     t->since_kept = UINT32_MAX;
 }
 
@@ -306,16 +300,9 @@ static double full_match(const tracker *t)
                 fade_energy(t->recent + 1, t->n_lags - 1));
 }
 
-static bool is_surprise(const tracker *t)
-{
-    return t->updates > 2 * (uint64_t)RECENT_FRAMES && t->change > fmax(0.1, 8 * t->usual_change);
-}
-
-/* Fading changes the profile's shape, and its power too. Lost samples move it whole, at once. */
 static bool timing_jumped(tracker *t)
 {
-    const bool sudden = t->change > 20 * t->earlier_changes[1];
-    if (!is_surprise(t) || !sudden || !(fabs(log(t->energy / t->usual_energy)) < 0.3)) {
+    if (!jumps_suspect(&t->jumps, t->change, t->energy)) {
         return false;
     }
     memset(t->in, 0, t->size * sizeof *t->in);
@@ -329,15 +316,13 @@ static bool timing_jumped(tracker *t)
     }
     double delay = (double)peak / (double)t->size;
     const double left = 1 - best_match(t, 0.5 / (double)t->n_lags, &delay) / full_match(t);
-    return left < fmin(t->change / 4, 0.01 + 4 * t->usual_change);
+    return jumps_explained(&t->jumps, t->change, left);
 }
 
 const char *tracker_jump(tracker *t)
 {
-    if (t->was_steady && cabs(t->turning) > 0.6 && fabs(carg(t->turning)) > 0.8) {
-        return "the carrier jumped";
-    }
-    return timing_jumped(t) ? "the timing jumped, as when a radio drops samples" : NULL;
+    return timing_jumped(t) ? "the timing jumped, as when a radio drops samples"
+                            : jumps_lasting(&t->jumps);
 }
 
 static void predict(const tracker *t, double variance[3])
@@ -385,9 +370,15 @@ static double complex pair_product(const tracker *t, const set_pair *pair)
 static void update_carrier(tracker *t, timing *where)
 {
     double complex sum = 0;
-    double span_s = 0;
+    double span_s = 0, energy = 0;
     for (const set_pair *pair = t->pairs; pair < t->pairs + t->n_pairs; pair++) {
-        sum += !pair->kept || t->since_kept == 1 ? pair_product(t, pair) : 0;
+        if (!pair->kept || t->since_kept == 1) {
+            const size_t count = (size_t)pair->late->count * t->layout->n_rx;
+            sum += pair_product(t, pair);
+            energy += (fade_energy(pair->kept ? pair->kept : pair->early->values, count) +
+                       fade_energy(pair->late->values, count)) /
+                      2;
+        }
         span_s += pair->kept ? t->layout->frame_period_s : pair->late->time_s - pair->early->time_s;
         if (pair->kept) {
             memcpy(pair->kept, pair->late->values,
@@ -395,8 +386,7 @@ static void update_carrier(tracker *t, timing *where)
         }
     }
     t->since_kept = 0;
-    t->turning += cabs(sum) > 0 ? (sum / cabs(sum) - t->turning) / USUAL_FRAMES : 0;
-    t->was_steady = t->was_steady || creal(t->turning) > 0.6;
+    jumps_learn_pilots(&t->jumps, sum, t->signal->spreading == FADE_SPREAD_CODE ? 0 : energy);
     const double span = span_s / (double)t->n_pairs / t->layout->frame_period_s * t->frame_length;
     const double count = fmax(1, (double)t->updates + !t->pairs[0].kept);
     /* The sine makes little of a frame with a phase jump, as radios give when they start. */
@@ -432,22 +422,12 @@ static double update_clock(tracker *t, timing *where)
     return p[0] / total * t->delay;
 }
 
-/* The frame in which a jump happens is half old and half new, and must not become the usual. */
-static void learn_usual(tracker *t)
+/* t->out holds the ramp that aligns the frame. */
+static void blend_in(const tracker *t, fade_cf *mean, uint64_t count, uint64_t memory)
 {
-    t->earlier_changes[1] = t->earlier_changes[0];
-    t->earlier_changes[0] = t->change;
-    t->surprises = is_surprise(t) ? t->surprises + 1 : 0;
-    if (t->surprises == 1) {
-        return;
-    }
-    const double count = (double)t->updates;
-    t->usual_change +=
-        (fmin(t->change, 1) - t->usual_change) / fmin(fmax(count - 1, 1), PROFILE_FRAMES);
-    t->usual_energy += (t->energy - t->usual_energy) / fmin(count, RECENT_FRAMES);
-    const float weight = (float)(1 / fmin(count, RECENT_FRAMES));
+    const float weight = 1 / (float)(count < memory ? count : memory);
     for (size_t lag = 0; lag < t->n_lags; lag++) {
-        t->recent[lag] = (1 - weight) * t->recent[lag] + weight * t->lags[lag] * t->out[lag];
+        mean[lag] = (1 - weight) * mean[lag] + weight * t->lags[lag] * t->out[lag];
     }
 }
 
@@ -457,10 +437,9 @@ void tracker_update(tracker *t, timing *where)
     fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
     t->updates++;
     t->since_update = 0;
-    learn_usual(t);
-    const float weight = (float)(1 / fmin((double)t->updates, PROFILE_FRAMES));
-    for (size_t lag = 0; lag < t->n_lags; lag++) {
-        t->mean[lag] = (1 - weight) * t->mean[lag] + weight * t->lags[lag] * t->out[lag];
+    blend_in(t, t->mean, t->updates, PROFILE_FRAMES);
+    if (jumps_learn_profile(&t->jumps, t->change, t->energy)) {
+        blend_in(t, t->recent, t->updates, RECENT_FRAMES);
     }
 }
 

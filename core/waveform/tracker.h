@@ -18,8 +18,7 @@ void tracker_reset(tracker *t);
 /* Call it or tracker_skip once for each frame. Returns how clearly the frame holds the signal, in
  * standard deviations of what noise would give. */
 double tracker_measure(tracker *t, const fade_frame *frame);
-/* Why the signal must be searched for again from the frame just measured, or NULL. The pilots'
- * comb repeats in delay and in frequency, so after a jump tracking could go on at a wrong place. */
+/* Why the signal must be searched for again from the frame just measured, or NULL. */
 const char *tracker_jump(tracker *t);
 void tracker_skip(tracker *t);
 /* After going back over frames that it has already learnt from. */
