@@ -36,6 +36,13 @@ void draw_empty(const picture *p, rect r, const char *title, const char *why)
                 INK_DIM, why);
 }
 
+void draw_unknown(const picture *p, rect r, const char *title, const char *reason)
+{
+    char why[256];
+    snprintf(why, sizeof why, "N/A: %s.", reason);
+    draw_empty(p, r, title, why);
+}
+
 bool has_bearings(const board_stage *s)
 {
     return !s->is_detector &&

@@ -58,11 +58,11 @@ void draw_bits(const picture *p, rect r)
     const board *b = p->board;
     draw_constellation(p, rect_take_columns(&r, (int32_t)fmin(2 * r.height + 1, r.width - 44)));
     rect in = canvas_box(p->canvas, r, "Error rates");
-    bool all_known = true;
+    bool has_bler = false;
     for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (s->is_detector && s->updated_s > 0) {
             draw_detector(p, &in, s);
-            all_known = all_known && isfinite(s->report.detector.bler);
+            has_bler = has_bler || isfinite(s->report.detector.bler);
         }
     }
     for (const board_stage *s = b->stages; b->is_lte && s < b->stages + b->n_stages; s++) {
@@ -76,5 +76,5 @@ void draw_bits(const picture *p, rect r)
     }
     rect_take_rows(&in, 1);
     canvas_wrap(p->canvas, (rect){in.x + 1, in.y, in.width - 2, in.height}, INK_DIM,
-                all_known ? "" : "BER needs the test pattern (waveform.payload), and BLER a code.");
+                has_bler ? "" : "BER needs a detector and the test pattern (waveform.payload), and BLER a code.");
 }

@@ -86,7 +86,7 @@ void draw_compass(const picture *p, rect r)
 {
     const board_stage *s = pick_stage(p, has_bearings);
     if (!s) {
-        draw_empty(p, r, "Compass", why_no_bearing(p));
+        draw_unknown(p, r, "Compass", why_no_bearing(p));
         return;
     }
     char title[128];

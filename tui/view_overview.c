@@ -157,9 +157,7 @@ static void draw_angles(const picture *p, rect r)
     const board *b = p->board;
     const board_stage *s = pick_stage(p, has_bearings);
     if (!s) {
-        char why[256];
-        snprintf(why, sizeof why, "N/A: %s.", why_no_bearing(p));
-        draw_empty(p, r, "Angle spectrum", why);
+        draw_unknown(p, r, "Angle spectrum", why_no_bearing(p));
         return;
     }
     char title[128];

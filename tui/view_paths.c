@@ -48,9 +48,8 @@ static void draw_map(const picture *p, rect r, size_t which)
     const char *name = which ? "Delay and Doppler" : "Delay and angle";
     const board_stage *s = pick_stage(p, which ? has_delay_doppler : has_delay_angle);
     if (!s) {
-        draw_empty(p, r, name,
-                   !which && p->board->array.obstacle ? p->board->array.obstacle
-                                                      : "No running estimator gives this map.");
+        const char *obstacle = which ? NULL : p->board->array.obstacle;
+        draw_unknown(p, r, name, obstacle ? obstacle : "no running estimator gives this map");
         return;
     }
     char title[128];
@@ -62,6 +61,12 @@ static void draw_map(const picture *p, rect r, size_t which)
     to_relative_db(s->cells[which], db, FADE_COUNT(db));
     plot_shades(&graph, db, FADE_MAP_SIZE, FADE_MAP_SIZE, -20, 0);
     plot_shade_key(p->canvas, r, -20, 0);
+    const channel_figures *c = &s->report.channel;
+    for (uint32_t i = c->n_paths < 9 ? c->n_paths : 9; i-- > 0;) {
+        const fade_path *path = &c->paths[i];
+        plot_mark(&graph, path->delay_s, which ? path->doppler_hz : path->doa_deg, (char)('1' + i),
+                  stage_ink(p, s, INK_VALUE));
+    }
 }
 
 void draw_paths(const picture *p, rect r)

@@ -58,6 +58,7 @@ const char *titled(const picture *p, const char *title, const board_stage *s, ch
 ink stage_ink(const picture *p, const board_stage *s, ink fresh);
 /* A frame that says why it is empty. */
 void draw_empty(const picture *p, rect r, const char *title, const char *why);
+void draw_unknown(const picture *p, rect r, const char *title, const char *reason);
 const char *why_no_bearing(const picture *p);
 bool has_bearings(const board_stage *s);
 /* In dB below its peak. */

@@ -19,7 +19,7 @@ array: {geometry: ula, spacing_m: 0.083}
 waveform: {type: lte}
 estimators:
   - plugin: sparse
-  - {plugin: joint, every: 20, doppler_window_hz: [-400, 400]}
+  - {plugin: joint, every: 20}
   - {plugin: ls, enabled: false}
   - {plugin: map, enabled: false}
 detectors:
