@@ -104,6 +104,15 @@ static frame_slot *oldest_owed(stage *s)
     return oldest;
 }
 
+/* A search for the lock makes a pause, so a view would nearly always fall on the first frame after
+ * a gap, which has the poorest figures. It is worth a short wait for a full window. */
+static bool is_view_due(const pipeline *p, const stage *s)
+{
+    const bool settled = s->n_since_gap >= (uint64_t)p->config->metrics.window_frames;
+    return p->sink.view_every_s > 0 &&
+           now_s() >= s->view_due_s + (settled ? 0 : p->sink.view_every_s);
+}
+
 static void submit(pipeline *p, stage *s, frame_slot *frame, const fade_estimate *channel)
 {
     job *j = &s->jobs[s->submitted % s->depth];
@@ -117,7 +126,8 @@ static void submit(pipeline *p, stage *s, frame_slot *frame, const fade_estimate
     j->described = !frame || s->n_owed > s->lag ? oldest_owed(s) : NULL;
     j->tick = p->n_frames;
     j->wants_report = p->sink.wants_reports;
-    j->wants_view = j->described && p->sink.view_every_s > 0 && now_s() >= s->view_due_s;
+    s->n_since_gap = (j->resets ? 0 : s->n_since_gap) + (j->described != NULL);
+    j->wants_view = j->described && is_view_due(p, s);
     s->view_due_s = j->wants_view ? now_s() + p->sink.view_every_s : s->view_due_s;
     j->exports = j->wants_view ? UINT32_MAX : p->sink.parts;
     for (size_t i = 0; i < p->config->n_stages; i++) {

@@ -54,7 +54,7 @@ typedef struct stage {
     char warning[512];
 
     /* The pipeline's. */
-    uint64_t collected, epoch, n_results, n_skipped, phase;
+    uint64_t collected, epoch, n_results, n_skipped, n_since_gap, phase;
     frame_slot *owed[MAX_LAG + 1];
     uint32_t n_owed, slots;
     bool announced, is_late;

@@ -184,3 +184,5 @@ def test_a_real_cell_looped(program, terminal):
     terminal.start("run", "-c", config)
     terminal.wait("LOCKED +LTE cell 301")
     terminal.wait(r"Delay spread +[\d.]+ [nu]s")
+    terminal.press("5")
+    terminal.wait("MIB via sparse +CRC ok 100%")
