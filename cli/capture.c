@@ -13,13 +13,16 @@
 #define INFO_EVERY_S 0.1
 /* Short, for a fresh display; not shorter, since the queues count messages. */
 #define MESSAGE_S 0.005
+/* For a radio that delivers in bursts, which would otherwise fill the queues with short messages.
+ */
+#define BURST_MESSAGE_S 0.1
 
 typedef struct {
     feed *feed;
     outlet *outlet;
     thinner *thinner;
     stream_info info;
-    double info_due_s, due_s, stream_time_s;
+    double info_due_s, due_s, sent_s, stream_time_s;
     bool has_host;
     fade_block batch;
     uint8_t bytes[WIRE_SEND_BYTES];
@@ -70,9 +73,11 @@ static void flush(capture *c)
             sleep_s(fmin(c->due_s - now_s(), 0.02));
         }
     }
+    /* First, so that a host that has just joined gets the info before any samples. */
+    serve(c);
     outlet_send(c->outlet, b);
     c->batch.n_samples = 0;
-    serve(c);
+    c->sent_s = now_s();
 }
 
 static bool continues(const fade_block *batch, const fade_block *block)
@@ -86,7 +91,9 @@ static void pass(capture *c, const fade_block *block)
 {
     const size_t instant = fade_sample_size(block->type) * block->n_channels,
                  fits = WIRE_SEND_BYTES / instant;
-    const size_t wanted = (size_t)fmin((double)fits, ceil(MESSAGE_S * block->rate_hz));
+    const bool live = feed_stream(c->feed)->live;
+    const size_t wanted =
+        (size_t)fmin((double)fits, ceil((live ? BURST_MESSAGE_S : MESSAGE_S) * block->rate_hz));
     if (c->batch.n_samples && !continues(&c->batch, block)) {
         flush(c);
     }
@@ -109,6 +116,20 @@ static void pass(capture *c, const fade_block *block)
         if (c->batch.n_samples == wanted) {
             flush(c);
         }
+    }
+    if (live && now_s() >= c->sent_s + MESSAGE_S) {
+        flush(c);
+    }
+}
+
+/* Said several times, since a host whose queue is full would miss it. */
+static void say_goodbye(capture *c)
+{
+    c->info.ended = true;
+    send_info(c);
+    for (const double end_s = now_s() + 3.5 * INFO_EVERY_S; now_s() < end_s && !stop_requested();) {
+        sleep_s(0.01);
+        serve(c);
     }
 }
 
@@ -139,8 +160,10 @@ static fade_status stream(capture *c, double seconds, fade_error *err)
         }
     }
     flush(c);
-    c->info.ended = status == FADE_END;
     send_info(c);
+    if (status == FADE_END || now_s() > end_s) {
+        say_goodbye(c);
+    }
     return status <= FADE_END ? FADE_OK : status;
 }
 
@@ -160,7 +183,7 @@ static exit_status capture_stream(const settings *config, double seconds)
         say("%s is on %s", own->source.name, outlet_endpoint(c.outlet));
         status = stream(&c, seconds, &err);
     }
-    outlet_close(c.outlet, c.info.ended ? 2 : 0);
+    outlet_close(c.outlet, c.info.ended ? 2 : 0.2);
     feed_close(c.feed);
     thinner_destroy(c.thinner);
     return status == FADE_OK ? EXIT_DONE : fail(&err);

@@ -12,6 +12,7 @@ struct feed {
     fade_recording *recording;
     inlet *inlet;
     stream_info info;
+    uint32_t patience; /* blocks to pass over while the capture's info is yet to come */
     const fade_plugin *plugin;
     fade_context context;
     void *source;
@@ -88,6 +89,7 @@ feed *feed_from_settings(const settings *config, fade_error *err)
     if (f) {
         f->inlet = inlet_open(&config->input, &stderr_log, err);
         f->stream.live = true;
+        f->patience = config->input.protocol == PROTOCOL_FADESCOPE ? 2 : 0;
     }
     return opened(f);
 }
@@ -111,9 +113,14 @@ static fade_status read_network(feed *f, fade_block *block, block_origin *from)
     if (d && d->info) {
         stream_info_copy(&f->info, d->info);
         f->stream = f->info.stream;
+        f->patience = 0;
     }
     if (!d || d->info) {
         return d && d->info->ended ? FADE_END : FADE_AGAIN;
+    }
+    if (f->patience) {
+        f->patience--;
+        return FADE_AGAIN;
     }
     *block = d->block;
     *from = d->origin;
@@ -157,7 +164,11 @@ fade_status feed_control(feed *f, const char *key, double value, fade_error *err
         return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the source %s cannot be tuned",
                               f->plugin->name);
     }
-    return f->plugin->control(f->source, key, value, err);
+    fade_error_set(err, FADE_ERR_IO, "%s failed without a message", f->plugin->name);
+    set_running_plugin(f->plugin->name);
+    const fade_status status = f->plugin->control(f->source, key, value, err);
+    set_running_plugin(NULL);
+    return status;
 }
 
 const fade_truth *feed_truth(const feed *f, void **state)

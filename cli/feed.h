@@ -17,7 +17,7 @@ feed *feed_from_source(const settings *config, const fade_log *log, fade_error *
 feed *feed_from_settings(const settings *config, fade_error *err);
 void feed_close(feed *f); /* accepts NULL */
 
-/* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. */
+/* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. A block may be empty. */
 fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err);
 const fade_stream *feed_stream(const feed *f);
 /* Of a source plugin. */

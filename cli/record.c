@@ -2,14 +2,19 @@
 #include "feed.h"
 #include "process.h"
 
+#include "ipc/thin.h"
 #include "pipeline/clock.h"
 
 #include <fadescope/recording.h>
+#include <limits.h>
 #include <math.h>
+#include <string.h>
+#include <unistd.h>
 
 typedef struct {
     fade_recorder *recorder;
-    uint64_t n_samples, lost, next_index, index_shift, tuning_id;
+    thinner *thinner;
+    uint64_t n_samples, lost, next_index, index_shift;
     double seconds;
 } tape;
 
@@ -21,52 +26,92 @@ static void follow(tape *t, fade_block *block, const block_origin *from)
         t->index_shift = t->next_index - block->sample_index;
         block->flags |= FADE_BLOCK_GAP;
     }
-    block->flags |= t->n_samples && from->tuning_id != t->tuning_id ? FADE_BLOCK_RETUNED : 0;
     block->sample_index += t->index_shift;
     t->lost += t->n_samples ? block->sample_index - t->next_index : 0;
     t->next_index = block->sample_index + block->n_samples;
-    t->tuning_id = from->tuning_id;
+}
+
+/* The recorder would refuse too, but only once the samples that were waited for had come. */
+static fade_status check_name_is_free(const char *name, fade_error *err)
+{
+    static const char *const endings[] = {".sigmf-meta", ".sigmf-data", ".sigmf"};
+    const char *dot = strrchr(name, '.');
+    size_t length = strlen(name);
+    for (size_t i = 0; dot && i < FADE_COUNT(endings); i++) {
+        length = strcmp(dot, endings[i]) == 0 ? (size_t)(dot - name) : length;
+    }
+    for (size_t i = 0; i < 2; i++) {
+        char path[PATH_MAX];
+        snprintf(path, sizeof path, "%.*s%s", (int)length, name, endings[i]);
+        if (access(path, F_OK) == 0) {
+            return fade_error_set(err, FADE_ERR_RANGE,
+                                  "%s already exists; choose another name, or give --force", path);
+        }
+    }
+    return FADE_OK;
+}
+
+/* Returns FADE_END once --seconds are on the tape. */
+static fade_status store(tape *t, fade_block *block, const feed *input, const arguments *args,
+                         fade_error *err)
+{
+    const double left = rint((args->seconds - t->seconds) * block->rate_hz);
+    const bool full = left <= (double)block->n_samples;
+    block->n_samples = full ? (size_t)fmax(left, 0) : block->n_samples;
+    /* Made now, since the geometry comes with the stream. */
+    if (!t->recorder && block->n_samples) {
+        t->recorder = fade_recorder_create(args->operands[0], feed_stream(input), args->force, err);
+    }
+    if (block->n_samples && (!t->recorder || fade_recorder_write(t->recorder, block, err))) {
+        /* A stream that changes under us is no fault of the command line. */
+        err->code = t->n_samples ? FADE_ERR_IO : err->code;
+        return FADE_ERR_IO;
+    }
+    t->n_samples += block->n_samples;
+    t->seconds += (double)block->n_samples / block->rate_hz;
+    return full ? FADE_END : FADE_OK;
 }
 
 static fade_status copy(feed *input, const arguments *args, tape *t, fade_error *err)
 {
     fade_status status = FADE_OK;
-    const double patient_until_s = now_s() + 2;
-    for (bool told = false, full = false; status <= FADE_AGAIN && !stop_requested() && !full;) {
-        fade_block block;
+    double patient_until_s = now_s() + 2;
+    while (status <= FADE_AGAIN && !stop_requested()) {
+        fade_block given, block;
         block_origin from;
-        status = feed_read(input, &block, &from, err);
-        if (status == FADE_AGAIN && !t->recorder && !told && now_s() > patient_until_s) {
+        status = feed_read(input, &given, &from, err);
+        if (status == FADE_AGAIN && !t->recorder && now_s() > patient_until_s) {
             say("waiting for samples");
-            told = true;
+            patient_until_s = INFINITY;
         }
-        if (status != FADE_OK) {
-            continue;
+        status = status == FADE_OK ? thinner_run(t->thinner, &given, &block, err) : status;
+        /* An empty block from the network marks loss; one from the thinner marks nothing. */
+        if (status == FADE_OK && (block.n_samples || given.n_samples == 0)) {
+            follow(t, &block, &from);
+            status = store(t, &block, input, args, err);
         }
-        const double left = rint((args->seconds - t->seconds) * block.rate_hz);
-        full = left <= (double)block.n_samples;
-        block.n_samples = full ? (size_t)fmax(left, 0) : block.n_samples;
-        follow(t, &block, &from);
-        /* Made now, since the geometry comes with the stream. */
-        t->recorder = t->recorder ? t->recorder
-                                  : fade_recorder_create(args->operands[0], feed_stream(input),
-                                                         args->force, err);
-        status = t->recorder ? fade_recorder_write(t->recorder, &block, err) : err->code;
-        if (!t->recorder && status == FADE_ERR_RANGE) {
-            fade_error_set(err, status, "%s, or give --force", err->message);
-        }
-        t->n_samples += status == FADE_OK ? block.n_samples : 0;
-        t->seconds += status == FADE_OK ? (double)block.n_samples / block.rate_hz : 0;
     }
     return status <= FADE_END ? FADE_OK : status;
 }
 
+/* The source is recorded as a capture would send it. The network's stream is thinned already. */
+static thinner *thinner_for(const capture_settings *capture)
+{
+    return capture->source.module
+               ? thinner_create((uint32_t)capture->decimate,
+                                (fade_sample_type)(capture->sample_type + FADE_CF32))
+               : thinner_create(1, 0);
+}
+
 exit_status run_record(const arguments *args)
 {
-    fade_error err = {0};
+    fade_error err = {FADE_ERR_NOMEM, "no memory"};
     tape t = {0};
     settings *config = args_settings(args, args->remote ? 0 : LOAD_SOURCE, &err);
-    feed *input = config ? feed_from_settings(config, &err) : NULL;
+    const bool ready =
+        config && (args->force || check_name_is_free(args->operands[0], &err) == FADE_OK);
+    t.thinner = ready ? thinner_for(&config->capture) : NULL;
+    feed *input = t.thinner ? feed_from_settings(config, &err) : NULL;
     fade_status status = input ? FADE_OK : FADE_ERR_IO;
     if (input && !feed_stream(input)->live && !feed_stream(input)->n_samples &&
         isnan(args->seconds)) {
@@ -79,6 +124,7 @@ exit_status run_record(const arguments *args)
         status = FADE_ERR_IO;
     }
     feed_close(input);
+    thinner_destroy(t.thinner);
     settings_release(config);
     if (t.n_samples) {
         say("recorded %llu samples, %.6g s; %llu lost", (unsigned long long)t.n_samples, t.seconds,

@@ -1,61 +1,34 @@
-#include "curve.h"
-#include "protocol.h"
-
-#include "pipeline/clock.h"
+/* A capture of our own. */
+#include "connection.h"
 
 #include <stdlib.h>
-#include <zmq.h>
+
+/* A capture sends its info ten times a second, so after this much silence the path is dead. */
+#define SILENCE_S 3.0
 
 typedef struct {
     link_end *link;
-    void *socket, *monitor;
+    connection connection;
     zmq_msg_t message;
     stream_info info;
-    uint64_t stream_id, n_sockets;
-    bool has_stream;
-    double alive_s, dropped_s;
+    bool has_stream, holds;
+    uint64_t stream_id;
+    delivery last, held; /* `held` comes next, when `holds` */
 } subscriber;
-
-static void disconnect(subscriber *s)
-{
-    if (s->socket) {
-        zmq_socket_monitor(s->socket, NULL, 0);
-    }
-    socket_close(&s->monitor);
-    socket_close(&s->socket);
-}
 
 static fade_status reconnect(subscriber *s, fade_error *err)
 {
     const input_settings *config = s->link->config;
-    char name[48];
-    disconnect(s);
-    s->alive_s = now_s();
-    s->dropped_s = 0;
-    /* CURVE adds a little to each message. */
-    s->socket = socket_open(s->link->context, ZMQ_SUB,
-                            (int)(config->queue_bytes / WIRE_SEND_BYTES) + 2, WIRE_MAX_BYTES + 256);
-    s->monitor = socket_open(s->link->context, ZMQ_PAIR, 0, -1);
-    snprintf(name, sizeof name, "inproc://monitor-%llu", (unsigned long long)s->n_sockets++);
-    zmq_socket_monitor(s->socket, name,
-                       ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED |
-                           ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH |
-                           ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
-                           ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL);
-    zmq_connect(s->monitor, name);
-    zmq_setsockopt(s->socket, ZMQ_SUBSCRIBE, "", 0);
-    if (config->server_key &&
-        curve_client(s->socket, config->server_key, config->secret_key_file, err)) {
-        return FADE_ERR_RANGE;
-    }
-    return socket_connect(s->socket, *(const char *const *)config->connect.items, err);
+    return connection_open(&s->connection, s->link, ZMQ_SUB,
+                           queue_length(config->queue_bytes, WIRE_MAX_BYTES), WIRE_MAX_BYTES,
+                           *(const char *const *)config->connect.items, err);
 }
 
 static void close_subscriber(void *state)
 {
     subscriber *s = state;
     zmq_msg_close(&s->message);
-    disconnect(s);
+    connection_close(&s->connection);
     free(s);
 }
 
@@ -74,77 +47,99 @@ static void *open_subscriber(link_end *link, fade_error *err)
     return s;
 }
 
-/* libzmq hangs up on an oversized message without a word, and unlike after any other loss of the
- * connection it does not try again. That is how we know. */
-static void watch_connection(subscriber *s)
+static void mend(subscriber *s)
 {
+    connection *c = &s->connection;
     link_status *status = &s->link->status;
-    uint16_t event[3];
-    while (zmq_recv(s->monitor, event, sizeof event, ZMQ_DONTWAIT) >= 0) {
-        socket_skip_rest(s->monitor);
-        if (event[0] == ZMQ_EVENT_DISCONNECTED) {
-            s->dropped_s = s->dropped_s < 0 ? now_s() : 0;
-        } else if (event[0] == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
-            s->dropped_s = -1;
-            status->detail[0] = '\0';
-        } else if (event[0] == ZMQ_EVENT_CONNECT_RETRIED) {
-            s->dropped_s = 0;
-        } else {
-            snprintf(status->detail, sizeof status->detail, "%s",
-                     event[0] == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH
-                         ? "the capture refused this host's key; add it to allowed_clients"
-                         : "the handshake failed; check the keys and input.protocol");
-        }
+    const bool spent = connection_is_spent(c, s->link);
+    if (c->refusal || c->state == CONNECTED) {
+        snprintf(status->detail, sizeof status->detail, "%s",
+                 c->refusal          ? c->refusal
+                 : status->malformed ? s->link->last_fault
+                                     : "");
     }
-    const bool oversized = s->dropped_s > 0 && now_s() > s->dropped_s + 0.1;
-    if (oversized) {
-        link_malformed(s->link, "a message is over the limit of 4 MiB");
-    }
-    if (oversized || now_s() > s->alive_s + IDLE_S * 2) {
-        status->reconnects++;
+    if (spent || s->link->waited_s > c->since_s + SILENCE_S) {
+        status->reconnects += c->was_connected;
         reconnect(s, NULL);
+    }
+}
+
+/* Loss shows as a jump between blocks. Where one side of the jump is missing, an empty block at
+ * `index` stands in for it, and the message itself comes next. */
+static void put_before(subscriber *s, delivery marker, uint64_t index)
+{
+    s->held = s->link->delivery;
+    s->holds = true;
+    marker.block.sample_index = index;
+    marker.block.n_samples = marker.block.flags = 0;
+    s->link->delivery = marker;
+}
+
+static void deliver_samples(subscriber *s, const wire_message *m)
+{
+    delivery *d = &s->link->delivery;
+    const bool restarted = s->has_stream && m->stream_id != s->stream_id;
+    *d = (delivery){.block = m->block, .origin.tuning_id = m->tuning_id};
+    /* The message that bore the flag may have been lost. */
+    if (restarted || (s->has_stream && m->tuning_id != s->last.origin.tuning_id)) {
+        d->block.flags |= FADE_BLOCK_RETUNED;
+    }
+    s->last = *d;
+    s->stream_id = m->stream_id;
+    s->has_stream = true;
+    if (restarted && m->first_index < m->block.sample_index) {
+        put_before(s, *d, m->first_index);
+    }
+    d->origin.new_stream = restarted;
+}
+
+static void deliver_info(subscriber *s, const wire_message *m)
+{
+    const bool same_stream = s->has_stream && m->stream_id == s->stream_id;
+    fade_block *last = &s->last.block;
+    s->link->delivery =
+        (delivery){&s->info, m->block, {.tuning_id = m->tuning_id, .new_stream = !same_stream}};
+    if (same_stream && m->block.sample_index > last->sample_index + last->n_samples) {
+        last->sample_index = m->block.sample_index;
+        last->n_samples = 0;
+        put_before(s, s->last, last->sample_index);
     }
 }
 
 static bool deliver(subscriber *s)
 {
-    link_end *link = s->link;
     wire_message m;
     fade_error why;
     fade_status status = wire_parse(zmq_msg_data(&s->message), zmq_msg_size(&s->message), &m, &why);
     if (status == FADE_OK && m.kind == WIRE_INFO) {
         status = info_parse(m.body, m.body_size, &s->info, &why);
+        status = status == FADE_OK ? info_fit(&s->info, m.block.n_channels, &why) : status;
     }
-    if (status != FADE_OK) {
-        if (status != FADE_AGAIN) {
-            link_malformed(link, why.message);
-        }
-        return false;
+    if (status == FADE_OK) {
+        (m.kind == WIRE_INFO ? deliver_info : deliver_samples)(s, &m);
+    } else if (status != FADE_AGAIN) {
+        link_malformed(s->link, why.message);
     }
-    link->delivery = (delivery){m.kind == WIRE_INFO ? &s->info : NULL,
-                                m.block,
-                                {m.tuning_id, 0, s->has_stream && m.stream_id != s->stream_id}};
-    if (m.kind == WIRE_SAMPLES) {
-        s->stream_id = m.stream_id;
-        s->has_stream = true;
-    }
-    return true;
+    return status == FADE_OK;
 }
 
 static bool receive(void *state, double wait_s)
 {
     subscriber *s = state;
-    if (wait_s > 0 && !socket_readable(s->socket, wait_s)) {
-        watch_connection(s);
-        return false;
+    connection *c = &s->connection;
+    if (s->holds) {
+        s->link->delivery = s->held;
+        s->holds = false;
+        return true;
     }
-    if (zmq_msg_recv(&s->message, s->socket, ZMQ_DONTWAIT) < 0) {
-        return false;
+    if (wait_s > 0) {
+        connections_wait(&c, 1, s->link, wait_s);
     }
-    link_count(s->link, zmq_msg_size(&s->message));
-    s->alive_s = s->link->status.last_message_s;
-    socket_skip_rest(s->socket);
-    return deliver(s);
+    const bool came = connection_receive(c, s->link, &s->message);
+    if (came ? c->state == CONNECTING : wait_s > 0) {
+        mend(s);
+    }
+    return came && deliver(s);
 }
 
 const protocol fadescope_protocol = {open_subscriber, receive, close_subscriber};

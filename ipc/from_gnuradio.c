@@ -1,48 +1,54 @@
 /* GNU Radio's PUB, PUSH and REP sinks. A socket of each matching kind knocks, ZeroMQ turns away
  * the two that do not fit, and the one that gets samples stays. */
+#include "connection.h"
 #include "gnuradio.h"
-#include "protocol.h"
-
-#include "pipeline/clock.h"
 
 #include <math.h>
 #include <stdlib.h>
-#include <zmq.h>
 
 enum { KINDS = 3, MAX_MESSAGE_BYTES = 16 << 20, USUAL_MESSAGE_BYTES = 1 << 18 };
 
+typedef enum { TAGS_UNKNOWN, TAGS_PASSED, TAGS_ABSENT } tagging;
+
 typedef struct {
     link_end *link;
-    void *sockets[KINDS];
+    connection connections[KINDS];
+    int32_t kind; /* that has answered, or FADE_ABSENT */
     zmq_msg_t message;
-    bool asked, broke, tagged;
-    double alive_s;
+    size_t largest_bytes; /* the queue is sized for messages like this */
+    bool asked, outgrown, was_tagged, trusts_rate;
+    tagging tags;    /* of this connection */
     fade_block next; /* the description, and where the next message should start */
-    /* The radio's clock, from the last rx_time tag. */
-    gnuradio_header clock;
-    uint64_t lost_items;
-    fade_block rest; /* of a message that an overflow cuts in two */
+    /* Of the last message with tags. Items leave out what the radio itself has lost. */
+    uint64_t first_item, end_item, lost_items;
+    gnuradio_header clock; /* from the last rx_time tag */
+    fade_block rest;       /* of a message that a tag cuts in two */
 } listener;
 
-static fade_status reconnect(listener *l, fade_error *err)
+static bool is_wanted(const listener *l, int32_t kind)
+{
+    return l->link->config->sink == FADE_ABSENT || l->link->config->sink == kind;
+}
+
+static fade_status knock(listener *l, int32_t kind, fade_error *err)
 {
     static const int types[KINDS] = {ZMQ_SUB, ZMQ_PULL, ZMQ_REQ};
     const input_settings *config = l->link->config;
+    l->asked = l->asked && kind != SINK_REP;
+    return connection_open(&l->connections[kind], l->link, types[kind],
+                           queue_length(config->queue_bytes, l->largest_bytes), MAX_MESSAGE_BYTES,
+                           *(const char *const *)config->connect.items, err);
+}
+
+static fade_status reconnect(listener *l, fade_error *err)
+{
     fade_status status = FADE_OK;
-    for (int32_t kind = 0; kind < KINDS; kind++) {
-        socket_close(&l->sockets[kind]);
-        if (status == FADE_OK && (config->sink == FADE_ABSENT || config->sink == kind)) {
-            l->sockets[kind] =
-                socket_open(l->link->context, types[kind],
-                            (int)(config->queue_bytes / USUAL_MESSAGE_BYTES), MAX_MESSAGE_BYTES);
-            zmq_setsockopt(l->sockets[kind], ZMQ_SUBSCRIBE, "", 0);
-            status =
-                socket_connect(l->sockets[kind], *(const char *const *)config->connect.items, err);
-        }
+    for (int32_t kind = 0; kind < KINDS && status == FADE_OK; kind++) {
+        status = is_wanted(l, kind) ? knock(l, kind, err) : FADE_OK;
     }
-    l->asked = false;
-    l->broke = true;
-    l->alive_s = now_s();
+    l->kind = FADE_ABSENT;
+    l->tags = TAGS_UNKNOWN;
+    l->outgrown = false;
     return status;
 }
 
@@ -51,9 +57,18 @@ static void close_listener(void *state)
     listener *l = state;
     zmq_msg_close(&l->message);
     for (size_t kind = 0; kind < KINDS; kind++) {
-        socket_close(&l->sockets[kind]);
+        connection_close(&l->connections[kind]);
     }
     free(l);
+}
+
+static void start_stream(listener *l)
+{
+    const int64_t channels = l->link->config->channels;
+    l->next = link_plain_block(l->link, channels > 0 ? (uint32_t)channels : 1);
+    l->clock.time_fraction_s = NAN;
+    l->lost_items = 0;
+    l->trusts_rate = false;
 }
 
 static void *open_listener(link_end *link, fade_error *err)
@@ -63,9 +78,8 @@ static void *open_listener(link_end *link, fade_error *err)
         return NULL;
     }
     l->link = link;
-    l->next =
-        link_plain_block(link, link->config->channels > 0 ? (uint32_t)link->config->channels : 1);
-    l->clock.time_fraction_s = NAN;
+    l->largest_bytes = USUAL_MESSAGE_BYTES;
+    start_stream(l);
     zmq_msg_init(&l->message);
     if (reconnect(l, err) != FADE_OK) {
         close_listener(l);
@@ -74,133 +88,205 @@ static void *open_listener(link_end *link, fade_error *err)
     return l;
 }
 
-/* A key comes as a frame of its own, so the samples are in the last. Returns the sink's kind. */
-static int32_t take_message(listener *l, double wait_s)
+static size_t item_bytes(const listener *l)
 {
-    zmq_pollitem_t items[KINDS];
-    int32_t kinds[KINDS], count = 0;
-    if (l->sockets[SINK_REP] && !l->asked) {
-        const uint32_t most_items =
-            (uint32_t)(USUAL_MESSAGE_BYTES / (fade_sample_size(l->next.type) * l->next.n_channels));
-        l->asked =
-            zmq_send(l->sockets[SINK_REP], &most_items, sizeof most_items, ZMQ_DONTWAIT) >= 0;
-    }
-    for (int32_t kind = 0; kind < KINDS; kind++) {
-        if (l->sockets[kind]) {
-            kinds[count] = kind;
-            items[count++] = (zmq_pollitem_t){.socket = l->sockets[kind], .events = ZMQ_POLLIN};
-        }
-    }
-    zmq_poll(items, count, lround(ceil(wait_s * 1e3)));
-    for (int32_t i = 0; i < count; i++) {
-        while ((items[i].revents & ZMQ_POLLIN) &&
-               zmq_msg_recv(&l->message, items[i].socket, ZMQ_DONTWAIT) >= 0) {
-            if (!zmq_msg_more(&l->message)) {
-                return kinds[i];
-            }
-        }
-    }
-    return FADE_ABSENT;
+    return fade_sample_size(l->next.type) * l->next.n_channels;
 }
 
-static double seconds_between(const gnuradio_header *early, const gnuradio_header *late)
+static bool take_message(listener *l, double wait_s)
 {
-    return (double)(int64_t)(late->time_whole_s - early->time_whole_s) + late->time_fraction_s -
-           early->time_fraction_s;
+    connection *all[KINDS] = {l->connections, l->connections + 1, l->connections + 2};
+    if (all[SINK_REP]->socket && !l->asked) {
+        /* Half, to leave room for the tags. */
+        const uint32_t most_items = (uint32_t)(USUAL_MESSAGE_BYTES / 2 / item_bytes(l));
+        l->asked =
+            zmq_send(all[SINK_REP]->socket, &most_items, sizeof most_items, ZMQ_DONTWAIT) >= 0;
+    }
+    if (wait_s > 0) {
+        connections_wait(all, KINDS, l->link, wait_s);
+    }
+    for (int32_t kind = 0; kind < KINDS; kind++) {
+        if (connection_receive(all[kind], l->link, &l->message)) {
+            connection_close(all[(kind + 1) % KINDS]);
+            connection_close(all[(kind + 2) % KINDS]);
+            l->kind = kind;
+            l->asked = false;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Silence is no reason to hang up: a flowgraph may pause, or send in bursts. */
+static void mend(listener *l)
+{
+    bool answered = false;
+    if (l->kind != FADE_ABSENT) {
+        if (connection_is_spent(&l->connections[l->kind], l->link)) {
+            l->link->status.reconnects++;
+            reconnect(l, NULL);
+        }
+        return;
+    }
+    for (int32_t kind = 0; kind < KINDS; kind++) {
+        answered = answered || l->connections[kind].state == CONNECTED;
+    }
+    for (int32_t kind = 0; kind < KINDS; kind++) {
+        if (is_wanted(l, kind) && connection_is_spent(&l->connections[kind], l->link) &&
+            !answered) {
+            knock(l, kind, NULL);
+        }
+    }
 }
 
 /* A radio that overflows tags the next sample with its time, while the item count runs on. */
-static void follow_clock(listener *l, const gnuradio_header *h, fade_block *block)
+static double missing_items(listener *l, const gnuradio_header *h)
 {
-    const uint64_t offset = h->time_item - h->first_item;
-    if (isnan(h->time_fraction_s) || offset >= block->n_samples) {
-        return;
+    const gnuradio_header last = l->clock;
+    if (isnan(h->time_fraction_s)) {
+        return 0;
     }
-    const double missing = isnan(l->clock.time_fraction_s)
-                               ? 0
-                               : seconds_between(&l->clock, h) * block->rate_hz -
-                                     (double)(h->time_item - l->clock.time_item);
     l->clock = *h;
-    if (fabs(missing) >= 0.5) {
-        const uint64_t lost = missing > 0 && missing < 1e15 ? (uint64_t)(missing + 0.5) : 0;
-        l->lost_items += lost;
-        l->rest = *block;
-        l->rest.flags = FADE_BLOCK_GAP;
-        l->rest.sample_index += offset + lost;
-        l->rest.n_samples -= offset;
-        l->rest.data = (const uint8_t *)block->data +
-                       offset * fade_sample_size(block->type) * block->n_channels;
-        block->n_samples = offset;
-    }
+    const double elapsed_s = (double)(int64_t)(h->time_whole_s - last.time_whole_s) +
+                             h->time_fraction_s - last.time_fraction_s;
+    return isnan(elapsed_s)
+               ? 0
+               : rint(elapsed_s * l->next.rate_hz - (double)(h->time_item - last.time_item));
 }
 
-static bool deliver(listener *l, int32_t kind)
+/* Tags pass through a resampler unchanged, and would then scale every figure. So they count only
+ * once one has agreed with the configuration. */
+static double tagged_rate_hz(listener *l, const gnuradio_header *h)
+{
+    if (!(h->rate_hz >= 1 && h->rate_hz <= 1e10)) {
+        return l->next.rate_hz;
+    }
+    l->trusts_rate = l->trusts_rate || fabs(h->rate_hz / l->next.rate_hz - 1) < 1e-3;
+    if (!l->trusts_rate && link_may_warn(l->link)) {
+        fade_warn(l->link->log,
+                  "the flowgraph's rx_rate tag says %.9g MS/s; keeping input.sample_rate_hz, "
+                  "%.9g MS/s, which is right only if the flowgraph resamples",
+                  h->rate_hz / 1e6, l->next.rate_hz / 1e6);
+    }
+    return l->trusts_rate ? h->rate_hz : l->next.rate_hz;
+}
+
+/* Where tags tell of a break, the block ends at the first of them and `rest` starts at the last. */
+static void follow_tags(listener *l, const gnuradio_header *h, fade_block *block)
+{
+    const uint64_t first = h->first_tagged - h->first_item, last = h->last_tagged - h->first_item;
+    if (first > last || last >= block->n_samples) {
+        return;
+    }
+    const double missing = missing_items(l, h), rate_hz = tagged_rate_hz(l, h);
+    const bool retuned = h->carrier_hz >= 1 && h->carrier_hz != l->next.carrier_hz;
+    if (missing == 0 && !retuned && rate_hz == l->next.rate_hz) {
+        return;
+    }
+    l->lost_items += missing > 0 && missing < 1e15 ? (uint64_t)missing : 0;
+    l->next.rate_hz = rate_hz;
+    l->next.carrier_hz = retuned ? h->carrier_hz : l->next.carrier_hz;
+    l->rest = l->next;
+    l->rest.flags = block->flags | FADE_BLOCK_GAP | (retuned ? FADE_BLOCK_RETUNED : 0);
+    l->rest.sample_index = h->last_tagged + l->lost_items;
+    l->rest.n_samples = block->n_samples - last;
+    l->rest.data = (const uint8_t *)block->data + last * item_bytes(l);
+    block->n_samples = first;
+}
+
+/* Why the message cannot be used, or NULL. Leaves *h empty for a message without tags. */
+static const char *read_header(listener *l, const uint8_t *bytes, size_t size, gnuradio_header *h)
+{
+    *h = (gnuradio_header){0};
+    /* One message of samples in 2^24 starts like a header, and only the first is in doubt. */
+    const bool tagged =
+        l->tags == TAGS_PASSED || (l->tags == TAGS_UNKNOWN && gnuradio_has_magic(bytes, size));
+    if (tagged && !gnuradio_parse(bytes, size, h)) {
+        return "a message's tags are cut short or damaged";
+    }
+    if ((size - h->size) % item_bytes(l)) {
+        return "a message is no whole number of items; check input.channels and input.sample_type";
+    }
+    const bool overlaps =
+        l->tags == TAGS_PASSED && h->first_item > l->first_item && h->first_item < l->end_item;
+    l->first_item = h->first_item;
+    l->end_item = h->first_item + (size - h->size) / item_bytes(l);
+    return overlaps ? "the flowgraph's items are larger than expected; check input.channels and "
+                      "input.sample_type"
+                    : NULL;
+}
+
+static bool deliver(listener *l)
 {
     static const char *const names[KINDS] = {"PUB", "PUSH", "REP"};
     link_end *link = l->link;
     const uint8_t *bytes = zmq_msg_data(&l->message);
-    const size_t size = zmq_msg_size(&l->message),
-                 item = fade_sample_size(l->next.type) * l->next.n_channels;
+    const size_t size = zmq_msg_size(&l->message);
     gnuradio_header h;
-    /* Samples could pass for a header only by a chance of one in 2^80 or so. */
-    const bool tagged = gnuradio_parse(bytes, size, &h);
-    if ((size - (tagged ? h.size : 0)) % item || (l->tagged && !tagged && !l->broke)) {
-        l->broke = true;
-        link_malformed(
-            link,
-            "a message is no whole number of items; check input.channels and input.sample_type");
+    const char *fault = size ? read_header(l, bytes, size, &h) : "a message is empty";
+    if (fault) {
+        l->next.flags |= FADE_BLOCK_GAP;
+        link_malformed(link, fault);
         return false;
     }
-    snprintf(link->status.detail, sizeof link->status.detail, "GNU Radio %s sink, %s tags",
-             names[kind], tagged ? "with" : "without");
-    l->next.rate_hz = tagged && h.rate_hz >= 1 ? h.rate_hz : l->next.rate_hz;
-    l->next.carrier_hz = tagged && h.carrier_hz >= 1 ? h.carrier_hz : l->next.carrier_hz;
-    link->delivery = (delivery){.block = l->next};
+    const bool tagged = h.size > 0, rejoined = l->tags == TAGS_UNKNOWN;
+    const bool restarted = l->next.sample_index > 0 &&
+                           (tagged != l->was_tagged ||
+                            (tagged && h.first_item + l->lost_items < l->next.sample_index));
+    if (restarted) {
+        start_stream(l);
+    }
+    if (rejoined) {
+        snprintf(link->status.detail, sizeof link->status.detail, "GNU Radio %s sink, %s",
+                 names[l->kind], tagged ? "with tags" : "without tags, so loss cannot be counted");
+    }
+    l->tags = tagged ? TAGS_PASSED : TAGS_ABSENT;
+    l->was_tagged = tagged;
+    link->delivery = (delivery){.block = l->next, .origin.new_stream = restarted};
     fade_block *block = &link->delivery.block;
-    block->data = bytes + (tagged ? h.size : 0);
-    block->n_samples = (size - (tagged ? h.size : 0)) / item;
-    block->flags = l->broke && !tagged ? FADE_BLOCK_GAP : 0;
-    if (tagged && h.first_item + l->lost_items < l->next.sample_index) {
-        link->delivery.origin.new_stream = true;
-        l->clock.time_fraction_s = NAN;
-        l->lost_items = 0;
-    }
-    block->sample_index = tagged ? h.first_item + l->lost_items : block->sample_index;
-    const uint64_t end = block->sample_index + block->n_samples - l->lost_items;
+    block->flags |= restarted || rejoined ? FADE_BLOCK_GAP | FADE_BLOCK_RETUNED : 0;
+    block->data = bytes + h.size;
+    block->n_samples = (size - h.size) / item_bytes(l);
+    l->next.flags = 0;
+    l->next.sample_index += block->n_samples;
     if (tagged) {
-        follow_clock(l, &h, block);
+        block->sample_index = h.first_item + l->lost_items;
+        follow_tags(l, &h, block);
+        l->next.sample_index = l->end_item + l->lost_items;
     }
-    l->next.sample_index = end + l->lost_items;
-    l->tagged = tagged;
-    l->broke = false;
     return true;
 }
 
 static bool receive(void *state, double wait_s)
 {
     listener *l = state;
+    delivery *d = &l->link->delivery;
     if (l->rest.n_samples) {
-        l->link->delivery = (delivery){.block = l->rest};
+        *d = (delivery){.block = l->rest};
         l->rest.n_samples = 0;
         return true;
     }
-    const int32_t kind = take_message(l, wait_s);
-    if (kind == FADE_ABSENT) {
-        if (now_s() > l->alive_s + IDLE_S) {
-            l->link->status.reconnects++;
-            reconnect(l, NULL);
-        }
+    if (l->outgrown) {
+        reconnect(l, NULL);
+    }
+    if (!take_message(l, wait_s)) {
+        mend(l);
         return false;
     }
-    for (int32_t other = 0; other < KINDS; other++) {
-        if (other != kind) {
-            socket_close(&l->sockets[other]);
-        }
+    /* The queue counts messages, and only a new socket can safely be given a shorter one. REP
+     * sends one message at a time anyway. */
+    while (l->kind != SINK_REP && zmq_msg_size(&l->message) > l->largest_bytes) {
+        l->largest_bytes *= 2;
+        l->outgrown = true;
     }
-    l->asked = false;
-    link_count(l->link, zmq_msg_size(&l->message));
-    l->alive_s = l->link->status.last_message_s;
-    return deliver(l, kind);
+    if (!deliver(l)) {
+        return false;
+    }
+    if (d->block.n_samples == 0 && l->rest.n_samples) {
+        d->block = l->rest;
+        l->rest.n_samples = 0;
+    }
+    return true;
 }
 
 const protocol gnuradio_protocol = {open_listener, receive, close_listener};

@@ -1,27 +1,25 @@
 /* srsRAN's ZeroMQ radio: a REQ socket for each antenna. Replies vary in length, so each port keeps
- * what the others have yet to match, and all are asked, since the sender serves them in turn. */
-#include "protocol.h"
+ * what the others have yet to match, and all are asked, since the sender serves them in turn.
+ *
+ * Only the count of samples keeps the antennas in step. So a port is never given up for silence:
+ * the reply that it is owed would go missing. */
+#include "connection.h"
 
-#include "pipeline/clock.h"
-
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <zmq.h>
 
 enum { MAX_REPLY_BYTES = 3072000 * 8, OUT_BYTES = 1 << 18 };
 
 typedef struct {
-    void *socket;
+    connection connection;
     zmq_msg_t reply;
-    size_t used; /* bytes of the reply */
+    size_t held; /* bytes at the end of the reply */
     bool asked;
 } port;
 
 typedef struct {
     link_end *link;
     fade_block next;
-    double alive_s;
     uint8_t out[OUT_BYTES];
     port ports[FADE_MAX_CHANNELS];
 } requester;
@@ -29,30 +27,27 @@ typedef struct {
 static fade_status connect_port(requester *r, uint32_t index, fade_error *err)
 {
     const fade_list *list = &r->link->config->connect;
-    const char *given = ((const char *const *)list->items)[list->count > 1 ? index : 0],
-               *colon = strrchr(given, ':');
-    char endpoint[256];
-    snprintf(endpoint, sizeof endpoint, "%s", given);
-    if (list->count == 1 && index > 0 && colon) {
-        snprintf(endpoint, sizeof endpoint, "%.*s:%lu", (int)(colon - given), given,
+    const char *endpoint = ((const char *const *)list->items)[list->count > 1 ? index : 0];
+    char later[256];
+    if (list->count == 1 && index > 0) {
+        const char *colon = strrchr(endpoint, ':');
+        snprintf(later, sizeof later, "%.*s:%lu", (int)(colon - endpoint), endpoint,
                  strtoul(colon + 1, NULL, 10) + index);
+        endpoint = later;
     }
     port *p = &r->ports[index];
-    socket_close(&p->socket);
-    p->socket = socket_open(r->link->context, ZMQ_REQ, 2, MAX_REPLY_BYTES);
-    p->used = zmq_msg_size(&p->reply);
+    p->held = 0;
     p->asked = false;
-    return socket_connect(p->socket, endpoint, err);
+    return connection_open(&p->connection, r->link, ZMQ_REQ, 2, MAX_REPLY_BYTES, endpoint, err);
 }
 
 static fade_status reconnect(requester *r, fade_error *err)
 {
     fade_status status = FADE_OK;
-    for (uint32_t i = 0; i < r->next.n_channels && status == FADE_OK; i++) {
+    for (uint32_t i = 0; i < r->next.n_channels && (status == FADE_OK || !err); i++) {
         status = connect_port(r, i, err);
     }
     r->next.flags = FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
-    r->alive_s = now_s();
     return status;
 }
 
@@ -61,7 +56,7 @@ static void close_requester(void *state)
     requester *r = state;
     for (uint32_t i = 0; i < r->next.n_channels; i++) {
         zmq_msg_close(&r->ports[i].reply);
-        socket_close(&r->ports[i].socket);
+        connection_close(&r->ports[i].connection);
     }
     free(r);
 }
@@ -71,9 +66,11 @@ static void *open_requester(link_end *link, fade_error *err)
     const input_settings *config = link->config;
     const int64_t listed = (int64_t)config->connect.count,
                   count = config->channels > 0 ? config->channels : listed;
-    if (listed > 1 && count != listed) {
+    const bool has_port = strncmp(*(const char *const *)config->connect.items, "tcp://", 6) == 0;
+    if (count != listed && (listed > 1 || !has_port)) {
         fade_error_set(err, FADE_ERR_RANGE,
-                       "input.connect has %d endpoints, and input.channels is %d", (int)listed,
+                       "input.channels is %d, so input.connect needs as many endpoints, or one "
+                       "with the first of consecutive TCP ports",
                        (int)count);
         return NULL;
     }
@@ -94,45 +91,73 @@ static void *open_requester(link_end *link, fade_error *err)
     return r;
 }
 
+static void take_reply(requester *r, port *p)
+{
+    p->asked = false;
+    p->held = zmq_msg_size(&p->reply);
+    if (p->held % fade_sample_size(r->next.type)) {
+        link_malformed(r->link, "a reply is no whole number of samples; check input.sample_type");
+        r->next.flags |= FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
+        p->held = 0;
+    }
+}
+
 /* Returns the fewest bytes that any port holds. */
 static size_t refill(requester *r, double wait_s)
 {
-    zmq_pollitem_t items[FADE_MAX_CHANNELS];
-    const uint32_t count = r->next.n_channels;
-    size_t fewest = SIZE_MAX;
-    for (port *p = r->ports; p < r->ports + count; p++) {
-        const size_t held = zmq_msg_size(&p->reply) - p->used;
-        p->asked = p->asked || zmq_send(p->socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
-        items[p - r->ports] =
-            (zmq_pollitem_t){.socket = p->socket, .events = held ? 0 : ZMQ_POLLIN};
-        fewest = held < fewest ? held : fewest;
-    }
-    if (fewest || zmq_poll(items, (int)count, lround(ceil(wait_s * 1e3))) <= 0) {
-        return fewest;
-    }
-    for (port *p = r->ports; p < r->ports + count; p++) {
-        if ((items[p - r->ports].revents & ZMQ_POLLIN) &&
-            zmq_msg_recv(&p->reply, p->socket, ZMQ_DONTWAIT) >= 0) {
-            socket_skip_rest(p->socket);
-            p->asked = false;
-            p->used = 0;
-            link_count(r->link, zmq_msg_size(&p->reply));
-            r->alive_s = r->link->status.last_message_s;
-            if (zmq_msg_size(&p->reply) % fade_sample_size(r->next.type)) {
-                /* The antennas are out of step from here, so all of them start again. */
-                link_malformed(r->link,
-                               "a reply is no whole number of samples; check input.sample_type");
-                reconnect(r, NULL);
-                return 0;
-            }
+    connection *empty[FADE_MAX_CHANNELS];
+    size_t n_empty = 0, fewest = SIZE_MAX;
+    for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
+        p->asked = p->asked || zmq_send(p->connection.socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
+        if (p->held == 0) {
+            empty[n_empty++] = &p->connection;
         }
     }
-    fewest = SIZE_MAX;
-    for (port *p = r->ports; p < r->ports + count; p++) {
-        const size_t held = zmq_msg_size(&p->reply) - p->used;
-        fewest = held < fewest ? held : fewest;
+    if (n_empty && wait_s > 0) {
+        connections_wait(empty, n_empty, r->link, wait_s);
+    }
+    for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
+        if (p->held == 0 && connection_receive(&p->connection, r->link, &p->reply)) {
+            take_reply(r, p);
+        }
+        fewest = p->held < fewest ? p->held : fewest;
     }
     return fewest;
+}
+
+/* When a port that was in use breaks, the sender has gone, and all of them start again. */
+static void mend(requester *r)
+{
+    for (uint32_t i = 0; i < r->next.n_channels; i++) {
+        connection *c = &r->ports[i].connection;
+        if (r->ports[i].held || !connection_is_spent(c, r->link)) {
+            continue;
+        }
+        if (c->was_connected) {
+            r->link->status.reconnects++;
+            reconnect(r, NULL);
+            return;
+        }
+        if (c->refusal) {
+            snprintf(r->link->status.detail, sizeof r->link->status.detail,
+                     "antenna %u's port is no REP socket; check input.connect", i);
+        }
+        connect_port(r, i, NULL);
+    }
+}
+
+/* Each size is a constant here, so that a sample is one move and not a call. */
+static void scatter(uint8_t *to, const uint8_t *from, size_t count, size_t size, size_t stride)
+{
+    for (size_t i = 0; i < count; i++, to += stride, from += size) {
+        if (size == 8) {
+            memcpy(to, from, 8);
+        } else if (size == 4) {
+            memcpy(to, from, 4);
+        } else {
+            memcpy(to, from, 2);
+        }
+    }
 }
 
 static bool receive(void *state, double wait_s)
@@ -142,25 +167,20 @@ static bool receive(void *state, double wait_s)
     const size_t held = refill(r, wait_s) / size, most = OUT_BYTES / size / n_channels;
     const size_t count = held < most ? held : most;
     if (count == 0) {
-        if (now_s() > r->alive_s + 2 * IDLE_S) {
-            r->link->status.reconnects++;
-            reconnect(r, NULL);
-        }
+        mend(r);
         return false;
     }
     for (size_t c = 0; c < n_channels; c++) {
-        const uint8_t *from = (const uint8_t *)zmq_msg_data(&r->ports[c].reply) + r->ports[c].used;
-        for (size_t i = 0; i < count; i++) {
-            memcpy(r->out + (i * n_channels + c) * size, from + i * size, size);
-        }
-        r->ports[c].used += count * size;
+        port *p = &r->ports[c];
+        const uint8_t *end = (const uint8_t *)zmq_msg_data(&p->reply) + zmq_msg_size(&p->reply);
+        scatter(r->out + c * size, end - p->held, count, size, size * n_channels);
+        p->held -= count * size;
     }
     r->next.data = r->out;
     r->next.n_samples = count;
     r->link->delivery = (delivery){.block = r->next};
     r->next.sample_index += count;
     r->next.flags = 0;
-    r->alive_s = now_s();
     return true;
 }
 

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MAX_DEPTH = 32 };
+enum { MAX_DEPTH = 32, MAGIC_BYTES = 3 };
 
 typedef enum {
     PMT_TRUE = 0,
@@ -117,16 +117,26 @@ static void read_tag(cursor *c, gnuradio_header *header)
             header->time_fraction_s = fraction_s;
             header->time_item = item;
         }
+    } else {
+        return;
     }
+    header->first_tagged = item < header->first_tagged ? item : header->first_tagged;
+    header->last_tagged = item > header->last_tagged ? item : header->last_tagged;
+}
+
+bool gnuradio_has_magic(const uint8_t *bytes, size_t size)
+{
+    return size >= MAGIC_BYTES && memcmp(bytes, "\xf0\x5f\x01", MAGIC_BYTES) == 0;
 }
 
 bool gnuradio_parse(const uint8_t *bytes, size_t size, gnuradio_header *header)
 {
-    cursor c = {bytes, bytes + size, false};
-    *header = (gnuradio_header){.rate_hz = NAN, .carrier_hz = NAN, .time_fraction_s = NAN};
-    if (take(&c, 2, false) != 0x5ff0 || take(&c, 1, false) != 1) {
+    *header = (gnuradio_header){
+        .rate_hz = NAN, .carrier_hz = NAN, .time_fraction_s = NAN, .first_tagged = UINT64_MAX};
+    if (!gnuradio_has_magic(bytes, size)) {
         return false;
     }
+    cursor c = {bytes + MAGIC_BYTES, bytes + size, false};
     header->first_item = take(&c, 8, false);
     for (uint64_t left = take(&c, 8, false); left > 0 && !c.failed; left--) {
         read_tag(&c, header);

@@ -10,8 +10,11 @@ typedef struct {
     /* From the last rx_rate, rx_freq and rx_time tags; NaN where there is none. */
     double rate_hz, carrier_hz, time_fraction_s;
     uint64_t time_whole_s, time_item;
+    /* The first and last item with one of those tags; first > last when there is none. */
+    uint64_t first_tagged, last_tagged;
 } gnuradio_header;
 
+bool gnuradio_has_magic(const uint8_t *bytes, size_t size);
 /* False when the bytes do not start with a whole, valid header. */
 bool gnuradio_parse(const uint8_t *bytes, size_t size, gnuradio_header *header);
 

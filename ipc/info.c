@@ -97,6 +97,18 @@ fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade
                                   "an info message is not valid, or is over 64 KiB");
 }
 
+fade_status info_fit(stream_info *info, uint32_t n_channels, fade_error *err)
+{
+    const uint32_t described = info->stream.n_channels;
+    if (n_channels > FADE_MAX_CHANNELS || (n_channels && described && described != n_channels)) {
+        return fade_error_set(err, FADE_ERR_FORMAT,
+                              "an info message describes %u antennas for %u channels", described,
+                              n_channels);
+    }
+    info->stream.n_channels = described ? described : n_channels;
+    return FADE_OK;
+}
+
 void stream_info_copy(stream_info *to, const stream_info *from)
 {
     *to = *from;

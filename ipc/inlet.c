@@ -17,12 +17,19 @@ inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error 
 {
     static const protocol *const protocols[] = {&fadescope_protocol, &gnuradio_protocol,
                                                 &srsran_protocol};
+    if (config->server_key && config->protocol != PROTOCOL_FADESCOPE) {
+        fade_error_set(err, FADE_ERR_RANGE,
+                       "input.server_key needs the protocol fadescope; the others have no CURVE");
+        return NULL;
+    }
     inlet *in = calloc(1, sizeof *in);
     fade_error_set(err, FADE_ERR_NOMEM, "no memory for the link");
     if (!in) {
         return NULL;
     }
     in->link = (link_end){.config = config, .log = log, .context = zmq_ctx_new()};
+    /* Three for each antenna of srsRAN, and as many that are still closing. */
+    zmq_ctx_set(in->link.context, ZMQ_MAX_SOCKETS, 8 * FADE_MAX_CHANNELS);
     in->protocol = protocols[config->protocol];
     in->state = in->protocol->open(&in->link, err);
     if (!in->state) {
@@ -55,7 +62,7 @@ const delivery *inlet_receive(inlet *in, double wait_s)
         in->behind_bytes = before_s = 0;
         came = in->protocol->receive(in->state, deadline_s - now_s());
     }
-    if (came && !link->delivery.info) {
+    if (came && !link->delivery.info && link->delivery.block.n_samples) {
         link->status.last_samples_s = now_s();
         follow_backlog(in, &link->delivery.block, before_s);
         const fade_block *b = &link->delivery.block;
@@ -89,12 +96,19 @@ void link_count(link_end *link, size_t bytes)
     link->status.last_message_s = now_s();
 }
 
+bool link_may_warn(link_end *link)
+{
+    const bool due = now_s() > link->quiet_until_s;
+    link->quiet_until_s = due ? now_s() + 5 : link->quiet_until_s;
+    return due;
+}
+
 void link_malformed(link_end *link, const char *why)
 {
     link->status.malformed++;
+    snprintf(link->last_fault, sizeof link->last_fault, "%s", why);
     snprintf(link->status.detail, sizeof link->status.detail, "%s", why);
-    if (now_s() > link->quiet_until_s) {
-        link->quiet_until_s = now_s() + 5;
+    if (link_may_warn(link)) {
         fade_warn(link->log, "dropped: %s", why);
     }
 }

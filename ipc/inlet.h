@@ -22,7 +22,8 @@ typedef struct inlet inlet;
 
 /* `config` and `log` must outlive it. */
 inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error *err);
-/* NULL when nothing came in time. The delivery is lent until the next call. */
+/* NULL when nothing came in time. The delivery is lent until the next call. A block may be empty,
+ * and then only tells where the stream has got to. */
 const delivery *inlet_receive(inlet *in, double wait_s);
 const link_status *inlet_status(const inlet *in);
 void inlet_close(inlet *in); /* accepts NULL */

@@ -1,6 +1,7 @@
 ipc_sources = files(
-  'control.c', 'from_fadescope.c', 'from_gnuradio.c', 'from_srsran.c', 'gate.c', 'gnuradio.c',
-  'info.c', 'inlet.c', 'keys.c', 'outlet.c', 'publisher.c', 'sockets.c', 'thin.c', 'wire.c',
+  'connection.c', 'control.c', 'from_fadescope.c', 'from_gnuradio.c', 'from_srsran.c', 'gate.c',
+  'gnuradio.c', 'info.c', 'inlet.c', 'keys.c', 'outlet.c', 'publisher.c', 'sockets.c', 'thin.c',
+  'wire.c',
 )
 root_include = include_directories('..')
 ipc_dep = declare_dependency(

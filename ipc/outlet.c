@@ -50,9 +50,8 @@ outlet *outlet_open(const capture_settings *config, const fade_log *log, fade_er
                   ? gate_open(o->context, config->secret_key_file, &config->allowed_clients, err)
                   : NULL;
     if (o->gate || !config->secret_key_file) {
-        /* ZeroMQ counts messages, and ours have a largest size. */
-        o->socket =
-            bound(o, ZMQ_XPUB, (int)(config->queue_bytes / WIRE_SEND_BYTES) + 2, config->bind, err);
+        o->socket = bound(o, ZMQ_XPUB, queue_length(config->queue_bytes, WIRE_MAX_BYTES),
+                          config->bind, err);
     }
     o->control =
         o->socket && config->control_bind ? bound(o, ZMQ_REP, 16, config->control_bind, err) : NULL;
@@ -85,12 +84,18 @@ static void send_message(const outlet *o, const wire_message *m, const void *bod
 
 void outlet_send(outlet *o, const fade_block *block)
 {
+    if (block->n_samples == 0) {
+        return;
+    }
     const size_t instant = fade_sample_size(block->type) * block->n_channels,
                  most = WIRE_SEND_BYTES / instant;
     if (block->flags & FADE_BLOCK_RETUNED) {
         o->last.tuning_id = fade_rng_bits(&o->ids);
     }
-    o->last.kind = WIRE_SAMPLES;
+    if (o->last.kind != WIRE_SAMPLES) {
+        o->last.kind = WIRE_SAMPLES;
+        o->last.first_index = block->sample_index;
+    }
     for (size_t done = 0; done < block->n_samples; done += most) {
         fade_block *part = &o->last.block;
         *part = *block;
@@ -109,6 +114,8 @@ void outlet_send_info(outlet *o, const stream_info *info)
     m.kind = WIRE_INFO;
     m.block.sample_index += m.block.n_samples;
     m.block.n_samples = m.block.flags = 0;
+    m.block.time_ns = 0;
+    m.block.n_channels = m.block.n_channels ? m.block.n_channels : info->stream.n_channels;
     char *text = info_to_text(info);
     if (text) {
         send_message(o, &m, text, strlen(text));

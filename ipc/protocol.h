@@ -5,17 +5,17 @@
 #include "inlet.h"
 #include "sockets.h"
 
-/* After this much silence a socket is made anew. That mends a dead TCP connection, a REQ whose
- * peer has restarted, and a SUB that an oversized message has disconnected for good. */
-#define IDLE_S 1.5
-
 typedef struct {
     const input_settings *config;
     const fade_log *log;
     void *context;
     link_status status;
     delivery delivery;
+    /* Runs only while we wait for messages, so that our own stall is not the sender's silence. */
+    double waited_s;
     double quiet_until_s;
+    uint64_t n_sockets;
+    char last_fault[sizeof((link_status *)0)->detail];
 } link_end;
 
 typedef struct {
@@ -28,6 +28,8 @@ typedef struct {
 extern const protocol fadescope_protocol, gnuradio_protocol, srsran_protocol;
 
 void link_count(link_end *link, size_t bytes);
+/* True at most once in a few seconds. */
+bool link_may_warn(link_end *link);
 /* Counts a message that is dropped, and now and then says why. */
 void link_malformed(link_end *link, const char *why);
 /* A block as the configuration describes it, for the protocols that carry no description. */

@@ -19,9 +19,13 @@ publisher *publisher_open(const char *endpoint, const fade_log *log, fade_error 
     p->context = zmq_ctx_new();
     p->socket = socket_open(p->context, ZMQ_PUB, 4096, SMALL_MESSAGE_BYTES);
     socket_set(p->socket, ZMQ_LINGER, 200);
-    if (socket_bind(p->socket, endpoint, false, log, err) != FADE_OK) {
+    if (socket_bind(p->socket, endpoint, true, log, err) != FADE_OK) {
         publisher_close(p);
         return NULL;
+    }
+    if (!endpoint_is_local(endpoint)) {
+        fade_warn(log, "%s is open to the network, and anyone there can read the results",
+                  endpoint);
     }
     return p;
 }

@@ -4,12 +4,20 @@
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <zmq.h>
 
 void socket_set(void *socket, int option, int value)
 {
     zmq_setsockopt(socket, option, &value, sizeof value);
+}
+
+int queue_length(int64_t queue_bytes, size_t message_bytes)
+{
+    const int64_t count = queue_bytes / (int64_t)message_bytes;
+    return count > 2 ? (int)count : 2;
 }
 
 void *socket_open(void *context, int type, int queue, int64_t max_message_bytes)
@@ -45,24 +53,44 @@ bool endpoint_is_local(const char *endpoint)
 static fade_status refusal(const char *verb, const char *endpoint, fade_error *err)
 {
     const int reason = errno;
-    const bool malformed = reason == EINVAL || reason == EPROTONOSUPPORT || reason == ENODEV;
+    const bool malformed = reason == EINVAL || reason == EPROTONOSUPPORT ||
+                           reason == ENOCOMPATPROTO || reason == ENODEV;
     return fade_error_set(err, malformed ? FADE_ERR_RANGE : FADE_ERR_IO, "cannot %s %s: %s%s", verb,
                           endpoint, zmq_strerror(reason),
                           malformed              ? "; an endpoint looks like tcp://127.0.0.1:5555"
-                          : reason == EADDRINUSE ? "; is another capture running?"
+                          : reason == EADDRINUSE ? "; is another fadescope using it?"
                                                  : "");
+}
+
+/* libzmq would read 55x5 as 55, and 99999 as 34463. */
+static bool has_valid_port(const char *endpoint, bool binds)
+{
+    if (strncmp(endpoint, "tcp://", 6) != 0) {
+        return true;
+    }
+    const char *port = strrchr(endpoint, ':') + 1;
+    const unsigned long number = strtoul(port, NULL, 10);
+    const bool is_number = *port && strspn(port, "0123456789") == strlen(port) && number <= 65535;
+    return binds ? is_number || strcmp(port, "*") == 0 : is_number && number > 0;
 }
 
 fade_status socket_bind(void *socket, const char *endpoint, bool secured, const fade_log *log,
                         fade_error *err)
 {
+    struct stat file;
+    if (strncmp(endpoint, "ipc://", 6) == 0 && lstat(endpoint + 6, &file) == 0 &&
+        !S_ISSOCK(file.st_mode)) {
+        return fade_error_set(err, FADE_ERR_RANGE, "cannot bind %s: that would delete the file",
+                              endpoint);
+    }
     /* libzmq resolves no names when it binds. */
     char numeric[256];
     const bool named = strncmp(endpoint, "tcp://localhost:", 16) == 0;
     snprintf(numeric, sizeof numeric, "%s%s", named ? "tcp://127.0.0.1:" : "",
              endpoint + (named ? 16 : 0));
     socket_set(socket, ZMQ_IPV6, strchr(endpoint, '[') != NULL);
-    if (zmq_bind(socket, numeric) != 0) {
+    errno = EINVAL;
+    if (!has_valid_port(endpoint, true) || zmq_bind(socket, numeric) != 0) {
         return refusal("bind", endpoint, err);
     }
     if (!secured && !endpoint_is_local(endpoint)) {
@@ -77,7 +105,10 @@ fade_status socket_bind(void *socket, const char *endpoint, bool secured, const 
 fade_status socket_connect(void *socket, const char *endpoint, fade_error *err)
 {
     socket_set(socket, ZMQ_IPV6, strchr(endpoint, '[') != NULL);
-    return zmq_connect(socket, endpoint) == 0 ? FADE_OK : refusal("connect to", endpoint, err);
+    errno = EINVAL;
+    return has_valid_port(endpoint, false) && zmq_connect(socket, endpoint) == 0
+               ? FADE_OK
+               : refusal("connect to", endpoint, err);
 }
 
 void socket_close(void **socket)

@@ -7,6 +7,8 @@
 
 enum { SMALL_MESSAGE_BYTES = 4096 };
 
+/* ZeroMQ counts messages: how many of the largest fit in that many bytes, and at least 2. */
+int queue_length(int64_t queue_bytes, size_t message_bytes);
 /* `queue` counts messages. NULL on failure, which the next call on it reports. */
 void *socket_open(void *context, int type, int queue, int64_t max_message_bytes);
 void socket_set(void *socket, int option, int value);

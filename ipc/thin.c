@@ -16,6 +16,7 @@ struct thinner {
     fade_sample_type type;
     float *taps;
     fade_cf *planes, *work; /* [channel][capacity], and interleaved */
+    int16_t *packed;
     fade_block last;
     uint64_t first_index; /* of planes[0] */
     uint32_t flags;       /* waiting for a block to carry them */
@@ -46,6 +47,7 @@ void thinner_destroy(thinner *t)
         free(t->taps);
         free(t->planes);
         free(t->work);
+        free(t->packed);
         free(t);
     }
 }
@@ -63,9 +65,11 @@ static bool make_room(thinner *t, const fade_block *in)
     }
     free(t->planes);
     free(t->work);
+    free(t->packed);
+    t->packed = calloc(2 * capacity * in->n_channels, sizeof *t->packed);
     t->planes = planes;
     t->work = work;
-    t->capacity = planes && work ? capacity : 0;
+    t->capacity = planes && work && t->packed ? capacity : 0;
     return t->capacity > 0;
 }
 
@@ -100,25 +104,35 @@ static void decimate(thinner *t, const fade_block *in, fade_block *out)
     out->rate_hz /= (double)t->factor;
 }
 
-/* In place, since the result is never wider. */
+static float rail_of(const fade_block *in)
+{
+    return in->type == FADE_CF32 && in->full_scale > 0 ? (float)in->full_scale : 1;
+}
+
+/* The filter rounds off a clipped signal, after which the host could not tell. */
+static bool is_clipped(const thinner *t, const fade_block *in)
+{
+    const float *values = (const float *)t->work;
+    const size_t count = 2 * in->n_samples * in->n_channels;
+    const float limit = 0.99F * rail_of(in);
+    size_t at_rail = 0;
+    for (size_t i = 0; i < count; i++) {
+        at_rail += fabsf(values[i]) >= limit;
+    }
+    return (in->type != FADE_CF32 || in->full_scale > 0) &&
+           (double)at_rail > CLIPPED_SHARE * (double)count;
+}
+
 static void narrow(const thinner *t, const fade_block *in, fade_block *out)
 {
-    const float rail = in->type == FADE_CF32 && in->full_scale > 0 ? (float)in->full_scale : 1;
-    const float top = out->type == FADE_CI16 ? 32767 : 127, scale = (top + 1) / rail;
-    const size_t count = 2 * out->n_samples * out->n_channels;
+    const unsigned count = (unsigned)(2 * out->n_samples * out->n_channels);
     const float *values = (const float *)t->work;
     out->full_scale = out->type != FADE_CF32 ? 0 : in->type == FADE_CF32 ? in->full_scale : 1;
-    out->data = t->work;
-    for (size_t i = 0; out->type != FADE_CF32 && i < count; i++) {
-        const float value =
-            isnan(values[i]) ? 0 : rintf(fmaxf(-top, fminf(values[i] * scale, top)));
-        const int16_t wide = (int16_t)value;
-        const int8_t small = (int8_t)wide;
-        if (out->type == FADE_CI16) {
-            memcpy((uint8_t *)t->work + 2 * i, &wide, sizeof wide);
-        } else {
-            memcpy((uint8_t *)t->work + i, &small, sizeof small);
-        }
+    out->data = out->type == FADE_CF32 ? (const void *)t->work : t->packed;
+    if (out->type == FADE_CI16) {
+        volk_32f_s32f_convert_16i_u(t->packed, values, 32768 / rail_of(in), count);
+    } else if (out->type == FADE_CI8) {
+        volk_32f_s32f_convert_8i_u((int8_t *)t->packed, values, 128 / rail_of(in), count);
     }
 }
 
@@ -130,9 +144,14 @@ fade_status thinner_run(thinner *t, const fade_block *in, fade_block *out, fade_
     if (t->factor == 1 && out->type == in->type) {
         return FADE_OK;
     }
+    /* Integers would hide a value that is not finite, so its block becomes a gap. */
+    if (out->type != FADE_CF32 && find_sample(in, 0, false) < in->n_samples) {
+        t->flags |= in->flags | FADE_BLOCK_GAP;
+        out->n_samples = 0;
+        return FADE_OK;
+    }
     const bool follows = !(in->flags & (FADE_BLOCK_GAP | FADE_BLOCK_RETUNED)) &&
-                         in->rate_hz == t->last.rate_hz && in->n_channels == t->last.n_channels &&
-                         in->sample_index == t->first_index + t->held;
+                         same_format(in, &t->last) && in->sample_index == t->first_index + t->held;
     if (!follows) {
         t->held = 0;
         t->first_index = in->sample_index;
@@ -143,6 +162,7 @@ fade_status thinner_run(thinner *t, const fade_block *in, fade_block *out, fade_
     t->last = *in;
     block_to_floats(in, 0, in->n_samples * in->n_channels, t->work);
     if (t->factor > 1) {
+        out->flags |= is_clipped(t, in) ? FADE_BLOCK_OVERDRIVE : 0;
         decimate(t, in, out);
     }
     narrow(t, in, out);

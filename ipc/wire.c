@@ -16,29 +16,19 @@ typedef struct {
     uint32_t n_samples;
     uint16_t n_channels;
     uint8_t sample_type, flags;
-    uint64_t reserved;
+    uint64_t first_index;
 } header;
 _Static_assert(sizeof(header) == WIRE_HEADER_BYTES, "the header has no padding");
 
 void wire_write_header(const wire_message *m, uint8_t bytes[WIRE_HEADER_BYTES])
 {
     const fade_block *b = &m->block;
-    const header h = {{'F', 'A', 'D', 'E'},
-                      WIRE_VERSION,
-                      (uint8_t)m->kind,
-                      WIRE_HEADER_BYTES,
-                      m->stream_id,
-                      m->tuning_id,
-                      b->sample_index,
-                      b->time_ns,
-                      b->rate_hz,
-                      b->carrier_hz,
-                      b->full_scale,
-                      (uint32_t)b->n_samples,
-                      (uint16_t)b->n_channels,
-                      (uint8_t)b->type,
-                      (uint8_t)b->flags,
-                      0};
+    const header h = {{'F', 'A', 'D', 'E'},    WIRE_VERSION,     (uint8_t)m->kind,
+                      WIRE_HEADER_BYTES,       m->stream_id,     m->tuning_id,
+                      b->sample_index,         b->time_ns,       b->rate_hz,
+                      b->carrier_hz,           b->full_scale,    (uint32_t)b->n_samples,
+                      (uint16_t)b->n_channels, (uint8_t)b->type, (uint8_t)b->flags,
+                      m->first_index};
     memcpy(bytes, &h, sizeof h);
 }
 
@@ -55,9 +45,6 @@ static const char *samples_fault(const fade_block *b, size_t body_size)
     }
     if (b->full_scale != 0 && !(b->full_scale >= 1e-9 && b->full_scale <= 1e12)) {
         return "an impossible full scale";
-    }
-    if (b->sample_index >= UINT64_C(1) << 62) {
-        return "a sample index of 2^62 or more";
     }
     return b->n_samples * b->n_channels * fade_sample_size(b->type) == body_size
                ? NULL
@@ -78,22 +65,30 @@ fade_status wire_parse(const uint8_t *bytes, size_t size, wire_message *m, fade_
             "the sender has wire version %u, and this host has %d; upgrade the older", h.version,
             WIRE_VERSION);
     }
-    if (h.header_bytes < sizeof h || h.header_bytes > size || size > WIRE_MAX_BYTES) {
-        return fade_error_set(err, FADE_ERR_FORMAT,
-                              "a message is cut short, or over the limit of 4 MiB");
+    if (size > WIRE_MAX_BYTES) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "a message is over the limit of %d bytes",
+                              WIRE_MAX_BYTES);
     }
+    if (h.header_bytes < sizeof h || h.header_bytes > size) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "a message is cut short");
+    }
+    if (h.kind != WIRE_SAMPLES && h.kind != WIRE_INFO) {
+        return FADE_AGAIN;
+    }
+    if (h.sample_index >= UINT64_C(1) << 62) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "a message has a sample index of 2^62 or more");
+    }
+    h.flags &= FADE_BLOCK_GAP | FADE_BLOCK_RETUNED | FADE_BLOCK_OVERDRIVE;
     *m = (wire_message){.kind = (wire_kind)h.kind,
                         .stream_id = h.stream_id,
                         .tuning_id = h.tuning_id,
                         .body = bytes + h.header_bytes,
-                        .body_size = size - h.header_bytes};
+                        .body_size = size - h.header_bytes,
+                        .first_index = h.first_index};
     m->block = (fade_block){sizeof m->block, h.flags,     (fade_sample_type)h.sample_type,
                             h.n_channels,    h.n_samples, m->body,
                             h.sample_index,  h.time_ns,   h.rate_hz,
                             h.carrier_hz,    h.full_scale};
     const char *fault = h.kind == WIRE_SAMPLES ? samples_fault(&m->block, m->body_size) : NULL;
-    if (fault) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "a message has %s", fault);
-    }
-    return h.kind == WIRE_SAMPLES || h.kind == WIRE_INFO ? FADE_OK : FADE_AGAIN;
+    return fault ? fade_error_set(err, FADE_ERR_FORMAT, "a message has %s", fault) : FADE_OK;
 }

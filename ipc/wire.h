@@ -8,8 +8,8 @@
 enum {
     WIRE_VERSION = 1,
     WIRE_HEADER_BYTES = 80,
-    WIRE_SEND_BYTES = 1 << 20, /* the most samples that we put in a message */
-    WIRE_MAX_BYTES = 4 << 20,  /* the largest message that we take */
+    WIRE_SEND_BYTES = 1 << 20,               /* the most samples that we put in a message */
+    WIRE_MAX_BYTES = WIRE_SEND_BYTES + 4096, /* with room for the header to grow */
     WIRE_MAX_INFO_BYTES = 1 << 16,
 };
 
@@ -21,6 +21,7 @@ typedef struct {
     fade_block block; /* of an info message: only sample_index, the next to be sent */
     const uint8_t *body;
     size_t body_size;
+    uint64_t first_index; /* of the stream's first sample */
 } wire_message;
 
 /* Sent a few times a second, so that it is also the keep-alive. */
@@ -42,5 +43,7 @@ void stream_info_copy(stream_info *to, const stream_info *from);
 /* The caller frees the text. */
 char *info_to_text(const stream_info *info);
 fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade_error *err);
+/* Checks the geometry against the stream's channel count, which is 0 when not yet known. */
+fade_status info_fit(stream_info *info, uint32_t n_channels, fade_error *err);
 
 #endif

@@ -6,9 +6,6 @@
 
 enum { CLIPPING, DEAD, SILENCE, HOLD_SURVEYS = 200 };
 
-/* Larger values would overflow when squared and summed in single precision. */
-#define LARGEST 1e12F
-
 static bool begins(level_watch *w, size_t kind, bool present)
 {
     const bool is_new = present && w->quiet[kind] == 0;
@@ -56,31 +53,4 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const s
         sink_event(to, "warning", json_pack("{ss}", "kind", "silence"),
                    "silence: the samples do not change at all");
     }
-}
-
-size_t find_sample(const fade_block *block, size_t first, bool usable)
-{
-    const size_t width = 2 * (size_t)block->n_channels;
-    const uint8_t *bytes = (const uint8_t *)block->data + first * width * sizeof(float);
-    if (block->type != FADE_CF32) {
-        return usable ? first : block->n_samples;
-    }
-    /* Nearly always all is well, and one quick pass shows it. */
-    if (!usable && (uintptr_t)bytes % sizeof(float) == 0 &&
-        fade_energy((const fade_cf *)bytes, (block->n_samples - first) * block->n_channels) <
-            (double)LARGEST * LARGEST) {
-        return block->n_samples;
-    }
-    for (; first < block->n_samples; first++) {
-        bool good = true;
-        for (size_t i = 0; i < width; i++, bytes += sizeof(float)) {
-            float value = 0;
-            memcpy(&value, bytes, sizeof value);
-            good = good & (fabsf(value) < LARGEST);
-        }
-        if (good == usable) {
-            break;
-        }
-    }
-    return first;
 }

@@ -11,7 +11,5 @@ typedef struct {
 } level_watch;
 
 void watch_levels(level_watch *w, const samples *input, bool overdriven, const sink *to);
-/* The first sample from `first` that is, or is not, usable in all channels; n_samples if none. */
-size_t find_sample(const fade_block *block, size_t first, bool usable);
 
 #endif

@@ -9,6 +9,8 @@
 /* Small enough for the planes to stay in the first cache. */
 enum { CHUNK = 256 };
 #define MAX_BUFFER_BYTES (UINT64_C(1) << 32)
+/* Larger values would overflow when squared and summed in single precision. */
+#define LARGEST 1e12F
 
 double block_scale(const fade_block *block)
 {
@@ -302,4 +304,31 @@ bool same_format(const fade_block *a, const fade_block *b)
     return a->type == b->type && a->n_channels == b->n_channels && a->rate_hz == b->rate_hz &&
            a->full_scale == b->full_scale &&
            (a->carrier_hz == b->carrier_hz || (isnan(a->carrier_hz) && isnan(b->carrier_hz)));
+}
+
+size_t find_sample(const fade_block *block, size_t first, bool usable)
+{
+    const size_t width = 2 * (size_t)block->n_channels;
+    const uint8_t *bytes = (const uint8_t *)block->data + first * width * sizeof(float);
+    if (block->type != FADE_CF32) {
+        return usable ? first : block->n_samples;
+    }
+    /* Nearly always all is well, and one quick pass shows it. */
+    if (!usable && (uintptr_t)bytes % sizeof(float) == 0 &&
+        fade_energy((const fade_cf *)bytes, (block->n_samples - first) * block->n_channels) <
+            (double)LARGEST * LARGEST) {
+        return block->n_samples;
+    }
+    for (; first < block->n_samples; first++) {
+        bool good = true;
+        for (size_t i = 0; i < width; i++, bytes += sizeof(float)) {
+            float value = 0;
+            memcpy(&value, bytes, sizeof value);
+            good = good & (fabsf(value) < LARGEST);
+        }
+        if (good == usable) {
+            break;
+        }
+    }
+    return first;
 }

@@ -54,5 +54,7 @@ bool same_format(const fade_block *a, const fade_block *b);
 double block_scale(const fade_block *block);
 /* Interleaved floats, `count` values of them, from any type. */
 void block_to_floats(const fade_block *block, size_t first, size_t count, fade_cf *out);
+/* The first sample from `first` that is, or is not, usable in all channels; n_samples if none. */
+size_t find_sample(const fade_block *block, size_t first, bool usable);
 
 #endif

@@ -72,7 +72,7 @@ static void fill_stage(board_stage *s, uint32_t i, bool plain, double x)
     fill_floats((float *)s->cells, sizeof s->cells / sizeof(float), x);
     fill_floats((float *)s->history, sizeof s->history / sizeof(float), x);
     fill_floats((float *)s->response_db, sizeof s->response_db / sizeof(float), x);
-    fill_floats((float *)s->constellation, sizeof s->constellation / sizeof(float), x / 5);
+    fill_floats((float *)s->constellation, 2 * FADE_COUNT(s->constellation), x / 5);
 }
 
 board *make_board(board_kind kind)
