@@ -146,7 +146,8 @@ static void score_estimate(judge *j, contestant *c, const result *r)
     const fade_path *top = strongest(paths, n_paths), *got = r->report->channel.paths;
     if ((r->estimate->has & FADE_HAS_PATHS) && n_paths && isnan(top->doppler_spread_hz)) {
         const double found = r->report->channel.n_paths > 0;
-        add(c, METRIC_MISS, 1 - found, 1);
+        /* On one antenna a direction finder has nothing to miss, if it says so. */
+        add(c, METRIC_MISS, 1 - found, l->n_rx > 1 || found || !r->estimate->note[0]);
         add(c, METRIC_DELAY, pow(got->delay_s - top->delay_s, 2), found);
         add(c, METRIC_DOA,
             pow(bearing_difference(got->doa_deg, bearing_fold(&r->scene->array, top->doa_deg)), 2),
@@ -168,7 +169,9 @@ static void score_detection(judge *j, contestant *c, const result *r)
     const fade_layout *l = r->subject.layout;
     const double noise = j->truth->noise_power_lin(j->source);
     fade_payload_score score = {.struct_size = sizeof score};
-    fade_payload_check(j->payload, r->frame->facts.count, r->detection->llr, &score);
+    /* Counted from the stream's start, as the simulator does, and not from the last gap. */
+    const uint64_t sent = (uint64_t)llround(r->frame->frame.time_s / l->frame_period_s);
+    fade_payload_check(j->payload, sent, r->detection->llr, &score);
     add_errors(c, &score);
     if (r->frame->frame.index >= j->next_genie && l->n_tx == 1 &&
         l->spreading == FADE_SPREAD_NONE && noise > 0) {
@@ -176,7 +179,7 @@ static void score_detection(judge *j, contestant *c, const result *r)
         genie_detect(l, r->frame->frame.received, true_channel(j, r), j->n_emitters, noise,
                      j->scratch, j->llr);
         score = (fade_payload_score){.struct_size = sizeof score};
-        fade_payload_check(j->payload, r->frame->facts.count, j->llr, &score);
+        fade_payload_check(j->payload, sent, j->llr, &score);
         add_errors(j->genie, &score);
     }
 }
@@ -306,7 +309,7 @@ static fade_status play(judge *j, feed *input, receiver *r, fade_error *err)
 
 fade_status trial_run(trial *t, settings *config, fade_error *err)
 {
-    static const char *const bounds[] = {"LMMSE bound", "Cramer-Rao bound", "genie"};
+    static const char *const bounds[] = {"LMMSE bound (one frame)", "Cramer-Rao bound", "genie"};
     feed *input = feed_from_source(config, NULL, err);
     if (!input) {
         return FADE_ERR_RANGE;

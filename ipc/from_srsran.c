@@ -8,12 +8,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_REPLY_BYTES = 3072000 * 8, OUT_BYTES = 1 << 18 };
+enum { MAX_REPLY_BYTES = 3072000 * 8, MAX_REPLIES = 32, OUT_BYTES = 1 << 18 };
 
 typedef struct {
     connection connection;
-    zmq_msg_t reply;
-    size_t held; /* bytes at the end of the reply */
+    zmq_msg_t replies[MAX_REPLIES]; /* a ring */
+    size_t oldest, n_replies;
+    size_t held, used; /* bytes: still to deliver, and already delivered of the oldest reply */
     bool asked;
 } port;
 
@@ -36,7 +37,7 @@ static fade_status connect_port(requester *r, uint32_t index, fade_error *err)
         endpoint = later;
     }
     port *p = &r->ports[index];
-    p->held = 0;
+    p->held = p->used = p->n_replies = 0;
     p->asked = false;
     return connection_open(&p->connection, r->link, ZMQ_REQ, 2, MAX_REPLY_BYTES, endpoint, err);
 }
@@ -55,7 +56,9 @@ static void close_requester(void *state)
 {
     requester *r = state;
     for (uint32_t i = 0; i < r->next.n_channels; i++) {
-        zmq_msg_close(&r->ports[i].reply);
+        for (size_t n = 0; n < MAX_REPLIES; n++) {
+            zmq_msg_close(&r->ports[i].replies[n]);
+        }
         connection_close(&r->ports[i].connection);
     }
     free(r);
@@ -81,8 +84,8 @@ static void *open_requester(link_end *link, fade_error *err)
     r->link = link;
     r->next = link_plain_block(link, (uint32_t)count);
     r->next.full_scale = r->next.type == FADE_CI16 ? 32767 : 0;
-    for (int64_t i = 0; i < count; i++) {
-        zmq_msg_init(&r->ports[i].reply);
+    for (int64_t i = 0; i < count * MAX_REPLIES; i++) {
+        zmq_msg_init(&r->ports[i / MAX_REPLIES].replies[i % MAX_REPLIES]);
     }
     if (reconnect(r, err) != FADE_OK) {
         close_requester(r);
@@ -91,38 +94,59 @@ static void *open_requester(link_end *link, fade_error *err)
     return r;
 }
 
+static bool has_room(const port *p)
+{
+    return p->n_replies < MAX_REPLIES && p->held < MAX_REPLY_BYTES;
+}
+
 static void take_reply(requester *r, port *p)
 {
+    zmq_msg_t *reply = &p->replies[(p->oldest + p->n_replies) % MAX_REPLIES];
+    if (!connection_receive(&p->connection, r->link, reply)) {
+        return;
+    }
     p->asked = false;
-    p->held = zmq_msg_size(&p->reply);
-    if (p->held % fade_sample_size(r->next.type)) {
+    if (zmq_msg_size(reply) % fade_sample_size(r->next.type)) {
         link_malformed(r->link, "a reply is no whole number of samples; check input.sample_type");
         r->next.flags |= FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
-        p->held = 0;
+    } else if (zmq_msg_size(reply)) {
+        p->held += zmq_msg_size(reply);
+        p->n_replies++;
     }
 }
 
-/* Returns the fewest bytes that any port holds. */
-static size_t refill(requester *r, double wait_s)
+/* The fewest bytes that any port has left in its oldest reply. */
+static size_t in_step(requester *r)
 {
-    connection *empty[FADE_MAX_CHANNELS];
-    size_t n_empty = 0, fewest = SIZE_MAX;
+    size_t fewest = SIZE_MAX;
     for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
-        p->asked = p->asked || zmq_send(p->connection.socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
-        if (p->held == 0) {
-            empty[n_empty++] = &p->connection;
-        }
-    }
-    if (n_empty && wait_s > 0) {
-        connections_wait(empty, n_empty, r->link, wait_s);
-    }
-    for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
-        if (p->held == 0 && connection_receive(&p->connection, r->link, &p->reply)) {
-            take_reply(r, p);
-        }
-        fewest = p->held < fewest ? p->held : fewest;
+        const size_t left = p->held ? zmq_msg_size(&p->replies[p->oldest]) - p->used : 0;
+        fewest = left < fewest ? left : fewest;
     }
     return fewest;
+}
+
+static void refill(requester *r, double wait_s)
+{
+    connection *open[FADE_MAX_CHANNELS];
+    size_t n_open = 0;
+    for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
+        p->asked = p->asked || zmq_send(p->connection.socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
+        if (has_room(p)) {
+            open[n_open++] = &p->connection;
+        }
+    }
+    if (in_step(r) > 0) {
+        return;
+    }
+    if (wait_s > 0) {
+        connections_wait(open, n_open, r->link, wait_s);
+    }
+    for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
+        if (has_room(p)) {
+            take_reply(r, p);
+        }
+    }
 }
 
 /* When a port that was in use breaks, the sender has gone, and all of them start again. */
@@ -164,7 +188,8 @@ static bool receive(void *state, double wait_s)
 {
     requester *r = state;
     const size_t size = fade_sample_size(r->next.type), n_channels = r->next.n_channels;
-    const size_t held = refill(r, wait_s) / size, most = OUT_BYTES / size / n_channels;
+    refill(r, wait_s);
+    const size_t held = in_step(r) / size, most = OUT_BYTES / size / n_channels;
     const size_t count = held < most ? held : most;
     if (count == 0) {
         mend(r);
@@ -172,9 +197,18 @@ static bool receive(void *state, double wait_s)
     }
     for (size_t c = 0; c < n_channels; c++) {
         port *p = &r->ports[c];
-        const uint8_t *end = (const uint8_t *)zmq_msg_data(&p->reply) + zmq_msg_size(&p->reply);
-        scatter(r->out + c * size, end - p->held, count, size, size * n_channels);
+        zmq_msg_t *reply = &p->replies[p->oldest];
+        scatter(r->out + c * size, (const uint8_t *)zmq_msg_data(reply) + p->used, count, size,
+                size * n_channels);
         p->held -= count * size;
+        p->used += count * size;
+        if (p->used == zmq_msg_size(reply)) {
+            zmq_msg_close(reply);
+            zmq_msg_init(reply);
+            p->oldest = (p->oldest + 1) % MAX_REPLIES;
+            p->n_replies--;
+            p->used = 0;
+        }
     }
     r->next.data = r->out;
     r->next.n_samples = count;

@@ -26,10 +26,11 @@ thinner *thinner_create(uint32_t factor, fade_sample_type type)
 {
     thinner *t = calloc(1, sizeof *t);
     const size_t half = factor > 1 ? LOBES * (size_t)factor : 0;
-    float *taps = calloc(2 * half + 1, sizeof *taps);
+    /* VOLK 2.5 reads the taps as aligned, even in its unaligned kernel. */
+    float *taps = volk_malloc((2 * half + 1) * sizeof *taps, volk_get_alignment());
     if (!t || !taps) {
         free(t);
-        free(taps);
+        volk_free(taps);
         return NULL;
     }
     *t = (thinner){.factor = factor, .n_taps = 2 * half + 1, .type = type, .taps = taps};
@@ -44,7 +45,7 @@ thinner *thinner_create(uint32_t factor, fade_sample_type type)
 void thinner_destroy(thinner *t)
 {
     if (t) {
-        free(t->taps);
+        volk_free(t->taps);
         free(t->planes);
         free(t->work);
         free(t->packed);

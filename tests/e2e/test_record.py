@@ -1,8 +1,8 @@
 """`record`: what it writes, and what is left when things go wrong."""
 import json
+import os
 import resource
 import subprocess
-from importlib import resources
 
 import numpy as np
 import pytest
@@ -45,10 +45,11 @@ def test_gaps_retunes_and_restarts_are_marked_and_replayed(program, sockets):
 
 def test_the_sigmf_schema_accepts_it(program, sockets):
     jsonschema = pytest.importorskip("jsonschema")
-    package = pytest.importorskip("sigmf", reason="the schema comes with the Python package sigmf")
+    if "SIGMF_SCHEMA" not in os.environ:
+        pytest.skip("set SIGMF_SCHEMA to a copy of SigMF's sigmf-schema.json")
     record_troubles(program, sockets)
-    schema = json.loads((resources.files(package) / "schema-meta.json").read_text())
-    jsonschema.validate(read_recording(program.folder, "got")[0], schema)
+    with open(os.environ["SIGMF_SCHEMA"], encoding="utf-8") as schema:
+        jsonschema.validate(read_recording(program.folder, "got")[0], json.load(schema))
 
 
 @pytest.mark.parametrize("thin", [{}, {"sample_type": "ci16"}])

@@ -105,7 +105,7 @@ def test_padded_code_gives_the_right_carrier_wherever_it_starts(program, start):
 
 
 def test_rake_decodes_after_blind_sync(program):
-    waveform = {**DSSS, "sets": 16, "data_periods": 3, "payload": "uncoded"}
+    waveform = {**DSSS, "data_periods": 24, "payload": "uncoded"}
     recording = record(program, waveform, 0.2, sample_rate_hz=1e6, cfo_hz=-7700, clock_ppm=-25, snr_db=0,
                        paths=two_paths(5.3e-6), start_sample=999)
     found = summary(program, recording, waveform, detectors=[{"plugin": "rake", "channel": "sparse"}])["rake"]

@@ -94,7 +94,7 @@ void tile_combine(tile *t, fade_cf *symbols, float *variances)
     field_inner(sums, combiner, t->received, t->n_rx, n);
     field_inner(gains, combiner, t->channel, t->n_rx, n);
     const float trace = (float)t->n_rx - null_depth(t);
-    t->signal = cblas_scasum((int)n, gains, 1) / ((float)n * trace);
+    t->signal = fmaxf(cblas_scasum((int)n, gains, 1) / ((float)n * trace), t->levels.predicted);
     const axis_span *time = t->time_span, *freq = t->freq_span;
     for (size_t symbol = time->keep_first; symbol < time->keep_end; symbol++) {
         const size_t from = symbol * t->freq->size + freq->keep_first;

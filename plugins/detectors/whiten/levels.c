@@ -14,6 +14,7 @@
 #define MIN_FREEDOM 1e-3F /* of 1 - h, which rounding could otherwise turn negative */
 #define MIN_LEVEL_LIN 1e-7F
 #define MIN_NOISE_SHARE 0.2F
+enum { MAX_PASSES = 8 };
 
 static const fade_cf one = 1, minus_one = -1, zero = 0;
 
@@ -123,11 +124,16 @@ bool tile_survey(tile *t)
         t->n_pilots += t->trust[i] > 0;
     }
     error_powers antenna = {.unseen = 0.5F};
-    for (int pass = 0; pass < 2; pass++) {
-        if (!antenna_errors(t, antenna.unseen, &antenna)) {
+    /* Without an interferer the error goes on falling. If the passes stopped early, the wanted
+     * signal would be the loudest thing left, and would be cancelled. */
+    float before = INFINITY;
+    for (int pass = 0; pass < 2 || (pass < MAX_PASSES && antenna.unseen < 0.7F * before); pass++) {
+        before = antenna.unseen;
+        if (!antenna_errors(t, before, &antenna)) {
             return false;
         }
     }
+    t->levels.predicted = 1 - antenna.unseen;
     error_powers weighted = antenna;
     if (t->n_rx > 1) {
         const float assumed_noise = tile_weights(t, true);
@@ -164,5 +170,6 @@ void tile_residual_levels(tile *t)
     set_levels(t, quiet, mean);
     t->levels.disturbance = mean;
     t->levels.spent = (float)t->channel_basis.rank / trust;
+    t->levels.predicted = 0;
     t->levels.noise = fminf(fmaxf(quiet, MIN_LEVEL_LIN), mean);
 }

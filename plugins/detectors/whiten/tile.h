@@ -34,6 +34,7 @@ typedef struct {
     float quiet, loud;
     float disturbance; /* interference and noise at one antenna */
     float noise;       /* as measured */
+    float predicted;   /* the share of the power that the pilots foretell */
     float spent;       /* the share of the known elements that fitting one antenna uses up */
 } tile_levels;
 

@@ -6,6 +6,7 @@
 #include "levels.h"
 #include "search.h"
 
+#include <fadescope/dsp.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -364,9 +365,15 @@ static void report(map_estimator *m, const map_plan *plan, fade_estimate *out)
 static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade_estimate *out,
                                  fade_error *err)
 {
+    /* Where no pilots are left over to measure the noise, a given SNR says more than a guess. */
+    const size_t n =
+        (size_t)m->layout->n_tx * m->layout->n_rx * m->layout->n_symbols * m->layout->n_subcarriers;
+    const double noise_lin = m->fixed_ridges && !m->levels.noise_measured
+                                 ? m->fixed_ridges[0] * fade_energy(out->channel, n) / (double)n
+                                 : m->levels.noise_lin;
     out->figures[MAP_FIGURE_DECIDED] = 0;
     for (int64_t round = 0; m->levels.has_signal && round < m->config->decision_rounds; round++) {
-        const double share = map_decide(&m->decider, frame, out->channel, m->levels.noise_lin);
+        const double share = map_decide(&m->decider, frame, out->channel, noise_lin);
         if (share == 0) {
             snprintf(out->note, sizeof out->note,
                      "the data is too weak to decide, or does not fit the modulation");

@@ -75,6 +75,17 @@ START_TEST(costs_little_without_an_interferer)
 }
 END_TEST
 
+/* The weights have more unknowns than there are pilots, and only the wanted signal to cancel. */
+START_TEST(many_antennas_keep_a_signal_that_is_alone)
+{
+    const link_spec spec = {GRID_LTE, 4U << _i, .n_symbols = 4, .channel = CHANNEL_STILL,
+                            .snr_db = 30};
+    const link_score s = link_run(spec, "{plugin: whiten}", 4);
+    ck_assert_double_eq(s.errors, 0);
+    ck_assert_double_eq(s.n_measured, 4);
+}
+END_TEST
+
 START_TEST(four_antennas_keep_three_for_diversity)
 {
     link_spec spec = teds;
@@ -335,6 +346,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, rejects_an_interferer_a_hundred_times_stronger);
     tcase_add_loop_test(tests, noise_or_an_interferer_alone_gives_no_sinr, 0, 2);
     tcase_add_test(tests, costs_little_without_an_interferer);
+    tcase_add_loop_test(tests, many_antennas_keep_a_signal_that_is_alone, 0, 3);
     tcase_add_test(tests, four_antennas_keep_three_for_diversity);
     tcase_add_test(tests, decision_rounds_halve_the_errors);
     tcase_add_test(tests, finds_windows_and_noise_and_reports_sinr);
