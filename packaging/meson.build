@@ -13,4 +13,4 @@ import('pkgconfig').generate(
   variables: {'plugindir': '${prefix}' / plugin_dir})
 
 # Built with the type check, so that the example stays a good one.
-shared_module('mean', '../examples/mean.c', name_prefix: '', c_args: strict, dependencies: fadescope_dep)
+shared_module('nearest', '../examples/nearest.c', name_prefix: '', c_args: strict, dependencies: fadescope_dep)

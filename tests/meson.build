@@ -20,11 +20,11 @@ suites = {}
 suite_needs = {}
 test_modules = []
 subdir('plugins')
-foreach folder : ['config', 'front', 'ipc', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint', 'kraken', 'ls', 'map',
-                  'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
-  if fs.exists('unit' / folder / 'meson.build')
-    subdir('unit' / folder)
-  endif
+subdir('abi1')
+subdir('preload')
+foreach folder : ['config', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint',
+                  'kraken', 'ls', 'map', 'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
+  subdir('unit' / folder)
 endforeach
 foreach name, sources : suites
   test(name, executable('test_' + name, sources, dependencies: [support_dep, suite_needs.get(name, [])]),

@@ -71,7 +71,7 @@ class Process:
 
 class Program:
     def __init__(self, folder):
-        self.folder, self.started = folder, []
+        self.folder, self.started, self.path = folder, [], PROGRAM
         self.env = {**os.environ, "FADESCOPE_PLUGIN_PATH": str(PROBES)}
 
     def config(self, settings, name="config.yaml"):
@@ -81,7 +81,7 @@ class Program:
         return path
 
     def call(self, *args, **options):
-        return subprocess.run([PROGRAM, *map(str, args)], capture_output=True, text=True, timeout=200,
+        return subprocess.run([self.path, *map(str, args)], capture_output=True, text=True, timeout=200,
                               cwd=self.folder, env=self.env, check=False,
                               **{"stdin": subprocess.DEVNULL, **options})
 
@@ -95,7 +95,7 @@ class Program:
 
     def start(self, *args, prefix=()):
         stem = self.folder / f"process{len(self.started)}"
-        self.started.append(Process([*prefix, PROGRAM, *map(str, args)], stem, cwd=self.folder, env=self.env))
+        self.started.append(Process([*prefix, self.path, *map(str, args)], stem, cwd=self.folder, env=self.env))
         return self.started[-1]
 
     def stop_all(self):

@@ -5,7 +5,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from driver import PROGRAM, free_endpoint, wait_for
+from driver import free_endpoint, wait_for
 
 
 def probe(name, **params):
@@ -61,7 +61,7 @@ class Terminal:
                               capture_output=True, encoding="utf-8", timeout=30).stdout
 
     def start(self, *args, env=()):
-        command = shlex.join(["env", *env, str(PROGRAM), *map(str, args)])
+        command = shlex.join(["env", *env, str(self.program.path), *map(str, args)])
         script = (f"ulimit -c 0; trap : INT; before=$(stty -g); {command}; status=$?; "
                   '[ "$before" = "$(stty -g)" ] && modes=kept; echo "status $status, modes $modes."; read line')
         self.tmux("new-session", "-d", "-x", 80, "-y", 24, "-c", self.program.folder, script)

@@ -1,0 +1,50 @@
+/* One loop, compiled for several instruction sets and picked at run time. */
+#ifndef FADESCOPE_SIMD_H
+#define FADESCOPE_SIMD_H
+
+#include <fadescope/base.h>
+
+typedef enum { FADE_SIMD_PORTABLE = 0, FADE_SIMD_AVX2 = 1, FADE_SIMD_AVX512 = 2 } fade_simd;
+
+/* The best that this processor has, lowered by FADESCOPE_SIMD=portable|avx2. */
+FADE_EXPORT fade_simd fade_simd_level(void);
+/* Caps the level from now on, so that a test can compare the paths. */
+FADE_EXPORT void fade_simd_limit(fade_simd highest);
+
+#define FADE_INLINE static inline __attribute__((always_inline))
+
+/* Defines `static void name parameters`, which runs the FADE_INLINE function `body`:
+ *
+ *     FADE_KERNEL(scale, scale_loop, (float *x, size_t n), (x, n))
+ */
+#if defined(__x86_64__)
+#define FADE_KERNEL(name, body, parameters, arguments)                                             \
+    __attribute__((target("avx2,fma"))) static void name##_avx2 parameters                         \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }                                                                                              \
+    __attribute__((target(                                                                         \
+        "avx2,fma,avx512f,avx512vl,avx512bw,avx512dq"))) static void name##_avx512 parameters      \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }                                                                                              \
+    static void name parameters                                                                    \
+    {                                                                                              \
+        const fade_simd simd_level = fade_simd_level();                                            \
+        if (simd_level == FADE_SIMD_AVX512) {                                                      \
+            name##_avx512 arguments;                                                               \
+        } else if (simd_level == FADE_SIMD_AVX2) {                                                 \
+            name##_avx2 arguments;                                                                 \
+        } else {                                                                                   \
+            body arguments;                                                                        \
+        }                                                                                          \
+    }
+#else
+#define FADE_KERNEL(name, body, parameters, arguments)                                             \
+    static void name parameters                                                                    \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }
+#endif
+
+#endif

@@ -1,0 +1,1 @@
+suites += {'library': files('library.c')}

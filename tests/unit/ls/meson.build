@@ -1,0 +1,1 @@
+suites += {'ls': files('ls.c')}
