@@ -49,6 +49,17 @@ static bool has_curve(const json_t *sweep, const char *name, metric m)
     return false;
 }
 
+static int count_curves(const json_t *sweep, json_t *names, metric m)
+{
+    const json_t *is_bound = NULL;
+    const char *name = NULL;
+    int count = 0;
+    json_object_foreach (names, name, is_bound) {
+        count += has_curve(sweep, name, m);
+    }
+    return count;
+}
+
 static void write_curve(FILE *script, const json_t *sweep, const char *name, metric m)
 {
     const json_t *values = json_object_get(sweep, "values");
@@ -120,13 +131,22 @@ static void write_script(FILE *script, const json_t *sweep, json_t *names, uint3
     const json_t *values = json_object_get(sweep, "values");
     const int count = __builtin_popcount(panels), columns = count < 3 ? count : 3,
               rows = (count + 2) / 3;
+    int curves = 0;
+    for (metric m = 0; m < METRICS; m++) {
+        curves = panels >> m & 1 && count_curves(sweep, names, m) > curves
+                     ? count_curves(sweep, names, m)
+                     : curves;
+    }
     fprintf(script,
             "set encoding utf8\nset terminal %s size %d,%d noenhanced font 'sans,11' background "
             "'white'\n"
-            "set grid lc '#d0d0d0' lt 1\nset key below\nset errorbars 0.5\nset offsets graph 0.02, "
+            "set grid lc '#d0d0d0' lt 1\nset key at graph 0, graph -0.17 left top Left "
+            "reverse\nset bmargin %d\nset errorbars 0.5\nset offsets graph 0.02, "
             "graph 0.02\n"
-            "set autoscale xfix\nset multiplot layout %d,%d\nset xlabel ",
-            png ? "pngcairo" : "svg", (count > 1 ? 440 : 640) * columns, 430 * rows, rows, columns);
+            "set linetype 5 lc '#8c564b'\nset format y '%%g'\nset autoscale xfix\nset multiplot "
+            "layout %d,%d\nset xlabel ",
+            png ? "pngcairo" : "svg", (count > 1 ? 440 : 640) * columns, (400 + 20 * curves) * rows,
+            curves + 4, rows, columns);
     write_text(script, json_string_value(json_object_get(sweep, "key")));
     for (size_t v = 0; !all_numbers(values) && v < json_array_size(values); v++) {
         fputs(v ? ", " : "\nset xtics (", script);

@@ -188,7 +188,7 @@ static void take_result(void *user, const result *r)
 {
     judge *j = user;
     contestant *c = j->trial->contestants;
-    if (!r->frame) {
+    if (!r->frame || r->frame->frame.index >= j->trial->warm_up + j->trial->frames) {
         return;
     }
     while (strcmp(c->name, r->subject.name) != 0) {
@@ -277,6 +277,19 @@ static fade_status push_pieces(judge *j, receiver *r, const fade_block *block, s
     return status;
 }
 
+/* The signal goes on past the scored frames, for the estimators that look ahead. */
+static uint64_t frames_to_play(const judge *j, receiver *r)
+{
+    stage_status stages[MAX_STAGES];
+    uint64_t ahead = 0;
+    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), stages); i < n; i++) {
+        const uint64_t lag =
+            stages[i].stage ? stages[i].stage->lag * (uint64_t)stages[i].entry->every : 0;
+        ahead = lag > ahead ? lag : ahead;
+    }
+    return j->trial->warm_up + j->trial->frames + ahead;
+}
+
 static fade_status play(judge *j, feed *input, receiver *r, fade_error *err)
 {
     fade_cf *room =
@@ -292,7 +305,7 @@ static fade_status play(judge *j, feed *input, receiver *r, fade_error *err)
             const scene_facts *scene = pipeline_scene(receiver_pipeline(r));
             status = status == FADE_OK ? equip(j, scene, err) : status;
             total = status == FADE_OK
-                        ? (uint64_t)ceil((double)(j->trial->warm_up + j->trial->frames) *
+                        ? (uint64_t)ceil((double)frames_to_play(j, r) *
                                              scene->layout.frame_period_s * block.rate_hz -
                                          1e-6)
                         : 0;

@@ -1,5 +1,5 @@
 # The averaging patent's case: 4 x 4, 16QAM, turbo 8/9, six paths with 0.26 us of spread, 20 Hz.
-#   fadescope sweep -c averaging.yaml --vary snr_db=17:1:23 --trials 24 --frames 1 --warm-up 1 --metric bler,nmse_db -o averaging
+#   fadescope sweep -c averaging.yaml --vary snr_db=17:1:22 --trials 48 --frames 1 --warm-up 1 --metric bler,nmse_db -o averaging
 capture:
   source:
     plugin: sim

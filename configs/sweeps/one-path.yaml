@@ -1,5 +1,5 @@
 # One path's delay, direction and Doppler against the Cramer-Rao bound.
-#   fadescope sweep -c one-path.yaml --vary snr_db=-25:5:20 --frames 100 --metric delay_error_s,doa_error_deg,doppler_error_hz -o one-path
+#   fadescope sweep -c one-path.yaml --vary snr_db=-15:5:20 --frames 100 --metric delay_error_s,doa_error_deg,doppler_error_hz -o one-path
 capture:
   source:
     plugin: sim

@@ -45,7 +45,7 @@ def test_from_a_git_url_to_a_new_estimator_on_the_dashboard(program):
     assert " 0 failed" in program.ok("plugins", "--verify", "./nearest.so").stdout
     terminal = Terminal(program)
     try:
-        terminal.start("demo", "moving", "--set", "estimators=[./nearest.so]")
+        terminal.start("demo", "--set", "estimators=[./nearest.so]")
         terminal.wait(r"Delay spread.*\d+(\.\d+)? [nuµ]s[\s\S]*nearest")
         terminal.press("q")
         assert terminal.ending() == 0
