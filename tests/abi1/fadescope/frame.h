@@ -1,4 +1,4 @@
-/* The one observation that every waveform produces. See docs/conventions.md. */
+/* The one observation that every waveform produces. See docs/directions.md. */
 #ifndef FADESCOPE_FRAME_H
 #define FADESCOPE_FRAME_H
 

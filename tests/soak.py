@@ -1,0 +1,56 @@
+#!/usr/bin/env python3
+"""Restarts the capture and swaps plugins under one host, and fails if the host grows."""
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent / "e2e"))
+from driver import PROGRAM, Program, free_endpoint, parse_lines  # noqa: E402
+
+LINEUPS = [["sparse", "ls"], ["sparse", "map", {"plugin": "joint", "every": 10}], ["average", "music"]]
+
+
+def usage(pid: int) -> tuple[int, int, int]:
+    """Resident kilobytes, threads and descriptors."""
+    status = dict(line.split(":") for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+    return int(status["VmRSS"].split()[0]), int(status["Threads"]), len(list(Path(f"/proc/{pid}/fd").iterdir()))
+
+
+def soak(program: Program, seconds: float) -> bool:
+    endpoint = free_endpoint()
+    source = {"plugin": "sim", "prb": 6, "ports": 2, "channels": 4, "profile": "eva", "doa_deg": 20, "snr_db": 20}
+    settings = {"capture": {"source": source, "bind": endpoint}, "input": {"connect": endpoint},
+                "array": {"geometry": "ula", "spacing_m": 0.083}, "detectors": ["mmse"]}
+    host = program.start("run", "-c", program.config(settings), "--csv", "/dev/null", "--summary")
+    samples, end = [], time.monotonic() + seconds
+    while time.monotonic() < end:
+        # Another cell each time, so that the front end and the plugins are made anew.
+        source["cell_id"] = len(samples) % 504
+        with subprocess.Popen([PROGRAM, "capture", "-c", program.config(settings, "capture.yaml")],
+                              stderr=subprocess.DEVNULL) as capture:
+            for lineup in LINEUPS:
+                program.config({**settings, "estimators": lineup})
+                time.sleep(1)
+            samples.append(usage(host.popen.pid))
+            capture.kill()
+    status = host.stop()
+    locks = host.err.read_text().count("locked:")
+    quarter = len(samples) // 4
+    early, late = ([statistics.median(column) for column in zip(*part)]
+                   for part in (samples[quarter:2 * quarter], samples[-quarter:]))
+    print(f"{len(samples)} restarts, {locks} locks, {len(samples) * len(LINEUPS)} reloads")
+    print(f"kB, threads, descriptors: {early} in the second quarter, {late} in the last")
+    return (status == 0 and locks >= len(samples) and bool(parse_lines(host.out.read_text()))
+            and late[0] < 1.05 * early[0] and late[1] <= early[1] and late[2] <= early[2])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        running = Program(Path(folder))
+        try:
+            sys.exit(0 if soak(running, 60 * float(sys.argv[1] if len(sys.argv) > 1 else 20)) else 1)
+        finally:
+            running.stop_all()
