@@ -114,6 +114,35 @@ fade_cf fade_dot(const fade_cf *a, const fade_cf *b, size_t n)
     return total;
 }
 
+FADE_INLINE floats product(floats x, floats y)
+{
+    const floats signs = {-1, 1, -1, 1, -1, 1, -1, 1};
+    return x * __builtin_shufflevector(y, y, 0, 0, 2, 2, 4, 4, 6, 6) +
+           signs * __builtin_shufflevector(x, x, 1, 0, 3, 2, 5, 4, 7, 6) *
+               __builtin_shufflevector(y, y, 1, 1, 3, 3, 5, 5, 7, 7);
+}
+
+/* The last few go through a vector too, so that a value rounds alike wherever it lies. */
+FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
+{
+    size_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        *(floats *)(out + i) = product(*(const floats *)(a + i), *(const floats *)(b + i));
+    }
+    for (; i < n; i++) {
+        const floats z =
+            product((floats){crealf(a[i]), cimagf(a[i])}, (floats){crealf(b[i]), cimagf(b[i])});
+        out[i] = CMPLXF(z[0], z[1]);
+    }
+}
+FADE_KERNEL(multiply, multiply_loop, (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
+            (out, a, b, n))
+
+void fade_multiply(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
+{
+    multiply(out, a, b, n);
+}
+
 /* Hoare's selection, since qsort may allocate. */
 static double nth_smallest(double *v, ptrdiff_t n, ptrdiff_t rank)
 {

@@ -83,8 +83,8 @@ fade_status calibrator_add(calibrator *c, const fade_block *block, fade_error *e
         c->next_index = UINT64_MAX;
         return FADE_OK;
     }
-    const fade_status status = samples_append(&c->input, block->data, block->n_samples, err);
-    for (; status == FADE_OK && c->input.end - c->input.first >= BLOCK;
+    samples_lend(&c->input, block->data, block->n_samples);
+    for (; c->input.end - c->input.first >= BLOCK;
          samples_drop_before(&c->input, c->input.first + BLOCK)) {
         samples_survey(&c->input, c->input.first, BLOCK);
         blind_run(c->blind, &c->input, c->input.first, c->grid);
@@ -98,7 +98,7 @@ fade_status calibrator_add(calibrator *c, const fade_block *block, fade_error *e
         }
         c->n_spectra += (double)BLOCK / BINS;
     }
-    return status;
+    return samples_keep(&c->input, err);
 }
 
 static const double complex *cross_of(const calibrator *c, size_t rx, size_t ref)

@@ -266,25 +266,24 @@ static fade_status follow_index(receiver *r, const fade_block *block, bool new_s
 static fade_status take_run(receiver *r, const fade_block *block, size_t first, size_t end,
                             fade_error *err)
 {
-    /* Pieces of about a frame are still in the cache when the front end reads them. */
-    enum { PIECE_BYTES = 1 << 18 };
-    const size_t instant = fade_sample_size(block->type) * block->n_channels,
-                 piece = PIECE_BYTES / instant;
-    if (r->restarts && first < end) {
+    if (first == end) {
+        return FADE_OK;
+    }
+    if (r->restarts) {
         samples_restart(&r->input);
         front_restart(r->front, r->next_time_s + (double)first / block->rate_hz,
                       block->sample_index + first - r->frame_origin);
         r->restarts = false;
     }
-    fade_status status = FADE_OK;
-    for (; first < end && status == FADE_OK; first += piece) {
-        const double began_s = r->times_front ? thread_cpu_s() : 0;
-        status = samples_append(&r->input, (const uint8_t *)block->data + first * instant,
-                                end - first < piece ? end - first : piece, err);
-        r->status.front_cpu_s += r->times_front ? thread_cpu_s() - began_s : 0;
-        status = status == FADE_OK ? pump(r, false, err) : status;
-    }
-    return status;
+    samples_lend(&r->input,
+                 (const uint8_t *)block->data +
+                     first * fade_sample_size(block->type) * block->n_channels,
+                 end - first);
+    const fade_status status = pump(r, false, err);
+    const double began_s = r->times_front ? thread_cpu_s() : 0;
+    const fade_status kept = samples_keep(&r->input, err);
+    r->status.front_cpu_s += r->times_front ? thread_cpu_s() - began_s : 0;
+    return status == FADE_OK ? kept : status;
 }
 
 /* A sample that is not finite is a gap, so that it reaches no filter's memory. */

@@ -214,11 +214,8 @@ void station_finish(const station *s, frame_slot *slot, const frame_facts *facts
     const fade_layout *l = &s->scene.layout;
     const size_t width = l->n_subcarriers, plane = l->n_symbols * width;
     for (size_t row = 0; s->corrects && row < (size_t)l->n_rx * l->n_symbols; row++) {
-        const fade_cf *restrict corrections = s->corrections + row / l->n_symbols * width;
-        fade_cf *restrict values = slot->grid + row * width;
-        for (size_t k = 0; k < width; k++) {
-            values[k] *= corrections[k];
-        }
+        fade_cf *values = slot->grid + row * width;
+        fade_multiply(values, values, s->corrections + row / l->n_symbols * width, width);
     }
     for (size_t i = 0; i < s->scene.n_hidden * l->n_rx; i++) {
         fade_cf *value = slot->grid + i % l->n_rx * plane + s->scene.hidden[i / l->n_rx];

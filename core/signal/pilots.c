@@ -1,5 +1,6 @@
 #include <fadescope/dsp.h>
 #include <fadescope/pilots.h>
+#include <fadescope/simd.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -22,7 +23,7 @@ struct fade_pilots {
     fade_arena arena;
     uint32_t n_tx, n_rx, n_symbols, n_subcarriers;
     antenna antennas[FADE_MAX_TX];
-    fade_cf *factors;
+    fade_cf *factors, *terms; /* [subcarrier] */
 };
 
 /* The shortest run of one antenna's pilots on a subcarrier that cancels all other antennas. */
@@ -160,7 +161,7 @@ fade_pilots *fade_pilots_create(const fade_layout *layout, fade_error *err)
     }
     fade_arena arena = {0}, scratch = {0};
     fade_pilots *p = fade_arena_alloc(&arena, 1, sizeof *p);
-    fade_cf *factors = fade_arena_alloc(&arena, layout->n_subcarriers, sizeof *factors);
+    fade_cf *factors = fade_arena_alloc(&arena, 2 * (size_t)layout->n_subcarriers, sizeof *factors);
     group *groups = fade_arena_alloc(&scratch, (size_t)layout->n_symbols * layout->n_subcarriers,
                                      sizeof *groups);
     if (!p || !factors || !groups) {
@@ -174,7 +175,8 @@ fade_pilots *fade_pilots_create(const fade_layout *layout, fade_error *err)
                        .n_rx = layout->n_rx,
                        .n_symbols = layout->n_symbols,
                        .n_subcarriers = layout->n_subcarriers,
-                       .factors = factors};
+                       .factors = factors,
+                       .terms = factors + layout->n_subcarriers};
     fade_status status = FADE_OK;
     for (uint32_t tx = 0; tx < p->n_tx && status == FADE_OK; tx++) {
         status = make_sets(p, layout, tx, groups, err);
@@ -200,28 +202,41 @@ const fade_pilot_set *fade_pilots_sets(const fade_pilots *pilots, uint32_t tx, u
     return pilots->antennas[tx].sets;
 }
 
+/* A complex value moves as one word. */
+typedef uint64_t word __attribute__((aligned(4), may_alias));
+typedef uint64_t words __attribute__((vector_size(32), aligned(4), may_alias));
+
+FADE_INLINE void pick_loop(fade_cf *out, const fade_cf *row, const uint32_t *at, size_t count)
+{
+    const word *in = (const word *)row;
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+        *(words *)(out + i) = (words){in[at[i]], in[at[i + 1]], in[at[i + 2]], in[at[i + 3]]};
+    }
+    for (; i < count; i++) {
+        out[i] = row[at[i]];
+    }
+}
+FADE_KERNEL(pick, pick_loop, (fade_cf * out, const fade_cf *row, const uint32_t *at, size_t count),
+            (out, row, at, count))
+
 static void despread(fade_pilots *p, const fade_frame *frame, const fade_pilot_set *set,
                      const set_detail *detail, uint32_t nth)
 {
     const size_t plane = (size_t)p->n_symbols * p->n_subcarriers, count = set->count;
     const size_t row = (size_t)detail->symbols[nth] * p->n_subcarriers;
-    const uint32_t *restrict at = set->subcarriers;
-    const fade_cf *restrict sent = frame->pilots + set->tx * plane + row;
-    fade_cf *restrict factors = p->factors;
+    float *factors = (float *)p->factors;
+    pick(p->factors, frame->pilots + set->tx * plane + row, set->subcarriers, count);
     for (size_t i = 0; i < count; i++) {
-        factors[i] = conjf(sent[at[i]]) * detail->inverse_weights[i];
+        factors[2 * i] *= detail->inverse_weights[i];
+        factors[2 * i + 1] *= -detail->inverse_weights[i];
     }
     for (size_t rx = 0; rx < p->n_rx; rx++) {
-        const fade_cf *restrict got = frame->received + rx * plane + row;
-        fade_cf *restrict values = detail->values + rx * count;
-        if (nth == 0) {
-            for (size_t i = 0; i < count; i++) {
-                values[i] = got[at[i]] * factors[i];
-            }
-        } else {
-            for (size_t i = 0; i < count; i++) {
-                values[i] += got[at[i]] * factors[i];
-            }
+        fade_cf *values = detail->values + rx * count, *terms = nth ? p->terms : values;
+        pick(terms, frame->received + rx * plane + row, set->subcarriers, count);
+        fade_multiply(terms, terms, (const fade_cf *)factors, count);
+        for (size_t i = 0; nth && i < count; i++) {
+            values[i] += terms[i];
         }
     }
 }

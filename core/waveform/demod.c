@@ -4,7 +4,6 @@
 #include "demod.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/simd.h>
 #include <math.h>
 #include <string.h>
 
@@ -91,16 +90,6 @@ void demod_destroy(demod *d)
     }
 }
 
-FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
-{
-#pragma omp simd
-    for (size_t i = 0; i < n; i++) {
-        out[i] = a[i] * b[i];
-    }
-}
-FADE_KERNEL(multiply, multiply_loop, (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
-            (out, a, b, n))
-
 /* bin i = (bin^2 + i^2 - (bin - i)^2) / 2 turns the transform into a convolution. */
 static void plan_chirp(demod *d, double length)
 {
@@ -128,7 +117,7 @@ static void chirp_transform(demod *d, const fade_cf *in)
     memcpy(d->work, in, d->window * sizeof *in);
     memset(d->work + d->window, 0, (d->chirp_size - d->window) * sizeof *in);
     fade_fft_run(d->forward, d->work, d->out);
-    multiply(d->work, d->out, d->filter, d->chirp_size);
+    fade_multiply(d->work, d->out, d->filter, d->chirp_size);
     fade_fft_run(d->inverse, d->work, d->out);
 }
 
@@ -149,8 +138,8 @@ static void transform_symbol(demod *d, bool chirp, fade_cf *row)
             fade_fft_run(d->fft, d->in + rx * d->stride, d->out);
         }
         for (const run *r = d->runs; r < d->runs + d->n_runs; r++) {
-            multiply(row + rx * plane + r->first, d->out + (chirp ? r->offset : r->bin),
-                     d->ramp + r->offset, r->count);
+            fade_multiply(row + rx * plane + r->first, d->out + (chirp ? r->offset : r->bin),
+                          d->ramp + r->offset, r->count);
         }
     }
 }
@@ -170,7 +159,7 @@ void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
     const double middle = chirp ? (period + d->taper - 1) / 2 : (period - 1) / 2;
     fade_ramp(d->mixer, count, 0, -t->cfo_turns - signal->bin_offset / length);
     if (chirp) {
-        multiply(d->mixer, d->mixer, d->before, count);
+        fade_multiply(d->mixer, d->mixer, d->before, count);
     }
     const float gain = (float)(1 / sqrt(period));
     for (size_t i = 0; i < count; i++) {
@@ -186,7 +175,7 @@ void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
         fade_ramp(d->ramp, d->span, signal->bins[0] * step + signal->bin_offset * lead - carrier,
                   step);
         if (chirp) {
-            multiply(d->ramp, d->ramp, d->after, d->span);
+            fade_multiply(d->ramp, d->ramp, d->after, d->span);
         }
         transform_symbol(d, chirp, grid + symbol * signal->n_subcarriers);
     }

@@ -1,4 +1,5 @@
 #include "samples.h"
+#include "convert.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/simd.h>
@@ -6,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Small enough for the planes to stay in the first cache. */
-enum { CHUNK = 256 };
 #define MAX_BUFFER_BYTES (UINT64_C(1) << 32)
 /* Larger values would overflow when squared and summed in single precision. */
 #define LARGEST 1e12F
@@ -29,11 +28,13 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
+    s->has_quads = s->type == FADE_CI16 && n_rx >= 4;
     for (uint32_t rx = 0; rx < n_rx; rx++) {
         s->channel_of[rx] = (uint16_t)(channel_of ? channel_of[rx] : rx);
+        s->has_quads = s->has_quads && s->channel_of[rx] == rx;
     }
-    s->planes = aligned_alloc(64, sizeof(fade_cf) * CHUNK * s->n_channels);
-    s->floats = aligned_alloc(64, sizeof(fade_cf) * CHUNK * n_rx);
+    s->planes = aligned_alloc(64, sizeof(fade_cf) * CONVERT_CHUNK * s->n_channels);
+    s->floats = aligned_alloc(64, sizeof(fade_cf) * CONVERT_CHUNK * n_rx);
     return s->planes && s->floats ? FADE_OK
                                   : fade_error_set(err, FADE_ERR_NOMEM, "no memory for samples");
 }
@@ -46,25 +47,42 @@ void samples_free(samples *s)
     *s = (samples){0};
 }
 
-fade_status samples_append(samples *s, const void *data, size_t count, fade_error *err)
+static size_t instant_bytes(const samples *s)
 {
-    const size_t instant = fade_sample_size(s->type) * s->n_channels;
-    if (s->first >= s->end) {
-        const size_t ahead = (size_t)(s->first - s->end), skipped = ahead < count ? ahead : count;
-        data = (const uint8_t *)data + skipped * instant;
-        count -= skipped;
-        s->base = s->end += (int64_t)skipped;
-    } else if (s->first - s->base >= s->end - s->first) {
+    return fade_sample_size(s->type) * s->n_channels;
+}
+
+void samples_lend(samples *s, const void *data, size_t count)
+{
+    s->lent = data;
+    s->lent_first = s->end;
+    s->end += (int64_t)count;
+}
+
+fade_status samples_keep(samples *s, fade_error *err)
+{
+    const uint8_t *data = s->lent;
+    const size_t instant = instant_bytes(s);
+    s->lent = NULL;
+    if (!data) {
+        return FADE_OK;
+    }
+    int64_t from = s->lent_first;
+    if (s->first >= from) {
+        from = s->base = s->first < s->end ? s->first : s->end;
+    } else if (s->first - s->base >= from - s->first) {
         /* Moving the rest down early keeps reusing memory that is still in the cache. */
         memmove(s->bytes, s->bytes + (size_t)(s->first - s->base) * instant,
-                (size_t)(s->end - s->first) * instant);
+                (size_t)(from - s->first) * instant);
         s->base = s->first;
     }
-    const size_t used = (size_t)(s->end - s->base) * instant, size = count * instant;
+    const size_t used = (size_t)(from - s->base) * instant,
+                 size = (size_t)(s->end - from) * instant;
     if (used + size > s->capacity) {
         const size_t capacity = 2 * (used + size);
         uint8_t *bytes = used + size < MAX_BUFFER_BYTES ? realloc(s->bytes, capacity) : NULL;
         if (!bytes) {
+            s->base = s->first = s->end;
             return fade_error_set(err, FADE_ERR_NOMEM, "no memory for %zu MB of samples",
                                   (used + size) / 1000000);
         }
@@ -72,9 +90,8 @@ fade_status samples_append(samples *s, const void *data, size_t count, fade_erro
         s->capacity = capacity;
     }
     if (size) {
-        memcpy(s->bytes + used, data, size);
+        memcpy(s->bytes + used, data + (size_t)(from - s->lent_first) * instant, size);
     }
-    s->end += (int64_t)count;
     return FADE_OK;
 }
 
@@ -88,118 +105,69 @@ void samples_drop_before(samples *s, int64_t position)
     s->first = position > s->first ? position : s->first;
 }
 
-FADE_INLINE void split_as(const uint8_t *restrict in, uint8_t *restrict out, size_t count,
-                          size_t n_channels, size_t size)
-{
-    for (size_t i = 0; i < count; i++) {
-        for (size_t c = 0; c < n_channels; c++) {
-            memcpy(out + (c * CHUNK + i) * size, in + (i * n_channels + c) * size, size);
-        }
-    }
-}
-
-/* With constant sizes the compiler turns the copies into shuffles. */
-FADE_INLINE void split_sized(const uint8_t *in, uint8_t *out, size_t count, size_t n_channels,
-                             size_t size)
-{
-    if (n_channels == 2) {
-        split_as(in, out, count, 2, size);
-    } else if (n_channels == 4) {
-        split_as(in, out, count, 4, size);
-    } else {
-        split_as(in, out, count, n_channels, size);
-    }
-}
-
-FADE_INLINE void split_loop(const uint8_t *in, uint8_t *out, size_t count, size_t n_channels,
-                            size_t size)
-{
-    if (size == 2) {
-        split_sized(in, out, count, n_channels, 2);
-    } else if (size == 4) {
-        split_sized(in, out, count, n_channels, 4);
-    } else {
-        split_sized(in, out, count, n_channels, 8);
-    }
-}
-FADE_KERNEL(split, split_loop,
-            (const uint8_t *in, uint8_t *out, size_t count, size_t n_channels, size_t size),
-            (in, out, count, n_channels, size))
-
-typedef struct {
-    fade_sample_type type;
-    float scale;
-    fade_cf offset; /* subtracted after scaling */
-} conversion;
-
-typedef float loose_float __attribute__((aligned(1), may_alias));
-typedef int16_t loose_int16 __attribute__((aligned(1), may_alias));
-
-FADE_INLINE float value_at(const uint8_t *in, size_t i, fade_sample_type type)
-{
-    switch (type) {
-    case FADE_CF32:
-        return ((const loose_float *)in)[i];
-    case FADE_CI16:
-        return ((const loose_int16 *)in)[i];
-    case FADE_CI8:
-        return (int8_t)in[i];
-    default:
-        return (float)in[i] - 127.5F;
-    }
-}
-
-FADE_INLINE void widen_as(const uint8_t *restrict in, float *restrict out, size_t count,
-                          const conversion *how, fade_sample_type type)
-{
-    const float scale = how->scale, re = crealf(how->offset), im = cimagf(how->offset);
-    for (size_t i = 0; i < count; i++) {
-        out[2 * i] = value_at(in, 2 * i, type) * scale - re;
-        out[2 * i + 1] = value_at(in, 2 * i + 1, type) * scale - im;
-    }
-}
-
-FADE_INLINE void convert_loop(const uint8_t *in, fade_cf *out, size_t count, const conversion *how,
-                              const fade_cf *mixer)
-{
-    if (how->type == FADE_CF32) {
-        widen_as(in, (float *)out, count, how, FADE_CF32);
-    } else if (how->type == FADE_CI16) {
-        widen_as(in, (float *)out, count, how, FADE_CI16);
-    } else if (how->type == FADE_CI8) {
-        widen_as(in, (float *)out, count, how, FADE_CI8);
-    } else {
-        widen_as(in, (float *)out, count, how, FADE_CU8);
-    }
-    for (size_t i = 0; mixer && i < count; i++) {
-        out[i] *= mixer[i];
-    }
-}
-FADE_KERNEL(convert, convert_loop,
-            (const uint8_t *in, fade_cf *out, size_t count, const conversion *how,
-             const fade_cf *mixer),
-            (in, out, count, how, mixer))
-
 void block_to_floats(const fade_block *block, size_t first, size_t count, fade_cf *out)
 {
-    const conversion how = {block->type, (float)(1 / block_scale(block)), 0};
-    convert((const uint8_t *)block->data + first * fade_sample_size(block->type), out, count, &how,
-            NULL);
+    convert_values((const uint8_t *)block->data + first * fade_sample_size(block->type),
+                   block->type, (float)(1 / block_scale(block)), 0, out, count);
+}
+
+static const uint8_t *bytes_at(const samples *s, int64_t position)
+{
+    return s->lent && position >= s->lent_first
+               ? s->lent + (size_t)(position - s->lent_first) * instant_bytes(s)
+               : s->bytes + (size_t)(position - s->base) * instant_bytes(s);
+}
+
+/* How many samples from `at` lie side by side in memory, up to `most`. */
+static size_t run_length(const samples *s, int64_t at, int64_t end, size_t most)
+{
+    end = s->lent && at < s->lent_first && s->lent_first < end ? s->lent_first : end;
+    return (size_t)(end - at) < most ? (size_t)(end - at) : most;
 }
 
 static void read_chunk(samples *s, int64_t first, size_t count, const fade_cf *mixer,
                        bool without_dc, fade_cf *out, size_t stride)
 {
     const size_t size = fade_sample_size(s->type);
-    const uint8_t *planes = s->bytes + (size_t)(first - s->base) * size * s->n_channels;
+    const uint8_t *planes = bytes_at(s, first);
     if (s->n_channels > 1) {
-        split(planes, s->planes, count, s->n_channels, size);
+        convert_split(planes, s->planes, count, s->n_channels, size);
         planes = s->planes;
     }
-    conversion how = {s->type, s->type == FADE_CF32 ? 1 : (float)(1 / s->full_scale), 0};
+    for (size_t rx = 0; rx < s->n_rx; rx++, out += stride) {
+        convert_values(planes + s->channel_of[rx] * size * CONVERT_CHUNK, s->type,
+                       s->type == FADE_CF32 ? 1 : (float)(1 / s->full_scale),
+                       without_dc ? s->levels[rx].dc : 0, out, count);
+        if (mixer) {
+            fade_multiply(out, out, mixer, count);
+        }
+    }
+}
+
+/* The last four overlap the others when the antennas are no multiple of four. */
+static void read_quads(const samples *s, const uint8_t *in, size_t count, const fade_cf *mixer,
+                       fade_cf *out, size_t stride)
+{
+    for (size_t next = 0; next < s->n_rx; next += 4) {
+        const size_t rx = next + 4 <= s->n_rx ? next : s->n_rx - 4;
+        quad q = {instant_bytes(s), (float)(1 / s->full_scale), {0}, stride};
+        for (size_t c = 0; c < 4 && s->removes_dc; c++) {
+            q.offsets[c] = s->levels[rx + c].dc;
+        }
+        convert_quad(in + rx * fade_sample_size(FADE_CI16), &q, mixer, out + rx * stride, count);
+    }
+}
+
+/* Through the same kernel, so that where a block ends changes no bit of the result. */
+static void read_few(samples *s, const uint8_t *in, size_t count, const fade_cf *mixer,
+                     fade_cf *out, size_t stride)
+{
+    fade_cf padded[8] = {0};
+    memcpy(padded, mixer, count * sizeof *mixer);
+    memcpy(s->planes, in, count * instant_bytes(s));
+    read_quads(s, s->planes, 8, padded, s->floats, 8);
     for (size_t rx = 0; rx < s->n_rx; rx++) {
-        how.offset = without_dc ? s->levels[rx].dc : 0;
-        convert(planes + s->channel_of[rx] * size * CHUNK, out + rx * stride, count, &how, mixer);
+        memcpy(out + rx * stride, s->floats + rx * 8, count * sizeof *out);
     }
 }
 
@@ -213,10 +181,20 @@ void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer,
         }
     }
     const int64_t end = first + (int64_t)count < s->end ? first + (int64_t)count : s->end;
-    for (int64_t at = first > s->first ? first : s->first; at < end; at += CHUNK) {
-        const size_t done = (size_t)(at - first),
-                     step = (size_t)(end - at < CHUNK ? end - at : CHUNK);
-        read_chunk(s, at, step, mixer ? mixer + done : NULL, s->removes_dc, out + done, stride);
+    const bool by_quads = s->has_quads && mixer;
+    for (int64_t at = first > s->first ? first : s->first; at < end;) {
+        const size_t done = (size_t)(at - first);
+        size_t step =
+            run_length(s, at, end, by_quads && s->n_channels <= 8 ? SIZE_MAX : CONVERT_CHUNK);
+        if (!by_quads) {
+            read_chunk(s, at, step, mixer ? mixer + done : NULL, s->removes_dc, out + done, stride);
+        } else if (step >= 8) {
+            step -= step % 8;
+            read_quads(s, bytes_at(s, at), step, mixer + done, out + done, stride);
+        } else {
+            read_few(s, bytes_at(s, at), step, mixer + done, out + done, stride);
+        }
+        at += (int64_t)step;
     }
 }
 
@@ -269,11 +247,16 @@ void samples_survey(samples *s, int64_t first, size_t count)
                                              : INFINITY;
     totals sums[FADE_MAX_CHANNELS];
     memset(sums, 0, s->n_rx * sizeof *sums);
-    for (int64_t at = first; at < end; at += CHUNK) {
-        const size_t step = (size_t)(end - at < CHUNK ? end - at : CHUNK);
-        read_chunk(s, at, step, NULL, false, s->floats, CHUNK);
+    for (int64_t at = first; at < end; at += CONVERT_CHUNK) {
+        const size_t step = (size_t)(end - at < CONVERT_CHUNK ? end - at : CONVERT_CHUNK);
+        const size_t part = run_length(s, at, end, step);
+        read_chunk(s, at, part, NULL, false, s->floats, CONVERT_CHUNK);
+        if (part < step) {
+            read_chunk(s, at + (int64_t)part, step - part, NULL, false, s->floats + part,
+                       CONVERT_CHUNK);
+        }
         for (size_t rx = 0; rx < s->n_rx; rx++) {
-            add_up(s->floats + rx * CHUNK, step, (float)rail, &sums[rx]);
+            add_up(s->floats + rx * CONVERT_CHUNK, step, (float)rail, &sums[rx]);
         }
     }
     const double n = (double)(end - first);

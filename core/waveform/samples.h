@@ -20,12 +20,14 @@ typedef struct {
     uint32_t n_channels, n_rx;
     uint16_t channel_of[FADE_MAX_CHANNELS]; /* for each antenna */
     double rate_hz, full_scale;             /* full_scale is 0 when there is no rail */
-    bool removes_dc;
+    bool removes_dc, has_quads;
 
     uint8_t *bytes, *planes;
     fade_cf *floats;
     size_t capacity;
     int64_t base, first, end; /* bytes[0], the oldest kept, and one past the newest */
+    const uint8_t *lent;      /* the samples from lent_first on, or NULL */
+    int64_t lent_first;
 
     antenna_level levels[FADE_MAX_CHANNELS];
     uint64_t n_surveys;
@@ -35,7 +37,10 @@ typedef struct {
 fade_status samples_init(samples *s, const fade_block *format, const double *channel_of,
                          uint32_t n_rx, fade_error *err);
 void samples_free(samples *s);
-fade_status samples_append(samples *s, const void *data, size_t count, fade_error *err);
+/* Adds samples without copying them. They must last until samples_keep, which copies those that
+ * have not been dropped meanwhile. */
+void samples_lend(samples *s, const void *data, size_t count);
+fade_status samples_keep(samples *s, fade_error *err);
 void samples_restart(samples *s);
 /* May reach past the end, to skip samples that have yet to come. */
 void samples_drop_before(samples *s, int64_t position);

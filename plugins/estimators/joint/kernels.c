@@ -5,6 +5,12 @@
 /* Four complex values. */
 typedef float vec __attribute__((vector_size(32), aligned(4), may_alias));
 
+/* Or gcc loads it again for each product, and the loads set the pace. */
+FADE_INLINE vec load_once(const fade_cf *from)
+{
+    return *(const volatile vec *)from;
+}
+
 FADE_INLINE vec swapped(vec v)
 {
     return __builtin_shufflevector(v, v, 1, 0, 3, 2, 5, 4, 7, 6);
@@ -47,28 +53,6 @@ FADE_KERNEL(scale, scale_loop, (float *out, const float *in, const float *by, si
 void scale_each(fade_cf *out, const fade_cf *in, const float *by, size_t n)
 {
     scale((float *)out, (const float *)in, by, n);
-}
-
-FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
-{
-    const vec signs = {-1, 1, -1, 1, -1, 1, -1, 1};
-    size_t i = 0;
-    for (; i + 4 <= n; i += 4) {
-        const vec x = *(const vec *)(a + i), y = *(const vec *)(b + i);
-        const vec re = __builtin_shufflevector(y, y, 0, 0, 2, 2, 4, 4, 6, 6);
-        const vec im = __builtin_shufflevector(y, y, 1, 1, 3, 3, 5, 5, 7, 7);
-        *(vec *)(out + i) = x * re + swapped(x) * im * signs;
-    }
-    for (; i < n; i++) {
-        out[i] = a[i] * b[i];
-    }
-}
-FADE_KERNEL(multiply, multiply_loop, (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
-            (out, a, b, n))
-
-void multiply_each(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
-{
-    multiply(out, a, b, n);
 }
 
 FADE_INLINE void power_loop(float *restrict sum, const float *restrict z, float weight, size_t n)
@@ -118,7 +102,7 @@ FADE_INLINE void combine_block(fade_cf *out, const fade_cf *base, const fade_cf 
     for (size_t i = 0; i < k; i++) {
         const float re = crealf(coefs[i]), im = cimagf(coefs[i]);
         for (size_t v = 0; v < width; v++) {
-            const vec x = ((const vec *)(rows + i * n))[v];
+            const vec x = load_once(rows + i * n + 4 * v);
             by_re[v] += x * re;
             by_im[v] += x * im;
         }
@@ -166,7 +150,7 @@ FADE_INLINE void correlate_block(fade_cf *out, const fade_cf *rows, const fade_c
         const vec re = __builtin_shufflevector(y, y, 0, 0, 2, 2, 4, 4, 6, 6);
         const vec im = __builtin_shufflevector(y, y, 1, 1, 3, 3, 5, 5, 7, 7);
         for (size_t row = 0; row < height; row++) {
-            const vec value = *(const vec *)(rows + row * n + i);
+            const vec value = load_once(rows + row * n + i);
             by_re[row] += value * re;
             by_im[row] += value * im;
         }

@@ -14,7 +14,6 @@ static inline uint32_t padded(uint32_t n)
 void make_phasors(fade_cf *out, const double *x, double rate, size_t n);
 /* out[i] = in[i] by[i]; `out` may be `in`. */
 void scale_each(fade_cf *out, const fade_cf *in, const float *by, size_t n);
-void multiply_each(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n);
 /* sum[i] += weight |z[i]|^2. */
 void add_power(float *sum, const fade_cf *z, float weight, size_t n);
 /* The first place of the largest of n >= 1 powers. */

@@ -201,7 +201,7 @@ static void transform_row(spectrum *s, uint32_t comb_index, const fade_cf *value
     const comb *c = &s->axes->observed->combs[comb_index];
     const fade_cf *tilts = s->tilts + c->column;
     if (s->contiguous[comb_index]) {
-        multiply_each(s->input, values, tilts, c->count);
+        fade_multiply(s->input, values, tilts, c->count);
     } else {
         memset(s->input, 0, s->fft_size * sizeof *s->input);
         for (uint32_t k = 0; k < c->count; k++) {

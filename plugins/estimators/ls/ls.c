@@ -8,10 +8,12 @@
 #include <math.h>
 #include <string.h>
 
-/* For each subcarrier: the pilot at or below it, and the share of the next one. */
+enum { SPILL = 8 };
+
 typedef struct {
-    uint32_t *below;
-    float *share;
+    uint32_t n_stretches;
+    uint32_t *ends; /* [stretch]: one past the subcarriers that lie between pilots i and i + 1 */
+    float *share;   /* [subcarrier]: of the upper pilot */
 } line_plan;
 
 typedef struct {
@@ -22,14 +24,15 @@ typedef struct {
     fade_cf *rows; /* two of them */
 } ls;
 
-static void plan_line(const fade_layout *layout, const fade_pilot_set *set, const line_plan *plan)
+static void plan_line(const fade_layout *layout, const fade_pilot_set *set, line_plan *plan)
 {
     const double *f = layout->freqs_hz;
     for (uint32_t k = 0, i = 0; k < layout->n_subcarriers; k++) {
         i += i + 2 < set->count && set->subcarriers[i + 1] <= k;
         const double low = f[set->subcarriers[i]];
         const double share = set->count > 1 ? (f[k] - low) / (f[set->subcarriers[i + 1]] - low) : 0;
-        plan->below[k] = i;
+        plan->n_stretches = i + 1;
+        plan->ends[i] = k + 1;
         plan->share[k] = (float)fmax(0, fmin(share, 1));
     }
 }
@@ -52,15 +55,17 @@ static void *create(const void *config, const fade_context *context, fade_error 
         return NULL;
     }
     *e = (ls){.arena = arena, .layout = layout, .pilots = fade_pilots_create(layout, err)};
-    e->rows = fade_arena_alloc(&e->arena, 2 * (size_t)layout->n_subcarriers, sizeof *e->rows);
+    e->rows =
+        fade_arena_alloc(&e->arena, 2 * ((size_t)layout->n_subcarriers + SPILL), sizeof *e->rows);
     for (uint32_t tx = 0; e->pilots && tx < layout->n_tx; tx++) {
         uint32_t n_sets = 0;
         const fade_pilot_set *sets = fade_pilots_sets(e->pilots, tx, &n_sets);
         e->plans[tx] = fade_arena_alloc(&e->arena, n_sets, sizeof(line_plan));
         for (uint32_t i = 0; i < n_sets && !e->arena.failed; i++) {
             line_plan *plan = &e->plans[tx][i];
-            plan->below = fade_arena_alloc(&e->arena, layout->n_subcarriers, sizeof *plan->below);
-            plan->share = fade_arena_alloc(&e->arena, layout->n_subcarriers, sizeof *plan->share);
+            plan->ends = fade_arena_alloc(&e->arena, sets[i].count, sizeof *plan->ends);
+            plan->share =
+                fade_arena_alloc(&e->arena, layout->n_subcarriers + SPILL, sizeof *plan->share);
             if (!e->arena.failed) {
                 plan_line(layout, &sets[i], plan);
             }
@@ -76,23 +81,36 @@ static void *create(const void *config, const fade_context *context, fade_error 
     return e;
 }
 
-typedef float pair __attribute__((vector_size(8), aligned(4), may_alias));
+typedef float pairs __attribute__((vector_size(32), aligned(4), may_alias));
+typedef float shares __attribute__((vector_size(16), aligned(4), may_alias));
+typedef double word __attribute__((aligned(4), may_alias));
+typedef double words __attribute__((vector_size(32)));
 
-FADE_INLINE void across_loop(const fade_cf *values, size_t next, const line_plan *plan,
-                             fade_cf *row, size_t width)
+FADE_INLINE pairs repeated(const fade_cf *value)
 {
-    const uint32_t *restrict below = plan->below;
-    const float *restrict share = plan->share;
-    const pair *restrict in = (const pair *)values;
-    pair *restrict out = (pair *)row;
-    for (size_t k = 0; k < width; k++) {
-        const pair low = in[below[k]];
-        out[k] = low + (in[below[k] + next] - low) * share[k];
+    const double both = *(const word *)value;
+    return (pairs)(words){both, both, both, both};
+}
+
+/* Each stretch between two pilots is written four values at a time. What spills past its end is
+ * overwritten by the next, and the row has room for the last. */
+FADE_INLINE void across_loop(const fade_cf *values, size_t next, const line_plan *plan,
+                             fade_cf *row)
+{
+    const float *share = plan->share;
+    const uint32_t *ends = plan->ends;
+    for (size_t i = 0, n = plan->n_stretches, k = 0; i < n; k = ends[i++]) {
+        const pairs low = repeated(values + i), rise = repeated(values + i + next) - low;
+        for (const size_t end = ends[i]; k < end; k += 4) {
+            const shares part = *(const shares *)(share + k);
+            *(pairs *)(row + k) =
+                low + rise * __builtin_shufflevector(part, part, 0, 0, 1, 1, 2, 2, 3, 3);
+        }
     }
 }
 FADE_KERNEL(across, across_loop,
-            (const fade_cf *values, size_t next, const line_plan *plan, fade_cf *row, size_t width),
-            (values, next, plan, row, width))
+            (const fade_cf *values, size_t next, const line_plan *plan, fade_cf *row),
+            (values, next, plan, row))
 
 FADE_INLINE void blend_loop(const float *restrict early, const float *restrict late, float share,
                             float *restrict out, size_t count)
@@ -107,7 +125,7 @@ FADE_KERNEL(blend, blend_loop,
 
 static void estimate_link(ls *e, const fade_frame *frame, uint32_t tx, size_t rx, fade_cf *out)
 {
-    const size_t width = e->layout->n_subcarriers;
+    const size_t width = e->layout->n_subcarriers, stride = width + SPILL;
     uint32_t n_sets = 0, ready = 0;
     const fade_pilot_set *sets = fade_pilots_sets(e->pilots, tx, &n_sets);
     for (uint32_t symbol = 0, early = 0; symbol < e->layout->n_symbols; symbol++) {
@@ -118,12 +136,12 @@ static void estimate_link(ls *e, const fade_frame *frame, uint32_t tx, size_t rx
         const uint32_t late = early + (n_sets > 1);
         for (ready = ready > early ? ready : early; ready <= late; ready++) {
             across(sets[ready].values + rx * sets[ready].count, sets[ready].count > 1,
-                   &e->plans[tx][ready], e->rows + ready % 2 * width, width);
+                   &e->plans[tx][ready], e->rows + ready % 2 * stride);
         }
         const double span_s = sets[late].time_s - sets[early].time_s;
         const double share = span_s > 0 ? (time_s - sets[early].time_s) / span_s : 0.5;
-        blend((const float *)(e->rows + early % 2 * width),
-              (const float *)(e->rows + late % 2 * width), (float)fmax(0, fmin(share, 1)),
+        blend((const float *)(e->rows + early % 2 * stride),
+              (const float *)(e->rows + late % 2 * stride), (float)fmax(0, fmin(share, 1)),
               (float *)(out + symbol * width), 2 * width);
     }
 }

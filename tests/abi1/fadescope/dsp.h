@@ -18,6 +18,8 @@ FADE_EXPORT double fade_sinc(double x); /* sin(pi x) / (pi x) */
 FADE_EXPORT double fade_energy(const fade_cf *x, size_t n);
 /* The sum of a conj(b). */
 FADE_EXPORT fade_cf fade_dot(const fade_cf *a, const fade_cf *b, size_t n);
+/* out[i] = a[i] b[i]. `out` may be `a` or `b`. */
+FADE_EXPORT void fade_multiply(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n);
 /* Reorders `values`. NaN when n is 0. */
 FADE_EXPORT double fade_median(double *values, size_t n);
 

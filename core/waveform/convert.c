@@ -1,0 +1,164 @@
+#include "convert.h"
+
+#include <fadescope/simd.h>
+#include <string.h>
+
+FADE_INLINE void split_as(const uint8_t *restrict in, uint8_t *restrict out, size_t count,
+                          size_t n_channels, size_t size)
+{
+    for (size_t i = 0; i < count; i++) {
+        for (size_t c = 0; c < n_channels; c++) {
+            memcpy(out + (c * CONVERT_CHUNK + i) * size, in + (i * n_channels + c) * size, size);
+        }
+    }
+}
+
+/* With constant sizes the compiler turns the copies into shuffles. */
+FADE_INLINE void split_sized(const uint8_t *in, uint8_t *out, size_t count, size_t n_channels,
+                             size_t size)
+{
+    if (n_channels == 2) {
+        split_as(in, out, count, 2, size);
+    } else if (n_channels == 4) {
+        split_as(in, out, count, 4, size);
+    } else {
+        split_as(in, out, count, n_channels, size);
+    }
+}
+
+FADE_INLINE void split_loop(const uint8_t *in, uint8_t *out, size_t count, size_t n_channels,
+                            size_t size)
+{
+    if (size == 2) {
+        split_sized(in, out, count, n_channels, 2);
+    } else if (size == 4) {
+        split_sized(in, out, count, n_channels, 4);
+    } else {
+        split_sized(in, out, count, n_channels, 8);
+    }
+}
+FADE_KERNEL(split, split_loop,
+            (const uint8_t *in, uint8_t *out, size_t count, size_t n_channels, size_t size),
+            (in, out, count, n_channels, size))
+
+void convert_split(const uint8_t *in, uint8_t *planes, size_t count, size_t n_channels, size_t size)
+{
+    split(in, planes, count, n_channels, size);
+}
+
+typedef struct {
+    fade_sample_type type;
+    float scale;
+    fade_cf offset; /* subtracted after scaling */
+} conversion;
+
+typedef float loose_float __attribute__((aligned(1), may_alias));
+typedef int16_t loose_int16 __attribute__((aligned(1), may_alias));
+
+FADE_INLINE float value_at(const uint8_t *in, size_t i, fade_sample_type type)
+{
+    switch (type) {
+    case FADE_CF32:
+        return ((const loose_float *)in)[i];
+    case FADE_CI16:
+        return ((const loose_int16 *)in)[i];
+    case FADE_CI8:
+        return (int8_t)in[i];
+    default:
+        return (float)in[i] - 127.5F;
+    }
+}
+
+FADE_INLINE void widen_as(const uint8_t *restrict in, float *restrict out, size_t count,
+                          const conversion *how, fade_sample_type type)
+{
+    const float scale = how->scale, re = crealf(how->offset), im = cimagf(how->offset);
+    for (size_t i = 0; i < count; i++) {
+        out[2 * i] = value_at(in, 2 * i, type) * scale - re;
+        out[2 * i + 1] = value_at(in, 2 * i + 1, type) * scale - im;
+    }
+}
+
+FADE_INLINE void convert_loop(const uint8_t *in, fade_cf *out, size_t count, const conversion *how)
+{
+    if (how->type == FADE_CF32) {
+        widen_as(in, (float *)out, count, how, FADE_CF32);
+    } else if (how->type == FADE_CI16) {
+        widen_as(in, (float *)out, count, how, FADE_CI16);
+    } else if (how->type == FADE_CI8) {
+        widen_as(in, (float *)out, count, how, FADE_CI8);
+    } else {
+        widen_as(in, (float *)out, count, how, FADE_CU8);
+    }
+}
+FADE_KERNEL(convert, convert_loop,
+            (const uint8_t *in, fade_cf *out, size_t count, const conversion *how),
+            (in, out, count, how))
+
+void convert_values(const uint8_t *in, fade_sample_type type, float scale, fade_cf offset,
+                    fade_cf *out, size_t count)
+{
+    convert(in, out, count, &(conversion){type, scale, offset});
+}
+
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+typedef int32_t words __attribute__((vector_size(32)));
+typedef uint32_t bits __attribute__((vector_size(32)));
+typedef uint32_t half_bits __attribute__((vector_size(16), aligned(1), may_alias));
+
+/* These shuffles stay within each half of a vector, where they are cheap. */
+#define LOW_PAIRS(a, b) __builtin_shufflevector(a, b, 0, 8, 1, 9, 4, 12, 5, 13)
+#define HIGH_PAIRS(a, b) __builtin_shufflevector(a, b, 2, 10, 3, 11, 6, 14, 7, 15)
+#define LOW_HALVES(a, b) __builtin_shufflevector(a, b, 0, 1, 8, 9, 4, 5, 12, 13)
+#define HIGH_HALVES(a, b) __builtin_shufflevector(a, b, 2, 3, 10, 11, 6, 7, 14, 15)
+
+/* The instants are taken in the order 0 1 4 5 2 3 6 7, which parting the mixer's I and Q gives and
+ * joining the output's undoes. */
+FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                           size_t count)
+{
+    static const size_t firsts[4] = {0, 1, 4, 5};
+    const size_t instant = q->instant, stride = q->stride;
+    /* I and Q are each read as the top half of a word. */
+    const float scale = q->scale / 65536;
+    float offsets[4][2];
+    for (size_t c = 0; c < 4; c++) {
+        offsets[c][0] = crealf(q->offsets[c]) / scale;
+        offsets[c][1] = cimagf(q->offsets[c]) / scale;
+    }
+    for (size_t i = 0; i < count; i += 8, in += 8 * instant) {
+        bits rows[4];
+        for (size_t r = 0; r < 4; r++) {
+            rows[r] = __builtin_shufflevector(*(const half_bits *)(in + firsts[r] * instant),
+                                              *(const half_bits *)(in + (firsts[r] + 2) * instant),
+                                              0, 1, 2, 3, 4, 5, 6, 7);
+        }
+        const bits low[2] = {LOW_PAIRS(rows[0], rows[1]), LOW_PAIRS(rows[2], rows[3])};
+        const bits high[2] = {HIGH_PAIRS(rows[0], rows[1]), HIGH_PAIRS(rows[2], rows[3])};
+        const bits channels[4] = {LOW_HALVES(low[0], low[1]), HIGH_HALVES(low[0], low[1]),
+                                  LOW_HALVES(high[0], high[1]), HIGH_HALVES(high[0], high[1])};
+        const floats early = *(const floats *)(mixer + i), late = *(const floats *)(mixer + i + 4);
+        const floats by_re =
+            scale * __builtin_shufflevector(early, late, 0, 2, 8, 10, 4, 6, 12, 14);
+        const floats by_im =
+            scale * __builtin_shufflevector(early, late, 1, 3, 9, 11, 5, 7, 13, 15);
+        for (size_t c = 0; c < 4; c++) {
+            const floats re =
+                __builtin_convertvector((words)(channels[c] << 16), floats) - offsets[c][0];
+            const floats im =
+                __builtin_convertvector((words)(channels[c] & 0xffff0000U), floats) - offsets[c][1];
+            const floats out_re = re * by_re - im * by_im, out_im = re * by_im + im * by_re;
+            *(floats *)(out + c * stride + i) = LOW_PAIRS(out_re, out_im);
+            *(floats *)(out + c * stride + i + 4) = HIGH_PAIRS(out_re, out_im);
+        }
+    }
+}
+FADE_KERNEL(quad_kernel, quad_loop,
+            (const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out, size_t count),
+            (in, q, mixer, out, count))
+
+void convert_quad(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                  size_t count)
+{
+    quad_kernel(in, q, mixer, out, count);
+}
