@@ -188,7 +188,9 @@ static void take_result(void *user, const result *r)
 {
     judge *j = user;
     contestant *c = j->trial->contestants;
-    if (!r->frame || r->frame->frame.index >= j->trial->warm_up + j->trial->frames) {
+    /* By time, since an index does not count the frames that a gap took. */
+    if (!r->frame || r->frame->frame.time_s / r->subject.layout->frame_period_s >
+                         (double)(j->trial->warm_up + j->trial->frames) - 0.5) {
         return;
     }
     while (strcmp(c->name, r->subject.name) != 0) {

@@ -23,4 +23,4 @@ estimators:
   - {plugin: ls, enabled: false}
   - {plugin: map, enabled: false}
 detectors:
-  - {plugin: mrc, channel: sparse, every: 20}
+  - {plugin: mrc, every: 20}

@@ -1,1 +1,1 @@
-library_sources += files('lte.c', 'lte_broadcast.c', 'pilots.c', 'qam.c')
+library_sources += files('lte.c', 'lte_broadcast.c', 'pilots.c', 'pilots_noise.c', 'qam.c')

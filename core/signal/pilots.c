@@ -1,30 +1,10 @@
+#include "pilot_sets.h"
+
 #include <fadescope/dsp.h>
-#include <fadescope/pilots.h>
 #include <fadescope/simd.h>
 
 #include <math.h>
 #include <stdlib.h>
-
-/* What a set needs besides its public part. */
-typedef struct {
-    uint32_t n_symbols;
-    uint32_t *symbols;
-    fade_cf *values;
-    float *inverse_weights;
-} set_detail;
-
-typedef struct {
-    uint32_t count;
-    fade_pilot_set *sets;
-    set_detail *details;
-} antenna;
-
-struct fade_pilots {
-    fade_arena arena;
-    uint32_t n_tx, n_rx, n_symbols, n_subcarriers;
-    antenna antennas[FADE_MAX_TX];
-    fade_cf *factors, *terms; /* [subcarrier] */
-};
 
 /* The shortest run of one antenna's pilots on a subcarrier that cancels all other antennas. */
 typedef struct {
@@ -147,6 +127,9 @@ static fade_status make_sets(fade_pilots *p, const fade_layout *layout, uint32_t
         }
         fill_set(p, layout, tx, groups + first, (uint32_t)(end - first));
     }
+    if (!p->arena.failed) {
+        plan_differences(&p->antennas[tx], &p->arena);
+    }
     return p->arena.failed ? fade_error_set(err, FADE_ERR_NOMEM, "no memory for the pilots")
                            : FADE_OK;
 }
@@ -220,6 +203,11 @@ FADE_INLINE void pick_loop(fade_cf *out, const fade_cf *row, const uint32_t *at,
 FADE_KERNEL(pick, pick_loop, (fade_cf * out, const fade_cf *row, const uint32_t *at, size_t count),
             (out, row, at, count))
 
+void pilots_pick(fade_cf *out, const fade_cf *row, const uint32_t *at, size_t count)
+{
+    pick(out, row, at, count);
+}
+
 static void despread(fade_pilots *p, const fade_frame *frame, const fade_pilot_set *set,
                      const set_detail *detail, uint32_t nth)
 {
@@ -252,90 +240,4 @@ void fade_pilots_run(fade_pilots *pilots, const fade_frame *frame)
             }
         }
     }
-}
-
-/* Each term is a difference's power over what unit noise would give it. */
-typedef struct {
-    double sum;
-    size_t terms;
-} tally;
-
-/* This many terms know the noise to about 0.2 dB; more only cost time. */
-enum { ENOUGH_TERMS = 1000, MAX_ORDER = 4 };
-
-static void differ_over_frequency(const fade_pilot_set *set, const float *inverse_weights,
-                                  uint32_t rx, tally *t)
-{
-    static const float binomials[MAX_ORDER + 1][MAX_ORDER + 1] = {
-        {1}, {1, -1}, {1, -2, 1}, {1, -3, 3, -1}, {1, -4, 6, -4, 1}};
-    const uint32_t order = set->count > MAX_ORDER ? MAX_ORDER : set->count - 1;
-    const fade_cf *x = set->values + (size_t)rx * set->count;
-    const uint32_t *k = set->subcarriers;
-    /* Undoing the mean delay centres the channel on the difference's null. */
-    const fade_cf slope = fade_dot(x, x + 1, set->count - 1);
-    /* With few pilots that would fit the noise too, and hide it. */
-    const fade_cf step = cabsf(slope) > 0 && set->count >= 8 ? slope / cabsf(slope) : 1;
-    fade_cf taps[MAX_ORDER + 1], turn = 1;
-    for (uint32_t j = 0; j <= order; j++, turn *= step) {
-        taps[j] = binomials[order][j] * turn;
-    }
-    for (uint32_t i = 0; order > 0 && i + order < set->count; i++) {
-        fade_cf difference = 0;
-        float gain = 0;
-        bool even = true;
-        for (uint32_t j = 0; j <= order; j++) {
-            difference += taps[j] * x[i + j];
-            gain += binomials[order][j] * binomials[order][j] * inverse_weights[i + j];
-            even = even && k[i + j] - k[i] == j * (k[i + 1] - k[i]);
-        }
-        if (even) {
-            t->sum += fade_power(difference) / gain;
-            t->terms++;
-        }
-    }
-}
-
-static void differ_over_time(const antenna *a, uint32_t first, uint32_t rx, tally *t)
-{
-    /* A staggered lattice returns to a subcarrier after a few sets. */
-    const fade_pilot_set *early = &a->sets[first];
-    const size_t before = t->terms;
-    for (uint32_t n = first + 1; n < a->count && n <= first + 4 && t->terms == before; n++) {
-        const fade_pilot_set *late = &a->sets[n];
-        const fade_cf *x = early->values + (size_t)rx * early->count;
-        const fade_cf *y = late->values + (size_t)rx * late->count;
-        for (uint32_t i = 0, j = 0; i < early->count && j < late->count;) {
-            const uint32_t left = early->subcarriers[i], right = late->subcarriers[j];
-            if (left == right) {
-                t->sum += fade_power(x[i] - y[j]) /
-                          (a->details[first].inverse_weights[i] + a->details[n].inverse_weights[j]);
-                t->terms++;
-            }
-            i += left <= right;
-            j += right <= left;
-        }
-    }
-}
-
-double fade_pilots_noise(const fade_pilots *pilots)
-{
-    tally frequency = {0}, time = {0};
-    for (uint32_t tx = 0; tx < pilots->n_tx; tx++) {
-        const antenna *a = &pilots->antennas[tx];
-        for (uint32_t i = 0; i < a->count; i++) {
-            const bool more_frequency = frequency.terms < ENOUGH_TERMS;
-            const bool more_time = time.terms < ENOUGH_TERMS;
-            for (uint32_t rx = 0; rx < pilots->n_rx; rx++) {
-                if (more_frequency) {
-                    differ_over_frequency(&a->sets[i], a->details[i].inverse_weights, rx,
-                                          &frequency);
-                }
-                if (more_time) {
-                    differ_over_time(a, i, rx, &time);
-                }
-            }
-        }
-    }
-    return fmin(frequency.terms ? frequency.sum / (double)frequency.terms : NAN,
-                time.terms ? time.sum / (double)time.terms : NAN);
 }

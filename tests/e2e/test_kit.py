@@ -46,7 +46,8 @@ def test_from_a_git_url_to_a_new_estimator_on_the_dashboard(program):
     terminal = Terminal(program)
     try:
         terminal.start("demo", "--set", "estimators=[./nearest.so]")
-        terminal.wait(r"Delay spread.*\d+(\.\d+)? [nuµ]s[\s\S]*nearest")
+        terminal.wait(r"Delay spread.*\d+(\.\d+)? [nuµ]s")
+        terminal.wait("nearest")
         terminal.press("q")
         assert terminal.ending() == 0
     finally:

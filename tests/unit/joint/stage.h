@@ -40,7 +40,7 @@ void stage_circle(stage *s, double radius_m);
 bool stage_start(stage *s, const char *settings, fade_error *err);
 void stage_destroy(stage *s);
 
-/* The channel by the formula of docs/conventions.md, in the current frame. */
+/* The channel by the formula of docs/directions.md, in the current frame. */
 fade_cf stage_channel(const stage *s, const wave *waves, size_t n, uint32_t tx, uint32_t rx,
                       uint32_t symbol, uint32_t subcarrier);
 /* Makes the next frame, and leaves it for the test to edit and pass to stage_estimate. */
