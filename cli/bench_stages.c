@@ -2,6 +2,7 @@
 #include "bench.h"
 #include "process.h"
 
+#include <fadescope/dsp.h>
 #include <math.h>
 
 #define CHANNEL "plugin: sim, sample_type: ci16, profile: eva, doppler_hz: 70, snr_db: 20"
@@ -19,6 +20,24 @@ static fade_status analyze(const bench *b, const char *path, double *cpu_s, doub
     snprintf(yaml, sizeof yaml, "%s/bench.yaml", b->folder);
     const char *const argv[] = {program_path(), "analyze", path, "-c", yaml, "--summary", NULL};
     return bench_spawn(argv, output, sizeof output, cpu_s, peak_bytes, err);
+}
+
+/* The floor cannot be taken during a run, so several runs alternate with it. */
+static fade_status time_whole(const bench *b, const char *path, fade_error *err)
+{
+    enum { RUNS = 5, SUBFRAMES = 1000 };
+    double times_s[RUNS], floors_s[RUNS], peak_bytes = 0;
+    for (size_t i = 0; i < RUNS; i++) {
+        if (analyze(b, path, &times_s[i], &peak_bytes, err) != FADE_OK) {
+            return FADE_ERR_IO;
+        }
+        floors_s[i] = fft_floor_s();
+    }
+    const double each_s = fade_median(times_s, RUNS) / SUBFRAMES;
+    bench_row("analyze: sparse, joint every tenth", each_s, each_s / fade_median(floors_s, RUNS),
+              "floors", 5);
+    bench_row("its peak memory", NAN, peak_bytes / 1e6, "MB", 300);
+    return FADE_OK;
 }
 
 fade_status bench_lte(const bench *b, fade_error *err)
@@ -49,15 +68,7 @@ fade_status bench_lte(const bench *b, fade_error *err)
                       stages[i].limit);
         }
     }
-    double cpu_s = 0, peak_bytes = 0;
-    const double before_s = fft_floor_s();
-    status = status == FADE_OK ? analyze(b, path, &cpu_s, &peak_bytes, err) : status;
-    if (status == FADE_OK) {
-        bench_row("analyze: sparse, joint every tenth, all in", cpu_s / 1000,
-                  cpu_s / 1000 / ((before_s + fft_floor_s()) / 2), "floors", 5);
-        bench_row("its peak memory", NAN, peak_bytes / 1e6, "MB", 300);
-    }
-    return status;
+    return status == FADE_OK ? time_whole(b, path, err) : status;
 }
 
 static fade_status compare_sizes(const char *what, const char *const setups[2], fade_error *err)
@@ -94,7 +105,7 @@ fade_status bench_scale(const bench *b, fade_error *err)
     /* The same spacing, prefix and channel, over ten times the band. */
     static const char *const subcarriers[] = {
         "capture: {source: {" CHANNEL ", channels: 4, sample_rate_hz: 30.72M}}, waveform: {type: "
-                                      "ofdm, fft_size: 2048, cp_length: 144, subcarriers: 1200}",
+        "ofdm, fft_size: 2048, cp_length: 144, subcarriers: 1200}",
         "capture: {source: {" CHANNEL
         ", channels: 4, sample_rate_hz: 307.2M}}, waveform: {type: ofdm, fft_size: 20480, "
         "cp_length: 1440, subcarriers: 12000}"};

@@ -205,16 +205,31 @@ typedef struct {
 FADE_INLINE void add_up_loop(const fade_cf *values, size_t count, float rail, totals *t)
 {
     const float *x = (const float *)values;
-    float re = 0, im = 0, energy = 0, at_rail = 0;
-#pragma omp simd reduction(+ : re, im, energy, at_rail)
-    for (size_t i = 0; i < count; i++) {
-        const float a = x[2 * i], b = x[2 * i + 1];
-        re += a;
-        im += b;
-        energy += a * a + b * b;
-        at_rail += (fabsf(a) >= rail ? 1.0F : 0.0F) + (fabsf(b) >= rail ? 1.0F : 0.0F);
+    enum { LANES = 16 };
+    float sums[LANES] = {0}, energies[LANES] = {0}, at_rail[LANES] = {0};
+    size_t i = 0;
+    for (; i + LANES <= 2 * count; i += LANES) {
+#pragma omp simd
+        for (size_t lane = 0; lane < LANES; lane++) {
+            sums[lane] += x[i + lane];
+            energies[lane] += x[i + lane] * x[i + lane];
+            at_rail[lane] += fabsf(x[i + lane]) >= rail ? 1.0F : 0.0F;
+        }
     }
-    *t = (totals){t->re + re, t->im + im, t->energy + energy, t->at_rail + at_rail};
+    for (; i < 2 * count; i++) {
+        t->re += i % 2 ? 0 : x[i];
+        t->im += i % 2 ? x[i] : 0;
+        t->energy += x[i] * x[i];
+        t->at_rail += fabsf(x[i]) >= rail;
+    }
+    totals sum = *t;
+    for (size_t lane = 0; lane < LANES; lane += 2) {
+        sum.re += sums[lane];
+        sum.im += sums[lane + 1];
+        sum.energy += energies[lane] + energies[lane + 1];
+        sum.at_rail += at_rail[lane] + at_rail[lane + 1];
+    }
+    *t = sum;
 }
 FADE_KERNEL(add_up, add_up_loop, (const fade_cf *values, size_t count, float rail, totals *t),
             (values, count, rail, t))
