@@ -75,6 +75,9 @@ void draw_bits(const picture *p, rect r)
         }
     }
     rect_take_rows(&in, 1);
-    canvas_wrap(p->canvas, (rect){in.x + 1, in.y, in.width - 2, in.height}, INK_DIM,
-                has_bler ? "" : "BER needs a detector and the test pattern (waveform.payload), and BLER a code.");
+    canvas_wrap(
+        p->canvas, (rect){in.x + 1, in.y, in.width - 2, in.height}, INK_DIM,
+        has_bler
+            ? ""
+            : "BER needs a detector and the test pattern (waveform.payload), and BLER a code.");
 }
