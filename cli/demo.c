@@ -122,8 +122,7 @@ static exit_status stop_capture(const stage_set *s, pid_t child)
 
 static exit_status play(const stage_set *s, const arguments *given)
 {
-    static arguments args;
-    args = *given;
+    arguments args = *given;
     args.config = s->config;
     args.sets[args.n_sets++] = s->bind;
     args.sets[args.n_sets++] = s->connect;

@@ -21,7 +21,7 @@ static void draw_level(const picture *p, rect row, uint32_t rx, bool shown)
     canvas_text(p->canvas, x, row.y, 48, clips ? INK_BAD : INK_PLAIN,
                 " %11s  DC %9s  clipped %4.1f%%%s",
                 level->power == 0 ? "silent" : format_plain("%.1f dBFS", db).text,
-                format_plain("%.0f dBFS", 10 * log10(fade_power(level->dc))).text,
+                format_plain("%.0f dBFS", 10 * log10f(fade_power(level->dc))).text,
                 100 * level->clipped, clips ? " !" : "");
 }
 

@@ -30,7 +30,7 @@ void draw_response(const picture *p, rect r)
     }
     char what[48], title[128];
     const uint32_t link = b->link_shown % (b->n_tx * b->n_rx);
-    const double high = 5 * ceil(peak / 5);
+    const double high = 5 * ceilf(peak / 5);
     const axis band = {b->low_hz, b->high_hz, "Hz"};
     snprintf(what, sizeof what, "Response, tx %u to rx %u", link / b->n_rx, link % b->n_rx);
     plot graph =

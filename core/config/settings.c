@@ -74,7 +74,8 @@ static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind k
                            : search_path_find(&s->search, &s->arena, name->text, &why);
     entry->module = path ? module_open(path, private_copy, &why) : NULL;
     if (!entry->module) {
-        return node_error(name, err, "%s", why.message);
+        node_error(name, err, "%s", why.message);
+        return FADE_ERR_RANGE;
     }
     if (entry->module->plugin.kind != kind) {
         return node_error(name, err, "'%s' is among the %ss, not the %ss", name->text,

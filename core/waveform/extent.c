@@ -62,6 +62,9 @@ static double before_peak(const landscape *l, double first, int64_t limit)
 
 extent find_extent(const mean_profile *p)
 {
+    if (p->size == 0) {
+        return (extent){0};
+    }
     const double size = (double)p->size;
     const int64_t centre = lround(fmin(p->prefix, size) / 4), low = centre - (int64_t)p->size / 2;
     landscape l = {p, centre, 0};

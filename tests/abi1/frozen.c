@@ -121,7 +121,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .param_size = sizeof *params,
     .config_size = sizeof(config),
     .figure_names = figure_names,
-    .parts = KIND == FADE_ESTIMATOR ? FADE_HAS_CHANNEL | FADE_HAS_PATHS : FADE_HAS_CHANNEL,
+    .parts = FADE_HAS_CHANNEL | PARTS,
     .create = create,
     .destroy = free,
     .estimate = estimate,

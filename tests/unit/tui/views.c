@@ -105,7 +105,7 @@ START_TEST(news_hides_no_lasting_state)
     board *b = make_board(BOARD_USUAL);
     b->stages[2].n_skipped = 3000;
     memset(b->news.text, 'a', 150);
-    strcat(b->news.text, " the end");
+    snprintf(b->news.text + 150, sizeof b->news.text - 150, " the end");
     const char *text = screen_text(b, &(choices){.paused = true}, 80, 24);
     ck_assert_msg(strstr(text, "PAUSED  e2 skips 75% of frames") && strstr(text, "the end"), "%s",
                   text);
