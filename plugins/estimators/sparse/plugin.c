@@ -98,13 +98,13 @@ static void *create(const void *config, const fade_context *context, fade_error 
 
 /* All the frames kept show weak paths best, but blur paths that move. So where the newest frame
  * disagrees with their fit it is fitted alone, and so are the next few that need a fit. */
-static void fit_refined(sparse *s, bool failed)
+static void fit_refined(sparse *s, bool moved)
 {
     const looks *l = &s->looks;
     model *m = &s->model;
     if (s->n_frames >= s->alone_until) {
         refined_fit(&s->refined, looks_all(l));
-        if (!failed || l->n_filled == 1) {
+        if (!moved || l->n_filled == 1) {
             return;
         }
         const double noise = model_noise(m);
@@ -137,7 +137,9 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
         looks_push(&s->looks, frame);
     }
     const size_t before = m->count;
-    fit_refined(s, !holds);
+    const bool moved = !holds || m->slid_s != 0;
+m->slid_s = 0;
+fit_refined(s, moved);
     /* Sooner at the start, while each fit has twice the frames of the last. Later when nothing has
      * changed, unless the antennas are so few that one fade changes what can be seen. */
     const bool settled = holds && m->count == before && s->looks.n_tx * s->looks.n_rx >= 4;
@@ -151,7 +153,8 @@ static void after_fit(sparse *s)
     model *m = &s->model;
     s->noise = model_noise(m);
     s->floor_share = s->noise > 0 ? search_noise(&s->search, m) / s->noise : 1;
-    model_measure(m);
+    m->slid_s = 0;
+model_measure(m);
     if (m->slots.count < s->looks.n_filled) {
         model_project(m, looks_all(&s->looks));
     }

@@ -10,6 +10,7 @@ enum { MAX_STEPS = 10, MAX_RETREATS = 3, LOOK_AHEAD = 4, MANY_PATHS = 12 };
 
 #define MAX_STEP_CELLS 0.3
 #define COLLISION_CELLS 0.1
+#define MAX_SLIDE_CELLS 0.1
 /* A path that has been proven stays on weaker evidence, so that it does not flicker. */
 #define KEEP_DEVIATES 3.0
 
@@ -265,6 +266,28 @@ void refined_fit(refined *r, slot_range slots)
     model_regularise(m);
 }
 
+/* The receiver's timing wanders, and takes all paths along. Where that explains all but `allowed`
+ * of what a step promises, they are slid together, which costs a tenth of a fit. */
+static bool slide(model *m, double promise, double allowed)
+{
+    double gradient = 0, hessian = 0;
+    for (size_t i = 0; i < m->count * m->count; i++) {
+        gradient += i < m->count ? m->gradient[i] : 0;
+        hessian += m->hessian[i];
+    }
+    const double cells = gradient / hessian;
+    if (!(hessian > 0 && promise - cells * gradient <= allowed &&
+          fabs(m->slid_s / m->looks->cell_s + cells) < MAX_SLIDE_CELLS)) {
+        return false;
+    }
+    m->slid_s += cells * m->looks->cell_s;
+    for (size_t i = 0; i < m->count; i++) {
+        m->paths[i].delay_s += cells * m->looks->cell_s;
+    }
+    evaluate(m);
+    return true;
+}
+
 static bool has_moved(refined *r)
 {
     model *m = r->model;
@@ -273,8 +296,10 @@ static bool has_moved(refined *r)
     /* Noise promises half its power for each delay, and as much again for the last fit's error. A
      * smaller move than a twentieth of the gains' own error is not worth a fit, whose cost
      * grows with the square of the paths. */
-    const double allowed = k + k * k / 32 + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows);
-    return !(plan_step(r, 1e-3) <= allowed * model_noise(m));
+    const double allowed =
+        model_noise(m) * (k + k * k / 32 + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows));
+    const double promise = plan_step(r, 1e-3);
+    return !(promise <= allowed || slide(m, promise, allowed));
 }
 
 bool refined_holds(refined *r, double noise)

@@ -185,7 +185,7 @@ void report_write(const report *r, const fade_cf *gains, fade_estimate *out)
     for (const echo *e = r->echoes; e < r->echoes + r->n_echoes; e++) {
         const motion *m = &r->model->paths[e->leader].echo;
         fade_path found = fade_path_unknown();
-        found.delay_s = e->delay_s;
+        found.delay_s = e->delay_s + r->model->slid_s;
         found.doppler_hz = motion_centre_hz(m);
         found.doppler_spread_hz = motion_spread_hz(m);
         found.power_lin = 0;
