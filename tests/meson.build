@@ -22,7 +22,7 @@ test_modules = []
 subdir('plugins')
 subdir('abi1')
 subdir('preload')
-foreach folder : ['config', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint',
+foreach folder : ['config', 'front', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint',
                   'kraken', 'ls', 'map', 'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
   subdir('unit' / folder)
 endforeach

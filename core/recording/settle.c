@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { BLOCK_BYTES = 256 * 1024 };
+enum { BLOCK_BYTES = 1024 * 1024 };
 
 static void override_number(const fade_recording *r, const char *flag, double given, double *value,
                             bool *warned)

@@ -1,4 +1,5 @@
 #include "convert.h"
+#include "shuffles.h"
 
 #include <fadescope/simd.h>
 #include <string.h>
@@ -106,12 +107,6 @@ typedef int32_t words __attribute__((vector_size(32)));
 typedef uint32_t bits __attribute__((vector_size(32)));
 typedef uint32_t half_bits __attribute__((vector_size(16), aligned(1), may_alias));
 
-/* These shuffles stay within each half of a vector, where they are cheap. */
-#define LOW_PAIRS(a, b) __builtin_shufflevector(a, b, 0, 8, 1, 9, 4, 12, 5, 13)
-#define HIGH_PAIRS(a, b) __builtin_shufflevector(a, b, 2, 10, 3, 11, 6, 14, 7, 15)
-#define LOW_HALVES(a, b) __builtin_shufflevector(a, b, 0, 1, 8, 9, 4, 5, 12, 13)
-#define HIGH_HALVES(a, b) __builtin_shufflevector(a, b, 2, 3, 10, 11, 6, 7, 14, 15)
-
 /* The instants are taken in the order 0 1 4 5 2 3 6 7, which parting the mixer's I and Q gives and
  * joining the output's undoes. */
 FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
@@ -138,10 +133,8 @@ FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixe
         const bits channels[4] = {LOW_HALVES(low[0], low[1]), HIGH_HALVES(low[0], low[1]),
                                   LOW_HALVES(high[0], high[1]), HIGH_HALVES(high[0], high[1])};
         const floats early = *(const floats *)(mixer + i), late = *(const floats *)(mixer + i + 4);
-        const floats by_re =
-            scale * __builtin_shufflevector(early, late, 0, 2, 8, 10, 4, 6, 12, 14);
-        const floats by_im =
-            scale * __builtin_shufflevector(early, late, 1, 3, 9, 11, 5, 7, 13, 15);
+        const floats by_re = scale * EVENS(early, late);
+        const floats by_im = scale * ODDS(early, late);
         for (size_t c = 0; c < 4; c++) {
             const floats re =
                 __builtin_convertvector((words)(channels[c] << 16), floats) - offsets[c][0];

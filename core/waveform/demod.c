@@ -2,6 +2,7 @@
  * transform under a window whose tapered ends overlap by exactly one period, which keeps the
  * subcarriers orthogonal without resampling. */
 #include "demod.h"
+#include "symbol_fft.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -20,6 +21,7 @@ struct demod {
     run runs[4];
     size_t n_runs;
     fade_fft *fft;
+    symbol_fft *fused; /* or NULL */
     fade_cf *mixer, *in, *out, *ramp;
 
     size_t window, chirp_size;
@@ -71,6 +73,9 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     d->work = fade_arena_alloc(&d->arena, d->chirp_size, sizeof(fade_cf));
     d->filter = fade_arena_alloc(&d->arena, d->chirp_size, sizeof(fade_cf));
     d->fft = fade_fft_create(d->size, FADE_FFT_FORWARD);
+    if (symbol_fft_suits(d->size)) {
+        d->fused = symbol_fft_create(&d->arena, d->size, signal->bins, signal->n_subcarriers);
+    }
     d->forward = fade_fft_create(d->chirp_size, FADE_FFT_FORWARD);
     d->inverse = fade_fft_create(d->chirp_size, FADE_FFT_INVERSE);
     if (d->arena.failed || !d->fft || !d->forward || !d->inverse) {
@@ -132,6 +137,10 @@ static void transform_symbol(demod *d, bool chirp, fade_cf *row)
 {
     const size_t plane = (size_t)d->signal->n_symbols * d->signal->n_subcarriers;
     for (size_t rx = 0; rx < d->n_rx; rx++) {
+        if (d->fused && !chirp) {
+            symbol_fft_run(d->fused, d->in + rx * d->stride, d->ramp, row + rx * plane);
+            continue;
+        }
         if (chirp) {
             chirp_transform(d, d->in + rx * d->stride);
         } else {

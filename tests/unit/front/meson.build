@@ -1,0 +1,1 @@
+suites += {'front': files('front.c')}
