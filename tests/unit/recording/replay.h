@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { REPLAY_BLOCKS = 4096, REPLAY_BYTES = 1 << 21 };
+enum { REPLAY_BLOCKS = 4096, REPLAY_BYTES = 1 << 22 };
 
 typedef struct {
     fade_status status; /* FADE_END when all went well */

@@ -62,14 +62,15 @@ END_TEST
 
 START_TEST(a_long_file_comes_in_blocks_that_follow_on)
 {
-    const replay *r = replay_file(pair(CU8 ", 'core:num_channels': 3",
-                                       "{'core:datetime': '2020-01-01T01:00:00.5+01:00'}", 600000));
+    const replay *r =
+        replay_file(pair(CU8 ", 'core:num_channels': 3",
+                         "{'core:datetime': '2020-01-01T01:00:00.5+01:00'}", 2400000));
     ck_assert_played(r);
-    ck_assert_uint_eq(r->stream.n_samples, 100000);
+    ck_assert_uint_eq(r->stream.n_samples, 400000);
     ck_assert_uint_eq(r->n_blocks, 3);
-    ck_assert_mem_eq(r->bytes, counting(), 600000);
+    ck_assert_mem_eq(r->bytes, counting(), 2400000);
     const fade_block *last = &r->blocks[2];
-    ck_assert_uint_eq(last->sample_index + last->n_samples, 100000);
+    ck_assert_uint_eq(last->sample_index + last->n_samples, 400000);
     ck_assert_uint_eq(last->flags, 0);
     ck_assert_int_eq(last->time_ns, 1577836800500000000 + 1000 * (int64_t)last->sample_index);
     ck_assert(isnan(last->carrier_hz));
