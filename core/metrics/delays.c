@@ -6,7 +6,8 @@
 
 enum { BINS_PER_CELL = 4, MAX_BINS = 1 << 15 };
 
-double layout_bandwidth_hz(const fade_layout *layout)
+/* The occupied width, which sets the resolution in delay. */
+static double layout_bandwidth_hz(const fade_layout *layout)
 {
     const double n = layout->n_subcarriers;
     return n > 1 ? (layout->freqs_hz[layout->n_subcarriers - 1] - layout->freqs_hz[0]) * n / (n - 1)

@@ -11,7 +11,8 @@
 /* Larger values would overflow when squared and summed in single precision. */
 #define LARGEST 1e12F
 
-double block_scale(const fade_block *block)
+/* What integers are divided by. */
+static double block_scale(const fade_block *block)
 {
     if (block->type == FADE_CF32) {
         return 1;

@@ -55,8 +55,6 @@ void samples_survey(samples *s, int64_t first, size_t count);
 const char *block_fault(const fade_block *block);
 /* In type, channels, rate, carrier and full scale. */
 bool same_format(const fade_block *a, const fade_block *b);
-/* What integers are divided by. */
-double block_scale(const fade_block *block);
 /* Interleaved floats, `count` values of them, from any type. */
 void block_to_floats(const fade_block *block, size_t first, size_t count, fade_cf *out);
 /* The first sample from `first` that is, or is not, usable in all channels; n_samples if none. */

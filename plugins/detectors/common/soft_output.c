@@ -55,14 +55,6 @@ void soft_output_destroy(soft_output *s)
     }
 }
 
-void soft_output_finish(soft_output *s, fade_detection *out)
-{
-    if (s->spreader) {
-        despread(s->spreader, s->symbols, s->variances);
-    }
-    soft_detection(s->modulation, s->symbols, s->variances, s->map.count * s->n_layers, out);
-}
-
 void soft_output_collect(soft_output *s, const fade_cf *symbols, const float *variances)
 {
     for (size_t i = 0; i < s->map.count; i++) {

@@ -24,9 +24,6 @@ typedef struct {
 soft_output *soft_output_create(const fade_layout *layout, fade_error *err);
 void soft_output_destroy(soft_output *s); /* accepts NULL */
 
-/* Despreads SC-FDMA in place, then gives `out` what soft_detection gives it. */
-void soft_output_finish(soft_output *s, fade_detection *out);
-
 /* For one layer: takes the data elements from grids [symbol][subcarrier], despreads SC-FDMA, and
  * calibrates. soft_detection comes next. */
 void soft_output_collect(soft_output *s, const fade_cf *symbols, const float *variances);
