@@ -51,7 +51,7 @@ typedef struct {
 
     size_t *run_ends; /* subcarriers come in evenly spaced runs */
     fade_cf *by_row, *squares[2];
-double slid_s; /* by which all paths have moved since the last fit */
+    double slid_s; /* by which all paths have moved since the last fit */
 } model;
 
 void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena);

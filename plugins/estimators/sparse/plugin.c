@@ -138,8 +138,8 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     }
     const size_t before = m->count;
     const bool moved = !holds || m->slid_s != 0;
-m->slid_s = 0;
-fit_refined(s, moved);
+    m->slid_s = 0;
+    fit_refined(s, moved);
     /* Sooner at the start, while each fit has twice the frames of the last. Later when nothing has
      * changed, unless the antennas are so few that one fade changes what can be seen. */
     const bool settled = holds && m->count == before && s->looks.n_tx * s->looks.n_rx >= 4;
@@ -154,7 +154,7 @@ static void after_fit(sparse *s)
     s->noise = model_noise(m);
     s->floor_share = s->noise > 0 ? search_noise(&s->search, m) / s->noise : 1;
     m->slid_s = 0;
-model_measure(m);
+    model_measure(m);
     if (m->slots.count < s->looks.n_filled) {
         model_project(m, looks_all(&s->looks));
     }
