@@ -79,6 +79,22 @@ static void make_primary(sync_search *y, uint32_t sector)
     memcpy(y->wanted + BLOCK, y->wanted, BLOCK * sizeof *y->wanted);
 }
 
+/* Two passes, because the first then runs on vectors. */
+static uint32_t strongest(const float *folded)
+{
+    float top = 0;
+#pragma omp simd reduction(max : top)
+    for (uint32_t n = 0; n < HALF_FRAME; n++) {
+        top = folded[n] > top ? folded[n] : top;
+    }
+    for (uint32_t n = 0; n < HALF_FRAME; n++) {
+        if (folded[n] == top) {
+            return n;
+        }
+    }
+    return 0;
+}
+
 static void correlate(sync_search *y, uint32_t sector, int32_t step)
 {
     const fade_cf *wanted = y->wanted + (uint32_t)(-step * STEP_BINS) % BLOCK;
@@ -97,10 +113,7 @@ static void correlate(sync_search *y, uint32_t sector, int32_t step)
         }
     }
     for (size_t i = 0; i < PEAKS; i++) {
-        uint32_t best = 0;
-        for (uint32_t n = 1; n < HALF_FRAME; n++) {
-            best = y->folded[n] > y->folded[best] ? n : best;
-        }
+        const uint32_t best = strongest(y->folded);
         y->peaks[y->n_peaks++] = (peak){sector, best, step, y->folded[best], false};
         for (uint32_t n = HALF_FRAME - 6; n <= HALF_FRAME + 6; n++) {
             y->folded[(best + n) % HALF_FRAME] = 0;
