@@ -1,4 +1,5 @@
 #include "tracker.h"
+#include "carrier.h"
 #include "describe.h"
 #include "extent.h"
 #include "jumps.h"
@@ -9,17 +10,11 @@
 #include <string.h>
 
 enum {
-    MAX_SETS = 64,
+    MAX_SETS = MAX_PAIRS,
     BUDGET = 1500,        /* pilot values that a frame's measurement uses, about */
     PROFILE_FRAMES = 500, /* memories, in frames */
-    CARRIER_FRAMES = 200,
     CLOCK_FRAMES = 100,
 };
-
-typedef struct {
-    const fade_pilot_set *early, *late; /* the same set: this frame's against the last one's */
-    fade_cf *kept;
-} set_pair;
 
 /* Delays are in turns: 1 is the delay at which the pilots' comb aliases. */
 struct tracker {
@@ -28,8 +23,7 @@ struct tracker {
     const fade_layout *layout;
     fade_pilots *pilots;
     const fade_pilot_set *sets[MAX_SETS];
-    set_pair pairs[MAX_SETS];
-    size_t n_sets, n_pairs;
+    size_t n_sets;
     size_t stride, n_lags, size;
     double turn, frame_length; /* in the signal's samples */
     double noise_rows;         /* independent products behind lag 0 */
@@ -38,11 +32,12 @@ struct tracker {
     float *profile;
     double *sorted;
 
-    uint64_t updates, since_update, since_kept;
+    uint64_t updates, since_update;
     double clarity, delay;
     double variance[3];    /* of offset, of offset with drift, and of drift */
     double energy, change; /* of this frame, as jumps.h means them */
     jump_watch jumps;
+    carrier_loop carrier;
 };
 
 static size_t comb_stride(const fade_pilot_set *set)
@@ -56,12 +51,6 @@ static size_t comb_stride(const fade_pilot_set *set)
         }
     }
     return divisor;
-}
-
-static bool same_subcarriers(const fade_pilot_set *a, const fade_pilot_set *b)
-{
-    return a->count == b->count &&
-           memcmp(a->subcarriers, b->subcarriers, a->count * sizeof *a->subcarriers) == 0;
 }
 
 /* The latest sets of each antenna that have the widest set's comb. */
@@ -93,27 +82,6 @@ static void choose_sets(tracker *t, uint32_t first_symbol)
     }
 }
 
-static void choose_pairs(tracker *t)
-{
-    for (uint32_t tx = 0; tx < t->layout->n_tx; tx++) {
-        uint32_t n = 0;
-        const fade_pilot_set *sets = fade_pilots_sets(t->pilots, tx, &n);
-        for (uint32_t i = 0; i < n && t->n_pairs < MAX_SETS; i++) {
-            for (uint32_t j = i + 1; j < n && j <= i + 4; j++) {
-                if (same_subcarriers(&sets[i], &sets[j])) {
-                    t->pairs[t->n_pairs++] = (set_pair){&sets[i], &sets[j], NULL};
-                    break;
-                }
-            }
-        }
-    }
-    for (size_t i = 0, within = t->n_pairs; within == 0 && i < t->n_sets; i++) {
-        const size_t count = (size_t)t->sets[i]->count * t->layout->n_rx;
-        t->pairs[t->n_pairs++] =
-            (set_pair){t->sets[i], t->sets[i], fade_arena_alloc(&t->arena, count, sizeof(fade_cf))};
-    }
-}
-
 static bool allocate(tracker *t)
 {
     t->size = fade_fft_size(2 * t->n_lags);
@@ -140,10 +108,13 @@ tracker *tracker_create(const fade_signal *signal, const fade_layout *layout, ui
         return NULL;
     }
     *t = (tracker){.arena = arena, .signal = signal, .layout = layout};
+    t->frame_length = signal_frame_length(signal);
     t->pilots = fade_pilots_create(layout, err);
     if (t->pilots) {
         choose_sets(t, first_symbol);
-        choose_pairs(t);
+        t->carrier =
+            (carrier_loop){.signal = signal, .layout = layout, .frame_length = t->frame_length};
+        carrier_choose_pairs(&t->carrier, t->pilots, t->sets, t->n_sets, &t->arena);
         if (t->n_lags < 2) {
             fade_error_set(err, FADE_ERR_UNSUPPORTED,
                            "finding the signal needs two or more pilots in a symbol");
@@ -154,7 +125,6 @@ tracker *tracker_create(const fade_signal *signal, const fade_layout *layout, ui
         return NULL;
     }
     t->turn = (double)signal->fft_size / (double)t->stride;
-    t->frame_length = signal_frame_length(signal);
     tracker_reset(t);
     return t;
 }
@@ -173,7 +143,7 @@ void tracker_reset(tracker *t)
 {
     t->updates = t->since_update = 0;
     t->jumps = (jump_watch){0};
-    t->since_kept = UINT32_MAX;
+    carrier_forget(&t->carrier);
 }
 
 uint64_t tracker_updates(const tracker *t)
@@ -184,7 +154,7 @@ uint64_t tracker_updates(const tracker *t)
 void tracker_skip(tracker *t)
 {
     t->since_update++;
-    t->since_kept++;
+    carrier_next_frame(&t->carrier);
     t->change = 0;
 }
 
@@ -352,51 +322,6 @@ double tracker_measure(tracker *t, const fade_frame *frame)
     return t->clarity = align(t, 0.75 / (double)t->n_lags + 3 * sqrt(variance[0]) / t->turn);
 }
 
-static double complex pair_product(const tracker *t, const set_pair *pair)
-{
-    const fade_cf *early = pair->kept ? pair->kept : pair->early->values,
-                  *late = pair->late->values;
-    const size_t count = pair->late->count;
-    if (t->signal->spreading != FADE_SPREAD_CODE) {
-        return fade_dot(late, early, count * t->layout->n_rx);
-    }
-    double complex sum = 0;
-    for (size_t i = 0; i < count * t->layout->n_rx; i++) {
-        sum += late[i] * conjf(early[i]) * pair->late->weights[i % count];
-    }
-    return sum;
-}
-
-static void update_carrier(tracker *t, timing *where)
-{
-    double complex sum = 0;
-    double span_s = 0, energy = 0;
-    for (const set_pair *pair = t->pairs; pair < t->pairs + t->n_pairs; pair++) {
-        if (!pair->kept || t->since_kept == 1) {
-            const size_t count = (size_t)pair->late->count * t->layout->n_rx;
-            sum += pair_product(t, pair);
-            energy += (fade_energy(pair->kept ? pair->kept : pair->early->values, count) +
-                       fade_energy(pair->late->values, count)) /
-                      2;
-        }
-        span_s += pair->kept ? t->layout->frame_period_s : pair->late->time_s - pair->early->time_s;
-        if (pair->kept) {
-            memcpy(pair->kept, pair->late->values,
-                   sizeof(fade_cf) * pair->late->count * t->layout->n_rx);
-        }
-    }
-    t->since_kept = 0;
-    jumps_learn_pilots(&t->jumps, sum, t->signal->spreading == FADE_SPREAD_CODE ? 0 : energy);
-    const double span = span_s / (double)t->n_pairs / t->layout->frame_period_s * t->frame_length;
-    const double count = fmax(1, (double)t->updates + !t->pairs[0].kept);
-    /* The sine makes little of a frame with a phase jump, as radios give when they start. */
-    const double change =
-        sin(carg(sum)) / (2 * FADE_PI * span * where->scale) / fmin(count, CARRIER_FRAMES);
-    /* The next frame must start at the phase that this one ended with. */
-    where->cfo_turns += change;
-    where->phase_turns -= change * t->frame_length * where->scale;
-}
-
 /* A Kalman filter on the frame's offset and its drift in each frame. Returns the shift. */
 static double update_clock(tracker *t, timing *where)
 {
@@ -433,7 +358,7 @@ static void blend_in(const tracker *t, fade_cf *mean, uint64_t count, uint64_t m
 
 void tracker_update(tracker *t, timing *where)
 {
-    update_carrier(t, where);
+    carrier_update(&t->carrier, t->updates, &t->jumps, where);
     fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
     t->updates++;
     t->since_update = 0;
@@ -483,6 +408,6 @@ bool tracker_centre(tracker *t, timing *where, bool always)
         t->mean[lag] *= t->out[lag];
         t->recent[lag] *= t->out[lag];
     }
-    t->since_kept = UINT32_MAX;
+    carrier_forget(&t->carrier);
     return true;
 }
