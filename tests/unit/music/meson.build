@@ -1,1 +1,4 @@
-suites += {'music': files('music.c')}
+suites += {
+  'music_accuracy': files('accuracy.c', 'field.c'),
+  'music_robustness': files('robustness.c', 'field.c'),
+}
