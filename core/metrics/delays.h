@@ -34,6 +34,7 @@ typedef struct {
     bool *kept;
     fade_cf *rotors;
 } delay_histogram;
+
 delay_axis delay_axis_for_paths(const fade_layout *layout);
 void delay_histogram_init(delay_histogram *h, const delay_axis *axis, fade_arena *arena);
 void delay_histogram_clear(delay_histogram *h);
