@@ -3,7 +3,7 @@
 plugin_folders = {
   'estimators': ['average', 'joint', 'ls', 'map', 'music', 'sparse'],
   'detectors': ['irc', 'mld', 'mmse', 'mrc', 'qrm', 'rake', 'whiten'],
-  'sources': ['file', 'kraken', 'sim', 'soapy'],
+  'sources': ['csi_log', 'esp32', 'file', 'kraken', 'nexmon', 'rtl_tcp', 'sim', 'soapy'],
 }
 subdir('detectors/common')
 
@@ -13,7 +13,9 @@ foreach kind, names : plugin_folders
     sources = []
     needs = [fadescope_dep]
     options = []
-    subdir(kind / name)
+    if import('fs').exists(kind / name / 'meson.build')
+      subdir(kind / name)
+    endif
     if sources.length() > 0
       plugins += shared_module(name, sources,
         name_prefix: '',
