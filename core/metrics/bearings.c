@@ -1,11 +1,52 @@
 #include "bearings.h"
 
+#include "sample.h"
+
 #include <fadescope/array.h>
+#include <fadescope/dsp.h>
 #include <math.h>
+
+#define RAD_PER_DEG (FADE_PI / 180)
+/* The two-sided 95% point of the normal distribution. */
+#define Z_95 1.959964
+/* Just short of a half turn, since an interval whose ends meet would read as empty. */
+#define WIDEST_MARGIN_DEG 179.9
+
+enum { HISTORY_FRAMES = 512 }; /* quartiles of this many are good to 2% of the frames */
+
+/* A bearing, and how far its interval reaches to either side. */
+typedef struct {
+    double doa_deg, anticlockwise_deg, clockwise_deg;
+} bearing_margins;
+
+struct bearing_history {
+    const array_facts *array;
+    thinned frames; /* of bearing_margins */
+    double scratch[HISTORY_FRAMES];
+};
+
+static void measure_aperture(array_facts *facts, const fade_layout *layout)
+{
+    const double rad_per_m = 2 * FADE_PI * layout->carrier_hz / FADE_LIGHT_MPS, n = layout->n_rx;
+    const fade_point *first = layout->positions_m, *end = first + layout->n_rx;
+    fade_point centre = {0, 0};
+    for (const fade_point *p = first; p < end; p++) {
+        centre = (fade_point){centre.x + p->x / n, centre.y + p->y / n};
+    }
+    for (const fade_point *p = first; p < end; p++) {
+        const double x = (p->x - centre.x) * rad_per_m, y = (p->y - centre.y) * rad_per_m;
+        facts->moment_xx += x * x / n;
+        facts->moment_xy += x * y / n;
+        facts->moment_yy += y * y / n;
+    }
+    facts->n_elements = layout->n_rx;
+}
 
 array_facts array_facts_of(const fade_layout *layout, double heading_deg)
 {
-    array_facts facts = {fade_array_obstacle(layout), false, 0, heading_deg, NAN};
+    array_facts facts = {.obstacle = fade_array_obstacle(layout),
+                         .heading_deg = heading_deg,
+                         .spacing_wavelengths = NAN};
     const fade_point *p = layout->positions_m;
     for (uint32_t i = 0; !facts.obstacle && i < layout->n_rx; i++) {
         for (uint32_t j = 0; j < i; j++) {
@@ -16,6 +57,9 @@ array_facts array_facts_of(const fade_layout *layout, double heading_deg)
         }
     }
     facts.is_line = !facts.obstacle && fade_array_is_line(p, layout->n_rx, &facts.broadside_deg);
+    if (!facts.obstacle) {
+        measure_aperture(&facts, layout);
+    }
     return facts;
 }
 
@@ -62,4 +106,153 @@ double angular_spread_deg(const fade_path *paths, uint32_t n_paths)
         }
     }
     return power > 0 ? sqrt(fmax(second / power - pow(first / power, 2), 0)) : NAN;
+}
+
+/* The RMS phase change over the elements for a radian of bearing, or on a line for a unit of the
+ * sine of the angle from broadside. */
+static double aperture_rad(const array_facts *array, double doa_deg)
+{
+    const double angle_rad = (array->is_line ? array->broadside_deg : doa_deg) * RAD_PER_DEG;
+    const double c = cos(angle_rad), s = sin(angle_rad);
+    return sqrt(fmax(
+        array->moment_xx * c * c - 2 * array->moment_xy * c * s + array->moment_yy * s * s, 0));
+}
+
+static double sine_from_broadside(const array_facts *array, double doa_deg)
+{
+    return sin((doa_deg - array->broadside_deg) * RAD_PER_DEG);
+}
+
+/* A line's errors are normal in the sine. This is the standard error there whose ends, cut off at
+ * endfire, lie twice doa_std_deg apart. Other arrays' is in radians. */
+static double standard_error(const array_facts *array, const fade_path *path)
+{
+    if (!array->is_line) {
+        return path->doa_std_deg * RAD_PER_DEG;
+    }
+    const double std_rad = fmin(path->doa_std_deg, 90) * RAD_PER_DEG, c = cos(std_rad);
+    const double sine = fabs(sine_from_broadside(array, path->doa_deg));
+    return sine < c * c ? sin(std_rad) * sqrt(1 - sine * sine / (c * c)) : sine - cos(2 * std_rad);
+}
+
+/* Widens the margins to hold `doa_deg` and `reach` around it, in the units of standard_error. */
+static void include_bearing(const array_facts *array, double doa_deg, double reach,
+                            bearing_margins *margins)
+{
+    double low_deg = bearing_difference(doa_deg, margins->doa_deg) - reach / RAD_PER_DEG;
+    double high_deg = low_deg + 2 * reach / RAD_PER_DEG;
+    if (array->is_line) {
+        /* Past one end, the grating lobe enters at the other. Wider lines are warned of anyway. */
+        const double sine = sine_from_broadside(array, doa_deg);
+        const bool aliases = array->spacing_wavelengths <= WIDE_SPACING &&
+                             fabs(sine) + reach > 1 / array->spacing_wavelengths - 1;
+        const double to_broadside_deg = array->broadside_deg - margins->doa_deg;
+        low_deg = to_broadside_deg + asin(aliases ? -1 : fmax(sine - reach, -1)) / RAD_PER_DEG;
+        high_deg = to_broadside_deg + asin(aliases ? 1 : fmin(sine + reach, 1)) / RAD_PER_DEG;
+    }
+    margins->anticlockwise_deg = fmax(margins->anticlockwise_deg, -low_deg);
+    margins->clockwise_deg = fmax(margins->clockwise_deg, high_deg);
+}
+
+static bearing_margins frame_margins(const array_facts *array, const fade_path *paths,
+                                     uint32_t n_paths, double unexplained_share)
+{
+    double total_lin = 0;
+    for (const fade_path *p = paths; p < paths + n_paths; p++) {
+        total_lin += p->power_lin;
+    }
+    /* A disturbance of power D that mimics a turn moves a path of power P by sqrt(D / 2P) in RMS
+     * phase. This is the D that the standard error implies, or else what is left unexplained. */
+    const double aperture = aperture_rad(array, paths->doa_deg);
+    const double disturbance_lin =
+        fmax(2 * paths->power_lin * pow(standard_error(array, paths) * aperture, 2),
+             unexplained_share * total_lin);
+    const double reach = Z_95 * sqrt(disturbance_lin / (2 * paths->power_lin)) / aperture;
+    /* A likelihood-ratio test, with D shared among the beams: a path that falls short by less than
+     * this may be the stronger one. */
+    const double shortfall_lin = Z_95 * Z_95 / 2 * disturbance_lin / array->n_elements;
+    bearing_margins margins = {paths->doa_deg, 0, 0};
+    for (const fade_path *p = paths;
+         p < paths + n_paths && p->power_lin >= paths->power_lin - shortfall_lin; p++) {
+        if (!isnan(p->doa_deg)) {
+            include_bearing(array, p->doa_deg, reach, &margins);
+        }
+    }
+    return margins;
+}
+
+static fade_interval to_interval(const array_facts *array, bearing_margins m)
+{
+    if (array->is_line) {
+        return (fade_interval){fmax(m.doa_deg - m.anticlockwise_deg, array->broadside_deg - 90),
+                               fmin(m.doa_deg + m.clockwise_deg, array->broadside_deg + 90)};
+    }
+    return (fade_interval){compass(m.doa_deg - fmin(m.anticlockwise_deg, WIDEST_MARGIN_DEG)),
+                           compass(m.doa_deg + fmin(m.clockwise_deg, WIDEST_MARGIN_DEG))};
+}
+
+bearing_history *bearing_history_create(const array_facts *array, fade_arena *arena)
+{
+    bearing_history *history = fade_arena_alloc(arena, 1, sizeof *history);
+    if (history) {
+        history->array = array;
+        thinned_init(&history->frames, HISTORY_FRAMES, sizeof(bearing_margins), arena);
+    }
+    return arena->failed ? NULL : history;
+}
+
+fade_interval bearing_history_add(bearing_history *history, const fade_path *paths,
+                                  uint32_t n_paths, double unexplained_share)
+{
+    const array_facts *array = history->array;
+    if (array->obstacle || n_paths == 0 || !isfinite(paths->doa_deg) ||
+        !(paths->doa_std_deg >= 0)) {
+        return (fade_interval){NAN, NAN};
+    }
+    const bearing_margins margins = frame_margins(array, paths, n_paths, unexplained_share);
+    bearing_margins *kept = thinned_next(&history->frames);
+    if (kept) {
+        *kept = margins;
+    }
+    return to_interval(array, margins);
+}
+
+/* How far from `doa_deg` the frames' intervals reach, in the median. `side` is 1 for clockwise. */
+static double median_reach_deg(bearing_history *history, double doa_deg, int side)
+{
+    const bearing_margins *frames = (const bearing_margins *)history->frames.items;
+    const size_t count = history->frames.count;
+    double *reach_deg = history->scratch;
+    for (size_t i = 0; i < count; i++) {
+        reach_deg[i] = side * bearing_difference(frames[i].doa_deg, doa_deg) +
+                       (side > 0 ? frames[i].clockwise_deg : frames[i].anticlockwise_deg);
+    }
+    return fade_median(reach_deg, count);
+}
+
+/* The same for the quartile of their bearings. */
+static double quartile_deg(bearing_history *history, double doa_deg, int side)
+{
+    const bearing_margins *frames = (const bearing_margins *)history->frames.items;
+    size_t count = 0;
+    for (size_t i = 0; i < history->frames.count; i++) {
+        const double aside_deg = side * bearing_difference(frames[i].doa_deg, doa_deg);
+        if (aside_deg > 0) {
+            history->scratch[count++] = aside_deg;
+        }
+    }
+    return count ? fade_median(history->scratch, count) : 0;
+}
+
+/* Still multipath and array errors repeat in every frame, so a run's interval is no narrower than
+ * a typical frame's. It also holds the middle half of the frames' bearings. */
+fade_interval bearing_history_interval(bearing_history *history, double doa_deg)
+{
+    if (history->frames.count == 0 || isnan(doa_deg)) {
+        return (fade_interval){NAN, NAN};
+    }
+    const bearing_margins margins = {
+        doa_deg, fmax(median_reach_deg(history, doa_deg, -1), quartile_deg(history, doa_deg, -1)),
+        fmax(median_reach_deg(history, doa_deg, 1), quartile_deg(history, doa_deg, 1))};
+    return to_interval(history->array, margins);
 }

@@ -4,6 +4,8 @@
 
 #include "report.h"
 
+#include <fadescope/param.h>
+
 /* In wavelengths: one half, and a little for rounded dimensions. */
 #define WIDE_SPACING 0.505
 
@@ -12,6 +14,8 @@ typedef struct {
     bool is_line;
     double broadside_deg, heading_deg;
     double spacing_wavelengths; /* between the closest elements */
+    uint32_t n_elements;
+    double moment_xx, moment_xy, moment_yy; /* of the elements about their centre, in rad^2 */
 } array_facts;
 
 array_facts array_facts_of(const fade_layout *layout, double heading_deg);
@@ -23,5 +27,18 @@ double bearing_difference(double a_deg, double b_deg);
 void bearing_complete(const array_facts *array, channel_figures *figures);
 /* The power-weighted RMS about the circular mean. NaN without bearings. */
 double angular_spread_deg(const fade_path *paths, uint32_t n_paths);
+
+/* The 95% intervals of the strongest path's bearing, frame by frame and over a run. They run
+ * clockwise from `low` to `high`, and are NaN when unknown. See docs/methods/bearings.md. */
+typedef struct bearing_history bearing_history;
+
+/* `array` must outlive it. Returns NULL when the arena fails. */
+bearing_history *bearing_history_create(const array_facts *array, fade_arena *arena);
+/* Returns the interval of one frame's paths, which are folded and strongest first.
+ * `unexplained_share` is the structured power that they leave, over their own; 0 if none. */
+fade_interval bearing_history_add(bearing_history *history, const fade_path *paths,
+                                  uint32_t n_paths, double unexplained_share);
+/* The interval of the run's median bearing. */
+fade_interval bearing_history_interval(bearing_history *history, double doa_deg);
 
 #endif
