@@ -6,6 +6,8 @@
 #define OVERLAP_LIKENESS 0.2
 #define APART_DEVIATIONS 5
 #define NEIGHBOURHOOD_RAD (2 * CELL_RAD)
+/* Errors of up to 18 degrees RMS on each antenna scatter less than this share of a path's power. */
+#define ARRAY_ERROR_SHARE 0.1
 
 static bool clearly_apart(const axes *a, const model *m, const position *variances, uint32_t p,
                           uint32_t q, double clutter)
@@ -76,6 +78,51 @@ double lone_variance(const axes *a, const model *m, uint32_t path, uint32_t firs
             leak /= fmax(3 * rad * rad, 1);
         }
         disturbance += fmin(leak, 1) * fmin(model_energy(m, q, a->observed), own);
+    }
+    return disturbance / (2 * own);
+}
+
+/* The squared distance of two paths in delay and Doppler alone, and its variance. */
+static double distance_without_angle(const axes *a, const model *m, const position *variances,
+                                     uint32_t p, uint32_t q, double *variance)
+{
+    double distance = 0;
+    *variance = 0;
+    for (int i = 0; i < N_AXES; i++) {
+        if (i != ANGLE && a->of[i].active) {
+            distance += pow(axis_distance_rad(&a->of[i], m->paths[p].at[i], m->paths[q].at[i]), 2);
+            *variance += fmax(variances[p].at[i], variances[q].at[i]);
+        }
+    }
+    return distance;
+}
+
+/* The part of a disturbance that mimics a turn cannot be seen, so it is taken to be as strong as
+ * the part that can. Neither is white over the antennas, so nothing is divided by their number. */
+double wavefront_variance(const axes *a, const model *m, const position *variances, uint32_t path,
+                          uint32_t n_resolved, double residual_energy)
+{
+    const double own = model_energy(m, path, a->observed);
+    double disturbance = residual_energy, coincident_energy = 0;
+    uint32_t n_coincident = 1;
+    for (uint32_t q = 0; q < m->n_paths; q++) {
+        double variance = 0;
+        const double distance = distance_without_angle(a, m, variances, path, q, &variance);
+        const double aside_rad =
+            axis_distance_rad(&a->of[ANGLE], m->paths[path].at[ANGLE], m->paths[q].at[ANGLE]);
+        const double energy = model_energy(m, q, a->observed);
+        /* exp(-d^2) is the main lobe. A wave from the path's own direction does not bend it. */
+        const double leak = energy * exp(-distance) * fmin(aside_rad * aside_rad, 1);
+        if (path >= n_resolved || q >= n_resolved) {
+            disturbance += leak;
+        } else if (q != path && distance <= APART_DEVIATIONS * APART_DEVIATIONS * variance) {
+            *(energy < ARRAY_ERROR_SHARE * own ? &disturbance : &coincident_energy) += leak;
+            n_coincident++;
+        }
+    }
+    /* Coherent waves are unique only up to half the antennas (Wax and Ziskind, 1989). */
+    if (2 * n_coincident > a->observed->n_alive) {
+        disturbance += coincident_energy;
     }
     return disturbance / (2 * own);
 }

@@ -15,5 +15,10 @@ double local_noise(const axes *a, const float *profile, double delay_s, double n
  * on, which disturb it like noise. */
 double lone_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
                      double noise);
+/* What disturbs a path's wavefront without averaging out, as a variance of its angle: multipath in
+ * its own delay and Doppler bin that the fit has not resolved, and errors of the array.
+ * `variances` are those due to noise, and the first `n_resolved` paths were resolved. */
+double wavefront_variance(const axes *a, const model *m, const position *variances, uint32_t path,
+                          uint32_t n_resolved, double residual_energy);
 
 #endif

@@ -322,6 +322,29 @@ static void finish_variances(pursuit *p, uint32_t n_joint)
     }
 }
 
+/* The energy beyond the noise that the fit leaves at a delay, if it ran out of paths. */
+static double unfitted_energy(const pursuit *p, double delay_s)
+{
+    const axis *x = &p->axes->of[DELAY];
+    const observation *o = p->axes->observed;
+    if (!p->truncated) {
+        return 0;
+    }
+    const double bin = x->active ? fmin(rint((delay_s - x->low) / x->step), x->n_bins - 1) : 0;
+    return fmax(p->leftover[(size_t)bin] - fit_noise(p->axes, &p->fitted) * o->n_sets * o->n_alive,
+                0);
+}
+
+static void add_wavefront_errors(pursuit *p, uint32_t n_joint)
+{
+    const model *m = &p->found;
+    for (uint32_t i = 0; p->axes->of[ANGLE].active && i < m->n_paths; i++) {
+        p->variances[i].at[ANGLE] +=
+            wavefront_variance(p->axes, m, p->variances, i, p->truncated ? 0 : n_joint,
+                               unfitted_energy(p, m->paths[i].at[DELAY]));
+    }
+}
+
 void pursuit_run(pursuit *p)
 {
     const observation *o = p->axes->observed;
@@ -343,5 +366,7 @@ void pursuit_run(pursuit *p)
         clutter = inspect_residual(p, false);
     }
     model_copy(&p->fitted, &p->found, o);
-    finish_variances(p, joint ? replace_unresolved(p, clutter) : 0);
+    const uint32_t n_joint = joint ? replace_unresolved(p, clutter) : 0;
+    finish_variances(p, n_joint);
+    add_wavefront_errors(p, n_joint);
 }
