@@ -1,23 +1,25 @@
-# Each folder's meson.build sets `sources`, and may add to `needs` and `options`. No sources, as
-# when an optional library is missing, means no plugin.
+# Each folder's meson.build sets `sources`, and may add to `needs` and `options`. Files with
+# FADE_VECTOR_KERNEL go in `kernels` instead. No sources, as when an optional library is missing,
+# means no plugin. A plugin includes only the public headers, common/ and its own folder.
 plugin_folders = {
   'estimators': ['average', 'joint', 'ls', 'map', 'music', 'sparse'],
   'detectors': ['irc', 'mld', 'mmse', 'mrc', 'qrm', 'rake', 'whiten'],
   'sources': ['csi_log', 'esp32', 'file', 'kraken', 'nexmon', 'rtl_tcp', 'sim', 'soapy'],
 }
-subdir('detectors/common')
+subdir('common')
 
 plugins = []
 foreach kind, names : plugin_folders
   foreach name : names
     sources = []
-    needs = [fadescope_dep]
+    kernels = []
+    needs = [fadescope_dep, common_dep]
     options = []
     if import('fs').exists(kind / name / 'meson.build')
       subdir(kind / name)
     endif
     if sources.length() > 0
-      plugins += shared_module(name, sources,
+      plugins += shared_module(name, sources, kernels, baseline.process(kernels),
         name_prefix: '',
         c_args: strict + options,
         dependencies: needs,

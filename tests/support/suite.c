@@ -29,6 +29,16 @@ const char *scratch_file(const char *name, const void *bytes, size_t size)
     return path;
 }
 
+bool use_simd(fade_simd level)
+{
+    static const char *const names[SIMD_LEVELS] = {"portable", "AVX2", "AVX-512"};
+    fade_simd_limit(level);
+    if (fade_simd_level() != level) {
+        fprintf(stderr, "SKIPPED: %s needs %s\n", tcase_name(), names[level]);
+    }
+    return fade_simd_level() == level;
+}
+
 static int remove_entry(const char *path, const struct stat *info, int kind, struct FTW *walk)
 {
     (void)info, (void)kind, (void)walk;

@@ -19,6 +19,12 @@ FADE_EXPORT void fade_simd_limit(fade_simd highest);
  */
 #if defined(__x86_64__)
 #define FADE_KERNEL(name, body, parameters, arguments)                                             \
+    FADE_WIDE_KERNELS(name, body, parameters, arguments)                                           \
+    static void name parameters                                                                    \
+    {                                                                                              \
+        FADE_DISPATCH(name, body, arguments)                                                       \
+    }
+#define FADE_WIDE_KERNELS(name, body, parameters, arguments)                                       \
     __attribute__((target("avx2,fma"))) static void name##_avx2 parameters                         \
     {                                                                                              \
         body arguments;                                                                            \
@@ -27,17 +33,15 @@ FADE_EXPORT void fade_simd_limit(fade_simd highest);
         "avx2,fma,avx512f,avx512vl,avx512bw,avx512dq"))) static void name##_avx512 parameters      \
     {                                                                                              \
         body arguments;                                                                            \
-    }                                                                                              \
-    static void name parameters                                                                    \
-    {                                                                                              \
-        const fade_simd simd_level = fade_simd_level();                                            \
-        if (simd_level == FADE_SIMD_AVX512) {                                                      \
-            name##_avx512 arguments;                                                               \
-        } else if (simd_level == FADE_SIMD_AVX2) {                                                 \
-            name##_avx2 arguments;                                                                 \
-        } else {                                                                                   \
-            body arguments;                                                                        \
-        }                                                                                          \
+    }
+#define FADE_DISPATCH(name, portable, arguments)                                                   \
+    const fade_simd simd_level = fade_simd_level();                                                \
+    if (simd_level == FADE_SIMD_AVX512) {                                                          \
+        name##_avx512 arguments;                                                                   \
+    } else if (simd_level == FADE_SIMD_AVX2) {                                                     \
+        name##_avx2 arguments;                                                                     \
+    } else {                                                                                       \
+        portable arguments;                                                                        \
     }
 #else
 #define FADE_KERNEL(name, body, parameters, arguments)                                             \

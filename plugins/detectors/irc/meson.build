@@ -1,2 +1,2 @@
 sources = files('irc.c')
-needs += [blas_dep, soft_bits_dep]
+needs += [blas_dep]

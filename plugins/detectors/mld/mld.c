@@ -1,5 +1,5 @@
 /* Exact maximum likelihood: the search of `qrm` with nothing dropped. See docs/methods/mimo.md. */
-#include "../qrm/search.h"
+#include "tree_detector.h"
 
 typedef struct {
     double noise_power;
@@ -17,7 +17,7 @@ static void *create(const void *settings, const fade_context *context, fade_erro
                        1UL << layout->modulation * layout->n_tx);
         return NULL;
     }
-    return search_create(layout, TREE_MAX_SURVIVORS, c->noise_power, err);
+    return tree_detector_create(layout, TREE_MAX_SURVIVORS, c->noise_power, err);
 }
 
 static const fade_param params[] = {NOISE_POWER_PARAM(config)};
@@ -36,6 +36,6 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .figure_names = figure_names,
     .parts = FADE_HAS_CHANNEL,
     .create = create,
-    .destroy = search_destroy,
-    .detect = search_detect,
+    .destroy = tree_detector_destroy,
+    .detect = tree_detector_detect,
 };

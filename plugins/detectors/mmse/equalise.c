@@ -4,10 +4,10 @@
  *
  * Each lane holds one element. The loops over layers unroll, since their bound is a constant. */
 #include "equalise.h"
-#include "noise.h"
+#include "mimo_noise.h"
 
 typedef struct {
-    lanes re, im;
+    fade_vec re, im;
 } complex_lanes;
 
 typedef struct {
@@ -19,29 +19,16 @@ typedef struct {
  * `power` is that multiple. After it, `power` is the SINR. */
 typedef struct {
     complex_lanes symbol;
-    lanes power;
+    fade_vec power;
 } layer_result;
 
-/* Lanes hold elements 0 1 4 5 2 3 6 7, an order that takes no shuffle across register halves. */
 FADE_INLINE complex_lanes load(const fade_cf *from)
 {
-    const lanes a = lanes_load(from), b = lanes_load(from + LANES / 2);
-    return (complex_lanes){__builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14),
-                           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15)};
+    const fade_vec a = fade_vec_load(from), b = fade_vec_load(from + FADE_CF_LANES);
+    return (complex_lanes){fade_vec_reals(a, b), fade_vec_imags(a, b)};
 }
 
-/* Pairs up a and b for elements 0..3, and for elements 4..7. */
-FADE_INLINE lanes zip_low(lanes a, lanes b)
-{
-    return __builtin_shufflevector(a, b, 0, 8, 1, 9, 4, 12, 5, 13);
-}
-
-FADE_INLINE lanes zip_high(lanes a, lanes b)
-{
-    return __builtin_shufflevector(a, b, 2, 10, 3, 11, 6, 14, 7, 15);
-}
-
-FADE_INLINE complex_lanes scaled(complex_lanes a, lanes factor)
+FADE_INLINE complex_lanes scaled(complex_lanes a, fade_vec factor)
 {
     return (complex_lanes){a.re * factor, a.im * factor};
 }
@@ -92,7 +79,7 @@ FADE_INLINE void add_antenna(size_t n, const mimo_grid *grid, size_t rx, size_t 
 /* For two layers, each is what is left once the other is eliminated. */
 FADE_INLINE void separate_pair(const mimo_grid *grid, const normal_equations *e, layer_result *r)
 {
-    const lanes first = e->gram[0][0].re, second = e->gram[1][1].re;
+    const fade_vec first = e->gram[0][0].re, second = e->gram[1][1].re;
     const complex_lanes cross = e->gram[1][0], *m = e->matched;
     const complex_lanes down = scaled(cross, 1 / (first + grid->noise));
     const complex_lanes up = scaled(cross, 1 / (second + grid->noise));
@@ -104,12 +91,12 @@ FADE_INLINE void separate_pair(const mimo_grid *grid, const normal_equations *e,
 
 /* Gaussian elimination of G + noise I = L D L^H. Leaves L^-1 H^H y in `matched`, and gives 1 / D
  * and the part of L^-1 below its diagonal. */
-FADE_INLINE void eliminate(size_t n, lanes noise, normal_equations *e, lanes *inverse_pivots,
+FADE_INLINE void eliminate(size_t n, fade_vec noise, normal_equations *e, fade_vec *inverse_pivots,
                            complex_lanes inverse[][MIMO_MAX_LAYERS])
 {
 #pragma GCC unroll 4
     for (size_t k = 0; k < n; k++) {
-        e->gram[k][k].re = lanes_max(e->gram[k][k].re, lanes_of(0));
+        e->gram[k][k].re = fade_vec_max(e->gram[k][k].re, fade_vec_of(0));
         inverse_pivots[k] = 1 / (noise + e->gram[k][k].re);
 #pragma GCC unroll 4
         for (size_t i = k + 1; i < n; i++) {
@@ -133,13 +120,13 @@ FADE_INLINE void eliminate(size_t n, lanes noise, normal_equations *e, lanes *in
 FADE_INLINE void separate_any(size_t n, const mimo_grid *grid, normal_equations *e,
                               layer_result *results)
 {
-    lanes inverse_pivots[MIMO_MAX_LAYERS];
+    fade_vec inverse_pivots[MIMO_MAX_LAYERS];
     complex_lanes inverse[MIMO_MAX_LAYERS][MIMO_MAX_LAYERS];
-    eliminate(n, grid->noise, e, inverse_pivots, inverse);
+    eliminate(n, fade_vec_of(grid->noise), e, inverse_pivots, inverse);
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
         complex_lanes estimate = scaled(e->matched[i], inverse_pivots[i]);
-        lanes leak = {0};
+        fade_vec leak = {0};
 #pragma GCC unroll 4
         for (size_t k = i + 1; k < n; k++) {
             const complex_lanes weight = scaled(inverse[k][i], inverse_pivots[k]);
@@ -147,8 +134,8 @@ FADE_INLINE void separate_any(size_t n, const mimo_grid *grid, normal_equations 
             leak += weight.re * inverse[k][i].re + weight.im * inverse[k][i].im;
         }
         /* The gain is written so that it does not cancel for a weak layer. */
-        const lanes gain = e->gram[i][i].re * inverse_pivots[i] - grid->noise * leak;
-        const lanes inverse_diagonal = 1 / (inverse_pivots[i] + leak);
+        const fade_vec gain = e->gram[i][i].re * inverse_pivots[i] - grid->noise * leak;
+        const fade_vec inverse_diagonal = 1 / (inverse_pivots[i] + leak);
         results[i] = (layer_result){scaled(estimate, inverse_diagonal), gain * inverse_diagonal};
     }
 }
@@ -156,35 +143,38 @@ FADE_INLINE void separate_any(size_t n, const mimo_grid *grid, normal_equations 
 /* The floor keeps a layer that is not received finite. */
 FADE_INLINE layer_result unbias(const mimo_grid *grid, layer_result r)
 {
-    const lanes power = lanes_max(r.power, grid->noise * 1e-12F);
+    const fade_vec power = fade_vec_max(r.power, fade_vec_of(grid->noise * 1e-12F));
     return (layer_result){scaled(r.symbol, 1 / power), power * (1 / grid->noise)};
 }
 
 FADE_INLINE void store_pair(const layer_result *r, fade_cf *symbols, float *sinrs)
 {
-    const lanes a[2] = {zip_low(r[0].symbol.re, r[0].symbol.im),
-                        zip_high(r[0].symbol.re, r[0].symbol.im)};
-    const lanes b[2] = {zip_low(r[1].symbol.re, r[1].symbol.im),
-                        zip_high(r[1].symbol.re, r[1].symbol.im)};
+    const fade_vec a[2] = {fade_vec_zip_low(r[0].symbol.re, r[0].symbol.im),
+                           fade_vec_zip_high(r[0].symbol.re, r[0].symbol.im)};
+    const fade_vec b[2] = {fade_vec_zip_low(r[1].symbol.re, r[1].symbol.im),
+                           fade_vec_zip_high(r[1].symbol.re, r[1].symbol.im)};
 #pragma GCC unroll 2
-    for (size_t half = 0; half < 2; half++, symbols += LANES) {
-        const lanes even = __builtin_shufflevector(a[half], b[half], 0, 1, 8, 9, 4, 5, 12, 13);
-        const lanes odd = __builtin_shufflevector(a[half], b[half], 2, 3, 10, 11, 6, 7, 14, 15);
-        lanes_store(symbols, __builtin_shufflevector(even, odd, 0, 1, 2, 3, 8, 9, 10, 11));
-        lanes_store(symbols + LANES / 2,
-                    __builtin_shufflevector(even, odd, 4, 5, 6, 7, 12, 13, 14, 15));
+    for (size_t half = 0; half < 2; half++, symbols += FADE_LANES) {
+        const fade_vec even =
+            FADE_SHUFFLE(a[half], b[half], (0, 1, 4, 5), (0, 1, 8, 9, 4, 5, 12, 13));
+        const fade_vec odd =
+            FADE_SHUFFLE(a[half], b[half], (2, 3, 6, 7), (2, 3, 10, 11, 6, 7, 14, 15));
+        fade_vec_store(symbols, FADE_SHUFFLE(even, odd, (0, 1, 2, 3), (0, 1, 2, 3, 8, 9, 10, 11)));
+        fade_vec_store(symbols + FADE_CF_LANES,
+                       FADE_SHUFFLE(even, odd, (4, 5, 6, 7), (4, 5, 6, 7, 12, 13, 14, 15)));
     }
-    lanes_store(sinrs, zip_low(r[0].power, r[1].power));
-    lanes_store(sinrs + LANES, zip_high(r[0].power, r[1].power));
+    fade_vec_store(sinrs, fade_vec_zip_low(r[0].power, r[1].power));
+    fade_vec_store(sinrs + FADE_LANES, fade_vec_zip_high(r[0].power, r[1].power));
 }
 
 FADE_INLINE void store_any(size_t n, const layer_result *r, fade_cf *symbols, float *sinrs)
 {
-    static const size_t element_in_lane[LANES] = {0, 1, 4, 5, 2, 3, 6, 7};
+    static const size_t element_in_lane[FADE_LANES] = {
+        FADE_BY_WIDTH((0, 1, 2, 3), (0, 1, 4, 5, 2, 3, 6, 7))};
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
 #pragma GCC unroll 8
-        for (size_t lane = 0; lane < LANES; lane++) {
+        for (size_t lane = 0; lane < FADE_LANES; lane++) {
             const size_t at = element_in_lane[lane] * n + i;
             symbols[at] = CMPLXF(r[i].symbol.re[lane], r[i].symbol.im[lane]);
             sinrs[at] = r[i].power[lane];
@@ -227,13 +217,14 @@ FADE_INLINE void run_layers(size_t n, mimo_grid grid, size_t first, size_t count
 {
     enum { BATCH = 15 };
     layer_result results[BATCH * MIMO_MAX_LAYERS];
-    for (size_t done = 0; done < count; done += BATCH * LANES) {
-        const size_t batch = (count - done) / LANES < BATCH ? (count - done) / LANES : BATCH;
+    for (size_t done = 0; done < count; done += BATCH * FADE_LANES) {
+        const size_t batch =
+            (count - done) / FADE_LANES < BATCH ? (count - done) / FADE_LANES : BATCH;
         for (size_t i = 0; i < batch; i++) {
-            separate(n, &grid, first + done + i * LANES, results + i * n);
+            separate(n, &grid, first + done + i * FADE_LANES, results + i * n);
         }
         for (size_t i = 0; i < batch; i++) {
-            const size_t at = (done + i * LANES) * n;
+            const size_t at = (done + i * FADE_LANES) * n;
             store(n, &grid, results + i * n, symbols + at, sinrs + at);
         }
     }
@@ -256,11 +247,27 @@ FADE_INLINE void run_loop(const mimo_grid *grid, size_t first, size_t count, fad
         run_layers(4, *grid, first, count, symbols, sinrs);
     }
 }
-FADE_KERNEL(run, run_loop,
-            (const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *sinrs),
-            (grid, first, count, symbols, sinrs))
+FADE_VECTOR_KERNEL(equalise, run_loop,
+                   (const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols,
+                    float *sinrs),
+                   (grid, first, count, symbols, sinrs))
 
-void equalise(const mimo_grid *grid, size_t first, size_t count, fade_cf *symbols, float *sinrs)
+FADE_INLINE void total_loop(const float *values, size_t n, double *total)
 {
-    run(grid, first, count, symbols, sinrs);
+    enum { BLOCK = 10 * FADE_LANES };
+    size_t i = 0;
+    for (; i + BLOCK <= n; i += BLOCK) {
+        fade_vec sum = fade_vec_load(values + i);
+#pragma GCC unroll 10
+        for (size_t j = FADE_LANES; j < BLOCK; j += FADE_LANES) {
+            sum += fade_vec_load(values + i + j);
+        }
+        *total += fade_vec_sum(sum);
+    }
+    for (; i < n; i++) {
+        *total += values[i];
+    }
 }
+FADE_VECTOR_KERNEL(add_up, total_loop,
+                   (const float *restrict values, size_t n, double *restrict total),
+                   (values, n, total))

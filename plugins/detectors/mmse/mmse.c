@@ -1,14 +1,15 @@
 /* Linear MMSE detection. See docs/methods/mimo.md. */
 #include "equalise.h"
-#include "noise.h"
+#include "mimo_noise.h"
 #include "soft_output.h"
 
 #include <math.h>
+#include <string.h>
 
 /* The grid is equalised in stretches, pilots and all, since picking out the data afterwards costs
  * less than gathering it first. */
 enum { STRETCH = 240 };
-_Static_assert(STRETCH % LANES == 0, "a stretch is whole vectors");
+_Static_assert(STRETCH % FADE_MAX_LANES == 0, "a stretch is whole vectors");
 
 typedef struct {
     double noise_power;
@@ -44,8 +45,9 @@ static fade_status plan(mmse *m, fade_error *err)
     const data_map *map = &m->output->map;
     m->n_stretches = map->index[map->count - 1] / STRETCH + 1;
     m->data_before = fade_arena_alloc(&m->arena, m->n_stretches + 1, sizeof *m->data_before);
-    m->tail_channel = fade_arena_alloc(&m->arena, n_layers * n_rx * LANES, sizeof(fade_cf));
-    m->tail_received = fade_arena_alloc(&m->arena, n_rx * LANES, sizeof(fade_cf));
+    m->tail_channel =
+        fade_arena_alloc(&m->arena, n_layers * n_rx * FADE_MAX_LANES, sizeof(fade_cf));
+    m->tail_received = fade_arena_alloc(&m->arena, n_rx * FADE_MAX_LANES, sizeof(fade_cf));
     m->symbols = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->symbols);
     m->sinrs = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->sinrs);
     m->all_sinrs = fade_arena_alloc(&m->arena, map->count * n_layers, sizeof(float));
@@ -91,16 +93,19 @@ static void equalise_tail(mmse *m, const mimo_grid *grid, size_t first, size_t o
 {
     const size_t bytes = (grid->stride - first) * sizeof(fade_cf), n_layers = grid->n_layers;
     for (size_t link = 0; link < n_layers * grid->n_rx; link++) {
-        memcpy(m->tail_channel + link * LANES, grid->channel + link * grid->stride + first, bytes);
+        memcpy(m->tail_channel + link * FADE_MAX_LANES, grid->channel + link * grid->stride + first,
+               bytes);
     }
     for (size_t rx = 0; rx < grid->n_rx; rx++) {
-        memcpy(m->tail_received + rx * LANES, grid->received + rx * grid->stride + first, bytes);
+        memcpy(m->tail_received + rx * FADE_MAX_LANES, grid->received + rx * grid->stride + first,
+               bytes);
     }
     mimo_grid tail = *grid;
     tail.channel = m->tail_channel;
     tail.received = m->tail_received;
-    tail.stride = LANES;
-    equalise(&tail, 0, LANES, m->symbols + offset * n_layers, m->sinrs + offset * n_layers);
+    tail.stride = FADE_MAX_LANES;
+    equalise(&tail, 0, FADE_MAX_LANES, m->symbols + offset * n_layers,
+             m->sinrs + offset * n_layers);
 }
 
 FADE_INLINE void pick_data(size_t n_layers, const mmse *m, size_t stretch, fade_cf *symbols)
@@ -130,7 +135,7 @@ static void equalise_stretch(mmse *m, const mimo_grid *grid, size_t stretch, fad
         return;
     }
     const size_t count = grid->stride - first < STRETCH ? grid->stride - first : STRETCH;
-    const size_t whole = count - count % LANES;
+    const size_t whole = count - count % FADE_MAX_LANES;
     equalise(grid, first, whole, m->symbols, m->sinrs);
     if (whole < count) {
         equalise_tail(m, grid, first + whole, whole);
@@ -156,25 +161,6 @@ FADE_INLINE void invert_loop(const float *restrict in, size_t n, float factor, f
 }
 FADE_KERNEL(invert, invert_loop, (const float *in, size_t n, float factor, float *out),
             (in, n, factor, out))
-
-FADE_INLINE void total_loop(const float *values, size_t n, double *total)
-{
-    enum { BLOCK = 10 * LANES };
-    size_t i = 0;
-    for (; i + BLOCK <= n; i += BLOCK) {
-        lanes sum = lanes_load(values + i);
-#pragma GCC unroll 10
-        for (size_t j = LANES; j < BLOCK; j += LANES) {
-            sum += lanes_load(values + i + j);
-        }
-        *total += lanes_sum(sum);
-    }
-    for (; i < n; i++) {
-        *total += values[i];
-    }
-}
-FADE_KERNEL(add_up, total_loop, (const float *restrict values, size_t n, double *restrict total),
-            (values, n, total))
 
 /* From the nearest amplitude, in units of half the gap between amplitudes; at most a few. */
 FADE_INLINE float axis_miss(float value, float top)
@@ -260,7 +246,7 @@ static fade_status detect(void *state, const fade_frame *frame, const fade_estim
         .stride = (size_t)m->layout->n_symbols * m->layout->n_subcarriers,
         .n_layers = m->layout->n_tx,
         .n_rx = m->layout->n_rx,
-        .noise = lanes_of((float)fmin(fmax(powers.noise_lin, 1e-25), 1e30)),
+        .noise = (float)fmin(fmax(powers.noise_lin, 1e-25), 1e30),
     };
     fade_cf *symbols = out->symbols ? out->symbols : m->output->symbols;
     double total = 0;

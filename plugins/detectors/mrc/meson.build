@@ -1,2 +1,1 @@
 sources = files('mrc.c')
-needs += soft_bits_dep

@@ -1,5 +1,5 @@
 /* QR decomposition and the M-algorithm. See docs/methods/mimo.md. */
-#include "search.h"
+#include "tree_detector.h"
 
 typedef struct {
     int64_t survivors;
@@ -19,7 +19,7 @@ static void *create(const void *settings, const fade_context *context, fade_erro
                        TREE_MAX_SURVIVORS);
         return NULL;
     }
-    return search_create(layout, (size_t)c->survivors, c->noise_power, err);
+    return tree_detector_create(layout, (size_t)c->survivors, c->noise_power, err);
 }
 
 static const fade_param params[] = {
@@ -48,6 +48,6 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .figure_names = figure_names,
     .parts = FADE_HAS_CHANNEL,
     .create = create,
-    .destroy = search_destroy,
-    .detect = search_detect,
+    .destroy = tree_detector_destroy,
+    .detect = tree_detector_detect,
 };

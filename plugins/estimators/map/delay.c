@@ -101,8 +101,8 @@ void map_delay_reset(map_delay *d)
     map_spectrum_reset(&d->spectrum);
     const double extent_hz =
         d->layout->freqs_hz[d->layout->n_subcarriers - 1] - d->layout->freqs_hz[0];
-    d->before = (map_ladder){.shortest_lag = extent_hz * d->survey->comb_step /
-                                             fmax(1, d->layout->n_subcarriers - 1)};
+    d->before = (autocorrelation){.shortest_lag = extent_hz * d->survey->comb_step /
+                                                  fmax(1, d->layout->n_subcarriers - 1)};
 }
 
 /* Linear about the mean delay, for the even points that fall in a hole such as LTE's at DC. */
@@ -243,7 +243,7 @@ void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_li
 
 /* Pairs each pilot with the one `step` subcarriers up, where the distance is the usual one. */
 static void correlate_set(const map_delay *d, const fade_pilot_set *set, uint32_t step,
-                          const double *noise_lin, double *lag_hz, map_pairs *sum)
+                          const double *noise_lin, double *lag_hz, lag_products *sum)
 {
     const double *freqs_hz = d->layout->freqs_hz;
     for (size_t p = 0, q = 0; p < set->count; p++) {
@@ -279,7 +279,7 @@ void map_delay_correlate(map_delay *d, const double *noise_lin, double guess_s)
     /* Down from half the band, which is the most sensitive lag that leaves many pairs. */
     for (uint32_t combs = comb_step > 0 ? (uint32_t)map_max(1, longest / comb_step) : 0; combs > 0;
          combs = combs > 1 ? (combs + 3) / 4 : 0) {
-        map_pairs sum = {0};
+        lag_products sum = {0};
         double lag_hz = 0;
         for (uint32_t tx = 0; tx < d->layout->n_tx; tx++) {
             for (size_t i = 0; i < d->seen->n_sets[tx]; i++) {
@@ -288,7 +288,7 @@ void map_delay_correlate(map_delay *d, const double *noise_lin, double guess_s)
             }
         }
         sum.count = sum.noise;
-        map_ladder_add(&d->now, lag_hz, guess_s, &sum);
+        autocorrelation_add(&d->now, lag_hz, guess_s, &sum);
     }
 }
 
@@ -296,5 +296,5 @@ void map_delay_commit(map_delay *d, double keep)
 {
     map_spectrum_commit(&d->spectrum, keep);
     d->before = d->now;
-    map_ladder_fade(&d->before, keep);
+    autocorrelation_forget(&d->before, keep);
 }

@@ -2,7 +2,7 @@
 #ifndef MAP_DELAY_H
 #define MAP_DELAY_H
 
-#include "moments.h"
+#include "autocorrelation.h"
 #include "spectrum.h"
 #include "stretch.h"
 #include "survey.h"
@@ -31,7 +31,7 @@ typedef struct {
     map_spectrum spectrum;
     size_t n_even;
     map_even_point *even;
-    map_ladder before, now;
+    autocorrelation before, now;
     float *density[FADE_MAX_TX];     /* [set]: scales its pilots to stand for the even points */
     double *noise_gain[FADE_MAX_TX]; /* [group]: a bin's noise over an element's */
     size_t n_groups[FADE_MAX_TX];

@@ -32,7 +32,7 @@ bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
 void map_doppler_reset(map_doppler *d)
 {
     map_spectrum_reset(&d->spectrum);
-    d->before = (map_ladder){.shortest_lag = d->delay->survey->group_gap_s};
+    d->before = (autocorrelation){.shortest_lag = d->delay->survey->group_gap_s};
 }
 
 /* Every other bin, which weighs all delays alike; always the strongest. */
@@ -59,7 +59,7 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
     const map_delay *delay = d->delay;
     const size_t n_bins = delay->spectrum.n_bins, n_groups = delay->n_groups[tx];
     const double gain = (delay->noise_gain[tx][first] + delay->noise_gain[tx][second]) / 2;
-    map_pairs sum = {0};
+    lag_products sum = {0};
     for (size_t rx = 0; rx < delay->layout->n_rx; rx++) {
         if (noise_lin[rx] == 0) {
             continue;
@@ -77,7 +77,7 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
     }
     const double lag_s = (late->frame_time_s - early->frame_time_s) +
                          (late->times_s[tx][second] - early->times_s[tx][first]);
-    map_ladder_add(&d->now, lag_s, guess_hz, &sum);
+    autocorrelation_add(&d->now, lag_s, guess_hz, &sum);
 }
 
 /* Linear interpolation about the mean Doppler, onto even times. Returns the noise of a bin over
@@ -156,5 +156,5 @@ void map_doppler_commit(map_doppler *d, double keep)
 {
     map_spectrum_commit(&d->spectrum, keep);
     d->before = d->now;
-    map_ladder_fade(&d->before, keep);
+    autocorrelation_forget(&d->before, keep);
 }

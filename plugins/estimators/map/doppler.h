@@ -9,7 +9,7 @@ typedef struct {
     const map_delay *delay;
     map_spectrum spectrum; /* over evenly resampled groups */
     bool has_spectrum;
-    map_ladder before, now;
+    autocorrelation before, now;
     uint32_t *chosen; /* delay bins */
     size_t n_chosen;
     fade_cf *series, *bins, *from_earlier, *from_later;

@@ -63,7 +63,7 @@ bool map_search_due(const map_search *s)
 
 /* The periodogram's edges see weak outlying paths, and the moments see widths below a cell. The
  * window covers both. `full_width` is a window's width over its RMS width. */
-static void choose_window(map_window *window, fade_interval edges, const map_moments *moments,
+static void choose_window(map_window *window, fade_interval edges, const spectral_moments *moments,
                           double full_width, double cell, fade_interval range)
 {
     fade_interval bulk = range;
@@ -123,11 +123,11 @@ static void find_delay(map_search *s, double threshold)
     const fade_interval edges = {-tones.high, -tones.low};
     const double guess_s = window_of(isnan(edges.low) ? s->survey.delays_s : edges).centre;
     if (edges.high - edges.low > MOMENT_CELLS * cell) {
-        delay->now = (map_ladder){.shortest_lag = delay->before.shortest_lag};
+        delay->now = (autocorrelation){.shortest_lag = delay->before.shortest_lag};
     } else {
         map_delay_correlate(delay, s->noise_lin, guess_s);
     }
-    const map_moments moments = map_ladder_moments(&delay->now, guess_s);
+    const spectral_moments moments = autocorrelation_moments(&delay->now, guess_s);
     choose_window(&s->found.delay_s, edges, &moments, sqrt(12), cell, s->survey.delays_s);
 }
 
@@ -138,7 +138,7 @@ static void find_doppler(map_search *s, double threshold)
                      s->noise_lin, s->windows.doppler_hz.centre);
     const fade_interval edges =
         map_spectrum_edges(&doppler->spectrum, map_spectrum_mix(&doppler->spectrum));
-    const map_moments moments = map_ladder_moments(&doppler->now, 0);
+    const spectral_moments moments = autocorrelation_moments(&doppler->now, 0);
     choose_window(&s->found.doppler_hz, edges, &moments,
                   s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.cell,
                   s->survey.dopplers_hz);

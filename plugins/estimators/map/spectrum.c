@@ -144,12 +144,6 @@ void map_spectrum_add(map_spectrum *s, const fade_cf *bins, double noise_lin)
     s->frame.square_weight++;
 }
 
-/* Wilson and Hilferty's approximation. */
-double map_noise_quantile(double looks, double deviations)
-{
-    return pow(1 - 1 / (9 * looks) + deviations / (3 * sqrt(looks)), 3);
-}
-
 bool map_spectrum_floor(map_spectrum *s, double *ratio, double *doubt)
 {
     const double looks = s->frame.looks, cells = (double)s->n_bins / BINS_PER_CELL;
@@ -157,7 +151,7 @@ bool map_spectrum_floor(map_spectrum *s, double *ratio, double *doubt)
         return false;
     }
     memcpy(s->sorted, s->frame.power, s->n_bins * sizeof *s->sorted);
-    *ratio = fade_median(s->sorted, s->n_bins) / looks / map_noise_quantile(looks, 0);
+    *ratio = fade_median(s->sorted, s->n_bins) / looks / fade_gamma_quantile(looks, 0);
     *doubt = 1.05 * exp(SIGNIFICANT / sqrt(looks * cells / 2));
     return *ratio > 0;
 }
@@ -192,7 +186,7 @@ double map_spectrum_mix(map_spectrum *s)
     }
     const double effective = looks * looks / (s->before.square_weight + s->frame.square_weight);
     /* The fixed part allows for a floor that is not quite known, and not quite flat. */
-    return map_noise_quantile(effective, SIGNIFICANT) + 0.3 + SIDELOBES * peak;
+    return fade_gamma_quantile(effective, SIGNIFICANT) + 0.3 + SIDELOBES * peak;
 }
 
 /* The taper turns a tone into a Gaussian of known width, so the slope of the logarithm on its

@@ -6,6 +6,7 @@
 #include "model.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 /* The taper makes this many neighbouring bins count as one, where noise is concerned. */
 #define MAP_BINS_PER_LOOK 5.3
@@ -57,8 +58,5 @@ void map_spectrum_commit(map_spectrum *spectrum, double keep);
 double map_spectrum_mix(map_spectrum *spectrum);
 /* The lowest and highest tone in `power`. NaN if there is none, or too few cells to tell. */
 fade_interval map_spectrum_edges(const map_spectrum *spectrum, double threshold);
-
-/* The mean of `looks` unit noise powers that lies `deviations` above its median. */
-double map_noise_quantile(double looks, double deviations);
 
 #endif

@@ -20,7 +20,7 @@ double map_stretch_apply(map_stretch *s, const map_misfit *frame, double width, 
     s->now = (map_misfit){s->before.sum + frame->sum, s->before.terms + frame->terms,
                           s->before.looks + frame->looks};
     if (frame->looks > 0 &&
-        s->now.sum / s->now.terms > map_noise_quantile(s->now.looks, SIGNIFICANT) + NOISE_DOUBT) {
+        s->now.sum / s->now.terms > fade_gamma_quantile(s->now.looks, SIGNIFICANT) + NOISE_DOUBT) {
         s->factor = fmin(MOST_FACTOR, STEP * s->factor);
         s->before = s->now = (map_misfit){0};
     }

@@ -4,4 +4,4 @@ suites += {
   'soft_bits': files('soft_bits.c'),
   'whiten': files('whiten.c', 'link.c'),
 }
-suite_needs += {'soft_bits': soft_bits_dep}
+suite_needs += {'soft_bits': common_dep}

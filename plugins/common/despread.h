@@ -1,6 +1,6 @@
 /* SC-FDMA: from equalised subcarriers to the symbols whose DFT they hold, and back. */
-#ifndef DETECTORS_DESPREAD_H
-#define DETECTORS_DESPREAD_H
+#ifndef COMMON_DESPREAD_H
+#define COMMON_DESPREAD_H
 
 #include "data_map.h"
 

@@ -1,6 +1,6 @@
 /* Log-likelihood ratios of QAM symbols in Gaussian noise. */
-#ifndef DETECTORS_SOFT_BITS_H
-#define DETECTORS_SOFT_BITS_H
+#ifndef COMMON_SOFT_BITS_H
+#define COMMON_SOFT_BITS_H
 
 #include <fadescope/frame.h>
 

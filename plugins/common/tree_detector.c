@@ -1,4 +1,4 @@
-#include "search.h"
+#include "tree_detector.h"
 #include "data_map.h"
 
 #include <math.h>
@@ -16,7 +16,7 @@ typedef struct {
     tree *tree, *probe;
 } search;
 
-void search_destroy(void *state)
+void tree_detector_destroy(void *state)
 {
     search *s = state;
     if (s) {
@@ -52,8 +52,8 @@ static fade_status prepare(search *s, size_t survivors, double noise_power, fade
                : fade_error_set(err, FADE_ERR_NOMEM, "no memory for %zu survivors", survivors);
 }
 
-void *search_create(const fade_layout *layout, size_t survivors, double noise_power,
-                    fade_error *err)
+void *tree_detector_create(const fade_layout *layout, size_t survivors, double noise_power,
+                           fade_error *err)
 {
     fade_arena arena = {0};
     search *s = fade_arena_alloc(&arena, 1, sizeof *s);
@@ -64,7 +64,7 @@ void *search_create(const fade_layout *layout, size_t survivors, double noise_po
     s->arena = arena;
     s->layout = layout;
     if (prepare(s, survivors, noise_power, err) != FADE_OK) {
-        search_destroy(s);
+        tree_detector_destroy(s);
         return NULL;
     }
     return s;
@@ -94,8 +94,8 @@ static void check_against_decisions(search *s, const fade_frame *frame, const fa
     noise_raise(powers, sum / n_values, n_values);
 }
 
-fade_status search_detect(void *state, const fade_frame *frame, const fade_estimate *channel,
-                          fade_detection *out, fade_error *err)
+fade_status tree_detector_detect(void *state, const fade_frame *frame, const fade_estimate *channel,
+                                 fade_detection *out, fade_error *err)
 {
     search *s = state;
     frame_powers powers;

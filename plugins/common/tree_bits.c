@@ -7,44 +7,45 @@
 #include "tree_levels.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Weights span e^-75..1, which is enough for the largest LLR. One factor of each product is raised
  * by 2^100, so that nothing becomes denormal. */
 static const float DEEPEST = 75;
 enum { HEADROOM_OCTAVES = 100, MANTISSA_BITS = 23, EXPONENT_BIAS = 127 };
 
-FADE_INLINE lanes octaves_below(lanes excess)
+FADE_INLINE fade_vec octaves_below(fade_vec excess)
 {
-    return lanes_min(excess, lanes_of(DEEPEST)) * -1.44269504F;
+    return fade_vec_min(excess, fade_vec_of(DEEPEST)) * -1.44269504F;
 }
 
 /* 2^shift exp(-excess), to 4e-6. */
-FADE_INLINE lanes weight(lanes excess, int32_t shift)
+FADE_INLINE fade_vec weight(fade_vec excess, int32_t shift)
 {
-    const lanes octaves = octaves_below(excess);
-    const int_lanes whole = __builtin_convertvector(octaves - 0.5F, int_lanes);
-    const lanes r = (octaves - __builtin_convertvector(whole, lanes)) * 0.69314718F;
-    const lanes power = (lanes)((whole + EXPONENT_BIAS + shift) << MANTISSA_BITS);
+    const fade_vec octaves = octaves_below(excess);
+    const fade_ivec whole = __builtin_convertvector(octaves - 0.5F, fade_ivec);
+    const fade_vec r = (octaves - __builtin_convertvector(whole, fade_vec)) * 0.69314718F;
+    const fade_vec power = (fade_vec)((whole + EXPONENT_BIAS + shift) << MANTISSA_BITS);
     return power * (1 + r * (1 + r * (0.5F + r * (1.0F / 6 + r * (1.0F / 24 + r * (1.0F / 120))))));
 }
 
 /* The same to 3%, which is finer than the Gaussian model that it serves: a float's bit pattern is
  * its logarithm, plus 0.043 octaves give or take as much. */
-FADE_INLINE lanes rough_weight(lanes excess)
+FADE_INLINE fade_vec rough_weight(fade_vec excess)
 {
-    const lanes octaves = octaves_below(excess) + (EXPONENT_BIAS + HEADROOM_OCTAVES - 0.043F);
-    return (lanes) __builtin_convertvector(octaves * (1 << MANTISSA_BITS), int_lanes);
+    const fade_vec octaves = octaves_below(excess) + (EXPONENT_BIAS + HEADROOM_OCTAVES - 0.043F);
+    return (fade_vec) __builtin_convertvector(octaves * (1 << MANTISSA_BITS), fade_ivec);
 }
 
 typedef struct {
-    lanes of[2][MAX_SIDE]; /* [axis][amplitude] */
+    fade_vec of[2][MAX_SIDE]; /* [axis][amplitude] */
 } axis_masses;
 
 FADE_INLINE void clear_masses(size_t side, axis_masses *sums)
 {
 #pragma GCC unroll 8
     for (size_t i = 0; i < side; i++) {
-        sums->of[0][i] = sums->of[1][i] = lanes_of(0);
+        sums->of[0][i] = sums->of[1][i] = fade_vec_of(0);
     }
 }
 
@@ -54,11 +55,11 @@ FADE_INLINE void weigh_leaves(size_t side, tree *t, float diagonal, float refere
 {
     const level *l = &t->levels[0];
     for (size_t block = 0; block < l->n_blocks; block++) {
-        lanes weights[2][MAX_SIDE], totals[2] = {{0}, {0}}, metrics = l->metrics[block];
+        fade_vec weights[2][MAX_SIDE], totals[2] = {{0}, {0}}, metrics = l->metrics[block];
 #pragma GCC unroll 2
         for (size_t axis = 0; axis < 2; axis++) {
-            lanes costs[MAX_SIDE];
-            const lanes least = axis_costs(side, t, l->targets[0][axis][block], diagonal, costs);
+            fade_vec costs[MAX_SIDE];
+            const fade_vec least = axis_costs(side, t, l->targets[0][axis][block], diagonal, costs);
             metrics += least;
 #pragma GCC unroll 8
             for (size_t i = 0; i < side; i++) {
@@ -67,7 +68,8 @@ FADE_INLINE void weigh_leaves(size_t side, tree *t, float diagonal, float refere
             }
         }
         /* At a very high SNR, rounding could put the best leaf well below itself. */
-        const lanes best = weight(lanes_max(metrics - reference, lanes_of(0)), HEADROOM_OCTAVES);
+        const fade_vec best =
+            weight(fade_vec_max(metrics - reference, fade_vec_of(0)), HEADROOM_OCTAVES);
 #pragma GCC unroll 8
         for (size_t i = 0; i < side; i++) {
             sums->of[0][i] += best * totals[1] * weights[0][i];
@@ -81,10 +83,11 @@ FADE_INLINE void weigh_leaves(size_t side, tree *t, float diagonal, float refere
 FADE_INLINE float weigh_children(size_t side, tree *t, size_t k, float reference)
 {
     const level *l = &t->levels[k], *below = &t->levels[k - 1];
-    lanes *children = l->children, dropped = {0};
+    fade_vec *children = l->children, dropped = {0};
     for (size_t i = 0, n = l->drops ? l->n_blocks * side * side : 0; i < n; i += 2) {
-        const lanes even = rough_weight(lanes_max(children[i] - reference, lanes_of(0)));
-        const lanes odd = rough_weight(lanes_max(children[i + 1] - reference, lanes_of(0)));
+        const fade_vec even = rough_weight(fade_vec_max(children[i] - reference, fade_vec_of(0)));
+        const fade_vec odd =
+            rough_weight(fade_vec_max(children[i + 1] - reference, fade_vec_of(0)));
         children[i] = even;
         children[i + 1] = odd;
         dropped += even + odd;
@@ -95,18 +98,18 @@ FADE_INLINE float weigh_children(size_t side, tree *t, size_t k, float reference
     for (size_t s = 0; s < below->count; s++) {
         ((float *)children)[below->origin[s]] = ((const float *)t->masses)[s];
     }
-    return lanes_sum(dropped);
+    return fade_vec_sum(dropped);
 }
 
 FADE_INLINE void sum_children(size_t side, tree *t, size_t k, axis_masses *sums)
 {
     const level *l = &t->levels[k];
-    const lanes *child = l->children;
+    const fade_vec *child = l->children;
     for (size_t block = 0; block < l->n_blocks; block++) {
-        lanes total = {0};
+        fade_vec total = {0};
 #pragma GCC unroll 8
         for (size_t i = 0; i < side; i++) {
-            lanes row = {0};
+            fade_vec row = {0};
 #pragma GCC unroll 8
             for (size_t q = 0; q < side; q++, child++) {
                 row += *child;
@@ -126,13 +129,13 @@ FADE_INLINE void split_by_bit(size_t side, const axis_masses *sums, float split[
     for (size_t mask = side / 2; mask > 0; mask /= 2) {
 #pragma GCC unroll 2
         for (size_t axis = 0; axis < 2; axis++, split++) {
-            lanes halves[2] = {{0}, {0}};
+            fade_vec halves[2] = {{0}, {0}};
 #pragma GCC unroll 8
             for (size_t i = 0; i < side; i++) {
                 halves[(i & mask) != 0] += sums->of[axis][i];
             }
-            (*split)[0] = lanes_sum(halves[0]);
-            (*split)[1] = lanes_sum(halves[1]);
+            (*split)[0] = fade_vec_sum(halves[0]);
+            (*split)[1] = fade_vec_sum(halves[1]);
         }
     }
 }
@@ -195,12 +198,5 @@ FADE_INLINE void weigh_loop(tree *t, const triangle *r, float *llr, float *dropp
         *dropped = weigh_levels(8, t, r, llr);
     }
 }
-FADE_KERNEL(weigh, weigh_loop, (tree * t, const triangle *r, float *llr, float *dropped),
-            (t, r, llr, dropped))
-
-float tree_soft_bits(tree *t, const triangle *r, float *llr)
-{
-    float dropped = 0;
-    weigh(t, r, llr, &dropped);
-    return dropped;
-}
+FADE_VECTOR_KERNEL(tree_weigh, weigh_loop,
+                   (tree * t, const triangle *r, float *llr, float *dropped), (t, r, llr, dropped))

@@ -1,6 +1,6 @@
 /* Where the data of a layout lies. */
-#ifndef DETECTORS_DATA_MAP_H
-#define DETECTORS_DATA_MAP_H
+#ifndef COMMON_DATA_MAP_H
+#define COMMON_DATA_MAP_H
 
 #include <fadescope/frame.h>
 

@@ -1,7 +1,7 @@
 /* The noise that a MIMO detector faces: the receiver's own, plus each layer's symbol times the
  * error of its channel estimate. See docs/methods/mimo.md. */
-#ifndef MIMO_NOISE_H
-#define MIMO_NOISE_H
+#ifndef COMMON_MIMO_NOISE_H
+#define COMMON_MIMO_NOISE_H
 
 #include <fadescope/plugin.h>
 

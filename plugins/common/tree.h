@@ -1,8 +1,8 @@
 /* The breadth-first search over one element's symbol vectors. */
-#ifndef QRM_TREE_H
-#define QRM_TREE_H
+#ifndef COMMON_TREE_H
+#define COMMON_TREE_H
 
-#include "triangle.h"
+#include "sorted_qr.h"
 
 /* As many as 4 layers of 16QAM, or 3 of 64QAM, need for a full search. */
 enum { TREE_MAX_SURVIVORS = 4096 };

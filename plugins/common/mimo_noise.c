@@ -1,4 +1,4 @@
-#include "noise.h"
+#include "mimo_noise.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/simd.h>

@@ -1,8 +1,8 @@
 /* The sorted QR decomposition of one element's channel. */
-#ifndef QRM_TRIANGLE_H
-#define QRM_TRIANGLE_H
+#ifndef COMMON_SORTED_QR_H
+#define COMMON_SORTED_QR_H
 
-#include "../mmse/noise.h"
+#include "mimo_noise.h"
 
 /* R is the triangular factor of H / sigma stacked on the identity, so it exists for any H, and
  *     |y - H x|^2 / sigma^2 = |z - R x|^2 - |x|^2 + rest

@@ -1,6 +1,6 @@
 /* R is found as the Cholesky factor of I + H^H H / sigma^2, since Q is not needed. That squares the
  * condition number, hence double precision. The received vector rides along as a last column. */
-#include "triangle.h"
+#include "sorted_qr.h"
 
 #include <fadescope/simd.h>
 

@@ -1,6 +1,6 @@
 /* What the combiners of a single layer share, given a channel from an estimator. */
-#ifndef DETECTORS_ONE_LAYER_H
-#define DETECTORS_ONE_LAYER_H
+#ifndef COMMON_ONE_LAYER_H
+#define COMMON_ONE_LAYER_H
 
 #include "soft_output.h"
 

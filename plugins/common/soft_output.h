@@ -1,6 +1,6 @@
 /* The last stage of every linear detector: from equalised data elements to a detection. */
-#ifndef DETECTORS_SOFT_OUTPUT_H
-#define DETECTORS_SOFT_OUTPUT_H
+#ifndef COMMON_SOFT_OUTPUT_H
+#define COMMON_SOFT_OUTPUT_H
 
 #include "data_map.h"
 #include "despread.h"
