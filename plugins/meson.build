@@ -18,8 +18,11 @@ foreach kind, names : plugin_folders
     if import('fs').exists(kind / name / 'meson.build')
       subdir(kind / name)
     endif
+    foreach kernel : kernels
+      sources += [kernel, baseline.process(kernel)]
+    endforeach
     if sources.length() > 0
-      plugins += shared_module(name, sources, kernels, baseline.process(kernels),
+      plugins += shared_module(name, sources,
         name_prefix: '',
         c_args: strict + options,
         dependencies: needs,
