@@ -66,7 +66,7 @@ static fade_status open_path(fade_recording *r, const char *path,
         status = raw_open(r, path, options, err);
     }
     if (status == FADE_OK) {
-        status = recording_settle(r, options, err);
+        status = recording_validate(r, options, err);
     }
     return status == FADE_OK ? FADE_OK : fade_error_prefix(err, "%s", r->name);
 }

@@ -1,5 +1,6 @@
 /* Every format is opened into the same description: tracks, which hold channels side by side, each
- * cut into segments. open.c picks the format, settle.c checks the result and reader.c plays it. */
+ * cut into segments. open.c picks the format, validate.c checks the result and reader.c plays it.
+ */
 #ifndef RECORDING_READER_H
 #define RECORDING_READER_H
 
@@ -67,8 +68,8 @@ struct fade_recording {
  * also when it fails. */
 track *recording_add_track(fade_recording *r, input *in, fade_error *err);
 /* Applies the options, checks that the tracks agree, and makes the buffers. */
-fade_status recording_settle(fade_recording *r, const fade_recording_options *options,
-                             fade_error *err);
+fade_status recording_validate(fade_recording *r, const fade_recording_options *options,
+                               fade_error *err);
 void recording_warn_truncated(fade_recording *r, uint64_t n_samples);
 
 static inline size_t track_stride(const track *t)

@@ -20,8 +20,8 @@ static void override_number(const fade_recording *r, const char *flag, double gi
     *value = given;
 }
 
-static fade_status settle_frequencies(fade_recording *r, const fade_recording_options *options,
-                                      fade_error *err)
+static fade_status validate_frequencies(fade_recording *r, const fade_recording_options *options,
+                                        fade_error *err)
 {
     bool warned_rate = false, warned_carrier = false;
     for (track *t = r->tracks; t < r->tracks + r->n_tracks; t++) {
@@ -49,7 +49,7 @@ static fade_status settle_frequencies(fade_recording *r, const fade_recording_op
     return FADE_OK;
 }
 
-static fade_status settle_channels(fade_recording *r, uint32_t given, fade_error *err)
+static fade_status validate_channels(fade_recording *r, uint32_t given, fade_error *err)
 {
     uint32_t total = 0;
     for (uint32_t i = 0; i < r->n_tracks; i++) {
@@ -141,7 +141,7 @@ static uint64_t count_samples(const track *t, bool *cut)
     return is_last || n < t->segments[s + 1].first_sample ? n : t->segments[s + 1].first_sample;
 }
 
-static fade_status settle_length(fade_recording *r, fade_error *err)
+static fade_status validate_length(fade_recording *r, fade_error *err)
 {
     bool cut = false;
     r->end_sample = count_samples(r->tracks, &cut);
@@ -218,19 +218,19 @@ static void make_buffers(fade_recording *r)
     }
 }
 
-fade_status recording_settle(fade_recording *r, const fade_recording_options *options,
-                             fade_error *err)
+fade_status recording_validate(fade_recording *r, const fade_recording_options *options,
+                               fade_error *err)
 {
     r->stream = (fade_stream){.struct_size = sizeof r->stream, .live = r->tracks->in->is_pipe};
-    fade_status status = settle_frequencies(r, options, err);
+    fade_status status = validate_frequencies(r, options, err);
     if (status == FADE_OK) {
-        status = settle_channels(r, options->n_channels, err);
+        status = validate_channels(r, options->n_channels, err);
     }
     if (status == FADE_OK) {
         status = merge_tracks(r, err);
     }
     if (status == FADE_OK) {
-        status = settle_length(r, err);
+        status = validate_length(r, err);
     }
     if (status != FADE_OK) {
         return status;
