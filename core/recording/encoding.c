@@ -10,18 +10,20 @@ static const struct {
     size_t size;
     fade_sample_type type;
 } scalars[] = {
-    [SCALAR_F32] = {"f32", 4, FADE_CF32},  [SCALAR_F64] = {"f64", 8, FADE_CF32},
-    [SCALAR_I32] = {"i32", 4, FADE_CF32},  [SCALAR_U32] = {"u32", 4, FADE_CF32},
-    [SCALAR_I16] = {"i16", 2, FADE_CI16},  [SCALAR_U16] = {"u16", 2, FADE_CI16},
-    [SCALAR_I8] = {"i8", 1, FADE_CI8},     [SCALAR_U8] = {"u8", 1, FADE_CU8},
-    [SCALAR_WAV_U8] = {NULL, 1, FADE_CI8}, [SCALAR_I24] = {NULL, 3, FADE_CF32},
+    [SCALAR_F32] = {"f32", 4, FADE_CF32},      [SCALAR_F64] = {"f64", 8, FADE_CF32},
+    [SCALAR_I32] = {"i32", 4, FADE_CF32},      [SCALAR_U32] = {"u32", 4, FADE_CF32},
+    [SCALAR_I16] = {"i16", 2, FADE_CI16},      [SCALAR_U16] = {"u16", 2, FADE_CI16},
+    [SCALAR_I8] = {"i8", 1, FADE_CI8},         [SCALAR_U8] = {"u8", 1, FADE_CU8},
+    [SCALAR_WAV_U8] = {NULL, 1, FADE_CI8},     [SCALAR_I24] = {NULL, 3, FADE_CF32},
+    [SCALAR_I24_IN_32] = {NULL, 4, FADE_CF32},
 };
 
-fade_status encoding_parse(const char *datatype, encoding *out, bool *has_order, fade_error *err)
+fade_status encoding_parse(const char *datatype, encoding *out, bool *has_order, bool *is_real,
+                           fade_error *err)
 {
-    const bool is_real = strncasecmp(datatype, "r", 1) == 0;
+    *is_real = strncasecmp(datatype, "r", 1) == 0;
     const bool is_complex = strncasecmp(datatype, "c", 1) == 0;
-    for (size_t i = 0; i < FADE_COUNT(scalars) && (is_real || is_complex); i++) {
+    for (size_t i = 0; i < FADE_COUNT(scalars) && (*is_real || is_complex); i++) {
         const char *name = scalars[i].name;
         if (!name || strncasecmp(datatype + 1, name, strlen(name)) != 0) {
             continue;
@@ -30,12 +32,6 @@ fade_status encoding_parse(const char *datatype, encoding *out, bool *has_order,
         const bool big = strcasecmp(order, "_be") == 0;
         if (*order && !big && strcasecmp(order, "_le") != 0) {
             break;
-        }
-        if (is_real) {
-            return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                                  "the datatype %s is real-valued; complex (I and Q) samples are "
-                                  "needed",
-                                  datatype);
         }
         *out = (encoding){.scalar = (scalar)i, .big_endian = big && scalars[i].size > 1};
         *has_order = *order || scalars[i].size == 1;
@@ -66,6 +62,14 @@ size_t encoding_size(encoding e)
 fade_sample_type encoding_type(encoding e)
 {
     return scalars[e.scalar].type;
+}
+
+double encoding_full_scale(encoding e)
+{
+    /* Wide integers become floats, and keep their rail. */
+    const bool is_scaled =
+        encoding_type(e) == FADE_CF32 && e.scalar != SCALAR_F32 && e.scalar != SCALAR_F64;
+    return e.full_scale == 0 && is_scaled ? 1 : e.full_scale;
 }
 
 uint64_t little_endian(const uint8_t *bytes, size_t size)
@@ -105,12 +109,12 @@ static void narrow_doubles(uint8_t *bytes, size_t n)
     }
 }
 
-static void scale_words(uint8_t *bytes, size_t n, uint32_t zero)
+static void scale_words(uint8_t *bytes, size_t n, uint32_t zero, float step)
 {
     for (size_t i = 0; i < n; i++) {
         uint32_t word;
         memcpy(&word, bytes + 4 * i, sizeof word);
-        const float value = (float)(int32_t)(word ^ zero) * 0x1p-31f;
+        const float value = (float)(int32_t)(word ^ zero) * step;
         memcpy(bytes + 4 * i, &value, sizeof value);
     }
 }
@@ -138,7 +142,10 @@ void encoding_decode(encoding e, void *data, size_t n)
         break;
     case SCALAR_I32:
     case SCALAR_U32:
-        scale_words(bytes, n_scalars, e.scalar == SCALAR_U32 ? UINT32_C(1) << 31 : 0);
+        scale_words(bytes, n_scalars, e.scalar == SCALAR_U32 ? UINT32_C(1) << 31 : 0, 0x1p-31f);
+        break;
+    case SCALAR_I24_IN_32:
+        scale_words(bytes, n_scalars, 0, 0x1p-23f);
         break;
     case SCALAR_I24:
         widen_triples(bytes, n_scalars);

@@ -62,8 +62,8 @@ fade_status format_parse(const char *format, encoding *out, bool *is_tool, fade_
         *out = (encoding){.scalar = named->scalar, .full_scale = named->full_scale};
         return FADE_OK;
     }
-    bool has_order = false;
-    if (encoding_parse(format, out, &has_order, NULL) != FADE_OK) {
+    bool has_order = false, is_real = false;
+    if (encoding_parse(format, out, &has_order, &is_real, NULL) != FADE_OK || is_real) {
         return fade_error_set(err, FADE_ERR_RANGE,
                               ASK_FORMAT " is \"%.40s\"; it must be " FORMAT_CHOICES, format);
     }

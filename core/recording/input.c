@@ -1,10 +1,12 @@
 #include "input.h"
 
 #include <errno.h>
+#include <fadescope/recording.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -60,6 +62,27 @@ static void close_descriptor(input *in)
     free(in);
 }
 
+/* A lock belongs to the file and not to its name, and ends with the process that holds it. */
+void input_mark_in_use(int fd)
+{
+    flock(fd, LOCK_SH | LOCK_NB);
+}
+
+bool fade_recording_in_use(const char *path)
+{
+    struct stat status;
+    /* NFS gives an exclusive lock only to a writer. Nothing is written. */
+    const int fd = stat(path, &status) == 0 && S_ISREG(status.st_mode)
+                       ? open(path, O_WRONLY | O_CLOEXEC | O_NONBLOCK)
+                       : -1;
+    if (fd < 0) {
+        return false;
+    }
+    const bool in_use = flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    close(fd);
+    return in_use;
+}
+
 input *input_open(const char *path, fade_error *err)
 {
     /* Without O_NONBLOCK a named pipe would hang here until it has a writer. */
@@ -86,6 +109,9 @@ input *input_open(const char *path, fade_error *err)
         return NULL;
     }
     const bool is_pipe = !S_ISREG(status.st_mode);
+    if (!is_pipe) {
+        input_mark_in_use(fd);
+    }
     d->fd = fd;
     d->base = (input){.read = is_pipe ? read_pipe : read_file,
                       .restart = is_pipe ? restart_pipe : NULL,

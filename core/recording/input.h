@@ -20,7 +20,9 @@ struct input {
     bool is_pipe;
 };
 
-/* "-" is standard input. */
+/* Makes fade_recording_in_use true of an open file, until it is closed. */
+void input_mark_in_use(int fd);
+/* "-" is standard input. A regular file is marked as in use. */
 input *input_open(const char *path, fade_error *err);
 /* Reads until `size` bytes have come. FADE_AGAIN (a quiet pipe) and FADE_END leave *got short. */
 fade_status input_read(input *in, void *bytes, size_t size, size_t *got, fade_error *err);

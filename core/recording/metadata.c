@@ -2,49 +2,12 @@
 
 #include "text.h"
 
-#include <iconv.h>
+#include <fadescope/text.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-
-/* JSON starts with ASCII, so zero bytes tell the wide encodings even without a mark. */
-static const char *wide_encoding(const uint8_t *b, size_t size)
-{
-    if (size < 4) {
-        return NULL;
-    }
-    if (!b[0] && !b[1]) {
-        return "UTF-32BE";
-    }
-    if (!b[2] && !b[3]) {
-        return "UTF-32LE";
-    }
-    if (!b[0] || (b[0] == 0xFE && b[1] == 0xFF)) {
-        return "UTF-16BE";
-    }
-    return !b[1] || (b[0] == 0xFF && b[1] == 0xFE) ? "UTF-16LE" : NULL;
-}
-
-/* Returns UTF-8 to be freed and updates *size, or returns NULL. */
-static char *recode(char *bytes, size_t *size, const char *encoding)
-{
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1) {
-        return NULL;
-    }
-    size_t left = *size, room = 2 * *size + 1;
-    char *text = malloc(room), *end = text;
-    if (text && iconv(converter, &bytes, &left, &end, &room) != (size_t)-1) {
-        *size = (size_t)(end - text);
-    } else {
-        free(text);
-        text = NULL;
-    }
-    iconv_close(converter);
-    return text;
-}
 
 /* Jansson needs a hundred times a value's size in memory, so count before it starts. */
 static fade_status check_limits(const char *text, size_t size, fade_error *err)
@@ -77,10 +40,6 @@ static fade_status check_limits(const char *text, size_t size, fade_error *err)
 
 static json_t *parse(const char *text, size_t size, fade_error *err)
 {
-    while (size >= 3 && memcmp(text, "\xEF\xBB\xBF", 3) == 0) {
-        text += 3;
-        size -= 3;
-    }
     /* Padding, and the end-of-file mark of DOS. */
     while (size > 0 && (text[size - 1] == '\0' || text[size - 1] == '\x1A')) {
         size--;
@@ -98,22 +57,48 @@ static json_t *parse(const char *text, size_t size, fade_error *err)
     return root;
 }
 
-static json_t *decode(char *bytes, size_t size, fade_error *err)
+/* Bytes in the word for a number that JSON lacks, such as NaN or -Infinity; 0 for anything else. */
+static size_t non_finite_length(const char *text)
 {
-    const char *wide = wide_encoding((const uint8_t *)bytes, size);
-    char *text = recode(bytes, &size, wide ? wide : "UTF-8");
-    if (!text && !wide) {
-        /* Whichever code page it really is, only comments and names can differ. */
-        const size_t mark = size >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
-        size -= mark;
-        text = recode(bytes + mark, &size, "ISO-8859-1");
+    static const char *const words[] = {"nan", "infinity", "inf"};
+    const size_t sign = *text == '-';
+    for (size_t i = 0; i < FADE_COUNT(words); i++) {
+        if (strncasecmp(text + sign, words[i], strlen(words[i])) == 0) {
+            return sign + strlen(words[i]);
+        }
     }
-    if (!text) {
-        fade_error_set(err, FADE_ERR_FORMAT, "it is not text in UTF-8, UTF-16, UTF-32 or Latin-1");
+    return 0;
+}
+
+/* Python writes a number that it does not know as a bare NaN. Returns a copy with null in its
+ * place, or NULL when out of memory. */
+static char *with_nulls(const char *text, size_t *size)
+{
+    char *copy = malloc(*size + *size / 3 + 1), *end = copy;
+    bool quoted = false, escaped = false;
+    for (size_t i = 0; copy && i < *size;) {
+        const size_t length = quoted ? 0 : non_finite_length(text + i);
+        quoted ^= text[i] == '"' && !escaped;
+        escaped = quoted && !escaped && text[i] == '\\';
+        end = length ? mempcpy(end, "null", 4) : mempcpy(end, text + i, 1);
+        i += length ? length : 1;
+    }
+    *size = (size_t)(end - copy);
+    return copy;
+}
+
+static json_t *decode(const char *bytes, size_t size, fade_error *err)
+{
+    /* Whichever code page it really is, only comments and names can differ from Latin-1. */
+    char *text = fade_text_to_utf8((const uint8_t *)bytes, size, FADE_CODE_PAGE_LATIN1, &size);
+    char *json = text ? with_nulls(text, &size) : NULL;
+    free(text);
+    if (!json) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for it");
         return NULL;
     }
-    json_t *root = parse(text, size, err);
-    free(text);
+    json_t *root = parse(json, size, err);
+    free(json);
     return root;
 }
 

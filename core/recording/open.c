@@ -18,7 +18,7 @@ track *recording_add_track(fade_recording *r, input *in, fade_error *err)
         }
         return NULL;
     }
-    whole->carrier_hz = NAN;
+    *whole = UNKNOWN_SEGMENT;
     track *t = &r->tracks[r->n_tracks++];
     *t = (track){.in = in,
                  .n_channels = 1,
@@ -28,6 +28,33 @@ track *recording_add_track(fade_recording *r, input *in, fade_error *err)
                  .n_segments = 1,
                  .heading_deg = NAN};
     return t;
+}
+
+fade_status recording_add_segment(fade_recording *r, track *t, segment s, fade_error *err)
+{
+    if (t->n_segments == MAX_SEGMENTS) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "it has more than the limit of %d headers among its samples",
+                              MAX_SEGMENTS);
+    }
+    if (t->n_segments >= t->segment_capacity) {
+        t->segment_capacity = 2 * t->n_segments + 16;
+        segment *larger = fade_arena_alloc(&r->arena, t->segment_capacity, sizeof *larger);
+        if (!larger) {
+            return out_of_memory(err);
+        }
+        t->segments = memcpy(larger, t->segments, t->n_segments * sizeof *larger);
+    }
+    t->segments[t->n_segments++] = s;
+    return FADE_OK;
+}
+
+void recording_hold(fade_recording *r, const char *path)
+{
+    input *in = r->n_held < FADE_COUNT(r->held) ? input_open(path, NULL) : NULL;
+    if (in) {
+        r->held[r->n_held++] = in;
+    }
 }
 
 static fade_status check_options(const fade_recording_options *o, fade_error *err)
@@ -96,6 +123,9 @@ void fade_recording_close(fade_recording *recording)
     }
     for (uint32_t i = 0; i < recording->n_tracks; i++) {
         input_close(recording->tracks[i].in);
+    }
+    for (size_t i = 0; i < recording->n_held; i++) {
+        input_close(recording->held[i]);
     }
     fade_arena_free(&recording->arena);
     free(recording);

@@ -18,24 +18,15 @@ void recording_warn_truncated(fade_recording *r, uint64_t n_samples)
     r->warned_truncated = true;
 }
 
-static uint64_t segment_end(const fade_recording *r)
-{
-    const track *t = r->tracks;
-    const size_t next = r->segment + 1;
-    return next < t->n_segments && t->segments[next].first_sample < r->end_sample
-               ? t->segments[next].first_sample
-               : r->end_sample;
-}
-
 /* Moves on to a segment with samples left to play; false when there is none. */
 static bool find_samples(fade_recording *r)
 {
     const track *t = r->tracks;
-    while (r->sample >= segment_end(r) || t->segments[r->segment].is_calibration) {
+    while (r->sample >= segment_end(r, r->segment) || t->segments[r->segment].is_calibration) {
         if (r->segment + 1 == t->n_segments) {
             return false;
         }
-        if (r->sample < segment_end(r)) {
+        if (r->sample < segment_end(r, r->segment)) {
             r->flags |= FADE_BLOCK_GAP;
         }
         const segment *next = &t->segments[++r->segment];
@@ -125,7 +116,7 @@ fade_status fade_recording_read(fade_recording *recording, fade_block *block, fa
     if (!find_samples(r)) {
         return FADE_END;
     }
-    const uint64_t left = segment_end(r) - r->sample;
+    const uint64_t left = segment_end(r, r->segment) - r->sample;
     size_t n = left < r->block_samples ? (size_t)left : r->block_samples;
     const fade_status status = read_tracks(r, &n, err);
     if (status != FADE_OK) {
@@ -137,6 +128,10 @@ fade_status fade_recording_read(fade_recording *recording, fade_block *block, fa
     const track *t = r->tracks;
     const segment *s = &t->segments[r->segment];
     const uint64_t played = r->sample - s->first_sample;
+    if (r->resumes) {
+        r->index_shift = r->next_index - (s->sample_index + played);
+        r->resumes = false;
+    }
     if (fabs(s->carrier_hz - r->carrier_hz) > 0) {
         r->flags |= FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
     }
@@ -148,31 +143,15 @@ fade_status fade_recording_read(fade_recording *recording, fade_block *block, fa
         .n_samples = n,
         .data = r->joined ? r->joined : r->buffer,
         .sample_index = s->sample_index + played + r->index_shift,
-        .time_ns = time_after(s->time_ns, played, t->rate_hz),
-        .rate_hz = t->rate_hz,
+        .time_ns = time_after(s->time_ns, played, s->rate_hz),
+        .rate_hz = s->rate_hz,
         .carrier_hz = s->carrier_hz,
-        .full_scale = t->encoding.full_scale,
+        .full_scale = encoding_full_scale(t->encoding),
     };
     r->sample += n;
     r->next_index = block->sample_index + n;
     r->carrier_hz = isnan(s->carrier_hz) ? r->carrier_hz : s->carrier_hz;
     r->flags = 0;
     r->has_played = true;
-    return FADE_OK;
-}
-
-fade_status fade_recording_rewind(fade_recording *recording, fade_error *err)
-{
-    fade_recording *r = recording;
-    if (r->stream.live) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "%s is a pipe, which cannot start again",
-                              r->name);
-    }
-    r->segment = 0;
-    r->sample = r->tracks->segments->first_sample;
-    r->flags = FADE_BLOCK_GAP;
-    if (r->has_played && find_samples(r)) {
-        r->index_shift = r->next_index - r->tracks->segments[r->segment].sample_index;
-    }
     return FADE_OK;
 }

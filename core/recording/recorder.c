@@ -136,7 +136,7 @@ static fade_status write_capture(fade_recorder *r, const fade_block *block, uint
 
 static int create_file(const char *path, int flags, fade_error *err)
 {
-    const int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666);
+    const int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | flags, 0666);
     if (fd < 0 && errno == EEXIST) {
         fade_error_set(err, FADE_ERR_RANGE, "it already exists; choose another name");
         fade_error_prefix(err, "%s", path);
@@ -148,12 +148,24 @@ static int create_file(const char *path, int flags, fade_error *err)
 
 static fade_status create_files(fade_recorder *r, bool overwrite, fade_error *err)
 {
+    const char *const paths[] = {r->data_path, r->meta.path};
+    for (size_t i = 0; overwrite && i < FADE_COUNT(paths); i++) {
+        if (fade_recording_in_use(paths[i])) {
+            return fade_error_set(err, FADE_ERR_RANGE,
+                                  "%s is being read or recorded, and no output may replace an "
+                                  "input; choose another name",
+                                  paths[i]);
+        }
+    }
     const int meta_fd = create_file(r->meta.path, overwrite ? 0 : O_EXCL, err);
     if (meta_fd < 0) {
         return FADE_ERR_IO;
     }
     close(meta_fd);
     r->data_fd = create_file(r->data_path, overwrite ? O_TRUNC : O_EXCL, err);
+    if (r->data_fd >= 0) {
+        input_mark_in_use(r->data_fd);
+    }
     /* Until a block says better, the pair is a valid one with no samples. */
     const fade_block nothing = {.type = FADE_CF32, .n_channels = r->n_antennas ? r->n_antennas : 1};
     const fade_status status = r->data_fd < 0 ? FADE_ERR_IO : write_global(r, &nothing, err);

@@ -109,6 +109,9 @@ static fade_status open_pair(search *s, const char *meta, json_t *collection, fa
     if (!root) {
         return err->code;
     }
+    if (!s->store.archive) {
+        recording_hold(s->recording, meta);
+    }
     const fade_status status = add_track(s, meta, root, collection, err);
     const char *parent =
         json_string_value(metadata_get(metadata_get(root, "global"), "core:collection"));
@@ -161,6 +164,9 @@ static fade_status open_streams(search *s, const char *path, json_t *collection,
 static fade_status open_collection(search *s, const char *path, fade_error *err)
 {
     json_t *root = load(s, path, err);
+    if (root && !s->store.archive) {
+        recording_hold(s->recording, path);
+    }
     if (root) {
         open_streams(s, path, metadata_get(root, "collection"), err);
     }
@@ -195,6 +201,7 @@ static fade_status open_archive(search *s, const char *path, const char *wanted,
     if (store_from_archive(&s->store, &s->recording->arena, path, err) != FADE_OK) {
         return err->code;
     }
+    recording_hold(s->recording, path);
     const char *match = NULL;
     char names[200] = "";
     if (match_members(s, SIGMF_COLLECTION, wanted, &match, names, sizeof names) == 1) {

@@ -25,7 +25,8 @@ fade_status sigmf_check_extensions(json_t *section, fade_error *err)
         bool optional = true;
         metadata_text(json_array_get(extensions, i), "name", &name, err);
         metadata_bool(json_array_get(extensions, i), "optional", &optional, err);
-        if (!optional && strcasecmp(name, "spatial") != 0 && strcasecmp(name, "fadescope") != 0) {
+        if (!optional && strcasecmp(name, "spatial") != 0 && strcasecmp(name, "fadescope") != 0 &&
+            strcasecmp(name, "sdrangel") != 0) {
             fade_error_set(err, FADE_ERR_UNSUPPORTED,
                            "it requires the SigMF extension \"%.60s\", which fadescope lacks; if "
                            "the samples can be read without it, mark it \"optional\": true",
@@ -39,12 +40,13 @@ static fade_status describe_samples(const fade_recording *r, track *t, json_t *g
                                     fade_error *err)
 {
     const char *datatype = NULL;
-    uint64_t n_channels = 1, trailing_bytes = 0;
+    uint64_t n_channels = 1, trailing_bytes = 0, rx_bits = 0;
     double full_scale = 0;
     metadata_text(global, "core:datatype", &datatype, err);
     metadata_real(global, "core:sample_rate", &t->rate_hz, err);
     metadata_count(global, "core:num_channels", FADE_MAX_CHANNELS, &n_channels, err);
     metadata_count(global, "core:trailing_bytes", MAX_HEADER_BYTES, &trailing_bytes, err);
+    metadata_count(global, "sdrangel:rx_bits", 64, &rx_bits, err);
     metadata_real(global, "fadescope:full_scale", &full_scale, err);
     if (err->code != FADE_OK) {
         return err->code;
@@ -55,9 +57,22 @@ static fade_status describe_samples(const fade_recording *r, track *t, json_t *g
     if (full_scale < 0) {
         return fade_error_set(err, FADE_ERR_FORMAT, "fadescope:full_scale must not be negative");
     }
-    bool has_order = true;
-    if (datatype && encoding_parse(datatype, &t->encoding, &has_order, err) != FADE_OK) {
+    bool has_order = true, is_real = false;
+    if (datatype && encoding_parse(datatype, &t->encoding, &has_order, &is_real, err) != FADE_OK) {
         return err->code;
+    }
+    if (is_real && n_channels % 2) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "the datatype %s is real-valued; complex samples are needed, or I "
+                              "and Q as a pair of channels",
+                              datatype);
+    }
+    if (is_real) {
+        fade_warn(&r->log, "%s: reading each pair of its real channels as I and Q", r->name);
+        n_channels /= 2;
+    }
+    if (rx_bits == 24 && t->encoding.scalar == SCALAR_I32) {
+        t->encoding.scalar = SCALAR_I24_IN_32;
     }
     if (!has_order) {
         fade_warn(&r->log, "%s: the datatype %s has no byte order; reading it as little-endian",
@@ -71,6 +86,27 @@ static fade_status describe_samples(const fade_recording *r, track *t, json_t *g
     return FADE_OK;
 }
 
+/* A GeoJSON point, which has the longitude first. No figure depends on the place, so one that
+ * cannot be read is only unknown. */
+static void read_place(const fade_recording *r, json_t *object, segment *s, bool *warned)
+{
+    json_t *point = metadata_get(object, "core:geolocation");
+    const json_t *coordinates = metadata_get(point, "coordinates");
+    double longitude_deg = NAN, latitude_deg = NAN;
+    if (metadata_to_real(json_array_get(coordinates, 0), &longitude_deg) &&
+        metadata_to_real(json_array_get(coordinates, 1), &latitude_deg) &&
+        fabs(longitude_deg) <= 180 && fabs(latitude_deg) <= 90) {
+        s->latitude_deg = latitude_deg;
+        s->longitude_deg = longitude_deg;
+    } else if (point && !*warned) {
+        fade_warn(&r->log,
+                  "%s: ignoring a core:geolocation whose coordinates are not [longitude, latitude] "
+                  "in degrees",
+                  r->name);
+        *warned = true;
+    }
+}
+
 /* One capture as written. */
 typedef struct {
     segment segment;
@@ -79,9 +115,10 @@ typedef struct {
     int64_t time_step_ns;
 } capture;
 
-static capture read_capture(json_t *object, fade_error *err)
+/* `whole` holds what the global object says of every capture. */
+static capture read_capture(json_t *object, const segment *whole, fade_error *err)
 {
-    capture c = {.segment.carrier_hz = NAN};
+    capture c = {.segment = *whole};
     segment *s = &c.segment;
     if (!json_is_object(object)) {
         fade_error_set(err, FADE_ERR_FORMAT, "it must be an object");
@@ -90,6 +127,7 @@ static capture read_capture(json_t *object, fade_error *err)
     metadata_count(object, "core:global_index", INT64_MAX, &s->sample_index, err);
     metadata_count(object, "core:header_bytes", MAX_HEADER_BYTES, &s->header_bytes, err);
     metadata_real(object, "core:frequency", &s->carrier_hz, err);
+    metadata_real(object, "sdrangel:sample_rate", &s->rate_hz, err);
     c.has_index = metadata_get(object, "core:global_index") != NULL;
     s->is_calibration = metadata_get(object, "spatial:calibration") != NULL;
     for (size_t i = 0; i < FADE_COUNT(sigmf_flags); i++) {
@@ -135,6 +173,8 @@ static void follow_on(const capture *before, capture *c, double rate_hz)
 static fade_status describe_captures(fade_recording *r, track *t, const json_t *captures,
                                      uint64_t offset, fade_error *err)
 {
+    const segment whole = *t->segments;
+    bool warned = false;
     t->segments->sample_index = offset;
     if (json_array_size(captures) == 0) {
         return FADE_OK;
@@ -147,7 +187,8 @@ static fade_status describe_captures(fade_recording *r, track *t, const json_t *
     capture before = {0};
     uint64_t origin = 0;
     for (size_t i = 0; i < t->n_segments; i++) {
-        capture c = read_capture(json_array_get(captures, i), err);
+        capture c = read_capture(json_array_get(captures, i), &whole, err);
+        read_place(r, json_array_get(captures, i), &c.segment, &warned);
         if (i == 0) {
             /* Writers differ on whether core:sample_start includes core:offset. */
             origin = c.start >= offset ? offset : 0;
@@ -162,7 +203,8 @@ static fade_status describe_captures(fade_recording *r, track *t, const json_t *
             return fade_error_prefix(err, "captures[%zu]", i);
         }
         if (i > 0) {
-            follow_on(&before, &c, t->rate_hz);
+            follow_on(&before, &c,
+                      before.segment.rate_hz > 0 ? before.segment.rate_hz : t->rate_hz);
         }
         c.segment.first_sample = c.start - origin;
         t->segments[i] = c.segment;
@@ -181,6 +223,8 @@ fade_status sigmf_describe(fade_recording *r, track *t, json_t *root, json_t *co
     json_t *global = metadata_get(root, "global");
     json_t *captures = metadata_list(root, "captures", err);
     uint64_t offset = 0;
+    bool warned = false;
+    read_place(r, global, t->segments, &warned);
     metadata_count(global, "core:offset", INT64_MAX, &offset, err);
     if (sigmf_check_extensions(global, err) != FADE_OK ||
         describe_samples(r, t, global, err) != FADE_OK ||

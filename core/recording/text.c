@@ -1,10 +1,8 @@
 #include "text.h"
 
 #include <ctype.h>
-#include <locale.h>
-#include <math.h>
+#include <fadescope/text.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <time.h>
@@ -42,27 +40,14 @@ static const char *skip_blanks(const char *text)
 
 bool text_number(const char *text, double *value)
 {
-    const locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
-    if (!plain) {
-        return false;
+    char trimmed[64];
+    text = skip_blanks(text);
+    size_t length = strlen(text);
+    while (length > 0 && !*skip_blanks(text + length - 1) && length < sizeof trimmed) {
+        length--;
     }
-    char *end = NULL;
-    *value = strtod_l(text, &end, plain);
-    freelocale(plain);
-    /* No small m, which could be milli or mega. */
-    const char *rest = skip_blanks(end);
-    if (*rest && strchr("kKMG", *rest)) {
-        *value *= *rest == 'G' ? 1e9 : *rest == 'M' ? 1e6 : 1e3;
-        rest++;
-    }
-    static const char *const units[] = {"Hz", "S/s", "sps"};
-    for (size_t i = 0; i < FADE_COUNT(units); i++) {
-        if (strncasecmp(rest, units[i], strlen(units[i])) == 0) {
-            rest += strlen(units[i]);
-            break;
-        }
-    }
-    return end != text && !*skip_blanks(rest) && isfinite(*value);
+    snprintf(trimmed, sizeof trimmed, "%.*s", (int)(length < sizeof trimmed ? length : 0), text);
+    return fade_quantity_parse(trimmed, "Hz", value, NULL) == FADE_OK;
 }
 
 int64_t time_from_fields(const int fields[6])

@@ -20,23 +20,36 @@ static void override_number(const fade_recording *r, const char *flag, double gi
     *value = given;
 }
 
+static fade_status check_rate(double rate_hz, const char *format, fade_error *err)
+{
+    if (isnan(rate_hz)) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "it does not say its sample rate; give " ASK_RATE "%s",
+                              format_rate_hint(format));
+    }
+    if (!(rate_hz >= MIN_RATE_HZ && rate_hz <= MAX_FREQUENCY_HZ)) {
+        return fade_error_set(err, FADE_ERR_FORMAT,
+                              "its sample rate is %g Hz, outside %g to %g; give " ASK_RATE, rate_hz,
+                              MIN_RATE_HZ, MAX_FREQUENCY_HZ);
+    }
+    return FADE_OK;
+}
+
 static fade_status validate_frequencies(fade_recording *r, const fade_recording_options *options,
                                         fade_error *err)
 {
     bool warned_rate = false, warned_carrier = false;
     for (track *t = r->tracks; t < r->tracks + r->n_tracks; t++) {
-        override_number(r, ASK_RATE, options->rate_hz, &t->rate_hz, &warned_rate);
-        if (isnan(t->rate_hz)) {
-            return fade_error_set(err, FADE_ERR_RANGE,
-                                  "it does not say its sample rate; give " ASK_RATE "%s",
-                                  format_rate_hint(options->format));
-        }
-        if (!(t->rate_hz >= MIN_RATE_HZ && t->rate_hz <= MAX_FREQUENCY_HZ)) {
-            return fade_error_set(err, FADE_ERR_FORMAT,
-                                  "its sample rate is %g Hz, outside %g to %g; give " ASK_RATE,
-                                  t->rate_hz, MIN_RATE_HZ, MAX_FREQUENCY_HZ);
-        }
         for (segment *s = t->segments; s < t->segments + t->n_segments; s++) {
+            s->rate_hz = s->rate_hz > 0 ? s->rate_hz : t->rate_hz;
+            override_number(r, ASK_RATE, options->rate_hz, &s->rate_hz, &warned_rate);
+            const fade_status status = check_rate(s->rate_hz, options->format, err);
+            if (status != FADE_OK) {
+                return status;
+            }
+            if (s > t->segments && s->rate_hz != s[-1].rate_hz) {
+                s->flags |= FADE_BLOCK_GAP;
+            }
             /* Tools write 0 when they do not know. A retune outlives the override. */
             s->carrier_hz = s->carrier_hz > 0 ? s->carrier_hz : NAN;
             if (s + 1 < t->segments + t->n_segments && s[1].carrier_hz > 0 &&
@@ -78,9 +91,6 @@ static fade_status validate_channels(fade_recording *r, uint32_t given, fade_err
 /* What keeps two tracks from being channels of one stream, or NULL. */
 static const char *disagreement(const track *a, const track *b)
 {
-    if (a->rate_hz != b->rate_hz) {
-        return "sample rates";
-    }
     if (encoding_type(a->encoding) != encoding_type(b->encoding) ||
         a->encoding.full_scale != b->encoding.full_scale) {
         return "datatypes";
@@ -90,6 +100,9 @@ static const char *disagreement(const track *a, const track *b)
     }
     for (size_t i = 0; i < a->n_segments; i++) {
         const segment *x = &a->segments[i], *y = &b->segments[i];
+        if (x->rate_hz != y->rate_hz) {
+            return "sample rates";
+        }
         if (x->first_sample != y->first_sample || x->sample_index != y->sample_index) {
             return "starts or gaps";
         }
@@ -150,18 +163,22 @@ static fade_status validate_length(fade_recording *r, fade_error *err)
         cut |= n != r->end_sample;
         r->end_sample = n < r->end_sample ? n : r->end_sample;
     }
-    if (r->end_sample == SIZE_UNKNOWN) {
-        return FADE_OK;
-    }
-    const track *t = r->tracks;
-    uint64_t end = r->end_sample, n_calibration = 0;
-    for (size_t i = t->n_segments; i-- > 0;) {
-        const segment *s = &t->segments[i];
-        if (s->first_sample < end) {
-            *(s->is_calibration ? &n_calibration : &r->stream.n_samples) += end - s->first_sample;
-            end = s->first_sample;
+    uint64_t n_played = 0, n_calibration = 0;
+    for (size_t i = 0; i < r->tracks->n_segments; i++) {
+        segment *s = &r->tracks->segments[i];
+        s->played_samples = n_played;
+        s->played_s = r->duration_s;
+        n_played += segment_length(r, i);
+        r->duration_s += (double)segment_length(r, i) / s->rate_hz;
+        if (s->is_calibration && s->first_sample < segment_end(r, i)) {
+            n_calibration += segment_end(r, i) - s->first_sample;
         }
     }
+    if (r->end_sample == SIZE_UNKNOWN) {
+        r->duration_s = NAN;
+        return FADE_OK;
+    }
+    r->stream.n_samples = n_played;
     if (r->stream.n_samples == 0) {
         return fade_error_set(err, FADE_ERR_FORMAT, "it holds no samples%s",
                               n_calibration ? " but those marked as calibration" : "");

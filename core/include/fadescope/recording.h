@@ -27,10 +27,48 @@ FADE_EXPORT fade_status fade_recording_read(fade_recording *recording, fade_bloc
 FADE_EXPORT fade_status fade_recording_rewind(fade_recording *recording, fade_error *err);
 FADE_EXPORT void fade_recording_close(fade_recording *recording); /* accepts NULL */
 
+/* Lengths and positions count the samples that are played, so a gap takes no time. */
+typedef struct {
+    uint32_t struct_size; /* set by the caller */
+    bool seekable;        /* false for a pipe */
+    uint64_t n_samples;   /* 0 when unknown */
+    uint64_t next_sample;
+    double duration_s;     /* NaN when unknown */
+    double position_s;     /* of the next sample */
+    int64_t start_time_ns; /* of the first sample, since 1970 UTC; 0 when unknown */
+    /* Of the last block, or of the next after opening or seeking. All but the rate may be NaN. */
+    double rate_hz, carrier_hz;
+    double latitude_deg, longitude_deg; /* WGS 84 */
+} fade_recording_info;
+
+FADE_EXPORT void fade_recording_get_info(const fade_recording *recording,
+                                         fade_recording_info *info);
+/* Before the first block, sample_index is then the recording's own. Later it goes on counting, and
+ * the next block is marked as a gap. A place past the end gives FADE_ERR_RANGE. A pipe can only go
+ * forward. */
+FADE_EXPORT fade_status fade_recording_seek(fade_recording *recording, uint64_t sample,
+                                            fade_error *err);
+FADE_EXPORT fade_status fade_recording_seek_time(fade_recording *recording, double position_s,
+                                                 fade_error *err);
+/* Whether a recording that is open, in any process, uses this file under any of its names. Ask
+ * before replacing one. */
+FADE_EXPORT bool fade_recording_in_use(const char *path);
+
+/* The extension of a source that plays a recording. Its `control` takes "position_s", "speed",
+ * "paused" (0 or 1) and "step_s", which plays that much and then pauses. */
+#define FADE_PLAYBACK_ID "fadescope.playback.1"
+
+typedef struct {
+    void (*info)(const void *state, fade_recording_info *info);
+    double (*speed)(const void *state); /* the host paces the blocks at this times their rate */
+    bool (*paused)(const void *state);
+} fade_playback;
+
 typedef struct fade_recorder fade_recorder;
 
 /* `path` is the SigMF pair's name, with or without an ending. `stream` gives the geometry to
- * store, and may be NULL. Refuses to replace a file unless `overwrite` is set. */
+ * store, and may be NULL. Refuses to replace a file unless `overwrite` is set, and always one
+ * that is in use. */
 FADE_EXPORT fade_recorder *fade_recorder_create(const char *path, const fade_stream *stream,
                                                 bool overwrite, fade_error *err);
 /* Marks gaps and retunes. The pair is readable whenever the process dies. A new rate, type or

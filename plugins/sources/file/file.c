@@ -2,7 +2,10 @@
 #include <fadescope/plugin.h>
 #include <fadescope/recording.h>
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 typedef struct {
     const char *path;
@@ -53,8 +56,17 @@ static const fade_param params[] = {
 
 typedef struct {
     fade_recording *recording;
-    bool loop;
+    bool loop, paused;
+    double speed;
+    double step_s;      /* still to play while paused */
+    fade_block held;    /* what is left of the recording's last block */
+    uint64_t n_skipped; /* read from the recording but passed over by a seek, which is no loss */
 } player;
+
+/* Blocks are cut to this length, so that a pause or a seek acts at once. */
+static const double BLOCK_S = 0.02, MIN_BLOCK_SAMPLES = 4096;
+static const double MIN_SPEED = 0.001, MAX_SPEED = 1000;
+enum { PAUSE_US = 10000 };
 
 static void destroy(void *state)
 {
@@ -82,6 +94,7 @@ static void *create(const void *settings, const fade_context *context, fade_erro
         .log = context->log,
     };
     p->loop = c->loop;
+    p->speed = 1;
     p->recording = fade_recording_open(c->path, &options, err);
     /* Rewinding now tells of a pipe at the start, and not when it ends. */
     if (p->recording && p->loop && fade_recording_rewind(p->recording, err) != FADE_OK) {
@@ -102,17 +115,112 @@ static void describe(const void *state, fade_stream *stream)
     }
 }
 
-static fade_status read_block(void *state, fade_block *block, fade_error *err)
+static fade_status refill(player *p, fade_error *err)
 {
-    player *p = state;
-    fade_status status = fade_recording_read(p->recording, block, err);
+    fade_status status = fade_recording_read(p->recording, &p->held, err);
     if (status == FADE_END && p->loop) {
         status = fade_recording_rewind(p->recording, err);
         if (status == FADE_OK) {
-            status = fade_recording_read(p->recording, block, err);
+            status = fade_recording_read(p->recording, &p->held, err);
         }
     }
     return status;
+}
+
+static fade_status read_block(void *state, fade_block *block, fade_error *err)
+{
+    player *p = state;
+    if (p->paused && p->step_s <= 0) {
+        usleep(PAUSE_US);
+        return FADE_AGAIN;
+    }
+    const fade_status status = p->held.n_samples ? FADE_OK : refill(p, err);
+    if (status != FADE_OK) {
+        return status;
+    }
+    fade_block *held = &p->held;
+    const double most =
+        fmin(fmax(BLOCK_S * held->rate_hz, MIN_BLOCK_SAMPLES), (double)held->n_samples);
+    const double owed = p->paused ? fmax(round(p->step_s * held->rate_hz), 1) : INFINITY;
+    const size_t n = (size_t)fmin(most, owed);
+    p->step_s = p->paused ? (owed - (double)n) / held->rate_hz : 0;
+    *block = *held;
+    block->n_samples = n;
+    held->flags &= FADE_BLOCK_OVERDRIVE;
+    held->n_samples -= n;
+    held->data = (const uint8_t *)held->data + n * held->n_channels * fade_sample_size(held->type);
+    held->sample_index += n;
+    held->time_ns += held->time_ns ? llround((double)n * 1e9 / held->rate_hz) : 0;
+    block->sample_index -= p->n_skipped;
+    return FADE_OK;
+}
+
+static void get_info(const void *state, fade_recording_info *info)
+{
+    const player *p = state;
+    fade_recording_get_info(p->recording, info);
+    if (p->held.n_samples) {
+        info->next_sample -= p->held.n_samples;
+        info->position_s = fmax(info->position_s - (double)p->held.n_samples / p->held.rate_hz, 0);
+    }
+}
+
+/* A place outside the recording means its nearer end, as on any player. */
+static fade_status seek(player *p, double position_s, fade_error *err)
+{
+    fade_recording_info info = {.struct_size = sizeof info};
+    fade_recording_get_info(p->recording, &info);
+    const fade_status status =
+        fade_recording_seek_time(p->recording, fmin(fmax(position_s, 0), info.duration_s), err);
+    if (status == FADE_OK) {
+        p->n_skipped += p->held.n_samples;
+        p->held.n_samples = 0;
+    }
+    return status;
+}
+
+static fade_status control(void *state, const char *key, double value, fade_error *err)
+{
+    player *p = state;
+    const bool is_speed = strcmp(key, "speed") == 0, is_step = strcmp(key, "step_s") == 0;
+    const bool is_pause = strcmp(key, "paused") == 0;
+    if (!is_speed && !is_step && !is_pause && strcmp(key, "position_s") != 0) {
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                              "a recording cannot be tuned; position_s, speed, paused and step_s "
+                              "can be set");
+    }
+    if (is_speed && !(value >= MIN_SPEED && value <= MAX_SPEED)) {
+        return fade_error_set(err, FADE_ERR_RANGE, "speed is %g; it must be %g to %g", value,
+                              MIN_SPEED, MAX_SPEED);
+    }
+    if (!isfinite(value) || (is_step && value <= 0)) {
+        return fade_error_set(err, FADE_ERR_RANGE, "%s cannot be %g", key, value);
+    }
+    if (is_speed) {
+        p->speed = value;
+    } else if (is_step || is_pause) {
+        p->paused = value != 0;
+        p->step_s = is_step ? p->step_s + value : 0;
+    } else {
+        return seek(p, value, err);
+    }
+    return FADE_OK;
+}
+
+static double get_speed(const void *state)
+{
+    return ((const player *)state)->speed;
+}
+
+static bool is_paused(const void *state)
+{
+    return ((const player *)state)->paused;
+}
+
+static const void *extension(const char *id)
+{
+    static const fade_playback playback = {get_info, get_speed, is_paused};
+    return strcmp(id, FADE_PLAYBACK_ID) == 0 ? &playback : NULL;
 }
 
 FADE_EXPORT const fade_plugin fade_plugin_entry = {
@@ -129,4 +237,6 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .destroy = destroy,
     .describe = describe,
     .read = read_block,
+    .control = control,
+    .extension = extension,
 };
