@@ -12,7 +12,7 @@
 /* Just short of a half turn, since an interval whose ends meet would read as empty. */
 #define WIDEST_MARGIN_DEG 179.9
 
-enum { HISTORY_FRAMES = 512 }; /* quartiles of this many are good to 2% of the frames */
+enum { HISTORY_FRAMES = 256 }; /* the median of this many is good to 3% of the frames */
 
 /* A bearing, and how far its interval reaches to either side. */
 typedef struct {
@@ -21,8 +21,8 @@ typedef struct {
 
 struct bearing_history {
     const array_facts *array;
-    thinned frames; /* of bearing_margins */
-    double scratch[HISTORY_FRAMES];
+    thinned frames;                                                       /* of bearing_margins */
+    double margins_deg[HISTORY_FRAMES + 1], ends_deg[HISTORY_FRAMES + 1]; /* scratch */
 };
 
 static void measure_aperture(array_facts *facts, const fade_layout *layout)
@@ -217,42 +217,34 @@ fade_interval bearing_history_add(bearing_history *history, const fade_path *pat
     return to_interval(array, margins);
 }
 
-/* How far from `doa_deg` the frames' intervals reach, in the median. `side` is 1 for clockwise. */
-static double median_reach_deg(bearing_history *history, double doa_deg, int side)
+/* Of an even count, the lower of the middle two. */
+static double low_median(double *values, size_t count)
+{
+    values[count] = -INFINITY;
+    return fade_median(values, count + 1 - count % 2);
+}
+
+/* Still multipath and array errors repeat in every frame, so a run's margin is no less than the
+ * median frame's. It also reaches as far as most frames' intervals do. `side` is 1 for clockwise.
+ */
+static double run_margin_deg(bearing_history *history, double doa_deg, int side)
 {
     const bearing_margins *frames = (const bearing_margins *)history->frames.items;
     const size_t count = history->frames.count;
-    double *reach_deg = history->scratch;
     for (size_t i = 0; i < count; i++) {
-        reach_deg[i] = side * bearing_difference(frames[i].doa_deg, doa_deg) +
-                       (side > 0 ? frames[i].clockwise_deg : frames[i].anticlockwise_deg);
+        history->margins_deg[i] = side > 0 ? frames[i].clockwise_deg : frames[i].anticlockwise_deg;
+        history->ends_deg[i] =
+            side * bearing_difference(frames[i].doa_deg, doa_deg) + history->margins_deg[i];
     }
-    return fade_median(reach_deg, count);
+    return fmax(low_median(history->margins_deg, count), low_median(history->ends_deg, count));
 }
 
-/* The same for the quartile of their bearings. */
-static double quartile_deg(bearing_history *history, double doa_deg, int side)
-{
-    const bearing_margins *frames = (const bearing_margins *)history->frames.items;
-    size_t count = 0;
-    for (size_t i = 0; i < history->frames.count; i++) {
-        const double aside_deg = side * bearing_difference(frames[i].doa_deg, doa_deg);
-        if (aside_deg > 0) {
-            history->scratch[count++] = aside_deg;
-        }
-    }
-    return count ? fade_median(history->scratch, count) : 0;
-}
-
-/* Still multipath and array errors repeat in every frame, so a run's interval is no narrower than
- * a typical frame's. It also holds the middle half of the frames' bearings. */
 fade_interval bearing_history_interval(bearing_history *history, double doa_deg)
 {
     if (history->frames.count == 0 || isnan(doa_deg)) {
         return (fade_interval){NAN, NAN};
     }
-    const bearing_margins margins = {
-        doa_deg, fmax(median_reach_deg(history, doa_deg, -1), quartile_deg(history, doa_deg, -1)),
-        fmax(median_reach_deg(history, doa_deg, 1), quartile_deg(history, doa_deg, 1))};
+    const bearing_margins margins = {doa_deg, run_margin_deg(history, doa_deg, -1),
+                                     run_margin_deg(history, doa_deg, 1)};
     return to_interval(history->array, margins);
 }

@@ -103,8 +103,8 @@ double wavefront_variance(const axes *a, const model *m, const position *varianc
                           uint32_t n_resolved, double residual_energy)
 {
     const double own = model_energy(m, path, a->observed);
-    double disturbance = residual_energy, coincident_energy = 0;
-    uint32_t n_coincident = 1;
+    double disturbance = residual_energy, resolved_energy = 0;
+    uint32_t n_in_bin = 0;
     for (uint32_t q = 0; q < m->n_paths; q++) {
         double variance = 0;
         const double distance = distance_without_angle(a, m, variances, path, q, &variance);
@@ -113,16 +113,21 @@ double wavefront_variance(const axes *a, const model *m, const position *varianc
         const double energy = model_energy(m, q, a->observed);
         /* exp(-d^2) is the main lobe. A wave from the path's own direction does not bend it. */
         const double leak = energy * exp(-distance) * fmin(aside_rad * aside_rad, 1);
-        if (path >= n_resolved || q >= n_resolved) {
+        /* An array's error is fitted as weak paths at the very delay and Doppler of a strong one.
+         */
+        const bool may_be_array_error = energy < ARRAY_ERROR_SHARE * own &&
+                                        distance <= APART_DEVIATIONS * APART_DEVIATIONS * variance;
+        const bool in_bin = distance < CELL_RAD * CELL_RAD / 4;
+        if (path >= n_resolved || q >= n_resolved || may_be_array_error) {
             disturbance += leak;
-        } else if (q != path && distance <= APART_DEVIATIONS * APART_DEVIATIONS * variance) {
-            *(energy < ARRAY_ERROR_SHARE * own ? &disturbance : &coincident_energy) += leak;
-            n_coincident++;
+        } else if (in_bin) {
+            resolved_energy += leak;
         }
+        n_in_bin += in_bin;
     }
     /* Coherent waves are unique only up to half the antennas (Wax and Ziskind, 1989). */
-    if (2 * n_coincident > a->observed->n_alive) {
-        disturbance += coincident_energy;
+    if (2 * n_in_bin > a->observed->n_alive) {
+        disturbance += resolved_energy;
     }
     return disturbance / (2 * own);
 }
