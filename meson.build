@@ -31,12 +31,21 @@ dl_dep = dependency('dl')
 threads_dep = dependency('threads')
 fftw_dep = [dependency('fftw3f'), cc.find_library('fftw3f_threads')]
 blas_dep = [dependency('openblas', include_type: 'system'), dependency('lapacke')]
-volk_dep = dependency('volk', include_type: 'system')
 json_dep = dependency('jansson')
 yaml_dep = dependency('yaml-0.1')
 archive_dep = dependency('libarchive')
 zmq_dep = dependency('libzmq', include_type: 'system')
 curses_dep = dependency('ncursesw').partial_dependency(links: true, link_args: true, includes: true)
+# Without one of these, its formats or sources are refused with a message that says so.
+optional_deps = {}
+foreach name, package : {'pcap': 'libpcap', 'matio': 'matio', 'gps': 'libgps'}
+  found = dependency(package, required: get_option(name), include_type: 'system')
+  optional_deps += {name: declare_dependency(dependencies: found,
+    compile_args: found.found() ? '-DFADE_HAVE_' + name.to_upper() : [])}
+endforeach
+pcap_dep = optional_deps['pcap']
+matio_dep = optional_deps['matio']
+gps_dep = optional_deps['gps']
 
 subdir('core')
 subdir('plugins')

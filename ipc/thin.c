@@ -3,10 +3,10 @@
 #include "waveform/samples.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/simd.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <volk/volk.h>
 
 /* Flat to 0.4 of the new rate, and over 70 dB down wherever an alias could reach that band. */
 enum { LOBES = 14 };
@@ -22,15 +22,53 @@ struct thinner {
     uint32_t flags;       /* waiting for a block to carry them */
 };
 
+FADE_INLINE void fir_loop(const fade_cf *in, const float *taps, size_t n_taps, fade_cf *out)
+{
+    const float *x = (const float *)in;
+    float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+    for (size_t i = 0; i < n_taps; i++) {
+        re += x[2 * i] * taps[i];
+        im += x[2 * i + 1] * taps[i];
+    }
+    *out = CMPLXF(re, im);
+}
+FADE_KERNEL(fir, fir_loop, (const fade_cf *in, const float *taps, size_t n_taps, fade_cf *out),
+            (in, taps, n_taps, out))
+
+/* Comparisons vectorise where fminf does not, and they turn NaN into the lower rail. */
+FADE_INLINE int32_t quantise(float value, float rail)
+{
+    const float above = value > -rail ? value : -rail;
+    return (int32_t)rintf(above < rail - 1 ? above : rail - 1);
+}
+
+FADE_INLINE void to_int16_loop(const float *in, size_t count, float gain, int16_t *out)
+{
+    for (size_t i = 0; i < count; i++) {
+        out[i] = (int16_t)quantise(in[i] * gain, 32768);
+    }
+}
+FADE_KERNEL(to_int16, to_int16_loop, (const float *in, size_t count, float gain, int16_t *out),
+            (in, count, gain, out))
+
+FADE_INLINE void to_int8_loop(const float *in, size_t count, float gain, int8_t *out)
+{
+    for (size_t i = 0; i < count; i++) {
+        out[i] = (int8_t)quantise(in[i] * gain, 128);
+    }
+}
+FADE_KERNEL(to_int8, to_int8_loop, (const float *in, size_t count, float gain, int8_t *out),
+            (in, count, gain, out))
+
 thinner *thinner_create(uint32_t factor, fade_sample_type type)
 {
     thinner *t = calloc(1, sizeof *t);
     const size_t half = factor > 1 ? LOBES * (size_t)factor : 0;
-    /* VOLK 2.5 reads the taps as aligned, even in its unaligned kernel. */
-    float *taps = volk_malloc((2 * half + 1) * sizeof *taps, volk_get_alignment());
+    float *taps = malloc((2 * half + 1) * sizeof *taps);
     if (!t || !taps) {
         free(t);
-        volk_free(taps);
+        free(taps);
         return NULL;
     }
     *t = (thinner){.factor = factor, .n_taps = 2 * half + 1, .type = type, .taps = taps};
@@ -45,7 +83,7 @@ thinner *thinner_create(uint32_t factor, fade_sample_type type)
 void thinner_destroy(thinner *t)
 {
     if (t) {
-        volk_free(t->taps);
+        free(t->taps);
         free(t->planes);
         free(t->work);
         free(t->packed);
@@ -88,9 +126,8 @@ static void decimate(thinner *t, const fade_block *in, fade_block *out)
     size_t at = (size_t)(out->sample_index * t->factor - half - t->first_index);
     for (out->n_samples = 0; at + t->n_taps <= t->held; at += t->factor, out->n_samples++) {
         for (size_t c = 0; c < n_channels; c++) {
-            volk_32fc_32f_dot_prod_32fc_u(t->work + out->n_samples * n_channels + c,
-                                          t->planes + c * t->capacity + at, t->taps,
-                                          (unsigned)t->n_taps);
+            fir(t->planes + c * t->capacity + at, t->taps, t->n_taps,
+                t->work + out->n_samples * n_channels + c);
         }
     }
     at = at < t->held ? at : t->held;
@@ -131,9 +168,9 @@ static void narrow(const thinner *t, const fade_block *in, fade_block *out)
     out->full_scale = out->type != FADE_CF32 ? 0 : in->type == FADE_CF32 ? in->full_scale : 1;
     out->data = out->type == FADE_CF32 ? (const void *)t->work : t->packed;
     if (out->type == FADE_CI16) {
-        volk_32f_s32f_convert_16i_u(t->packed, values, 32768 / rail_of(in), count);
+        to_int16(values, count, 32768 / rail_of(in), t->packed);
     } else if (out->type == FADE_CI8) {
-        volk_32f_s32f_convert_8i_u((int8_t *)t->packed, values, 128 / rail_of(in), count);
+        to_int8(values, count, 128 / rail_of(in), (int8_t *)t->packed);
     }
 }
 
