@@ -1,13 +1,21 @@
-# The public library, which plugins link.
+# Each folder adds to the public library, which plugins link, or to the host, which only the
+# program and the tests link.
 public_include = include_directories('include')
 library_sources = []
-foreach folder : ['base', 'dsp', 'signal', 'coding', 'npy', 'recording']
-  subdir(folder)
+library_needs = [m_dep, threads_dep, fftw_dep, json_dep, archive_dep]
+host_sources = []
+foreach folder : ['base', 'dsp', 'signal', 'coding', 'npy', 'recording', 'csi', 'system', 'config',
+                  'loader', 'frontend', 'waveform', 'waveforms', 'settings', 'calibration', 'metrics', 'runner',
+                  'pipeline', 'output', 'evaluation']
+  if fs.exists(folder / 'meson.build')
+    subdir(folder)
+  endif
 endforeach
+
 libfadescope = shared_library('fadescope', library_sources,
   include_directories: public_include,
   c_args: strict + ['-DFADE_VERSION="@0@"'.format(meson.project_version())],
-  dependencies: [m_dep, threads_dep, fftw_dep, json_dep, archive_dep],
+  dependencies: library_needs,
   gnu_symbol_visibility: 'hidden',
   soversion: abi_version,
   install: true)
@@ -15,13 +23,8 @@ fadescope_dep = declare_dependency(link_with: libfadescope, include_directories:
   dependencies: m_dep)
 install_subdir('include/fadescope', install_dir: get_option('includedir'))
 
-# The host, which only the program and the tests link.
 host_include = include_directories('.')
-host_sources = []
-foreach folder : ['config', 'loader', 'waveform', 'metrics', 'pipeline']
-  subdir(folder)
-endforeach
-host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep, volk_dep]
+host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep]
 host_dep = declare_dependency(
   link_with: static_library('host', host_sources, include_directories: host_include,
     c_args: strict, dependencies: host_needs),

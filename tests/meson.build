@@ -22,9 +22,8 @@ test_modules = []
 subdir('plugins')
 subdir('abi1')
 subdir('preload')
-foreach folder : ['config', 'front', 'library', 'metrics', 'pipeline', 'tui', 'average', 'coding', 'detectors', 'joint',
-                  'kraken', 'ls', 'map', 'music', 'recording', 'sim', 'soapy', 'sparse', 'whiten']
-  subdir('unit' / folder)
+foreach path : run_command('sh', '-c', 'ls unit/*/meson.build', check: true).stdout().split()
+  subdir(fs.parent(path))
 endforeach
 foreach name, sources : suites
   test(name, executable('test_' + name, sources, dependencies: [support_dep, suite_needs.get(name, [])]),

@@ -1,5 +1,5 @@
 # Each target is a libFuzzer program with -Dfuzz=true, and otherwise replays its corpus as a test.
-foreach name : ['config', 'gnuradio', 'kraken', 'npy', 'sigmf', 'wav', 'wire']
+foreach name : run_command('ls', 'corpus', check: true).stdout().split()
   target = executable('fuzz_' + name, 'fuzz_' + name + '.c', get_option('fuzz') ? [] : 'replay.c',
     link_args: get_option('fuzz') ? '-fsanitize=fuzzer' : [],
     dependencies: [host_dep, ipc_dep])

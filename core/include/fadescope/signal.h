@@ -11,6 +11,9 @@ typedef enum {
     FADE_WAVEFORM_DSSS = 2,
     FADE_WAVEFORM_CSI = 3,
     FADE_WAVEFORM_BLIND = 4,
+    FADE_WAVEFORM_WIFI = 5,
+    FADE_WAVEFORM_NR = 6,
+    FADE_WAVEFORM_SOUNDING = 7,
 } fade_waveform_type;
 
 typedef struct {

@@ -10,6 +10,8 @@ typedef enum {
     FADE_CI16 = 2,
     FADE_CI8 = 3,
     FADE_CU8 = 4, /* zero is 127.5 */
+    /* No samples: `data` is one fade_channel_state, n_samples is 1, and rate_hz means nothing. */
+    FADE_CHANNEL_STATE = 64,
 } fade_sample_type;
 
 typedef enum {

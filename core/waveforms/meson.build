@@ -1,0 +1,5 @@
+foreach folder : ['wifi', 'nr', 'sounding']
+  if fs.exists(folder / 'meson.build')
+    subdir(folder)
+  endif
+endforeach
