@@ -18,6 +18,8 @@ size_t fade_sample_size(fade_sample_type type)
     case FADE_CI8:
     case FADE_CU8:
         return 2;
+    case FADE_CHANNEL_STATE:
+        break;
     }
     return 0;
 }
