@@ -45,7 +45,7 @@ static exit_status verdict(receiver *r)
 {
     const receiver_status *status = receiver_state(r);
     if (pipeline_frames(receiver_pipeline(r)) > 0) {
-        return pipeline_casualties(receiver_pipeline(r)) ? EXIT_FAILED : EXIT_DONE;
+        return pipeline_failures(receiver_pipeline(r)) ? EXIT_FAILED : EXIT_DONE;
     }
     if (status->waiting_for[0]) {
         say("no signal: %s", status->waiting_for);

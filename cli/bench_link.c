@@ -2,9 +2,9 @@
  * process, so that this one's CPU time is the receiver's alone, ZeroMQ's own thread included. */
 #include "bench.h"
 
-#include "ipc/inlet.h"
-#include "ipc/outlet.h"
+#include "ipc/publisher.h"
 #include "ipc/sockets.h"
+#include "ipc/subscriber.h"
 #include "pipeline/clock.h"
 
 #include <fadescope/dsp.h>
@@ -24,18 +24,18 @@ static void send_stream(int report_fd)
 {
     static uint8_t data[WIRE_SEND_BYTES];
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    outlet *o = outlet_open(
+    publisher *o = publisher_open(
         &(capture_settings){.bind = "tcp://127.0.0.1:*", .decimate = 1, .queue_bytes = 64000000},
         NULL, NULL);
-    dprintf(report_fd, "%s", o ? outlet_endpoint(o) : "");
+    dprintf(report_fd, "%s", o ? publisher_endpoint(o) : "");
     close(report_fd);
     fade_block block = {sizeof block, 0,     FADE_CI16, CHANNELS, SAMPLES, data, 0, 0,
                         RATE_HZ,      1.8e9, 0};
     for (const double began_s = now_s(); o && now_s() < began_s + LONGEST_S;
          block.sample_index += SAMPLES) {
         sleep_s(began_s + (double)block.sample_index / RATE_HZ - now_s());
-        outlet_send(o, &block);
-        outlet_serve(o, NULL, NULL);
+        publisher_send(o, &block);
+        publisher_serve(o, NULL, NULL);
     }
     _exit(0);
 }
@@ -64,17 +64,18 @@ static double receive_bare(const char *endpoint)
 static double receive_ours(const char *endpoint, uint64_t *lost)
 {
     const input_settings config = {.connect = {&endpoint, 1, true}, .queue_bytes = 128000000};
-    inlet *in = inlet_open(&config, NULL, NULL);
+    subscriber *in = subscriber_open(&config, NULL, NULL);
     double began_s = 0;
     uint64_t next_index = 0;
     int32_t count = 0;
-    for (const delivery *d = NULL; in && count <= MESSAGES && (d = inlet_receive(in, 2)); count++) {
+    for (const delivery *d = NULL; in && count <= MESSAGES && (d = subscriber_receive(in, 2));
+         count++) {
         began_s = count ? began_s : clock_s(CLOCK_PROCESS_CPUTIME_ID);
         *lost += count ? d->block.sample_index - next_index : 0;
         next_index = d->block.sample_index + d->block.n_samples;
     }
     const double cpu_s = clock_s(CLOCK_PROCESS_CPUTIME_ID) - began_s;
-    inlet_close(in);
+    subscriber_close(in);
     return count > MESSAGES ? cpu_s * RATE_HZ / MESSAGES / SAMPLES : NAN;
 }
 

@@ -79,8 +79,7 @@ static fade_status play(timed_run *run, feed *input, receiver *r, fade_error *er
             floors_s[n_floors++] = fft_floor_s();
         }
     }
-    if (status > FADE_END || frames <= first || !first ||
-        pipeline_casualties(receiver_pipeline(r))) {
+    if (status > FADE_END || frames <= first || !first || pipeline_failures(receiver_pipeline(r))) {
         return status > FADE_END ? status
                                  : fade_error_set(err, FADE_ERR_IO, "the benchmark was cut short");
     }

@@ -2,8 +2,8 @@
 #include "feed.h"
 #include "process.h"
 
-#include "ipc/outlet.h"
-#include "ipc/thin.h"
+#include "ipc/decimator.h"
+#include "ipc/publisher.h"
 #include "pipeline/clock.h"
 
 #include <math.h>
@@ -19,8 +19,8 @@
 
 typedef struct {
     feed *feed;
-    outlet *outlet;
-    thinner *thinner;
+    publisher *publisher;
+    decimator *decimator;
     stream_info info;
     double info_due_s, due_s, sent_s, stream_time_s;
     bool has_host;
@@ -43,7 +43,7 @@ static void send_info(capture *c)
         c->info.n_paths = truth->paths(state, c->stream_time_s, c->info.paths);
         qsort(c->info.paths, c->info.n_paths, sizeof(fade_path), by_power);
     }
-    outlet_send_info(c->outlet, &c->info);
+    publisher_send_info(c->publisher, &c->info);
     c->info_due_s = now_s() + INFO_EVERY_S;
 }
 
@@ -56,7 +56,7 @@ static fade_status tune(void *user, const char *key, double value, fade_error *e
 
 static void serve(capture *c)
 {
-    const bool joined = outlet_serve(c->outlet, tune, c);
+    const bool joined = publisher_serve(c->publisher, tune, c);
     c->has_host = c->has_host || joined;
     if (joined || now_s() >= c->info_due_s) {
         send_info(c);
@@ -75,7 +75,7 @@ static void flush(capture *c)
     }
     /* First, so that a host that has just joined gets the info before any samples. */
     serve(c);
-    outlet_send(c->outlet, b);
+    publisher_send(c->publisher, b);
     c->batch.n_samples = 0;
     c->sent_s = now_s();
 }
@@ -149,12 +149,12 @@ static fade_status stream(capture *c, double seconds, fade_error *err)
     c->due_s = now_s();
     fade_status status = FADE_OK;
     while (status <= FADE_AGAIN && !stop_requested() && !(now_s() > end_s)) {
-        fade_block block, thinned;
+        fade_block block, decimated;
         status = feed_read(c->feed, &block, NULL, err);
-        status = status == FADE_OK ? thinner_run(c->thinner, &block, &thinned, err) : status;
+        status = status == FADE_OK ? decimator_run(c->decimator, &block, &decimated, err) : status;
         if (status == FADE_OK) {
             c->stream_time_s = (double)block.sample_index / block.rate_hz;
-            pass(c, &thinned);
+            pass(c, &decimated);
         } else {
             flush(c);
         }
@@ -172,20 +172,20 @@ static exit_status capture_stream(const settings *config, double seconds)
     static capture c;
     const capture_settings *own = &config->capture;
     fade_error err = {FADE_ERR_NOMEM, "no memory"};
-    c.thinner =
-        thinner_create((uint32_t)own->decimate, (fade_sample_type)(own->sample_type + FADE_CF32));
-    c.outlet = c.thinner ? outlet_open(own, &stderr_log, &err) : NULL;
-    c.feed = c.outlet ? feed_from_source(config, &stderr_log, &err) : NULL;
+    c.decimator =
+        decimator_create((uint32_t)own->decimate, (fade_sample_type)(own->sample_type + FADE_CF32));
+    c.publisher = c.decimator ? publisher_open(own, &stderr_log, &err) : NULL;
+    c.feed = c.publisher ? feed_from_source(config, &stderr_log, &err) : NULL;
     fade_status status = FADE_ERR_IO;
     if (c.feed) {
         c.info.stream = *feed_stream(c.feed);
         snprintf(c.info.source, sizeof c.info.source, "%s", own->source.name);
-        say("%s is on %s", own->source.name, outlet_endpoint(c.outlet));
+        say("%s is on %s", own->source.name, publisher_endpoint(c.publisher));
         status = stream(&c, seconds, &err);
     }
-    outlet_close(c.outlet, c.info.ended ? 2 : 0.2);
+    publisher_close(c.publisher, c.info.ended ? 2 : 0.2);
     feed_close(c.feed);
-    thinner_destroy(c.thinner);
+    decimator_destroy(c.decimator);
     return status == FADE_OK ? EXIT_DONE : fail(&err);
 }
 

@@ -17,21 +17,21 @@ static void *run_engine(void *argument)
     return NULL;
 }
 
-static void grant(host *h, const board *shown, const wish *w)
+static void execute(host *h, const view_model *shown, const ui_command *w)
 {
     fade_error outcome = {0};
     char text[400] = "";
-    if (w->kind == WISH_SET || w->kind == WISH_RECORD) {
-        host_wish(h, w);
-    } else if (w->kind == WISH_SNAPSHOT) {
+    if (w->kind == COMMAND_SET || w->kind == COMMAND_RECORD) {
+        host_command(h, w);
+    } else if (w->kind == COMMAND_SNAPSHOT) {
         char name[128];
         fresh_name(name, sizeof name, ".json");
-        board_save(shown, name, &outcome);
+        view_model_save(shown, name, &outcome);
         snprintf(text, sizeof text, "saved %s", name);
-    } else if (w->kind != WISH_NONE) {
-        const char *key = w->kind == WISH_CARRIER ? "carrier_hz" : "gain_db";
+    } else if (w->kind != COMMAND_NONE) {
+        const char *key = w->kind == COMMAND_CARRIER ? "carrier_hz" : "gain_db";
         double value = 0;
-        if (quantity_parse(w->text, w->kind == WISH_CARRIER ? "Hz" : "dB", &value, &outcome) ==
+        if (quantity_parse(w->text, w->kind == COMMAND_CARRIER ? "Hz" : "dB", &value, &outcome) ==
             FADE_OK) {
             control_request(host_input(h), key, value, 1, &outcome);
         }
@@ -44,7 +44,7 @@ static void grant(host *h, const board *shown, const wish *w)
 
 static void show(host *h, canvas *c, const char *config_path, const char *caption)
 {
-    static board shown;
+    static view_model shown;
     choices chosen = {.config_path = config_path, .caption = caption};
     for (double due_s = 0; !chosen.quits && !stop_requested();) {
         if (now_s() >= due_s) {
@@ -52,7 +52,7 @@ static void show(host *h, canvas *c, const char *config_path, const char *captio
             if (chosen.paused) {
                 host_read_news(h, &shown);
             } else {
-                host_read_board(h, chosen.link, &shown);
+                host_read_model(h, chosen.link, &shown);
             }
         }
         fit_choices(&chosen, &shown);
@@ -60,8 +60,9 @@ static void show(host *h, canvas *c, const char *config_path, const char *captio
         draw_screen(&(picture){c, &shown, &chosen});
         terminal_show(c);
         const int32_t key = terminal_key(due_s - now_s());
-        const wish w = key > 0 ? press_key(&chosen, &shown, key) : (wish){WISH_NONE, ""};
-        grant(h, &shown, &w);
+        const ui_command w =
+            key > 0 ? press_key(&chosen, &shown, key) : (ui_command){COMMAND_NONE, ""};
+        execute(h, &shown, &w);
         chosen.quits = chosen.quits || key < 0;
     }
 }

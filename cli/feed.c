@@ -1,6 +1,6 @@
 #include "feed.h"
 
-#include "ipc/inlet.h"
+#include "ipc/subscriber.h"
 #include "pipeline/clock.h"
 
 #include <fadescope/recording.h>
@@ -10,7 +10,7 @@
 struct feed {
     fade_stream stream;
     fade_recording *recording;
-    inlet *inlet;
+    subscriber *subscriber;
     stream_info info;
     uint32_t patience; /* blocks to pass over while the capture's info is yet to come */
     const fade_plugin *plugin;
@@ -30,7 +30,7 @@ static feed *start(fade_error *err)
 
 static feed *opened(feed *f)
 {
-    if (f && !f->recording && !f->inlet && !f->source) {
+    if (f && !f->recording && !f->subscriber && !f->source) {
         free(f);
         return NULL;
     }
@@ -87,7 +87,7 @@ feed *feed_from_settings(const settings *config, fade_error *err)
     }
     feed *f = start(err);
     if (f) {
-        f->inlet = inlet_open(&config->input, &stderr_log, err);
+        f->subscriber = subscriber_open(&config->input, &stderr_log, err);
         f->stream.live = true;
         f->patience = config->input.protocol == PROTOCOL_FADESCOPE ? 2 : 0;
     }
@@ -103,13 +103,13 @@ void feed_close(feed *f)
         f->plugin->destroy(f->source);
     }
     fade_recording_close(f->recording);
-    inlet_close(f->inlet);
+    subscriber_close(f->subscriber);
     free(f);
 }
 
 static fade_status read_network(feed *f, fade_block *block, block_origin *from)
 {
-    const delivery *d = inlet_receive(f->inlet, 0.1);
+    const delivery *d = subscriber_receive(f->subscriber, 0.1);
     if (d && d->info) {
         stream_info_copy(&f->info, d->info);
         f->stream = f->info.stream;
@@ -136,7 +136,7 @@ fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error
     if (f->recording) {
         return fade_recording_read(f->recording, block, err);
     }
-    if (f->inlet) {
+    if (f->subscriber) {
         return read_network(f, block, from);
     }
     fade_error_set(err, FADE_ERR_IO, "it failed without a message");

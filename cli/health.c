@@ -1,7 +1,7 @@
 #include "health.h"
 
 #include "pipeline/clock.h"
-#include "tui/board.h"
+#include "tui/view_model.h"
 
 #include <math.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #ifndef CLI_HEALTH_H
 #define CLI_HEALTH_H
 
-#include "ipc/inlet.h"
+#include "ipc/subscriber.h"
 
 enum { LATENCY_BINS = 400 };
 

@@ -13,7 +13,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { MAX_WISHES = 16 };
+enum { MAX_COMMANDS = 16 };
 
 struct host {
     const arguments *args;
@@ -22,7 +22,7 @@ struct host {
     outputs *outputs;
     sink to_outputs, sink;
     fade_log log;
-    inlet *inlet;
+    subscriber *subscriber;
     receiver *receiver;
     health health;
     stream_info info;
@@ -35,9 +35,9 @@ struct host {
     spectrum spectrum;
 
     pthread_mutex_t lock; /* over the rest */
-    board *board;
-    wish wishes[MAX_WISHES];
-    size_t n_wishes;
+    view_model *model;
+    ui_command commands[MAX_COMMANDS];
+    size_t n_commands;
 };
 
 static void take_result(void *user, const result *r)
@@ -49,7 +49,7 @@ static void take_result(void *user, const result *r)
     }
     if (r->profile) {
         pthread_mutex_lock(&h->lock);
-        board_add_result(h->board, r);
+        view_model_add_result(h->model, r);
         pthread_mutex_unlock(&h->lock);
     }
 }
@@ -58,9 +58,9 @@ static void show_event(void *user, json_t *event)
 {
     host *h = user;
     const char *name = json_string_value(json_object_get(event, "event"));
-    if (h->board && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0) {
+    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0) {
         pthread_mutex_lock(&h->lock);
-        board_add_event(h->board, event);
+        view_model_add_event(h->model, event);
         pthread_mutex_unlock(&h->lock);
     }
 }
@@ -80,17 +80,17 @@ static void take_warning(void *user, const char *message)
 static void destroy(host *h)
 {
     receiver_destroy(h->receiver);
-    inlet_close(h->inlet);
+    subscriber_close(h->subscriber);
     outputs_close(h->outputs, NULL);
     settings_release(h->reloader.config);
     settings_release(h->first);
     spectrum_free(&h->spectrum);
     pthread_mutex_destroy(&h->lock);
-    free(h->board);
+    free(h->model);
     free(h);
 }
 
-host *host_create(const arguments *args, bool has_board, fade_error *err)
+host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
 {
     host *h = calloc(1, sizeof *h);
     fade_error_set(err, FADE_ERR_NOMEM, "no memory");
@@ -100,10 +100,10 @@ host *host_create(const arguments *args, bool has_board, fade_error *err)
     pthread_mutex_init(&h->lock, NULL);
     h->args = args;
     h->log = (fade_log){take_warning, h};
-    h->board = has_board ? calloc(1, sizeof *h->board) : NULL;
-    if (has_board == (h->board != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
+    h->model = has_dashboard ? calloc(1, sizeof *h->model) : NULL;
+    if (has_dashboard == (h->model != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
         h->first = settings_hold(h->reloader.config);
-        h->outputs = outputs_open(h->first, args, !has_board, true, err);
+        h->outputs = outputs_open(h->first, args, !has_dashboard, true, err);
     }
     if (h->outputs && h->first->waveform.type == FADE_WAVEFORM_CSI) {
         fade_error_set(err, FADE_ERR_RANGE,
@@ -115,11 +115,11 @@ host *host_create(const arguments *args, bool has_board, fade_error *err)
                          take_event,
                          h->to_outputs.parts,
                          h->to_outputs.wants_reports,
-                         has_board ? VIEW_EVERY_S : 0};
+                         has_dashboard ? VIEW_EVERY_S : 0};
         h->receiver = receiver_create(h->first, RUN_LIVE, &h->sink, err);
-        h->inlet = h->receiver ? inlet_open(&h->first->input, &h->log, err) : NULL;
+        h->subscriber = h->receiver ? subscriber_open(&h->first->input, &h->log, err) : NULL;
     }
-    if (!h->inlet) {
+    if (!h->subscriber) {
         destroy(h);
         return NULL;
     }
@@ -171,11 +171,11 @@ static void toggle_recording(host *h)
 static void watch_spectrum(host *h, const fade_block *block)
 {
     const samples *input = receiver_samples(h->receiver);
-    if (h->board && input->n_rx && input->n_channels == block->n_channels &&
+    if (h->model && input->n_rx && input->n_channels == block->n_channels &&
         now_s() > h->spectrum_s) {
         pthread_mutex_lock(&h->lock);
-        if (spectrum_add(&h->spectrum, block, input->channel_of[h->board->link_shown % input->n_rx],
-                         h->board->spectrum_db)) {
+        if (spectrum_add(&h->spectrum, block, input->channel_of[h->model->link_shown % input->n_rx],
+                         h->model->spectrum_db)) {
             h->spectrum_s = now_s() + VIEW_EVERY_S;
         }
         pthread_mutex_unlock(&h->lock);
@@ -192,7 +192,7 @@ static void take_block(host *h, const fade_block *block, const block_origin *fro
     if (h->recorder && fade_recorder_write(h->recorder, &marked, &err) != FADE_OK) {
         stop_recording(h, err.message);
     }
-    pipeline_hurry(receiver_pipeline(h->receiver), inlet_status(h->inlet)->backlog > 0.3);
+    pipeline_hurry(receiver_pipeline(h->receiver), subscriber_status(h->subscriber)->backlog > 0.3);
     if (receiver_push(h->receiver, block, from, &err) != FADE_OK) {
         sink_event(&h->sink, "error", NULL, "%s", err.message);
         h->failure = pipeline_frames(receiver_pipeline(h->receiver)) ? h->failure : err;
@@ -218,21 +218,21 @@ static void take_info(host *h, const delivery *d)
     }
 }
 
-static void update_board(host *h, double elapsed_s)
+static void update_model(host *h, double elapsed_s)
 {
-    const link_status *link = inlet_status(h->inlet);
+    const link_status *link = subscriber_status(h->subscriber);
     const samples *input = receiver_samples(h->receiver);
     pthread_mutex_lock(&h->lock);
-    board *b = h->board;
+    view_model *b = h->model;
     const double rate =
         b->link.bytes_per_s +
         0.2 * ((double)(link->bytes - h->bytes_seen) / elapsed_s - b->link.bytes_per_s);
-    b->link = (board_link){.malformed = link->malformed,
-                           .last_samples_s = link->last_samples_s,
-                           .bytes_per_s = rate,
-                           .latency_s = h->health.n_latencies ? h->health.recent_latency_s : NAN,
-                           .ended = h->info.ended,
-                           .can_tune = h->first->input.control != NULL};
+    b->link = (link_view){.malformed = link->malformed,
+                          .last_samples_s = link->last_samples_s,
+                          .bytes_per_s = rate,
+                          .latency_s = h->health.n_latencies ? h->health.recent_latency_s : NAN,
+                          .ended = h->info.ended,
+                          .can_tune = h->first->input.control != NULL};
     snprintf(b->link.endpoint, sizeof b->link.endpoint, "%s",
              *(const char *const *)h->first->input.connect.items);
     memcpy(b->link.detail, link->detail, sizeof b->link.detail);
@@ -247,24 +247,24 @@ static void update_board(host *h, double elapsed_s)
     b->n_antennas = input->n_rx;
     memcpy(b->levels, input->levels, input->n_rx * sizeof *b->levels);
     b->threshold_db = h->reloader.config->metrics.threshold_db;
-    board_set_stages(b, receiver_pipeline(h->receiver));
-    board_set_truth(b, h->info.paths,
-                    h->info.has_truth && !h->health.is_stale ? h->info.n_paths : 0);
+    view_model_set_plugins(b, receiver_pipeline(h->receiver));
+    view_model_set_truth(b, h->info.paths,
+                         h->info.has_truth && !h->health.is_stale ? h->info.n_paths : 0);
     pthread_mutex_unlock(&h->lock);
     h->bytes_seen = link->bytes;
 }
 
-static bool grant_wishes(host *h)
+static bool run_commands(host *h)
 {
-    wish wishes[MAX_WISHES];
+    ui_command commands[MAX_COMMANDS];
     pthread_mutex_lock(&h->lock);
-    const size_t count = h->n_wishes;
-    memcpy(wishes, h->wishes, count * sizeof *wishes);
-    h->n_wishes = 0;
+    const size_t count = h->n_commands;
+    memcpy(commands, h->commands, count * sizeof *commands);
+    h->n_commands = 0;
     pthread_mutex_unlock(&h->lock);
     for (size_t i = 0; i < count; i++) {
-        if (wishes[i].kind == WISH_SET) {
-            reloader_edit(&h->reloader, h->receiver, &h->sink, wishes[i].text);
+        if (commands[i].kind == COMMAND_SET) {
+            reloader_edit(&h->reloader, h->receiver, &h->sink, commands[i].text);
         } else {
             toggle_recording(h);
         }
@@ -274,7 +274,7 @@ static bool grant_wishes(host *h)
 
 static void send_status(host *h)
 {
-    health_report(&h->health, inlet_status(h->inlet), h->receiver, &h->sink);
+    health_report(&h->health, subscriber_status(h->subscriber), h->receiver, &h->sink);
     if (h->info.has_truth && !h->health.is_stale) {
         const delay_stats delay = delay_stats_of(h->info.paths, h->info.n_paths,
                                                  h->reloader.config->metrics.threshold_db);
@@ -289,8 +289,8 @@ static void send_status(host *h)
 static void do_chores(host *h)
 {
     const double now = now_s();
-    const bool wished = grant_wishes(h), forced = take_reload_request();
-    if (!wished && !forced && now < h->chores_s + VIEW_EVERY_S) {
+    const bool commanded = run_commands(h), forced = take_reload_request();
+    if (!commanded && !forced && now < h->chores_s + VIEW_EVERY_S) {
         return;
     }
     const uint64_t frames = pipeline_frames(receiver_pipeline(h->receiver));
@@ -298,12 +298,12 @@ static void do_chores(host *h)
     h->frames_seen = frames;
     reloader_poll(&h->reloader, h->receiver, &h->sink, forced);
     receiver_renew_calibration(h->receiver);
-    health_watch_link(&h->health, inlet_status(h->inlet), h->info.ended, &h->sink);
+    health_watch_link(&h->health, subscriber_status(h->subscriber), h->info.ended, &h->sink);
     if (now > h->status_s + 1) {
         send_status(h);
     }
-    if (h->board) {
-        update_board(h, now - h->chores_s);
+    if (h->model) {
+        update_model(h, now - h->chores_s);
     }
     outputs_flush(h->outputs);
     h->chores_s = now;
@@ -330,9 +330,9 @@ void host_run(host *h)
     const double end_s = now_s() + h->args->seconds;
     h->status_s = now_s();
     while (!stop_requested() && !(now_s() > end_s) &&
-           (h->board || (outputs_healthy(h->outputs) && !is_hopeless(h)))) {
+           (h->model || (outputs_healthy(h->outputs) && !is_hopeless(h)))) {
         const bool busy = pipeline_collect(receiver_pipeline(h->receiver));
-        const delivery *d = inlet_receive(h->inlet, busy ? 1e-3 : 0.03);
+        const delivery *d = subscriber_receive(h->subscriber, busy ? 1e-3 : 0.03);
         if (d && d->info) {
             take_info(h, d);
         } else if (d) {
@@ -350,7 +350,7 @@ exit_status host_finish(host *h)
 {
     fade_error err = h->failure;
     const receiver_status *state = receiver_state(h->receiver);
-    const bool worked = h->health.n_latencies > 0, quit = h->board && isnan(h->args->seconds);
+    const bool worked = h->health.n_latencies > 0, quit = h->model && isnan(h->args->seconds);
     exit_status outcome = EXIT_DONE;
     if (outputs_close(h->outputs, &err) != FADE_OK || (h->failure.code && !worked)) {
         outcome = fail(&err);
@@ -369,29 +369,29 @@ exit_status host_finish(host *h)
     return outcome;
 }
 
-void host_read_board(host *h, uint32_t link_shown, board *copy)
+void host_read_model(host *h, uint32_t link_shown, view_model *copy)
 {
     pthread_mutex_lock(&h->lock);
-    for (uint32_t i = 0; link_shown != h->board->link_shown && i < h->board->n_stages; i++) {
-        h->board->stages[i].n_responses = 0;
+    for (uint32_t i = 0; link_shown != h->model->link_shown && i < h->model->n_stages; i++) {
+        h->model->stages[i].n_responses = 0;
     }
-    h->board->link_shown = link_shown;
-    board_copy(copy, h->board);
+    h->model->link_shown = link_shown;
+    view_model_copy(copy, h->model);
     pthread_mutex_unlock(&h->lock);
 }
 
-void host_read_news(host *h, board *copy)
+void host_read_news(host *h, view_model *copy)
 {
     pthread_mutex_lock(&h->lock);
-    board_copy_news(copy, h->board);
+    view_model_copy_news(copy, h->model);
     pthread_mutex_unlock(&h->lock);
 }
 
-void host_wish(host *h, const wish *w)
+void host_command(host *h, const ui_command *w)
 {
     pthread_mutex_lock(&h->lock);
-    if (h->n_wishes < MAX_WISHES) {
-        h->wishes[h->n_wishes++] = *w;
+    if (h->n_commands < MAX_COMMANDS) {
+        h->commands[h->n_commands++] = *w;
     }
     pthread_mutex_unlock(&h->lock);
 }

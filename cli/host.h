@@ -7,17 +7,17 @@
 
 typedef struct host host;
 
-/* With `has_board` results go to the board, and otherwise to standard output. */
-host *host_create(const arguments *args, bool has_board, fade_error *err);
+/* With `has_dashboard` results go to the view model, and otherwise to standard output. */
+host *host_create(const arguments *args, bool has_dashboard, fade_error *err);
 /* Until a stop is requested, --seconds are up, or the output fails. */
 void host_run(host *h);
 exit_status host_finish(host *h);
 
 /* For another thread, while it runs. */
-void host_read_board(host *h, uint32_t link_shown, board *copy);
+void host_read_model(host *h, uint32_t link_shown, view_model *copy);
 /* While the screen is paused: only what the news line needs. */
-void host_read_news(host *h, board *copy);
-void host_wish(host *h, const wish *w);
+void host_read_news(host *h, view_model *copy);
+void host_command(host *h, const ui_command *w);
 void host_tell(host *h, const char *event, const char *message);
 const input_settings *host_input(const host *h);
 

@@ -3,7 +3,7 @@
 #include "dump.h"
 #include "files.h"
 
-#include "ipc/publisher.h"
+#include "ipc/result_socket.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -12,7 +12,7 @@
 struct outputs {
     bool to_stdout, summary_only, reader_gone;
     FILE *csv;
-    publisher *publisher;
+    result_socket *result_socket;
     dump dump;
     fade_error failure;
     char last_message[256];
@@ -36,8 +36,8 @@ outputs *outputs_open(const settings *config, const arguments *args, bool to_std
         ready = o->csv != NULL;
     }
     if (ready && live && config->output.publish) {
-        o->publisher = publisher_open(config->output.publish, &stderr_log, err);
-        ready = o->publisher != NULL;
+        o->result_socket = result_socket_open(config->output.publish, &stderr_log, err);
+        ready = o->result_socket != NULL;
     }
     if (!ready) {
         outputs_close(o, NULL);
@@ -60,15 +60,15 @@ static void check_streams(outputs *o)
 
 static void write_line(outputs *o, const json_t *line, bool to_stdout)
 {
-    char *text = to_stdout || o->publisher
+    char *text = to_stdout || o->result_socket
                      ? json_dumps(line, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10))
                      : NULL;
     if (text && to_stdout) {
         puts(text);
         check_streams(o);
     }
-    if (text && o->publisher) {
-        publisher_send(o->publisher, text);
+    if (text && o->result_socket) {
+        result_socket_send(o->result_socket, text);
     }
     free(text);
 }
@@ -80,7 +80,7 @@ static void take_result(void *user, const result *r)
         dump_add(&o->dump, r, &o->failure);
     }
     if (r->report && r->report->is_summary == o->summary_only &&
-        (o->to_stdout || o->csv || o->publisher)) {
+        (o->to_stdout || o->csv || o->result_socket)) {
         json_t *line = report_json(r->report, &r->subject);
         write_line(o, line, o->to_stdout);
         if (o->csv) {
@@ -115,7 +115,8 @@ sink outputs_sink(outputs *o)
                   .result = take_result,
                   .event = take_event,
                   .parts = o->dump.folder ? FADE_HAS_CHANNEL : 0,
-                  .wants_reports = !o->summary_only && (o->to_stdout || o->csv || o->publisher)};
+                  .wants_reports =
+                      !o->summary_only && (o->to_stdout || o->csv || o->result_socket)};
 }
 
 bool outputs_healthy(const outputs *o)
@@ -145,7 +146,7 @@ fade_status outputs_close(outputs *o, fade_error *err)
     if (o->csv) {
         fclose(o->csv);
     }
-    publisher_close(o->publisher);
+    result_socket_close(o->result_socket);
     const fade_status status = o->failure.code;
     if (status != FADE_OK && err) {
         *err = o->failure;

@@ -2,7 +2,7 @@
 #include "feed.h"
 #include "process.h"
 
-#include "ipc/thin.h"
+#include "ipc/decimator.h"
 #include "pipeline/clock.h"
 
 #include <fadescope/recording.h>
@@ -13,7 +13,7 @@
 
 typedef struct {
     fade_recorder *recorder;
-    thinner *thinner;
+    decimator *decimator;
     uint64_t n_samples, lost, next_index, index_shift;
     double seconds;
 } tape;
@@ -84,8 +84,8 @@ static fade_status copy(feed *input, const arguments *args, tape *t, fade_error 
             say("waiting for samples");
             patient_until_s = INFINITY;
         }
-        status = status == FADE_OK ? thinner_run(t->thinner, &given, &block, err) : status;
-        /* An empty block from the network marks loss; one from the thinner marks nothing. */
+        status = status == FADE_OK ? decimator_run(t->decimator, &given, &block, err) : status;
+        /* An empty block from the network marks loss; one from the decimator marks nothing. */
         if (status == FADE_OK && (block.n_samples || given.n_samples == 0)) {
             follow(t, &block, &from);
             status = store(t, &block, input, args, err);
@@ -94,13 +94,13 @@ static fade_status copy(feed *input, const arguments *args, tape *t, fade_error 
     return status <= FADE_END ? FADE_OK : status;
 }
 
-/* The source is recorded as a capture would send it. The network's stream is thinned already. */
-static thinner *thinner_for(const capture_settings *capture)
+/* The source is recorded as a capture would send it. The network's stream is decimated already. */
+static decimator *decimator_for(const capture_settings *capture)
 {
     return capture->source.module
-               ? thinner_create((uint32_t)capture->decimate,
-                                (fade_sample_type)(capture->sample_type + FADE_CF32))
-               : thinner_create(1, 0);
+               ? decimator_create((uint32_t)capture->decimate,
+                                  (fade_sample_type)(capture->sample_type + FADE_CF32))
+               : decimator_create(1, 0);
 }
 
 exit_status run_record(const arguments *args)
@@ -110,8 +110,8 @@ exit_status run_record(const arguments *args)
     settings *config = args_settings(args, args->remote ? 0 : LOAD_SOURCE, &err);
     const bool ready =
         config && (args->force || check_name_is_free(args->operands[0], &err) == FADE_OK);
-    t.thinner = ready ? thinner_for(&config->capture) : NULL;
-    feed *input = t.thinner ? feed_from_settings(config, &err) : NULL;
+    t.decimator = ready ? decimator_for(&config->capture) : NULL;
+    feed *input = t.decimator ? feed_from_settings(config, &err) : NULL;
     fade_status status = input ? FADE_OK : FADE_ERR_IO;
     if (input && !feed_stream(input)->live && !feed_stream(input)->n_samples &&
         isnan(args->seconds)) {
@@ -124,7 +124,7 @@ exit_status run_record(const arguments *args)
         status = FADE_ERR_IO;
     }
     feed_close(input);
-    thinner_destroy(t.thinner);
+    decimator_destroy(t.decimator);
     settings_release(config);
     if (t.n_samples) {
         say("recorded %llu samples, %.6g s; %llu lost", (unsigned long long)t.n_samples, t.seconds,

@@ -7,14 +7,14 @@
 exit_status run_captioned(const arguments *args, const char *caption)
 {
     fade_error err = {0};
-    const bool has_board = !args->json && !args->summary && isatty(STDOUT_FILENO);
+    const bool has_dashboard = !args->json && !args->summary && isatty(STDOUT_FILENO);
     reload_on_hangup();
-    host *h = host_create(args, has_board, &err);
+    host *h = host_create(args, has_dashboard, &err);
     if (!h) {
         return fail(&err);
     }
     exit_status outcome = EXIT_DONE;
-    if (has_board) {
+    if (has_dashboard) {
         outcome = dashboard_run(h, args, caption);
     } else {
         host_run(h);

@@ -125,7 +125,7 @@ static json_t *run_one(const sweeper *s, size_t run, fade_error *err)
     trial t = s->plan;
     settings *config = settings_of(s, run, true, err);
     json_t *entries = config && trial_run(&t, config, err) == FADE_OK ? json_array() : NULL;
-    for (const contestant *c = t.contestants; entries && c < t.contestants + t.count; c++) {
+    for (const tested_method *c = t.methods; entries && c < t.methods + t.count; c++) {
         json_t *ratios = json_object();
         for (metric m = 0; m < METRICS; m++) {
             if (c->ratios[m].whole > 0) {

@@ -17,7 +17,7 @@ typedef struct {
     const fade_truth *truth;
     void *source;
     fade_error failure;
-    contestant *lmmse, *crb, *genie;
+    tested_method *lmmse, *crb, *genie;
 
     /* The true channels of the last few frames, since estimators lag. */
     fade_cf *channels[KEPT_CHANNELS];
@@ -28,7 +28,7 @@ typedef struct {
     float *llr;
     fade_cf *scratch;
     report *last; /* of each stage */
-} judge;
+} scorer;
 
 settings *trial_settings(const settings_request *request, const trial *t, fade_error *err)
 {
@@ -75,14 +75,14 @@ settings *trial_settings(const settings_request *request, const trial *t, fade_e
     return unusual ? NULL : settings_load(&own, err);
 }
 
-static void add(contestant *c, metric m, double part, double whole)
+static void add(tested_method *c, metric m, double part, double whole)
 {
     if (isfinite(part) && whole > 0) {
         c->ratios[m] = (ratio){c->ratios[m].part + part, c->ratios[m].whole + whole};
     }
 }
 
-static const fade_cf *true_channel(judge *j, const result *r)
+static const fade_cf *true_channel(scorer *j, const result *r)
 {
     const uint64_t frame = r->frame->frame.index;
     const size_t place = frame % KEPT_CHANNELS, size = layout_channel_size(r->subject.layout);
@@ -105,7 +105,7 @@ static const fade_path *strongest(const fade_path *paths, uint32_t n_paths)
     return best;
 }
 
-static void score_bounds(judge *j, const result *r, const fade_path *paths, uint32_t n_paths)
+static void score_bounds(scorer *j, const result *r, const fade_path *paths, uint32_t n_paths)
 {
     const fade_layout *l = r->subject.layout;
     const double noise = j->truth->noise_power_lin(j->source);
@@ -124,7 +124,7 @@ static void score_bounds(judge *j, const result *r, const fade_path *paths, uint
     }
 }
 
-static void score_estimate(judge *j, contestant *c, const result *r)
+static void score_estimate(scorer *j, tested_method *c, const result *r)
 {
     fade_path paths[FADE_MAX_PATHS];
     const fade_layout *l = r->subject.layout;
@@ -156,7 +156,7 @@ static void score_estimate(judge *j, contestant *c, const result *r)
     }
 }
 
-static void add_errors(contestant *c, const fade_payload_score *s)
+static void add_errors(tested_method *c, const fade_payload_score *s)
 {
     add(c, METRIC_RAW_BER, (double)s->raw_errors, (double)s->raw_bits);
     add(c, METRIC_BER, (double)(s->bits ? s->bit_errors : s->raw_errors),
@@ -164,7 +164,7 @@ static void add_errors(contestant *c, const fade_payload_score *s)
     add(c, METRIC_BLER, (double)s->block_errors, (double)s->blocks);
 }
 
-static void score_detection(judge *j, contestant *c, const result *r)
+static void score_detection(scorer *j, tested_method *c, const result *r)
 {
     const fade_layout *l = r->subject.layout;
     const double noise = j->truth->noise_power_lin(j->source);
@@ -186,8 +186,8 @@ static void score_detection(judge *j, contestant *c, const result *r)
 
 static void take_result(void *user, const result *r)
 {
-    judge *j = user;
-    contestant *c = j->trial->contestants;
+    scorer *j = user;
+    tested_method *c = j->trial->methods;
     /* By time, since an index does not count the frames that a gap took. */
     if (!r->frame || r->frame->frame.time_s / r->subject.layout->frame_period_s >
                          (double)(j->trial->warm_up + j->trial->frames) - 0.5) {
@@ -201,14 +201,14 @@ static void take_result(void *user, const result *r)
         j->trial->inspect(j->trial->user, r);
     }
     if (r->frame->frame.index >= j->trial->warm_up) {
-        j->last[c - j->trial->contestants] = *r->report;
+        j->last[c - j->trial->methods] = *r->report;
         (r->detection ? score_detection : score_estimate)(j, c, r);
     }
 }
 
 static void take_event(void *user, json_t *event)
 {
-    judge *j = user;
+    scorer *j = user;
     if (strcmp(json_string_value(json_object_get(event, "event")), "set_aside") == 0) {
         fade_error_set(&j->failure, FADE_ERR_NUMERIC, "%s",
                        json_string_value(json_object_get(event, "message")));
@@ -216,7 +216,7 @@ static void take_event(void *user, json_t *event)
 }
 
 /* The last report's window is the scored frames. */
-static void score_windows(judge *j, const scene_facts *scene)
+static void score_windows(scorer *j, const scene_facts *scene)
 {
     fade_path paths[FADE_MAX_PATHS];
     const double middle = (double)j->trial->warm_up + (double)j->trial->frames / 2;
@@ -224,7 +224,7 @@ static void score_windows(judge *j, const scene_facts *scene)
         j->truth->paths(j->source, middle * scene->layout.frame_period_s, paths);
     const double rms_s = delay_stats_of(paths, n_paths, j->config->metrics.threshold_db).rms_s;
     for (size_t i = 0; i < j->config->n_stages; i++) {
-        contestant *c = &j->trial->contestants[i];
+        tested_method *c = &j->trial->methods[i];
         const report *last = &j->last[i];
         if (last->frame == 0 && last->time_s == 0 && j->trial->warm_up) {
             continue;
@@ -238,7 +238,7 @@ static void score_windows(judge *j, const scene_facts *scene)
     }
 }
 
-static fade_status equip(judge *j, const scene_facts *scene, fade_error *err)
+static fade_status equip(scorer *j, const scene_facts *scene, fade_error *err)
 {
     const fade_layout *l = &scene->layout;
     const bool detects =
@@ -259,7 +259,7 @@ static fade_status equip(judge *j, const scene_facts *scene, fade_error *err)
     return detects && !j->payload ? FADE_ERR_RANGE : FADE_OK;
 }
 
-static fade_status push_pieces(judge *j, receiver *r, const fade_block *block, size_t first,
+static fade_status push_pieces(scorer *j, receiver *r, const fade_block *block, size_t first,
                                size_t end, fade_cf *room, fade_error *err)
 {
     const scene_facts *scene = pipeline_scene(receiver_pipeline(r));
@@ -280,7 +280,7 @@ static fade_status push_pieces(judge *j, receiver *r, const fade_block *block, s
 }
 
 /* The signal goes on past the scored frames, for the estimators that look ahead. */
-static uint64_t frames_to_play(const judge *j, receiver *r)
+static uint64_t frames_to_play(const scorer *j, receiver *r)
 {
     stage_status stages[MAX_STAGES];
     uint64_t ahead = 0;
@@ -292,7 +292,7 @@ static uint64_t frames_to_play(const judge *j, receiver *r)
     return j->trial->warm_up + j->trial->frames + ahead;
 }
 
-static fade_status play(judge *j, feed *input, receiver *r, fade_error *err)
+static fade_status play(scorer *j, feed *input, receiver *r, fade_error *err)
 {
     fade_cf *room =
         fade_arena_alloc(&j->arena, (size_t)PIECE * feed_stream(input)->n_channels, sizeof *room);
@@ -332,12 +332,12 @@ fade_status trial_run(trial *t, settings *config, fade_error *err)
     t->count = config->n_stages + FADE_COUNT(bounds);
     for (size_t i = 0; i < t->count; i++) {
         const bool is_bound = i >= config->n_stages;
-        t->contestants[i] =
-            (contestant){.name = is_bound ? bounds[i - config->n_stages] : config->stages[i].name,
-                         .is_bound = is_bound};
+        t->methods[i] = (tested_method){.name = is_bound ? bounds[i - config->n_stages]
+                                                         : config->stages[i].name,
+                                        .is_bound = is_bound};
     }
-    contestant *extra = t->contestants + config->n_stages;
-    judge j = {.trial = t, .config = config, .lmmse = extra, .crb = extra + 1, .genie = extra + 2};
+    tested_method *extra = t->methods + config->n_stages;
+    scorer j = {.trial = t, .config = config, .lmmse = extra, .crb = extra + 1, .genie = extra + 2};
     j.truth = feed_truth(input, &j.source);
     const sink to = {&j, take_result, take_event, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
     fade_error_set(err, FADE_ERR_RANGE,

@@ -30,7 +30,7 @@ typedef struct {
     bool is_bound;
     ratio ratios[METRICS];
     uint64_t n_results;
-} contestant;
+} tested_method;
 
 typedef struct {
     uint64_t warm_up, frames;
@@ -40,7 +40,7 @@ typedef struct {
     void (*inspect)(void *user, const result *r);
     void *user;
 
-    contestant contestants[MAX_STAGES + 3]; /* the stages in order, then the bounds */
+    tested_method methods[MAX_STAGES + 3]; /* the stages in order, then the bounds */
     size_t count;
 } trial;
 

@@ -109,7 +109,7 @@ static settings *load_case(const module *m, const arguments *args, size_t index,
     return trial_settings(&(settings_request){NULL, text, sets, args->n_sets + 1, 0}, t, err);
 }
 
-static verdict judge_scores(const contestant *c, char *text, size_t size)
+static verdict check_scores(const tested_method *c, char *text, size_t size)
 {
     /* Loose on purpose: these find a wrong sign, order or scale, and do not rank methods. */
     static const struct {
@@ -148,7 +148,7 @@ static verdict run_case(const module *m, const arguments *args, size_t index, ch
     fade_error err = {0};
     settings *config = load_case(m, args, index, &t, &err);
     const fade_status status = config ? trial_run(&t, config, &err) : FADE_ERR_RANGE;
-    const contestant *c = config ? &t.contestants[config->n_stages - 1] : NULL;
+    const tested_method *c = config ? &t.methods[config->n_stages - 1] : NULL;
     const uint64_t expected = WARM_UP + FRAMES - (state.treatment == GAPS ? 2 : 0);
     verdict outcome = FAILED;
     if (status != FADE_OK) {
@@ -163,7 +163,7 @@ static verdict run_case(const module *m, const arguments *args, size_t index, ch
         snprintf(text, size, "it found paths in %llu of %llu frames",
                  (unsigned long long)state.n_with_paths, (unsigned long long)expected);
     } else {
-        outcome = cases[index].is_scored ? judge_scores(c, text, size) : PASSED;
+        outcome = cases[index].is_scored ? check_scores(c, text, size) : PASSED;
     }
     settings_release(config);
     return outcome;

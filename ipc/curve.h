@@ -1,4 +1,4 @@
-/* CURVE keys, and the gate that admits only listed clients. */
+/* CURVE keys, and the authenticator that admits only listed clients. */
 #ifndef IPC_CURVE_H
 #define IPC_CURVE_H
 
@@ -14,14 +14,14 @@ fade_status curve_read_key(const char *source, bool secret, uint8_t key[32], fad
 fade_status curve_client(void *socket, const char *server_key, const char *secret_key_file,
                          fade_error *err);
 
-typedef struct gate gate;
+typedef struct authenticator authenticator;
 
 /* Make it before any socket that it guards is bound. */
-gate *gate_open(void *context, const char *secret_key_file, const fade_list *allowed,
-                fade_error *err);
-void gate_guard(const gate *g, void *socket);
+authenticator *authenticator_open(void *context, const char *secret_key_file,
+                                  const fade_list *allowed, fade_error *err);
+void authenticator_guard(const authenticator *g, void *socket);
 /* Answers the clients that are waiting. */
-void gate_serve(gate *g, const fade_log *log);
-void gate_close(gate *g); /* accepts NULL */
+void authenticator_serve(authenticator *g, const fade_log *log);
+void authenticator_close(authenticator *g); /* accepts NULL */
 
 #endif

@@ -14,9 +14,9 @@ typedef struct {
     bool has_stream, holds;
     uint64_t stream_id;
     delivery last, held; /* `held` comes next, when `holds` */
-} subscriber;
+} fadescope_link;
 
-static fade_status reconnect(subscriber *s, fade_error *err)
+static fade_status reconnect(fadescope_link *s, fade_error *err)
 {
     const input_settings *config = s->link->config;
     return connection_open(&s->connection, s->link, ZMQ_SUB,
@@ -26,7 +26,7 @@ static fade_status reconnect(subscriber *s, fade_error *err)
 
 static void close_subscriber(void *state)
 {
-    subscriber *s = state;
+    fadescope_link *s = state;
     zmq_msg_close(&s->message);
     connection_close(&s->connection);
     free(s);
@@ -34,7 +34,7 @@ static void close_subscriber(void *state)
 
 static void *open_subscriber(link_end *link, fade_error *err)
 {
-    subscriber *s = calloc(1, sizeof *s);
+    fadescope_link *s = calloc(1, sizeof *s);
     if (!s) {
         return NULL;
     }
@@ -47,7 +47,7 @@ static void *open_subscriber(link_end *link, fade_error *err)
     return s;
 }
 
-static void mend(subscriber *s)
+static void mend(fadescope_link *s)
 {
     connection *c = &s->connection;
     link_status *status = &s->link->status;
@@ -66,7 +66,7 @@ static void mend(subscriber *s)
 
 /* Loss shows as a jump between blocks. Where one side of the jump is missing, an empty block at
  * `index` stands in for it, and the message itself comes next. */
-static void put_before(subscriber *s, delivery marker, uint64_t index)
+static void put_before(fadescope_link *s, delivery marker, uint64_t index)
 {
     s->held = s->link->delivery;
     s->holds = true;
@@ -75,7 +75,7 @@ static void put_before(subscriber *s, delivery marker, uint64_t index)
     s->link->delivery = marker;
 }
 
-static void deliver_samples(subscriber *s, const wire_message *m)
+static void deliver_samples(fadescope_link *s, const wire_message *m)
 {
     delivery *d = &s->link->delivery;
     const bool restarted = s->has_stream && m->stream_id != s->stream_id;
@@ -93,7 +93,7 @@ static void deliver_samples(subscriber *s, const wire_message *m)
     d->origin.new_stream = restarted;
 }
 
-static void deliver_info(subscriber *s, const wire_message *m)
+static void deliver_info(fadescope_link *s, const wire_message *m)
 {
     const bool same_stream = s->has_stream && m->stream_id == s->stream_id;
     fade_block *last = &s->last.block;
@@ -106,7 +106,7 @@ static void deliver_info(subscriber *s, const wire_message *m)
     }
 }
 
-static bool deliver(subscriber *s)
+static bool deliver(fadescope_link *s)
 {
     wire_message m;
     fade_error why;
@@ -125,7 +125,7 @@ static bool deliver(subscriber *s)
 
 static bool receive(void *state, double wait_s)
 {
-    subscriber *s = state;
+    fadescope_link *s = state;
     connection *c = &s->connection;
     if (s->holds) {
         s->link->delivery = s->held;

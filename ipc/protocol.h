@@ -1,9 +1,9 @@
-/* What each protocol gives the inlet. */
+/* What each protocol gives the subscriber. */
 #ifndef IPC_PROTOCOL_H
 #define IPC_PROTOCOL_H
 
-#include "inlet.h"
 #include "sockets.h"
+#include "subscriber.h"
 
 typedef struct {
     const input_settings *config;

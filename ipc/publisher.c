@@ -1,45 +1,153 @@
 #include "publisher.h"
+#include "curve.h"
 #include "sockets.h"
 
+#include "pipeline/clock.h"
+
+#include <fadescope/dsp.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 #include <zmq.h>
 
 struct publisher {
-    void *context, *socket;
+    void *context, *socket, *control;
+    authenticator *authenticator;
+    const fade_log *log;
+    wire_message last;
+    fade_rng ids;
+    char endpoint[256];
 };
 
-publisher *publisher_open(const char *endpoint, const fade_log *log, fade_error *err)
+static void *bound(publisher *o, int type, int queue, const char *endpoint, fade_error *err)
 {
-    publisher *p = calloc(1, sizeof *p);
-    if (!p) {
+    void *socket = socket_open(o->context, type, queue, SMALL_MESSAGE_BYTES);
+    if (type == ZMQ_XPUB) {
+        socket_set(socket, ZMQ_XPUB_VERBOSE, 1);
+    }
+    if (o->authenticator) {
+        authenticator_guard(o->authenticator, socket);
+    }
+    if (socket_bind(socket, endpoint, o->authenticator != NULL, o->log, err) != FADE_OK) {
+        socket_close(&socket);
+    }
+    return socket;
+}
+
+publisher *publisher_open(const capture_settings *config, const fade_log *log, fade_error *err)
+{
+    publisher *o = calloc(1, sizeof *o);
+    if (!o) {
         fade_error_set(err, FADE_ERR_NOMEM, "no memory");
         return NULL;
     }
-    p->context = zmq_ctx_new();
-    p->socket = socket_open(p->context, ZMQ_PUB, 4096, SMALL_MESSAGE_BYTES);
-    socket_set(p->socket, ZMQ_LINGER, 200);
-    if (socket_bind(p->socket, endpoint, true, log, err) != FADE_OK) {
-        publisher_close(p);
+    o->context = zmq_ctx_new();
+    o->log = log;
+    o->ids = fade_rng_seed((uint64_t)(clock_s(CLOCK_REALTIME) * 1e9), (uint64_t)getpid());
+    o->last.stream_id = fade_rng_bits(&o->ids);
+    o->last.tuning_id = fade_rng_bits(&o->ids);
+    o->authenticator =
+        config->secret_key_file
+            ? authenticator_open(o->context, config->secret_key_file, &config->allowed_clients, err)
+            : NULL;
+    if (o->authenticator || !config->secret_key_file) {
+        o->socket = bound(o, ZMQ_XPUB, queue_length(config->queue_bytes, WIRE_MAX_BYTES),
+                          config->bind, err);
+    }
+    o->control =
+        o->socket && config->control_bind ? bound(o, ZMQ_REP, 16, config->control_bind, err) : NULL;
+    if (!o->socket || (config->control_bind && !o->control)) {
+        publisher_close(o, 0);
         return NULL;
     }
-    if (!endpoint_is_local(endpoint)) {
-        fade_warn(log, "%s is open to the network, and anyone there can read the results",
-                  endpoint);
+    size_t size = sizeof o->endpoint;
+    zmq_getsockopt(o->socket, ZMQ_LAST_ENDPOINT, o->endpoint, &size);
+    return o;
+}
+
+const char *publisher_endpoint(const publisher *o)
+{
+    return o->endpoint;
+}
+
+static void send_message(const publisher *o, const wire_message *m, const void *body, size_t size)
+{
+    zmq_msg_t message;
+    if (zmq_msg_init_size(&message, WIRE_HEADER_BYTES + size) == 0) {
+        uint8_t *bytes = zmq_msg_data(&message);
+        wire_write_header(m, bytes);
+        memcpy(bytes + WIRE_HEADER_BYTES, body, size);
+        if (zmq_msg_send(&message, o->socket, ZMQ_DONTWAIT) < 0) {
+            zmq_msg_close(&message);
+        }
     }
-    return p;
 }
 
-void publisher_send(publisher *p, const char *text)
+void publisher_send(publisher *o, const fade_block *block)
 {
-    zmq_send(p->socket, text, strlen(text), ZMQ_DONTWAIT);
+    if (block->n_samples == 0) {
+        return;
+    }
+    const size_t instant = fade_sample_size(block->type) * block->n_channels,
+                 most = WIRE_SEND_BYTES / instant;
+    if (block->flags & FADE_BLOCK_RETUNED) {
+        o->last.tuning_id = fade_rng_bits(&o->ids);
+    }
+    if (o->last.kind != WIRE_SAMPLES) {
+        o->last.kind = WIRE_SAMPLES;
+        o->last.first_index = block->sample_index;
+    }
+    for (size_t done = 0; done < block->n_samples; done += most) {
+        fade_block *part = &o->last.block;
+        *part = *block;
+        part->flags &= done ? FADE_BLOCK_OVERDRIVE : UINT32_MAX;
+        part->n_samples = block->n_samples - done < most ? block->n_samples - done : most;
+        part->sample_index += done;
+        part->time_ns += block->time_ns ? (int64_t)((double)done / block->rate_hz * 1e9) : 0;
+        send_message(o, &o->last, (const uint8_t *)block->data + done * instant,
+                     part->n_samples * instant);
+    }
 }
 
-void publisher_close(publisher *p)
+void publisher_send_info(publisher *o, const stream_info *info)
 {
-    if (p) {
-        socket_close(&p->socket);
-        context_close(p->context);
-        free(p);
+    wire_message m = o->last;
+    m.kind = WIRE_INFO;
+    m.block.sample_index += m.block.n_samples;
+    m.block.n_samples = m.block.flags = 0;
+    m.block.time_ns = 0;
+    m.block.n_channels = m.block.n_channels ? m.block.n_channels : info->stream.n_channels;
+    char *text = info_to_text(info);
+    if (text) {
+        send_message(o, &m, text, strlen(text));
+    }
+    free(text);
+}
+
+bool publisher_serve(publisher *o, control_handler *handle, void *user)
+{
+    if (o->authenticator) {
+        authenticator_serve(o->authenticator, o->log);
+    }
+    if (o->control) {
+        control_serve(o->control, handle, user);
+    }
+    bool joined = false;
+    uint8_t first = 0;
+    for (int32_t turn = 0; turn < 16 && zmq_recv(o->socket, &first, 1, ZMQ_DONTWAIT) >= 0; turn++) {
+        joined = joined || first == 1;
+    }
+    return joined;
+}
+
+void publisher_close(publisher *o, double linger_s)
+{
+    if (o) {
+        socket_set(o->socket, ZMQ_LINGER, (int)(linger_s * 1e3));
+        socket_close(&o->socket);
+        socket_close(&o->control);
+        authenticator_close(o->authenticator);
+        context_close(o->context);
+        free(o);
     }
 }

@@ -4,9 +4,9 @@
 
 typedef struct {
     choices *choices;
-    const board *board;
+    const view_model *model;
     int32_t key;
-    wish wish;
+    ui_command command;
 } press;
 
 static void quit(press *p)
@@ -44,7 +44,7 @@ static uint32_t stepped(uint32_t at, uint32_t count, bool back)
 }
 
 /* Whether choosing it would show anything. */
-static bool suits_view(const choices *c, const board_stage *s)
+static bool suits_view(const choices *c, const plugin_view *s)
 {
     return c->view == VIEW_COMPARE || c->sheet == SHEET_PARAMS ||
            (s->updated_s > 0 && s->is_detector == (c->view == VIEW_BITS));
@@ -53,7 +53,7 @@ static bool suits_view(const choices *c, const board_stage *s)
 static void next_stage(press *p)
 {
     choices *c = p->choices;
-    const board *b = p->board;
+    const view_model *b = p->model;
     const bool back = p->key == PRESS_UP || p->key == 'E';
     /* A view shows the first that suits it in place of one that does not, so start from there. */
     for (uint32_t i = 0; i < b->n_stages && !suits_view(c, &b->stages[c->stage]); i++) {
@@ -69,7 +69,7 @@ static void next_stage(press *p)
 
 static void next_antenna(press *p)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     const bool links = p->choices->view == VIEW_RESPONSE && b->n_tx;
     p->choices->link =
         stepped(p->choices->link, links ? b->n_tx * b->n_rx : b->n_antennas, p->key == 'A');
@@ -80,28 +80,28 @@ static void move_cursor(press *p)
     choices *c = p->choices;
     const bool up = p->key == PRESS_UP;
     if (c->sheet == SHEET_PARAMS) {
-        c->param = stepped(c->param, p->board->stages[c->stage].n_params, up);
+        c->param = stepped(c->param, p->model->stages[c->stage].n_params, up);
     } else if (c->view == VIEW_LOG) {
         c->log_scroll +=
             up ? -(uint32_t)(c->log_scroll > 0)
-               : c->log_scroll + 1 < p->board->n_logged && c->log_scroll + 1 < LOG_LINES;
+               : c->log_scroll + 1 < p->model->n_logged && c->log_scroll + 1 < LOG_LINES;
     } else {
         next_stage(p);
     }
 }
 
-static void wish_setting(press *p, const char *key, const char *value)
+static void request_setting(press *p, const char *key, const char *value)
 {
-    const board_stage *s = &p->board->stages[p->choices->stage];
-    p->wish.kind = WISH_SET;
+    const plugin_view *s = &p->model->stages[p->choices->stage];
+    p->command.kind = COMMAND_SET;
     p->choices->paused = false; /* or the change could not be seen */
-    snprintf(p->wish.text, sizeof p->wish.text, "%s.%u.%s=%s",
+    snprintf(p->command.text, sizeof p->command.text, "%s.%u.%s=%s",
              s->is_detector ? "detectors" : "estimators", s->list_index, key, value);
 }
 
 static void toggle_stage(press *p)
 {
-    wish_setting(p, "enabled", p->board->stages[p->choices->stage].enabled ? "false" : "true");
+    request_setting(p, "enabled", p->model->stages[p->choices->stage].enabled ? "false" : "true");
 }
 
 static void ask(choices *c, question what, const char *prompt)
@@ -114,12 +114,12 @@ static void ask(choices *c, question what, const char *prompt)
 static void edit(press *p)
 {
     choices *c = p->choices;
-    const board_param *param = &p->board->stages[c->stage].params[c->param];
+    const param_view *param = &p->model->stages[c->stage].params[c->param];
     if (c->sheet != SHEET_PARAMS) {
         c->sheet = SHEET_PARAMS;
         c->param = 0;
     } else if (param->next[0]) {
-        wish_setting(p, param->name, param->next);
+        request_setting(p, param->name, param->next);
     } else {
         ask(c, ASK_PARAM, param->name);
     }
@@ -127,7 +127,7 @@ static void edit(press *p)
 
 static void keep(press *p)
 {
-    p->wish.kind = p->key == 'r' ? WISH_RECORD : WISH_SNAPSHOT;
+    p->command.kind = p->key == 'r' ? COMMAND_RECORD : COMMAND_SNAPSHOT;
 }
 
 static void tune(press *p)
@@ -228,10 +228,10 @@ static void type_answer(press *p)
     choices *c = p->choices;
     const size_t length = strlen(c->answer);
     if ((p->key == '\n' || p->key == '\r') && length && c->asking == ASK_PARAM) {
-        wish_setting(p, c->prompt, c->answer);
+        request_setting(p, c->prompt, c->answer);
     } else if ((p->key == '\n' || p->key == '\r') && length) {
-        p->wish.kind = c->asking == ASK_CARRIER ? WISH_CARRIER : WISH_GAIN;
-        snprintf(p->wish.text, sizeof p->wish.text, "%s", c->answer);
+        p->command.kind = c->asking == ASK_CARRIER ? COMMAND_CARRIER : COMMAND_GAIN;
+        snprintf(p->command.text, sizeof p->command.text, "%s", c->answer);
     } else if (p->key == PRESS_BACK && length) {
         c->answer[length - 1] = '\0';
     } else if (p->key >= ' ' && p->key < 0x7f && length + 1 < sizeof c->answer) {
@@ -242,7 +242,7 @@ static void type_answer(press *p)
         p->key == '\n' || p->key == '\r' || p->key == PRESS_ESCAPE ? ASK_NOTHING : c->asking;
 }
 
-void fit_choices(choices *c, const board *b)
+void fit_choices(choices *c, const view_model *b)
 {
     c->stage = c->stage < b->n_stages ? c->stage : 0;
     c->param = b->n_stages && c->param < b->stages[c->stage].n_params ? c->param : 0;
@@ -252,12 +252,12 @@ void fit_choices(choices *c, const board *b)
     }
 }
 
-wish press_key(choices *c, const board *b, int32_t key)
+ui_command press_key(choices *c, const view_model *b, int32_t key)
 {
-    press p = {c, b, key, {WISH_NONE, ""}};
+    press p = {c, b, key, {COMMAND_NONE, ""}};
     if (c->asking != ASK_NOTHING) {
         type_answer(&p);
-        return p.wish;
+        return p.command;
     }
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         for (const int32_t *k = bindings[i].keys; *k; k++) {
@@ -270,7 +270,7 @@ wish press_key(choices *c, const board *b, int32_t key)
         }
     }
     fit_choices(c, b);
-    return p.wish;
+    return p.command;
 }
 
 void draw_key_bar(const picture *p, rect r)
@@ -289,7 +289,7 @@ void draw_key_bar(const picture *p, rect r)
     int32_t x = 0;
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         const int32_t width = (int32_t)(strlen(bindings[i].name) + strlen(bindings[i].brief)) + 3;
-        const bool works = bindings[i].needs != NEEDS_CONTROL || p->board->link.can_tune;
+        const bool works = bindings[i].needs != NEEDS_CONTROL || p->model->link.can_tune;
         if ((bindings[i].shown & place) && works && x + width - 1 <= r.width) {
             x += canvas_text(p->canvas, x, r.y, width, INK_KEY, " %s ", bindings[i].name);
             x += canvas_text(p->canvas, x, r.y, r.width - x, INK_BAR, "%s ", bindings[i].brief);

@@ -7,17 +7,24 @@
 /* Beyond the characters. */
 enum { PRESS_UP = 0x1000, PRESS_DOWN, PRESS_LEFT, PRESS_RIGHT, PRESS_BACK, PRESS_ESCAPE = 27 };
 
-typedef enum { WISH_NONE, WISH_SET, WISH_RECORD, WISH_SNAPSHOT, WISH_CARRIER, WISH_GAIN } wish_kind;
+typedef enum {
+    COMMAND_NONE,
+    COMMAND_SET,
+    COMMAND_RECORD,
+    COMMAND_SNAPSHOT,
+    COMMAND_CARRIER,
+    COMMAND_GAIN
+} ui_command_kind;
 
 /* What a key asks of the host. */
 typedef struct {
-    wish_kind kind;
+    ui_command_kind kind;
     char text[192]; /* KEY=VALUE, or the number as typed */
-} wish;
+} ui_command;
 
-wish press_key(choices *c, const board *b, int32_t key);
-/* Keeps the choices within what the board has. */
-void fit_choices(choices *c, const board *b);
+ui_command press_key(choices *c, const view_model *b, int32_t key);
+/* Keeps the choices within what the view model has. */
+void fit_choices(choices *c, const view_model *b);
 void draw_key_bar(const picture *p, rect r);
 
 #endif

@@ -1,5 +1,5 @@
 tui_sources = files(
-  'board.c', 'canvas.c', 'keys.c', 'pick.c', 'plot.c', 'screen.c', 'snapshot.c', 'spectrum.c',
+  'view_model.c', 'canvas.c', 'keys.c', 'pick.c', 'plot.c', 'screen.c', 'snapshot.c', 'spectrum.c',
   'terminal.c', 'view_bits.c', 'view_compare.c', 'view_compass.c', 'view_input.c', 'view_log.c',
   'view_overview.c', 'view_paths.c', 'view_response.c',
 )

@@ -3,12 +3,12 @@
 
 #include <math.h>
 
-const board_stage *pick_stage(const picture *p, bool (*test)(const board_stage *s))
+const plugin_view *pick_stage(const picture *p, bool (*test)(const plugin_view *s))
 {
-    const board *b = p->board;
-    const board_stage *first = NULL;
+    const view_model *b = p->model;
+    const plugin_view *first = NULL;
     for (uint32_t i = 0; i < b->n_stages; i++) {
-        const board_stage *s = &b->stages[i];
+        const plugin_view *s = &b->stages[i];
         if (s->updated_s > 0 && test(s) && (!first || i == p->choices->stage)) {
             first = s;
         }
@@ -16,15 +16,16 @@ const board_stage *pick_stage(const picture *p, bool (*test)(const board_stage *
     return first;
 }
 
-const char *titled(const picture *p, const char *title, const board_stage *s, char text[128])
+const char *titled(const picture *p, const char *title, const plugin_view *s, char text[128])
 {
-    snprintf(text, 128, "%s%.50s: %s", board_is_stale(p->board, s) ? "STALE " : "", title, s->name);
+    snprintf(text, 128, "%s%.50s: %s", view_model_is_stale(p->model, s) ? "STALE " : "", title,
+             s->name);
     return text;
 }
 
-ink stage_ink(const picture *p, const board_stage *s, ink fresh)
+ink stage_ink(const picture *p, const plugin_view *s, ink fresh)
 {
-    return board_is_stale(p->board, s) ? INK_DIM : fresh;
+    return view_model_is_stale(p->model, s) ? INK_DIM : fresh;
 }
 
 void draw_empty(const picture *p, rect r, const char *title, const char *why)
@@ -43,7 +44,7 @@ void draw_unknown(const picture *p, rect r, const char *title, const char *reaso
     draw_empty(p, r, title, why);
 }
 
-bool has_bearings(const board_stage *s)
+bool has_bearings(const plugin_view *s)
 {
     return !s->is_detector &&
            ((s->has & FADE_HAS_ANGLE_SPECTRUM) || isfinite(s->report.channel.doa_deg));
@@ -51,11 +52,11 @@ bool has_bearings(const board_stage *s)
 
 const char *why_no_bearing(const picture *p)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     if (b->array.obstacle) {
         return b->array.obstacle;
     }
-    for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (!s->is_detector && s->updated_s > 0 && s->report.note[0]) {
             return s->report.note;
         }
@@ -81,7 +82,7 @@ label format_rate(double rate)
 
 label format_figure(const channel_figures *c, figure which)
 {
-    const double value = board_figure(c, which);
+    const double value = view_model_figure(c, which);
     if (which <= FIGURE_BANDWIDTH && c->delay.rms_s == 0) {
         return (label){"unresolved"};
     }

@@ -15,20 +15,20 @@ static const struct {
                   {"Bits", draw_bits},       {"Input", draw_input},
                   {"Compare", draw_compare}, {"Log", draw_log}};
 
-static bool link_is_live(const board *b)
+static bool link_is_live(const view_model *b)
 {
     return b->link.last_samples_s > 0 && b->now_s < b->link.last_samples_s + STALE_S;
 }
 
 /* A looped file locks again within a blink, which is no news. */
-static bool is_locked(const board *b)
+static bool is_locked(const view_model *b)
 {
     return link_is_live(b) && (b->receiver.locked || b->now_s < b->last_frame_s + STALE_S / 2);
 }
 
 static void draw_link(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     canvas *c = p->canvas;
     const bool ever = b->link.last_samples_s > 0, live = link_is_live(b);
     int32_t x = canvas_text(c, 0, r.y, 5, INK_TITLE, "Link ");
@@ -71,7 +71,7 @@ static void draw_link(const picture *p, rect r)
 
 static void draw_lock(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     canvas *c = p->canvas;
     const bool locked = is_locked(b);
     int32_t x = canvas_text(c, 0, r.y, 5, INK_TITLE, "Lock ");
@@ -106,7 +106,7 @@ static void draw_tabs(const picture *p, rect r)
 /* What lasts. Returns the columns used. */
 static int32_t draw_states(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     canvas *c = p->canvas;
     int32_t x = 0;
     x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s", p->choices->paused ? "PAUSED  " : "");
@@ -122,7 +122,7 @@ static int32_t draw_states(const picture *p, rect r)
     }
     x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s",
                      clipped > CLIPPED_SHARE ? "CLIPPING  " : "");
-    for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
         const double skipped = (double)s->n_skipped / (double)(s->n_skipped + s->n_results + 1);
         if (s->state > STAGE_READY) {
             x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s is set aside  ", s->name);
@@ -138,10 +138,10 @@ static int32_t draw_states(const picture *p, rect r)
  * above them. */
 static void draw_news(const picture *p, rect body, rect r)
 {
-    const log_line *news = &p->board->news;
+    const log_line *news = &p->model->news;
     const int32_t x = draw_states(p, r), length = (int32_t)strlen(news->text);
     const ink colour = news->is_problem ? INK_WARN : INK_PLAIN;
-    if (length == 0 || p->board->now_s > news->when_s + NEWS_S) {
+    if (length == 0 || p->model->now_s > news->when_s + NEWS_S) {
         canvas_text(p->canvas, 0, r.y, r.width, INK_DIM, "%s",
                     x == 0 && p->choices->caption ? p->choices->caption : "");
     } else if (length <= r.width - x || p->choices->view == VIEW_LOG) {
@@ -157,7 +157,7 @@ static void draw_news(const picture *p, rect body, rect r)
 
 static void draw_waiting(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     char text[1200];
     if (!link_is_live(b)) {
         snprintf(text, sizeof text,
@@ -182,7 +182,7 @@ static void draw_waiting(const picture *p, rect r)
                 INK_PLAIN, text);
 }
 
-static bool any_stage(const board_stage *s)
+static bool any_stage(const plugin_view *s)
 {
     return s->enabled;
 }

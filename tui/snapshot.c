@@ -1,4 +1,4 @@
-#include "board.h"
+#include "view_model.h"
 
 #include <errno.h>
 #include <string.h>
@@ -20,13 +20,13 @@ static json_t *map_json(const fade_map *map, const float *cells)
                      numbers(cells, (size_t)FADE_MAP_SIZE * FADE_MAP_SIZE));
 }
 
-static json_t *stage_json(const board *b, const board_stage *s)
+static json_t *stage_json(const view_model *b, const plugin_view *s)
 {
     const fade_plugin plugin = {.kind = s->is_detector ? FADE_DETECTOR : FADE_ESTIMATOR};
     const fade_layout layout = {.n_tx = b->n_tx, .n_rx = b->n_rx};
     json_t *line = report_json(&s->report, &(report_subject){s->name, &plugin, &layout, NULL});
     json_object_del(line, "figures");
-    json_object_set_new(line, "stale", json_boolean(board_is_stale(b, s)));
+    json_object_set_new(line, "stale", json_boolean(view_model_is_stale(b, s)));
     if (s->is_detector) {
         json_object_set_new(line, "constellation_iq",
                             numbers((const float *)s->constellation, 2 * (size_t)s->n_points));
@@ -57,10 +57,10 @@ static json_t *stage_json(const board *b, const board_stage *s)
     return line;
 }
 
-fade_status board_save(const board *b, const char *path, fade_error *err)
+fade_status view_model_save(const view_model *b, const char *path, fade_error *err)
 {
     json_t *results = json_array();
-    for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (s->updated_s > 0) {
             json_array_append_new(results, stage_json(b, s));
         }

@@ -2,7 +2,7 @@
 #ifndef TUI_SPECTRUM_H
 #define TUI_SPECTRUM_H
 
-#include "board.h"
+#include "view_model.h"
 
 #include <fadescope/dsp.h>
 

@@ -2,14 +2,14 @@
 
 #include <math.h>
 
-static bool has_points(const board_stage *s)
+static bool has_points(const plugin_view *s)
 {
     return s->is_detector && s->n_points > 0;
 }
 
 static void draw_constellation(const picture *p, rect r)
 {
-    const board_stage *s = pick_stage(p, has_points);
+    const plugin_view *s = pick_stage(p, has_points);
     if (!s) {
         draw_empty(
             p, r, "Constellation",
@@ -32,11 +32,12 @@ static void draw_line(const picture *p, rect *in, ink colour, const char *text)
     canvas_text(p->canvas, row.x + 1, row.y, row.height ? row.width - 1 : 0, colour, "%s", text);
 }
 
-static void draw_detector(const picture *p, rect *in, const board_stage *s)
+static void draw_detector(const picture *p, rect *in, const plugin_view *s)
 {
     const detector_figures *d = &s->report.detector;
     char text[256];
-    snprintf(text, sizeof text, "%.63s%s", s->name, board_is_stale(p->board, s) ? "  STALE" : "");
+    snprintf(text, sizeof text, "%.63s%s", s->name,
+             view_model_is_stale(p->model, s) ? "  STALE" : "");
     draw_line(p, in, INK_TITLE, text);
     snprintf(text, sizeof text, " BER %-8s raw %-8s BLER %s", format_rate(d->ber).text,
              format_rate(d->raw_ber).text, format_rate(d->bler).text);
@@ -55,17 +56,17 @@ static void draw_detector(const picture *p, rect *in, const board_stage *s)
 
 void draw_bits(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     draw_constellation(p, rect_take_columns(&r, (int32_t)fmin(2 * r.height + 1, r.width - 44)));
     rect in = canvas_box(p->canvas, r, "Error rates");
     bool has_bler = false;
-    for (const board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (s->is_detector && s->updated_s > 0) {
             draw_detector(p, &in, s);
             has_bler = has_bler || isfinite(s->report.detector.bler);
         }
     }
-    for (const board_stage *s = b->stages; b->is_lte && s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->stages; b->is_lte && s < b->stages + b->n_stages; s++) {
         const channel_figures *c = &s->report.channel;
         if (!s->is_detector && s->updated_s > 0 && isfinite(c->mib_crc_rate)) {
             char text[256];

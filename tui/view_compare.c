@@ -38,17 +38,17 @@ static void fill_figures(const channel_figures *c, label *cells)
     cells[HIDDEN] = format_plain("%.1f dB", c->hidden_error_db);
 }
 
-static const char *state_of(const picture *p, const board_stage *s)
+static const char *state_of(const picture *p, const plugin_view *s)
 {
     if (!s->enabled || s->state > STAGE_READY) {
         return s->enabled ? "set aside: " : "off";
     }
-    return s->updated_s == 0 ? "waiting" : board_is_stale(p->board, s) ? "STALE" : NULL;
+    return s->updated_s == 0 ? "waiting" : view_model_is_stale(p->model, s) ? "STALE" : NULL;
 }
 
-static bool lacks_channel(const board *b, const board_stage *s)
+static bool lacks_channel(const view_model *b, const plugin_view *s)
 {
-    for (const board_stage *from = b->stages; s->enabled && from < b->stages + b->n_stages;
+    for (const plugin_view *from = b->stages; s->enabled && from < b->stages + b->n_stages;
          from++) {
         if (strcmp(from->name, s->channel) == 0) {
             return !from->enabled || from->state > STAGE_READY;
@@ -57,7 +57,7 @@ static bool lacks_channel(const board *b, const board_stage *s)
     return false;
 }
 
-static void draw_stage(const picture *p, rect row, const board_stage *s, bool chosen)
+static void draw_stage(const picture *p, rect row, const plugin_view *s, bool chosen)
 {
     label cells[COLUMNS] = {{""}};
     const char *state = state_of(p, s);
@@ -74,7 +74,7 @@ static void draw_stage(const picture *p, rect row, const board_stage *s, bool ch
     draw_row(p, row, colour, cells, s->enabled && s->state == STAGE_READY ? COLUMNS : 1);
     const int32_t x = draw_row(p, row, colour, cells, 1) + 1;
     const detector_figures *d = &s->report.detector;
-    if (state && !s->problem[0] && lacks_channel(p->board, s)) {
+    if (state && !s->problem[0] && lacks_channel(p->model, s)) {
         canvas_text(p->canvas, x, row.y, 44, colour, "no channel: %s is not running", s->channel);
     } else if (state) {
         canvas_text(p->canvas, x, row.y, row.x + row.width - x,
@@ -88,7 +88,7 @@ static void draw_stage(const picture *p, rect row, const board_stage *s, bool ch
 
 void draw_compare(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     rect in = canvas_box(p->canvas, r, "All plugins, on the same frames");
     label cells[COLUMNS];
     for (size_t i = 0; i < COLUMNS; i++) {
@@ -112,7 +112,7 @@ void draw_compare(const picture *p, rect r)
 
 void draw_params(const picture *p, rect r)
 {
-    const board_stage *s = &p->board->stages[p->choices->stage];
+    const plugin_view *s = &p->model->stages[p->choices->stage];
     char title[160];
     snprintf(title, sizeof title, "Parameters of %s (%s)", s->name, s->plugin);
     rect in = canvas_box(p->canvas, r, title);

@@ -14,14 +14,14 @@ static double north(double doa_deg, double radius)
     return radius * cos(doa_deg * FADE_PI / 180);
 }
 
-static void draw_rose(const picture *p, rect in, const board_stage *s)
+static void draw_rose(const picture *p, rect in, const plugin_view *s)
 {
     /* A dot is about square, so twice as many columns as rows make a circle. */
     const int32_t rows = (int32_t)fmin(in.height - 2, (in.width - 10) / 2.0);
     const rect area = {in.x + (in.width - 2 * rows) / 2, in.y + (in.height - rows) / 2, 2 * rows,
                        rows};
     const plot rose = {p->canvas, area, {-1, 1, ""}, {-1, 1, ""}};
-    const board *b = p->board;
+    const view_model *b = p->model;
     float db[FADE_ANGLE_BINS];
     to_relative_db(s->angle_spectrum, db, FADE_ANGLE_BINS);
     for (int32_t a = 0; a < 360; a += 3) {
@@ -52,9 +52,9 @@ static void draw_rose(const picture *p, rect in, const board_stage *s)
     canvas_text(p->canvas, area.x - 4, area.y + rows / 2, 3, INK_DIM, "270");
 }
 
-static void draw_bearings(const picture *p, rect in, const board_stage *s)
+static void draw_bearings(const picture *p, rect in, const plugin_view *s)
 {
-    const array_facts *array = &p->board->array;
+    const array_facts *array = &p->model->array;
     const channel_figures *c = &s->report.channel;
     const struct {
         const char *name;
@@ -72,7 +72,7 @@ static void draw_bearings(const picture *p, rect in, const board_stage *s)
     char text[512];
     snprintf(text, sizeof text,
              "\nThe rim is 0 dB and the centre %.0f dB. Digits are paths%s.\n%s%s%s", -RANGE_DB,
-             p->board->has_truth ? ", and x is the truth" : "",
+             p->model->has_truth ? ", and x is the truth" : "",
              array->is_line ? "A line of antennas cannot tell front from back.\n" : "",
              array->spacing_wavelengths > WIDE_SPACING
                  ? "The antennas are over half a wavelength apart, so other directions can look "
@@ -84,7 +84,7 @@ static void draw_bearings(const picture *p, rect in, const board_stage *s)
 
 void draw_compass(const picture *p, rect r)
 {
-    const board_stage *s = pick_stage(p, has_bearings);
+    const plugin_view *s = pick_stage(p, has_bearings);
     if (!s) {
         draw_unknown(p, r, "Compass", why_no_bearing(p));
         return;

@@ -5,7 +5,7 @@
 
 static void draw_level(const picture *p, rect row, uint32_t rx, bool shown)
 {
-    const antenna_level *level = &p->board->levels[rx];
+    const antenna_level *level = &p->model->levels[rx];
     const double db = 10 * log10(level->power);
     const bool clips = level->clipped > CLIPPED_SHARE;
     const int32_t width = row.width - 56;
@@ -27,7 +27,7 @@ static void draw_level(const picture *p, rect row, uint32_t rx, bool shown)
 
 void draw_input(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     if (b->n_antennas == 0) {
         draw_empty(p, r, "Input", "No samples have come yet.");
         return;

@@ -4,7 +4,7 @@ enum { TIME_COLUMNS = 10 };
 
 void draw_log(const picture *p, rect r)
 {
-    const board *b = p->board;
+    const view_model *b = p->model;
     rect in = canvas_box(p->canvas, r, "Events, newest first");
     for (uint64_t back = 1 + p->choices->log_scroll;
          back <= b->n_logged && back <= LOG_LINES && in.height > 0; back++) {

@@ -3,30 +3,30 @@
 #include <math.h>
 #include <string.h>
 
-static bool has_spread(const board_stage *s)
+static bool has_spread(const plugin_view *s)
 {
     return !s->is_detector && isfinite(s->report.channel.delay.rms_s);
 }
 
-static bool has_doa(const board_stage *s)
+static bool has_doa(const plugin_view *s)
 {
     return !s->is_detector && isfinite(s->report.channel.doa_deg);
 }
 
-static bool has_doppler(const board_stage *s)
+static bool has_doppler(const plugin_view *s)
 {
     return !s->is_detector && (isfinite(s->report.channel.doppler_hz) ||
                                isfinite(s->report.channel.doppler_spread_hz));
 }
 
-static bool has_snr(const board_stage *s)
+static bool has_snr(const plugin_view *s)
 {
     return !s->is_detector && isfinite(s->report.channel.snr_db);
 }
 
 static const struct {
     const char *name, *unit;
-    bool (*test)(const board_stage *s);
+    bool (*test)(const plugin_view *s);
     double least_span; /* of the history; negative: a share of the value */
 } rows[FIGURES] = {{"Delay spread", "s", has_spread, -0.1},
                    {"Coherence BW", "Hz", has_spread, -0.1},
@@ -59,14 +59,14 @@ static const char *why_none(const picture *p, figure which)
     if (which == FIGURE_DOA) {
         return why_no_bearing(p);
     }
-    return p->board->n_tx == 0 && which != FIGURE_SNR ? "this needs a signal with pilots"
+    return p->model->n_tx == 0 && which != FIGURE_SNR ? "this needs a signal with pilots"
                                                       : "no running estimator gives it";
 }
 
 static void draw_figure(const picture *p, rect r, figure which)
 {
     canvas *c = p->canvas;
-    const board_stage *s = pick_stage(p, rows[which].test);
+    const plugin_view *s = pick_stage(p, rows[which].test);
     canvas_text(c, rect_take_columns(&r, 13).x, r.y, 13, INK_TITLE, "%s", rows[which].name);
     if (!s) {
         canvas_text(c, r.x, r.y, r.width, INK_DIM, "%10s  %s", "N/A", why_none(p, which));
@@ -75,12 +75,12 @@ static void draw_figure(const picture *p, rect r, figure which)
     const channel_figures *figures = &s->report.channel;
     canvas_text(c, rect_take_columns(&r, 12).x, r.y, 11, stage_ink(p, s, INK_VALUE), "%10s",
                 format_figure(figures, which).text);
-    if (p->board->has_truth) {
-        const bool known = isfinite(board_figure(&p->board->truth, which));
+    if (p->model->has_truth) {
+        const bool known = isfinite(view_model_figure(&p->model->truth, which));
         canvas_text(c, rect_take_columns(&r, 15).x, r.y, 15, INK_TRUTH, "%s%s",
-                    known ? "true " : "", known ? format_figure(&p->board->truth, which).text : "");
+                    known ? "true " : "", known ? format_figure(&p->model->truth, which).text : "");
     }
-    const bool stale = board_is_stale(p->board, s);
+    const bool stale = view_model_is_stale(p->model, s);
     canvas_text(c, rect_take_columns(&r, 16).x, r.y, 15, stale ? INK_BAD : INK_PLAIN, "%s",
                 stale ? "STALE" : detail(figures, which).text);
     canvas_text(c, rect_take_columns(&r, 8).x, r.y, 7, INK_DIM, "%s", s->name);
@@ -88,7 +88,7 @@ static void draw_figure(const picture *p, rect r, figure which)
     const double span = rows[which].least_span;
     axis range;
     sparkline(c, line, s->history[which], HISTORY, s->n_views,
-              span < 0 ? fmax(-span * board_figure(figures, which), 1e-12) : span,
+              span < 0 ? fmax(-span * view_model_figure(figures, which), 1e-12) : span,
               stage_ink(p, s, INK_TRACE), &range);
     if (isfinite(range.low)) {
         canvas_text(c, r.x, r.y, r.width, INK_DIM, " %s to %s",
@@ -97,13 +97,13 @@ static void draw_figure(const picture *p, rect r, figure which)
     }
 }
 
-static bool has_profile(const board_stage *s)
+static bool has_profile(const plugin_view *s)
 {
     return has_spread(s) && s->profile.count > 1;
 }
 
 /* In round steps, so that the scale holds still while the paths move. */
-static axis delay_range(const board_stage *s)
+static axis delay_range(const plugin_view *s)
 {
     const profile_plot *profile = &s->profile;
     const delay_stats *d = &s->report.channel.delay;
@@ -116,8 +116,8 @@ static axis delay_range(const board_stage *s)
 
 static void draw_profile(const picture *p, rect r)
 {
-    const board *b = p->board;
-    const board_stage *s = pick_stage(p, has_profile);
+    const view_model *b = p->model;
+    const plugin_view *s = pick_stage(p, has_profile);
     if (!s) {
         draw_empty(p, r, "Delay profile",
                    b->n_tx ? "No running estimator has found a path with a delay."
@@ -154,8 +154,8 @@ static void draw_profile(const picture *p, rect r)
 
 static void draw_angles(const picture *p, rect r)
 {
-    const board *b = p->board;
-    const board_stage *s = pick_stage(p, has_bearings);
+    const view_model *b = p->model;
+    const plugin_view *s = pick_stage(p, has_bearings);
     if (!s) {
         draw_unknown(p, r, "Angle spectrum", why_no_bearing(p));
         return;

@@ -2,24 +2,24 @@
 
 #include <math.h>
 
-static bool has_paths(const board_stage *s)
+static bool has_paths(const plugin_view *s)
 {
     return !s->is_detector && (s->has & FADE_HAS_PATHS);
 }
 
-static bool has_delay_angle(const board_stage *s)
+static bool has_delay_angle(const plugin_view *s)
 {
     return s->has & FADE_HAS_DELAY_ANGLE;
 }
 
-static bool has_delay_doppler(const board_stage *s)
+static bool has_delay_doppler(const plugin_view *s)
 {
     return s->has & FADE_HAS_DELAY_DOPPLER;
 }
 
 static void draw_table(const picture *p, rect r)
 {
-    const board_stage *s = pick_stage(p, has_paths);
+    const plugin_view *s = pick_stage(p, has_paths);
     if (!s) {
         draw_empty(p, r, "Paths", "No running estimator gives paths.");
         return;
@@ -46,9 +46,9 @@ static void draw_table(const picture *p, rect r)
 static void draw_map(const picture *p, rect r, size_t which)
 {
     const char *name = which ? "Delay and Doppler" : "Delay and angle";
-    const board_stage *s = pick_stage(p, which ? has_delay_doppler : has_delay_angle);
+    const plugin_view *s = pick_stage(p, which ? has_delay_doppler : has_delay_angle);
     if (!s) {
-        const char *obstacle = which ? NULL : p->board->array.obstacle;
+        const char *obstacle = which ? NULL : p->model->array.obstacle;
         draw_unknown(p, r, name, obstacle ? obstacle : "no running estimator gives this map");
         return;
     }

@@ -3,15 +3,15 @@
 #include <math.h>
 #include <string.h>
 
-static bool has_response(const board_stage *s)
+static bool has_response(const plugin_view *s)
 {
     return s->n_responses > 0;
 }
 
 void draw_response(const picture *p, rect r)
 {
-    const board *b = p->board;
-    const board_stage *s = pick_stage(p, has_response);
+    const view_model *b = p->model;
+    const plugin_view *s = pick_stage(p, has_response);
     if (!s || b->n_tx == 0) {
         draw_empty(p, r, "Response", "No running estimator gives the channel.");
         return;

@@ -1,9 +1,9 @@
-/* The screen as a pure function of the board, the user's choices and the size. */
+/* The screen as a pure function of the view model, the user's choices and the size. */
 #ifndef TUI_VIEWS_H
 #define TUI_VIEWS_H
 
-#include "board.h"
 #include "plot.h"
+#include "view_model.h"
 
 enum { MIN_COLUMNS = 80, MIN_ROWS = 24 };
 
@@ -34,7 +34,7 @@ typedef struct {
 
 typedef struct {
     canvas *canvas;
-    const board *board;
+    const view_model *model;
     const choices *choices;
 } picture;
 
@@ -52,15 +52,15 @@ void draw_help(const picture *p, rect r);
 void draw_params(const picture *p, rect r);
 
 /* The chosen stage if it passes the test, or else the first that does; NULL when none does. */
-const board_stage *pick_stage(const picture *p, bool (*test)(const board_stage *s));
+const plugin_view *pick_stage(const picture *p, bool (*test)(const plugin_view *s));
 /* "title: name", with "STALE" when it is. */
-const char *titled(const picture *p, const char *title, const board_stage *s, char text[128]);
-ink stage_ink(const picture *p, const board_stage *s, ink fresh);
+const char *titled(const picture *p, const char *title, const plugin_view *s, char text[128]);
+ink stage_ink(const picture *p, const plugin_view *s, ink fresh);
 /* A frame that says why it is empty. */
 void draw_empty(const picture *p, rect r, const char *title, const char *why);
 void draw_unknown(const picture *p, rect r, const char *title, const char *reason);
 const char *why_no_bearing(const picture *p);
-bool has_bearings(const board_stage *s);
+bool has_bearings(const plugin_view *s);
 /* In dB below its peak. */
 void to_relative_db(const float *power, float *db, size_t count);
 label format_rate(double rate); /* of errors */

@@ -26,7 +26,7 @@ void describe_shape(const frame_shape *shape, char *text, size_t size)
     }
 }
 
-void announce_lock(const sink *to, const frame_shape *shape, const finding *found,
+void announce_lock(const sink *to, const frame_shape *shape, const acquisition *found,
                    const frame_facts *first)
 {
     char text[512];

@@ -15,7 +15,7 @@ struct pipeline {
     stage *retiring;
     frame_slot *slot;
     uint64_t n_frames, epoch;
-    uint32_t casualties;
+    uint32_t failures;
     bool hurry;
 };
 

@@ -81,7 +81,7 @@ bool pipeline_check(pipeline *p, stage *s)
     const bool broken = state > STAGE_READY || (state == STAGE_READY && s->slots == 0);
     if (broken && !s->announced) {
         s->announced = true;
-        p->casualties++;
+        p->failures++;
         sink_event(&p->sink, "set_aside", json_pack("{so}", "plugin", json_text(name)),
                    "%s is set aside: %s", name,
                    state == STAGE_READY ? "no memory for its frames" : s->fault.message);
@@ -96,7 +96,7 @@ static stage *start(pipeline *p, const plugin_entry *entry)
     }
     stage *s = stage_start(p->config, entry, p->station, p->mode != RUN_INLINE);
     if (!s) {
-        p->casualties++;
+        p->failures++;
         sink_event(&p->sink, "set_aside", json_pack("{so}", "plugin", json_text(entry->name)),
                    "%s is set aside: no memory", entry->name);
     }
@@ -245,7 +245,7 @@ uint64_t pipeline_frames(const pipeline *p)
     return p->n_frames;
 }
 
-uint32_t pipeline_casualties(const pipeline *p)
+uint32_t pipeline_failures(const pipeline *p)
 {
-    return p->casualties;
+    return p->failures;
 }

@@ -51,6 +51,6 @@ size_t pipeline_status(pipeline *p, stage_status status[MAX_STAGES]);
 const scene_facts *pipeline_scene(const pipeline *p); /* NULL before the first layout */
 uint64_t pipeline_frames(const pipeline *p);
 /* Plugins that have been set aside so far. */
-uint32_t pipeline_casualties(const pipeline *p);
+uint32_t pipeline_failures(const pipeline *p);
 
 #endif

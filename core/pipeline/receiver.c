@@ -38,7 +38,7 @@ static fade_status read_calibration(const settings *config, calibration *c, fade
                                      : FADE_OK;
 }
 
-static void judge_calibration(receiver *r, bool retuned)
+static void check_calibration(receiver *r, bool retuned)
 {
     const calibration *c = &r->calibration;
     const bool other_tuning = c->tuning_id && r->tuning_id ? c->tuning_id != r->tuning_id : retuned;
@@ -61,7 +61,7 @@ static fade_status use_calibration(receiver *r, const settings *config, fade_err
     }
     r->calibration = c;
     r->status.calibration = c.n_channels ? CALIBRATION_GOOD : CALIBRATION_NONE;
-    judge_calibration(r, false);
+    check_calibration(r, false);
     return FADE_OK;
 }
 
@@ -152,7 +152,7 @@ static const char *bearing_obstacle(const receiver *r)
 static void pass_frame(receiver *r, const frame_facts *facts)
 {
     if (r->announces_lock) {
-        announce_lock(&r->sink, front_shape(r->front), front_finding(r->front), facts);
+        announce_lock(&r->sink, front_shape(r->front), front_acquisition(r->front), facts);
     }
     r->announces_lock = false;
     r->status.cfo_hz = facts->cfo_hz;
@@ -327,7 +327,7 @@ fade_status receiver_push(receiver *r, const fade_block *block, const block_orig
     r->tuning_id = how.tuning_id;
     r->arrival_s = how.arrival_s;
     r->overdriven = block->flags & FADE_BLOCK_OVERDRIVE;
-    judge_calibration(r, retuned);
+    check_calibration(r, retuned);
     status = status == FADE_OK && r->front ? take_samples(r, block, err) : status;
     r->next_index = block->sample_index + block->n_samples;
     r->next_time_s += (double)block->n_samples / block->rate_hz;
@@ -350,7 +350,7 @@ fade_status receiver_run_csi(receiver *r, const char *path, bool (*stop)(void), 
     }
     r->source.n_channels = csi_channels(file);
     r->source.carrier_hz = r->config->waveform.carrier_hz;
-    judge_calibration(r, false);
+    check_calibration(r, false);
     fade_status status = station_check_array(r->config, r->source.n_channels, err);
     status = status == FADE_OK ? pipeline_reshape(r->pipeline, csi_shape(file), &r->source, err)
                                : status;

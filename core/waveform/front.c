@@ -7,14 +7,14 @@
 #include <string.h>
 
 /* In standard deviations of noise. Frames that may hold no downlink need more. */
-#define CLEAR 3.0
-#define DOUBTFUL_CLEAR 5.0
+#define DETECTION_THRESHOLD 3.0
+#define OPTIONAL_FRAME_THRESHOLD 5.0
 #define LTE_SEARCH_S 21.5e-3 /* two whole radio frames, wherever they start */
 #define REST_S 0.2
 
 enum { MISSES_TO_LOSE = 20, SURVEY_EVERY = 8, CENTRE_EVERY = 256, EAGER_SEARCHES = 5 };
 
-typedef enum { SEARCHING, SETTLING, FOLLOWING } front_state;
+typedef enum { SEARCHING, PULLING_IN, FOLLOWING } front_state;
 
 struct front {
     const waveform_settings *settings;
@@ -25,7 +25,7 @@ struct front {
     double time_s;
     uint64_t elapsed;
     uint32_t failed_searches;
-    finding found;
+    acquisition found;
 
     fade_arena arena; /* of the shape */
     frame_shape shape;
@@ -38,7 +38,7 @@ struct front {
     timing where;
     double first_time_s;
     uint64_t count, first_count; /* frames since some subframe 0 */
-    uint64_t settled_until;      /* frames before this one have already taught the tracker */
+    uint64_t pulled_in_until;    /* frames before this one have already taught the tracker */
     int64_t search_end;
     uint32_t misses;
 };
@@ -159,7 +159,7 @@ const frame_shape *front_shape(const front *f)
     return &f->shape;
 }
 
-const finding *front_finding(const front *f)
+const acquisition *front_acquisition(const front *f)
 {
     return &f->found;
 }
@@ -227,7 +227,7 @@ static fade_status look(front *f, const search *s, fade_error *err)
         return f->settings->type == FADE_WAVEFORM_OFDM ? search_ofdm(s, &f->found, err)
                                                        : search_dsss(s, &f->found, err);
     }
-    finding found = {0};
+    acquisition found = {0};
     fade_status status = f->has_cell ? search_lte(s, &f->found, &found, err) : FADE_AGAIN;
     status = status == FADE_AGAIN ? search_lte(s, NULL, &found, err) : status;
     if (status != FADE_OK) {
@@ -271,7 +271,7 @@ static front_event step_search(front *f, bool last, fade_error *err)
     if (status != FADE_OK) {
         return status == FADE_AGAIN ? give_up(f) : FRONT_ERROR;
     }
-    f->state = SETTLING;
+    f->state = PULLING_IN;
     return FRONT_BREAK;
 }
 
@@ -302,12 +302,13 @@ static bool read_frame(front *f, fade_cf *grid, bool *expected)
         grid,
         l->pilots + (size_t)subframe * l->n_tx * l->n_symbols * l->n_subcarriers};
     return !f->tracker || tracker_measure(f->tracker, &frame) >
-                              (*expected && tracker_updates(f->tracker) ? CLEAR : DOUBTFUL_CLEAR);
+                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD
+                                                                        : OPTIONAL_FRAME_THRESHOLD);
 }
 
 /* Lets the tracker learn from the searched samples and then goes back over them, so that even the
  * first frame has the right clock and carrier. */
-static front_event step_settle(front *f, fade_cf *grid, fade_error *err)
+static front_event step_pull_in(front *f, fade_cf *grid, fade_error *err)
 {
     f->where = f->found.where;
     f->count = (uint64_t)LTE_SUBFRAMES * 100 + f->found.subframe;
@@ -332,7 +333,7 @@ static front_event step_settle(front *f, fade_cf *grid, fade_error *err)
         return give_up(f);
     }
     tracker_centre(f->tracker, &f->where, true);
-    f->settled_until = f->count;
+    f->pulled_in_until = f->count;
     seek(f, f->input->first);
     return begin(f);
 }
@@ -371,12 +372,12 @@ static front_event step_follow(front *f, bool last, fade_cf *grid, frame_facts *
         const bool present = read_frame(f, grid, &expected);
         /* Past the searched frames only, so that a new search always starts further on. */
         const char *jump =
-            f->tracker && f->count >= f->settled_until ? tracker_jump(f->tracker) : NULL;
+            f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
         if (jump) {
             return lose(f, jump, err);
         }
         describe_frame(f, facts);
-        if (f->tracker && f->count < f->settled_until) {
+        if (f->tracker && f->count < f->pulled_in_until) {
             tracker_forget_skips(f->tracker);
         } else if (f->tracker && present) {
             tracker_update(f->tracker, &f->where);
@@ -406,6 +407,6 @@ front_event front_step(front *f, bool last, fade_cf *grid, frame_facts *facts, f
     if (f->state == SEARCHING) {
         return f->synced ? step_search(f, last, err) : begin_without_sync(f);
     }
-    return f->state == SETTLING ? step_settle(f, grid, err)
-                                : step_follow(f, last, grid, facts, err);
+    return f->state == PULLING_IN ? step_pull_in(f, grid, err)
+                                  : step_follow(f, last, grid, facts, err);
 }

@@ -42,6 +42,6 @@ void front_restart(front *f, double time_s, uint64_t elapsed);
 /* `last` says that no more samples will follow these. `grid` may be NULL before FRONT_SHAPE. */
 front_event front_step(front *f, bool last, fade_cf *grid, frame_facts *facts, fade_error *err);
 const frame_shape *front_shape(const front *f);
-const finding *front_finding(const front *f);
+const acquisition *front_acquisition(const front *f);
 
 #endif

@@ -15,7 +15,7 @@ static bool is_surprise(const jump_watch *w, double change)
 }
 
 /* Fading builds up over frames, and changes the power too. */
-bool jumps_suspect(const jump_watch *w, double change, double energy)
+bool jumps_plausible(const jump_watch *w, double change, double energy)
 {
     return is_surprise(w, change) && change > 20 * w->earlier_changes[1] &&
            fabs(log(energy / w->usual_energy)) < 0.3;

@@ -22,7 +22,7 @@ typedef struct {
 } jump_watch;
 
 /* Whether so sudden a change at so steady a power is worth trying to explain by a shift. */
-bool jumps_suspect(const jump_watch *w, double change, double energy);
+bool jumps_plausible(const jump_watch *w, double change, double energy);
 /* Whether the change that is left after the best shift is small enough to believe in the shift. */
 bool jumps_explained(const jump_watch *w, double change, double left);
 /* What the pilots' history shows, or NULL. */

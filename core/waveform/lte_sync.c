@@ -37,8 +37,8 @@ typedef struct {
     fade_fft *small, *forward, *inverse;
     peak *peaks;
     size_t n_peaks;
-    suspect *suspects;
-    int32_t n_suspects;
+    sync_candidate *candidates;
+    int32_t n_candidates;
 } sync_search;
 
 static size_t sync_bin(size_t i)
@@ -136,7 +136,7 @@ static void read_sync(sync_search *y, size_t antenna, size_t position, int32_t s
 }
 
 /* The secondary signal through the channel that the primary one shows, summed over even and odd
- * half frames. Returns the power that chance would give a correlation. */
+ * half frames. Returns the power that noise would give a correlation. */
 static double equalise(sync_search *y, const peak *p, size_t distance, fade_cf sums[2][SYNC])
 {
     fade_cf known[SYNC], primary[SYNC], secondary[SYNC];
@@ -168,19 +168,19 @@ static size_t body_start(const fade_lte_cell *cell, uint32_t symbol)
     return at;
 }
 
-static void keep(sync_search *y, const suspect *found)
+static void keep(sync_search *y, const sync_candidate *found)
 {
-    suspect *place = y->suspects, *weakest = y->suspects;
-    for (; place < y->suspects + y->n_suspects && place->cell.cell_id != found->cell.cell_id;
+    sync_candidate *place = y->candidates, *weakest = y->candidates;
+    for (; place < y->candidates + y->n_candidates && place->cell.cell_id != found->cell.cell_id;
          place++) {
-        weakest = place->clarity < weakest->clarity ? place : weakest;
+        weakest = place->statistic < weakest->statistic ? place : weakest;
     }
-    if (place == y->suspects + MAX_SUSPECTS) {
+    if (place == y->candidates + MAX_SYNC_CANDIDATES) {
         place = weakest;
-    } else if (place == y->suspects + y->n_suspects) {
-        y->suspects[y->n_suspects++] = *found;
+    } else if (place == y->candidates + y->n_candidates) {
+        y->candidates[y->n_candidates++] = *found;
     }
-    *place = found->clarity > place->clarity ? *found : *place;
+    *place = found->statistic > place->statistic ? *found : *place;
 }
 
 static void try_peak(sync_search *y, peak *p)
@@ -192,9 +192,9 @@ static void try_peak(sync_search *y, peak *p)
         const size_t primary =
             cell.tdd ? SUBFRAME + body_start(&cell, 2) : body_start(&cell, n / 2 - 1);
         fade_cf sums[2][SYNC];
-        const double chance =
+        const double noise_level =
             equalise(y, p, primary - body_start(&cell, cell.tdd ? n - 1 : n / 2 - 2), sums);
-        for (uint32_t guess = 0; guess < 2 * GROUPS && chance > 0; guess++) {
+        for (uint32_t guess = 0; guess < 2 * GROUPS && noise_level > 0; guess++) {
             const uint32_t half = guess % 2;
             cell.cell_id = guess / 2 * 3 + p->sector;
             fade_cf sum = 0;
@@ -202,11 +202,11 @@ static void try_peak(sync_search *y, peak *p)
                 sum += sums[0][i] * y->secondary[cell.cell_id][half][i] +
                        sums[1][i] * y->secondary[cell.cell_id][1 - half][i];
             }
-            if (fade_power(sum) > 13 * chance) {
+            if (fade_power(sum) > 13 * noise_level) {
                 const size_t start =
                     (p->position + (2 + half) * HALF_FRAME - primary) % (2 * (size_t)HALF_FRAME);
-                keep(y, &(suspect){cell, (double)start / LTE_NARROW_HZ, p->step * STEP_HZ,
-                                   fade_power(sum) / chance});
+                keep(y, &(sync_candidate){cell, (double)start / LTE_NARROW_HZ, p->step * STEP_HZ,
+                                          fade_power(sum) / noise_level});
             }
         }
     }
@@ -214,7 +214,7 @@ static void try_peak(sync_search *y, peak *p)
 
 /* The prefixes give the offset within a subcarrier; a steady tone is in the bodies too, and
  * cancels. */
-static void refine_offset(const sync_search *y, suspect *s)
+static void refine_offset(const sync_search *y, sync_candidate *s)
 {
     const int64_t start = lround(s->start_s * LTE_NARROW_HZ) - 2L * HALF_FRAME;
     double complex sum = 0;
@@ -252,18 +252,18 @@ static void try_peaks(sync_search *y)
         }
     }
     /* A strong cell's echoes at wrong offsets crowd out weak ones, which share its offset. */
-    const suspect *best = y->suspects;
-    for (int32_t i = 1; i < y->n_suspects; i++) {
-        best = y->suspects[i].clarity > best->clarity ? &y->suspects[i] : best;
+    const sync_candidate *best = y->candidates;
+    for (int32_t i = 1; i < y->n_candidates; i++) {
+        best = y->candidates[i].statistic > best->statistic ? &y->candidates[i] : best;
     }
-    const int64_t step = y->n_suspects ? lround(best->cfo_hz / STEP_HZ) : INT32_MAX;
+    const int64_t step = y->n_candidates ? lround(best->cfo_hz / STEP_HZ) : INT32_MAX;
     for (peak *p = y->peaks; p < y->peaks + y->n_peaks; p++) {
         if (!p->tried && p->step == step) {
             try_peak(y, p);
         }
     }
-    for (int32_t i = 0; i < y->n_suspects; i++) {
-        refine_offset(y, &y->suspects[i]);
+    for (int32_t i = 0; i < y->n_candidates; i++) {
+        refine_offset(y, &y->candidates[i]);
     }
 }
 
@@ -285,14 +285,15 @@ static bool allocate(sync_search *y, size_t n_steps)
     return !arena->failed && y->small && y->forward && y->inverse;
 }
 
-int32_t lte_find_suspects(const search *s, const finding *known, suspect *suspects)
+int32_t lte_find_sync_candidates(const search *s, const acquisition *known,
+                                 sync_candidate *candidates)
 {
     const double rate_hz = s->samples->rate_hz, ratio = rate_hz / LTE_NARROW_HZ;
     const int32_t centre = known ? (int32_t)lround(known->where.cfo_turns * rate_hz / STEP_HZ) : 0;
     const int32_t reach = known ? 0 : (int32_t)lround(fmin(s->max_cfo_hz, 400e3) / STEP_HZ + 0.2);
     const int64_t wanted = known ? known->cell.cell_id : s->settings->cell_id;
     uint32_t antennas[ANTENNAS];
-    sync_search y = {.length = (size_t)((double)s->count / ratio), .suspects = suspects};
+    sync_search y = {.length = (size_t)((double)s->count / ratio), .candidates = candidates};
     y.n_antennas = strongest_antennas(s->samples, ANTENNAS, antennas);
     /* Whole half frames, so that every position is seen equally often. */
     y.n_blocks = y.length > BODY ? (y.length - BODY) / HALF_FRAME * 5 : 0;
@@ -320,5 +321,5 @@ int32_t lte_find_suspects(const search *s, const finding *known, suspect *suspec
     fade_fft_destroy(y.forward);
     fade_fft_destroy(y.inverse);
     fade_arena_free(&y.arena);
-    return ready ? y.n_suspects : -1;
+    return ready ? y.n_candidates : -1;
 }

@@ -18,7 +18,7 @@ typedef struct {
     fade_lte_cell cell;
     other_cell others[MAX_OTHER_CELLS];
     uint32_t n_others;
-} finding;
+} acquisition;
 
 typedef struct {
     samples *samples;
@@ -30,10 +30,11 @@ typedef struct {
 } search;
 
 /* Each returns FADE_OK, an error, or FADE_AGAIN with what it looked for in err->message. */
-fade_status search_ofdm(const search *s, finding *found, fade_error *err);
-fade_status search_dsss(const search *s, finding *found, fade_error *err);
+fade_status search_ofdm(const search *s, acquisition *found, fade_error *err);
+fade_status search_dsss(const search *s, acquisition *found, fade_error *err);
 /* With `known`, it looks only for that cell near that carrier offset, which is much quicker. */
-fade_status search_lte(const search *s, const finding *known, finding *found, fade_error *err);
+fade_status search_lte(const search *s, const acquisition *known, acquisition *found,
+                       fade_error *err);
 
 /* Up to `most` antennas with any power, strongest first. Returns how many. */
 uint32_t strongest_antennas(const samples *s, uint32_t most, uint32_t *antennas);

@@ -143,7 +143,7 @@ static bool acquire(dsss_search *d, timing *where)
     return true;
 }
 
-fade_status search_dsss(const search *s, finding *found, fade_error *err)
+fade_status search_dsss(const search *s, acquisition *found, fade_error *err)
 {
     dsss_search d = {.s = s, .size = s->signal->fft_size};
     const size_t enough = 32 * ((size_t)s->settings->data_periods + 1);

@@ -10,7 +10,7 @@
 enum { WIDTH = 72, COMB = 6, PORTS = 4, SMOOTHING = 14 };
 
 typedef struct {
-    suspect suspect;
+    sync_candidate sync;
     timing where; /* of a subframe 0 */
     double power; /* of its reference signals; 0 when they are not there */
 } candidate;
@@ -69,7 +69,7 @@ static bool middle_read(middle *m, const candidate *c, int32_t count)
 typedef struct {
     double complex across, along; /* products of neighbours in frequency, and a slot apart */
     double complex staggered;     /* of a slot's first pilots with its later ones */
-    double chance, terms;
+    double noise_level, terms;
 } evidence;
 
 static void weigh(const middle *m, const fade_cf *pilots, evidence *e)
@@ -92,7 +92,7 @@ static void weigh(const middle *m, const fade_cf *pilots, evidence *e)
             }
         }
         e->across += across;
-        e->chance += fade_power(across);
+        e->noise_level += fade_power(across);
         e->terms += across != 0;
     }
 }
@@ -116,12 +116,12 @@ static double remaining_offset_hz(const fade_lte_cell *cell, double complex alon
 static fade_status confirm(const search *s, candidate *c)
 {
     const double rate_hz = s->samples->rate_hz;
-    c->where = (timing){.start = (double)s->first + c->suspect.start_s * rate_hz,
+    c->where = (timing){.start = (double)s->first + c->sync.start_s * rate_hz,
                         .scale = rate_hz / (LTE_BODY * FADE_LTE_SPACING_HZ),
-                        .cfo_turns = c->suspect.cfo_hz / rate_hz,
-                        .backoff = fade_lte_prefix(&c->suspect.cell, 1) / 3.0};
+                        .cfo_turns = c->sync.cfo_hz / rate_hz,
+                        .backoff = fade_lte_prefix(&c->sync.cell, 1) / 3.0};
     middle m;
-    const bool ready = middle_open(&m, s, &c->suspect.cell, c->where.scale);
+    const bool ready = middle_open(&m, s, &c->sync.cell, c->where.scale);
     evidence ports[2] = {0};
     for (int32_t count = -LTE_SUBFRAMES; ready && count < 3 * LTE_SUBFRAMES; count++) {
         const size_t subframe = (size_t)(count + LTE_SUBFRAMES) % LTE_SUBFRAMES;
@@ -134,14 +134,14 @@ static fade_status confirm(const search *s, candidate *c)
     middle_close(&m);
     double complex along = 0, staggered = 0;
     for (const evidence *e = ports; e < ports + 2; e++) {
-        /* Chance passes once in 1e5, after the sync signals have already agreed. */
-        if (pow(cabs(e->across), 2) > 11.5 * e->chance) {
+        /* Noise alone passes once in 1e5, after the sync signals have already agreed. */
+        if (pow(cabs(e->across), 2) > 11.5 * e->noise_level) {
             c->power += cabs(e->across) / e->terms;
             along += e->along;
             staggered += e->staggered;
         }
     }
-    c->where.cfo_turns += remaining_offset_hz(&c->suspect.cell, along, staggered) / rate_hz;
+    c->where.cfo_turns += remaining_offset_hz(&c->sync.cell, along, staggered) / rate_hz;
     return ready ? FADE_OK : FADE_ERR_NOMEM;
 }
 
@@ -195,7 +195,7 @@ static void try_ports(middle *m, const candidate *c, mib_decoder *decoder, uint3
 static fade_status read_layout(const search *s, const candidate *c, fade_lte_cell *cell)
 {
     const waveform_settings *w = s->settings;
-    *cell = c->suspect.cell;
+    *cell = c->sync.cell;
     if (w->prb == FADE_ABSENT || w->ports == FADE_ABSENT) {
         middle m;
         mib_decoder *decoder = middle_open(&m, s, cell, c->where.scale)
@@ -222,7 +222,7 @@ static int by_power(const void *left, const void *right)
     return (a->power < b->power) - (a->power > b->power);
 }
 
-static void accept(const candidate *all, size_t count, const candidate *chosen, finding *found)
+static void accept(const candidate *all, size_t count, const candidate *chosen, acquisition *found)
 {
     found->where = chosen->where;
     found->subframe = 0;
@@ -230,7 +230,7 @@ static void accept(const candidate *all, size_t count, const candidate *chosen, 
     for (const candidate *c = all; c < all + count && found->n_others < MAX_OTHER_CELLS; c++) {
         if (c != chosen && c->power > 0) {
             found->others[found->n_others++] =
-                (other_cell){c->suspect.cell.cell_id, 10 * log10(c->power / chosen->power)};
+                (other_cell){c->sync.cell.cell_id, 10 * log10(c->power / chosen->power)};
         }
     }
 }
@@ -241,7 +241,7 @@ static fade_status nothing_found(const search *s, const candidate *heard, fade_e
         return fade_error_set(err, FADE_AGAIN,
                               "LTE cell %u is on the air, but its MIB does not decode; give "
                               "waveform.prb and waveform.ports to do without it",
-                              heard->suspect.cell.cell_id);
+                              heard->sync.cell.cell_id);
     }
     char which[32] = "an LTE cell";
     if (s->settings->cell_id != FADE_ABSENT) {
@@ -254,30 +254,31 @@ static fade_status nothing_found(const search *s, const candidate *heard, fade_e
         which, s->max_cfo_hz / 1e3);
 }
 
-fade_status search_lte(const search *s, const finding *known, finding *found, fade_error *err)
+fade_status search_lte(const search *s, const acquisition *known, acquisition *found,
+                       fade_error *err)
 {
-    suspect suspects[MAX_SUSPECTS];
-    candidate all[MAX_SUSPECTS];
-    const int32_t n_suspects = lte_find_suspects(s, known, suspects);
-    const size_t count = n_suspects > 0 ? (size_t)n_suspects : 0;
+    sync_candidate candidates[MAX_SYNC_CANDIDATES];
+    candidate all[MAX_SYNC_CANDIDATES];
+    const int32_t n_candidates = lte_find_sync_candidates(s, known, candidates);
+    const size_t count = n_candidates > 0 ? (size_t)n_candidates : 0;
     const int64_t wanted = known ? known->cell.cell_id : s->settings->cell_id;
-    fade_status status = n_suspects < 0 ? FADE_ERR_NOMEM : FADE_OK;
+    fade_status status = n_candidates < 0 ? FADE_ERR_NOMEM : FADE_OK;
     for (size_t i = 0; i < count; i++) {
-        all[i] = (candidate){.suspect = suspects[i]};
-        if (status == FADE_OK && (!known || suspects[i].cell.cell_id == wanted)) {
+        all[i] = (candidate){.sync = candidates[i]};
+        if (status == FADE_OK && (!known || candidates[i].cell.cell_id == wanted)) {
             status = confirm(s, &all[i]);
         }
     }
     qsort(all, count, sizeof *all, by_power);
     const candidate *heard = NULL;
     for (const candidate *c = all; c < all + count && c->power > 0 && status == FADE_OK; c++) {
-        if (known && c->suspect.cell.tdd == known->cell.tdd &&
-            c->suspect.cell.extended_prefix == known->cell.extended_prefix) {
+        if (known && c->sync.cell.tdd == known->cell.tdd &&
+            c->sync.cell.extended_prefix == known->cell.extended_prefix) {
             *found = *known;
             found->where = c->where;
             return FADE_OK;
         }
-        if (!known && (wanted == FADE_ABSENT || c->suspect.cell.cell_id == wanted)) {
+        if (!known && (wanted == FADE_ABSENT || c->sync.cell.cell_id == wanted)) {
             heard = heard ? heard : c;
             status = read_layout(s, c, &found->cell);
             if (status == FADE_OK && found->cell.prb) {

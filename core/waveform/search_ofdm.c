@@ -156,7 +156,7 @@ static bool transform_symbols(ofdm_search *o, const timing *where)
     return true;
 }
 
-/* Returns the power of the terms' sum; *noise is what chance would give. */
+/* Returns the power of the terms' sum; *noise is what noise would give. */
 static double try_alignment(const ofdm_search *o, size_t first_symbol, int64_t shift, double *noise)
 {
     const fade_signal *signal = o->s->signal;
@@ -185,26 +185,27 @@ static bool find_frame(const ofdm_search *o, timing *where)
     const double spacing_hz = o->s->samples->rate_hz / signal->fft_size;
     const int64_t reach = lround(fmin(ceil(o->s->max_cfo_hz / spacing_hz), signal->fft_size / 4.0));
     const timing symbols = *where;
-    double best = 0, clarity = 0, offset = 0;
+    double best = 0, statistic = 0, offset = 0;
     for (size_t s = 0; s < signal->n_symbols; s++) {
         for (int64_t shift = -reach; shift <= reach; shift++) {
             double noise = 0;
             const double power = try_alignment(o, s, shift, &noise);
             if (power > best) {
                 best = power;
-                clarity = power / noise;
+                statistic = power / noise;
                 where->start = (double)o->s->first + symbols.start + offset;
                 where->cfo_turns = symbols.cfo_turns + (double)shift / signal->fft_size;
             }
         }
         offset += signal->prefixes[s] + signal->fft_size;
     }
-    /* Chance passes once in 1e5 searches. With few pilots the tracker has to do the vetting. */
+    /* Noise alone passes once in 1e5 searches. With few pilots the tracker has to do the vetting.
+     */
     const double threshold = log(1e5 * signal->n_symbols * (double)(2 * reach + 1));
-    return clarity > fmin(threshold, 0.6 * (double)o->n_terms);
+    return statistic > fmin(threshold, 0.6 * (double)o->n_terms);
 }
 
-fade_status search_ofdm(const search *s, finding *found, fade_error *err)
+fade_status search_ofdm(const search *s, acquisition *found, fade_error *err)
 {
     const fade_signal *signal = s->signal;
     if (signal->prefixes[0] == 0) {

@@ -33,7 +33,7 @@ struct tracker {
     double *sorted;
 
     uint64_t updates, since_update;
-    double clarity, delay;
+    double statistic, delay;
     double variance[3];    /* of offset, of offset with drift, and of drift */
     double energy, change; /* of this frame, as jumps.h means them */
     jump_watch jumps;
@@ -215,7 +215,7 @@ static double lag_variance(const tracker *t, size_t lag)
 }
 
 /* With no mean profile yet: by how much the lags hold more than noise would. */
-static double first_clarity(const tracker *t)
+static double first_statistic(const tracker *t)
 {
     double excess = 0, spread = 0;
     for (size_t lag = 1; lag < t->n_lags; lag++) {
@@ -272,7 +272,7 @@ static double full_match(const tracker *t)
 
 static bool timing_jumped(tracker *t)
 {
-    if (!jumps_suspect(&t->jumps, t->change, t->energy)) {
+    if (!jumps_plausible(&t->jumps, t->change, t->energy)) {
         return false;
     }
     memset(t->in, 0, t->size * sizeof *t->in);
@@ -311,22 +311,22 @@ double tracker_measure(tracker *t, const fade_frame *frame)
     fade_pilots_run(t->pilots, frame);
     t->delay = 0;
     if (!correlate(t)) {
-        return t->clarity = 0;
+        return t->statistic = 0;
     }
     if (t->updates == 0) {
-        return t->clarity = first_clarity(t);
+        return t->statistic = first_statistic(t);
     }
     t->change = 1 - crealf(fade_dot(t->lags + 1, t->recent + 1, t->n_lags - 1)) / full_match(t);
     double variance[3];
     predict(t, variance);
-    return t->clarity = align(t, 0.75 / (double)t->n_lags + 3 * sqrt(variance[0]) / t->turn);
+    return t->statistic = align(t, 0.75 / (double)t->n_lags + 3 * sqrt(variance[0]) / t->turn);
 }
 
 /* A Kalman filter on the frame's offset and its drift in each frame. Returns the shift. */
 static double update_clock(tracker *t, timing *where)
 {
     const double cell = t->turn / (double)t->n_lags;
-    const double noise = pow(cell * fmax(0.02, 0.5 / t->clarity), 2);
+    const double noise = pow(cell * fmax(0.02, 0.5 / t->statistic), 2);
     double *v = t->variance;
     if (t->updates == 0) {
         v[0] = noise;

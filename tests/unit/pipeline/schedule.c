@@ -71,7 +71,7 @@ START_TEST(a_broken_plugin_is_set_aside_once_and_the_rest_go_on)
     expect_frames(tally_of(&h, "probe"), 60, 1);
     ck_assert_ptr_nonnull(strstr(h.set_aside, "a is set aside: it was told to fail"));
     ck_assert_ptr_nonnull(strstr(h.set_aside, "b is set aside: it gave a path that is not finite"));
-    ck_assert_uint_eq(pipeline_casualties(h.pipeline), 2);
+    ck_assert_uint_eq(pipeline_failures(h.pipeline), 2);
     pipeline_destroy(h.pipeline);
 }
 END_TEST

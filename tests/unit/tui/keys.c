@@ -1,11 +1,11 @@
-#include "boards.h"
+#include "models.h"
 
 #include <fadescope/dsp.h>
 
-/* Returns the last key's wish. */
-static wish type(choices *c, const board *b, const char *keys)
+/* Returns the last key's command. */
+static ui_command type(choices *c, const view_model *b, const char *keys)
 {
-    wish last = {WISH_NONE, ""};
+    ui_command last = {COMMAND_NONE, ""};
     for (; *keys; keys++) {
         last = press_key(c, b, *keys);
     }
@@ -14,7 +14,7 @@ static wish type(choices *c, const board *b, const char *keys)
 
 START_TEST(e_steps_through_what_the_view_can_show)
 {
-    const board *b = make_board(BOARD_USUAL);
+    const view_model *b = make_model(BOARD_USUAL);
     choices c = {0};
     type(&c, b, "e");
     ck_assert_uint_eq(c.stage, 2);
@@ -29,22 +29,22 @@ END_TEST
 
 START_TEST(keys_become_settings)
 {
-    const board *b = make_board(BOARD_USUAL);
+    const view_model *b = make_model(BOARD_USUAL);
     choices c = {0};
-    ck_assert_int_eq(type(&c, b, " ").kind, WISH_NONE);
-    ck_assert_int_eq(type(&c, b, "7? ").kind, WISH_NONE);
+    ck_assert_int_eq(type(&c, b, " ").kind, COMMAND_NONE);
+    ck_assert_int_eq(type(&c, b, "7? ").kind, COMMAND_NONE);
     ck_assert_str_eq(type(&c, b, "?e ").text, "estimators.1.enabled=true");
     ck_assert_str_eq(type(&c, b, "eep ").text, "detectors.0.enabled=false");
     ck_assert(!c.paused);
     ck_assert_str_eq(type(&c, b, "\n\n12\n").text, "detectors.0.every=12");
-    ck_assert_int_eq(type(&c, b, "\nq\x1b").kind, WISH_NONE);
+    ck_assert_int_eq(type(&c, b, "\nq\x1b").kind, COMMAND_NONE);
     ck_assert(!c.quits);
     press_key(&c, b, PRESS_DOWN);
     ck_assert_str_eq(type(&c, b, "\n").text, "detectors.0.smooth=false");
 }
 END_TEST
 
-START_TEST(any_keys_keep_the_choices_within_a_changing_board)
+START_TEST(any_keys_keep_the_choices_within_a_changing_model)
 {
     static const int32_t keys[] = {'1',  '2', '5', '6',  '7',      '8',        'e',
                                    'E',  'a', 'A', ' ',  '\n',     '\n',       '?',
@@ -52,7 +52,7 @@ START_TEST(any_keys_keep_the_choices_within_a_changing_board)
     fade_rng rng = fade_rng_seed(7, 0);
     choices c = {0};
     for (uint32_t round = 0; round < 30; round++) {
-        const board *b = make_board((board_kind)(round * 2 % 3));
+        const view_model *b = make_model((view_model_kind)(round * 2 % 3));
         fit_choices(&c, b);
         for (uint32_t n = 0; n < 300; n++) {
             press_key(&c, b, keys[(size_t)(fade_rng_uniform(&rng) * 1e6) % FADE_COUNT(keys)]);
@@ -70,6 +70,6 @@ TCase *key_tests(void)
     TCase *tests = tcase_create("keys");
     tcase_add_test(tests, e_steps_through_what_the_view_can_show);
     tcase_add_test(tests, keys_become_settings);
-    tcase_add_test(tests, any_keys_keep_the_choices_within_a_changing_board);
+    tcase_add_test(tests, any_keys_keep_the_choices_within_a_changing_model);
     return tests;
 }

@@ -1,2 +1,2 @@
-suites += {'tui': files('boards.c', 'keys.c', 'views.c')}
+suites += {'tui': files('models.c', 'keys.c', 'views.c')}
 suite_needs += {'tui': tui_dep}

@@ -1,4 +1,4 @@
-#include "boards.h"
+#include "models.h"
 
 #include <locale.h>
 #include <math.h>
@@ -13,7 +13,7 @@ enum { MARGIN = 6, ROWS_AROUND = 5 /* link, lock, tabs, news and keys */ };
 
 static canvas paper;
 
-static void expect_within(const board *b, size_t drawer, int32_t width, int32_t height)
+static void expect_within(const view_model *b, size_t drawer, int32_t width, int32_t height)
 {
     const rect place = {MARGIN, MARGIN, width, height};
     canvas_reset(&paper, width + 2 * MARGIN, height + 2 * MARGIN);
@@ -30,7 +30,7 @@ static void expect_within(const board *b, size_t drawer, int32_t width, int32_t 
 /* Every width to 180 and every height to 70, past which no layout changes, and the extremes. */
 START_TEST(no_view_draws_outside_its_place)
 {
-    const board *b = make_board((board_kind)_i);
+    const view_model *b = make_model((view_model_kind)_i);
     const int32_t low = MIN_ROWS - ROWS_AROUND, wide = CANVAS_MAX_WIDTH - 2 * MARGIN,
                   tall = CANVAS_MAX_HEIGHT - 2 * MARGIN;
     for (size_t drawer = 0; drawer < FADE_COUNT(drawers) - (b->n_stages == 0); drawer++) {
@@ -47,7 +47,7 @@ END_TEST
 START_TEST(only_printable_characters_reach_the_terminal)
 {
     setlocale(LC_CTYPE, "C.UTF-8");
-    const board *b = make_board((board_kind)_i);
+    const view_model *b = make_model((view_model_kind)_i);
     for (uint32_t n = 0; n < 2 * VIEWS; n++) {
         paper.ascii = n >= VIEWS;
         canvas_reset(&paper, 120, 30);
@@ -64,7 +64,7 @@ END_TEST
 
 START_TEST(an_unknown_figure_is_never_a_number)
 {
-    board *b = make_board(BOARD_UNKNOWN);
+    view_model *b = make_model(BOARD_UNKNOWN);
     b->news.text[0] = '\0';
     b->format.rate_hz = 1e6; /* the link refuses any other kind */
     b->levels[0].clipped = 0;
@@ -79,7 +79,7 @@ END_TEST
 
 START_TEST(a_small_terminal_gets_a_message)
 {
-    const board *b = make_board(BOARD_USUAL);
+    const view_model *b = make_model(BOARD_USUAL);
     ck_assert_ptr_nonnull(strstr(screen_text(b, &(choices){0}, 79, 24), "needs 80 x 24"));
     ck_assert_ptr_nonnull(strstr(screen_text(b, &(choices){0}, 80, 23), "needs 80 x 24"));
     ck_assert_str_eq(screen_text(b, &(choices){0}, 0, 0), "");
@@ -89,7 +89,7 @@ END_TEST
 
 START_TEST(old_figures_are_marked_stale)
 {
-    board *b = make_board(BOARD_USUAL);
+    view_model *b = make_model(BOARD_USUAL);
     for (view v = 0; v < VIEW_LOG; v++) {
         b->now_s = 100;
         ck_assert_ptr_null(strstr(screen_text(b, &(choices){.view = v}, 80, 24), "STALE"));
@@ -102,7 +102,7 @@ END_TEST
 
 START_TEST(news_hides_no_lasting_state)
 {
-    board *b = make_board(BOARD_USUAL);
+    view_model *b = make_model(BOARD_USUAL);
     b->stages[2].n_skipped = 3000;
     memset(b->news.text, 'a', 150);
     snprintf(b->news.text + 150, sizeof b->news.text - 150, " the end");

@@ -1,4 +1,4 @@
-#include "boards.h"
+#include "models.h"
 
 #include <math.h>
 #include <string.h>
@@ -40,7 +40,7 @@ static void fill_figures(channel_figures *c, uint32_t n_paths, double x)
     }
 }
 
-static void fill_stage(board_stage *s, uint32_t i, bool plain, double x)
+static void fill_stage(plugin_view *s, uint32_t i, bool plain, double x)
 {
     char name[16];
     s->is_detector = i % 5 > 2;
@@ -75,9 +75,9 @@ static void fill_stage(board_stage *s, uint32_t i, bool plain, double x)
     fill_floats((float *)s->constellation, 2 * FADE_COUNT(s->constellation), x / 5);
 }
 
-board *make_board(board_kind kind)
+view_model *make_model(view_model_kind kind)
 {
-    static board b;
+    static view_model b;
     memset(&b, 0, sizeof b);
     b.now_s = 100;
     if (kind == BOARD_EMPTY) {
@@ -113,7 +113,7 @@ board *make_board(board_kind kind)
     return &b;
 }
 
-const char *screen_text(const board *b, const choices *c, int32_t width, int32_t height)
+const char *screen_text(const view_model *b, const choices *c, int32_t width, int32_t height)
 {
     static canvas sheet = {.ascii = true};
     static char text[(CANVAS_MAX_WIDTH + 1) * CANVAS_MAX_HEIGHT + 1];

@@ -20,7 +20,7 @@ enum {
     FRAMES
 };
 
-struct gate {
+struct authenticator {
     void *socket;
     uint8_t secret[32];
     double quiet_until_s;
@@ -28,10 +28,10 @@ struct gate {
     uint8_t allowed[][32];
 };
 
-gate *gate_open(void *context, const char *secret_key_file, const fade_list *allowed,
-                fade_error *err)
+authenticator *authenticator_open(void *context, const char *secret_key_file,
+                                  const fade_list *allowed, fade_error *err)
 {
-    gate *g = calloc(1, sizeof *g + allowed->count * sizeof *g->allowed);
+    authenticator *g = calloc(1, sizeof *g + allowed->count * sizeof *g->allowed);
     if (!g || !zmq_has("curve")) {
         free(g);
         fade_error_set(err, FADE_ERR_UNSUPPORTED,
@@ -46,20 +46,20 @@ gate *gate_open(void *context, const char *secret_key_file, const fade_list *all
     g->socket = socket_open(context, ZMQ_REP, 1000, -1);
     if (status != FADE_OK ||
         socket_bind(g->socket, "inproc://zeromq.zap.01", true, NULL, err) != FADE_OK) {
-        gate_close(g);
+        authenticator_close(g);
         return NULL;
     }
     return g;
 }
 
-void gate_guard(const gate *g, void *socket)
+void authenticator_guard(const authenticator *g, void *socket)
 {
     socket_set(socket, ZMQ_CURVE_SERVER, 1);
     zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, g->secret, sizeof g->secret);
     zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "fadescope", strlen("fadescope"));
 }
 
-static bool answer(gate *g, const fade_log *log)
+static bool answer(authenticator *g, const fade_log *log)
 {
     char frames[FRAMES][256] = {{0}};
     int sizes[FRAMES] = {0}, more = 1;
@@ -92,14 +92,14 @@ static bool answer(gate *g, const fade_log *log)
     return true;
 }
 
-void gate_serve(gate *g, const fade_log *log)
+void authenticator_serve(authenticator *g, const fade_log *log)
 {
     /* Bounded, so that a crowd at the door cannot starve the stream. */
     for (int32_t turn = 0; turn < 16 && answer(g, log); turn++) {
     }
 }
 
-void gate_close(gate *g)
+void authenticator_close(authenticator *g)
 {
     if (g) {
         socket_close(&g->socket);

@@ -6,14 +6,14 @@
 #include <stdlib.h>
 #include <zmq.h>
 
-struct inlet {
+struct subscriber {
     link_end link;
     const protocol *protocol;
     void *state;
     double behind_bytes;
 };
 
-inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error *err)
+subscriber *subscriber_open(const input_settings *config, const fade_log *log, fade_error *err)
 {
     static const protocol *const protocols[] = {&fadescope_protocol, &gnuradio_protocol,
                                                 &srsran_protocol};
@@ -22,7 +22,7 @@ inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error 
                        "input.server_key needs the protocol fadescope; the others have no CURVE");
         return NULL;
     }
-    inlet *in = calloc(1, sizeof *in);
+    subscriber *in = calloc(1, sizeof *in);
     fade_error_set(err, FADE_ERR_NOMEM, "no memory for the link");
     if (!in) {
         return NULL;
@@ -33,7 +33,7 @@ inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error 
     in->protocol = protocols[config->protocol];
     in->state = in->protocol->open(&in->link, err);
     if (!in->state) {
-        inlet_close(in);
+        subscriber_close(in);
         return NULL;
     }
     return in;
@@ -41,7 +41,7 @@ inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error 
 
 /* ZeroMQ does not tell a queue's length. But it grows by the stream's rate while we are away,
  * shrinks by what we take, and is empty whenever we had to wait. */
-static void follow_backlog(inlet *in, const fade_block *block, double before_s)
+static void follow_backlog(subscriber *in, const fade_block *block, double before_s)
 {
     link_status *status = &in->link.status;
     const double instant = (double)(fade_sample_size(block->type) * block->n_channels);
@@ -53,7 +53,7 @@ static void follow_backlog(inlet *in, const fade_block *block, double before_s)
     status->backlog = in->behind_bytes / fmin(most, block->rate_hz * instant);
 }
 
-const delivery *inlet_receive(inlet *in, double wait_s)
+const delivery *subscriber_receive(subscriber *in, double wait_s)
 {
     link_end *link = &in->link;
     double before_s = link->status.last_samples_s;
@@ -73,12 +73,12 @@ const delivery *inlet_receive(inlet *in, double wait_s)
     return came ? &link->delivery : NULL;
 }
 
-const link_status *inlet_status(const inlet *in)
+const link_status *subscriber_status(const subscriber *in)
 {
     return &in->link.status;
 }
 
-void inlet_close(inlet *in)
+void subscriber_close(subscriber *in)
 {
     if (in) {
         if (in->state) {

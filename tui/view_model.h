@@ -1,6 +1,6 @@
 /* All that the dashboard shows, as plain data. The host fills it, and the screen draws a copy. */
-#ifndef TUI_BOARD_H
-#define TUI_BOARD_H
+#ifndef TUI_VIEW_MODEL_H
+#define TUI_VIEW_MODEL_H
 
 #include "pipeline/receiver.h"
 
@@ -30,7 +30,7 @@ typedef enum {
 typedef struct {
     char name[40], value[48], help[160];
     char next[24]; /* the following choice, or "" when the value has to be typed */
-} board_param;
+} param_view;
 
 typedef struct {
     char name[NAME_SIZE], plugin[NAME_SIZE], problem[256];
@@ -40,7 +40,7 @@ typedef struct {
     stage_state state;
     double cpu_s, every_s;
     uint64_t n_results, n_skipped;
-    board_param params[SHOWN_PARAMS];
+    param_view params[SHOWN_PARAMS];
     uint32_t n_params;
 
     double updated_s; /* 0: it has given no result */
@@ -55,7 +55,7 @@ typedef struct {
     float response_db[WATERFALL_ROWS][RESPONSE_POINTS];
     fade_cf constellation[CONSTELLATION_POINTS];
     uint32_t n_points;
-} board_stage;
+} plugin_view;
 
 typedef struct {
     char time[12], text[400];
@@ -70,11 +70,11 @@ typedef struct {
     double last_samples_s, bytes_per_s, latency_s;
     bool ended, can_tune;
     char recording[128]; /* "" when not */
-} board_link;
+} link_view;
 
 typedef struct {
     double now_s;
-    board_link link;
+    link_view link;
     fade_block format; /* without data; n_channels is 0 before the first */
     receiver_status receiver;
     double last_frame_s;
@@ -97,21 +97,21 @@ typedef struct {
     uint64_t n_logged;
     uint32_t link_shown; /* tx * n_rx + rx, which the screen chooses */
     uint32_t n_stages;
-    board_stage stages[MAX_STAGES]; /* last, so that a copy can stop at n_stages */
-} board;
+    plugin_view stages[MAX_STAGES]; /* last, so that a copy can stop at n_stages */
+} view_model;
 
-void board_copy(board *to, const board *from);
+void view_model_copy(view_model *to, const view_model *from);
 /* Brings the news and the lasting states of a frozen copy up to date. */
-void board_copy_news(board *to, const board *from);
+void view_model_copy_news(view_model *to, const view_model *from);
 /* Takes a view: a result with a profile. */
-void board_add_result(board *b, const result *r);
-void board_add_event(board *b, const json_t *event);
+void view_model_add_result(view_model *b, const result *r);
+void view_model_add_event(view_model *b, const json_t *event);
 /* Makes the list of stages match the pipeline's, keeping each one's data by its name. */
-void board_set_stages(board *b, pipeline *p);
-void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths);
-double board_figure(const channel_figures *c, figure which);
-bool board_is_stale(const board *b, const board_stage *s);
+void view_model_set_plugins(view_model *b, pipeline *p);
+void view_model_set_truth(view_model *b, const fade_path *paths, uint32_t n_paths);
+double view_model_figure(const channel_figures *c, figure which);
+bool view_model_is_stale(const view_model *b, const plugin_view *s);
 /* As JSON, with a format version. It never replaces a file. */
-fade_status board_save(const board *b, const char *path, fade_error *err);
+fade_status view_model_save(const view_model *b, const char *path, fade_error *err);
 
 #endif

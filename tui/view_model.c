@@ -1,4 +1,4 @@
-#include "board.h"
+#include "view_model.h"
 
 #include "pipeline/announce.h"
 #include "pipeline/clock.h"
@@ -7,13 +7,13 @@
 #include <math.h>
 #include <string.h>
 
-void board_copy(board *to, const board *from)
+void view_model_copy(view_model *to, const view_model *from)
 {
-    memcpy(to, from, offsetof(board, stages) + from->n_stages * sizeof *from->stages);
+    memcpy(to, from, offsetof(view_model, stages) + from->n_stages * sizeof *from->stages);
     to->now_s = now_s();
 }
 
-void board_copy_news(board *to, const board *from)
+void view_model_copy_news(view_model *to, const view_model *from)
 {
     to->news = from->news;
     to->news.when_s -= now_s() - to->now_s;
@@ -21,19 +21,19 @@ void board_copy_news(board *to, const board *from)
     memcpy(to->link.recording, from->link.recording, sizeof to->link.recording);
 }
 
-double board_figure(const channel_figures *c, figure which)
+double view_model_figure(const channel_figures *c, figure which)
 {
     const double values[FIGURES] = {c->delay.rms_s, coherence_bandwidth_hz(c->delay.rms_s, 5),
                                     c->doa_deg, c->doppler_hz, c->snr_db};
     return values[which];
 }
 
-bool board_is_stale(const board *b, const board_stage *s)
+bool view_model_is_stale(const view_model *b, const plugin_view *s)
 {
     return b->now_s > s->updated_s + STALE_S + 2 * s->every_s;
 }
 
-static void add_response(const board *b, board_stage *s, const result *r)
+static void add_response(const view_model *b, plugin_view *s, const result *r)
 {
     const fade_layout *l = r->subject.layout;
     const size_t link = b->link_shown % (l->n_tx * l->n_rx), width = l->n_subcarriers;
@@ -49,7 +49,7 @@ static void add_response(const board *b, board_stage *s, const result *r)
     }
 }
 
-static void add_estimate(const board *b, board_stage *s, const result *r)
+static void add_estimate(const view_model *b, plugin_view *s, const result *r)
 {
     const fade_estimate *e = r->estimate;
     const fade_map *maps[2] = {&e->delay_angle, &e->delay_doppler};
@@ -63,14 +63,14 @@ static void add_estimate(const board *b, board_stage *s, const result *r)
         memcpy(s->cells[i], maps[i]->power, sizeof s->cells[i]);
     }
     for (figure f = 0; f < FIGURES; f++) {
-        s->history[f][s->n_views % HISTORY] = (float)board_figure(&r->report->channel, f);
+        s->history[f][s->n_views % HISTORY] = (float)view_model_figure(&r->report->channel, f);
     }
     if ((e->has & FADE_HAS_CHANNEL) && r->subject.layout->n_tx) {
         add_response(b, s, r);
     }
 }
 
-static void add_detection(board_stage *s, const result *r)
+static void add_detection(plugin_view *s, const result *r)
 {
     const size_t count =
         r->detection->has_symbols ? r->subject.layout->n_data * r->subject.layout->n_tx : 0;
@@ -80,9 +80,9 @@ static void add_detection(board_stage *s, const result *r)
     }
 }
 
-void board_add_result(board *b, const result *r)
+void view_model_add_result(view_model *b, const result *r)
 {
-    for (board_stage *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
         if (strcmp(s->name, r->subject.name) == 0 && s->is_detector == (r->detection != NULL)) {
             s->report = *r->report;
             s->updated_s = now_s();
@@ -96,7 +96,7 @@ void board_add_result(board *b, const result *r)
     }
 }
 
-void board_add_event(board *b, const json_t *event)
+void view_model_add_event(view_model *b, const json_t *event)
 {
     const char *name = json_string_value(json_object_get(event, "event"));
     const char *message = json_string_value(json_object_get(event, "message"));
@@ -126,15 +126,15 @@ void board_add_event(board *b, const json_t *event)
     }
 }
 
-static void list_params(board_stage *s, const plugin_entry *entry)
+static void list_params(plugin_view *s, const plugin_entry *entry)
 {
     const fade_plugin *plugin = &entry->module->plugin;
     const param_table table = {plugin->params, plugin->n_params, plugin->param_size, NULL};
-    s->params[0] = (board_param){.name = "every", .help = "Run on every Nth frame"};
+    s->params[0] = (param_view){.name = "every", .help = "Run on every Nth frame"};
     snprintf(s->params[0].value, sizeof s->params[0].value, "%lld", (long long)entry->every);
     for (s->n_params = 1; s->n_params <= table.count && s->n_params < SHOWN_PARAMS; s->n_params++) {
         const fade_param *row = param_row(&table, s->n_params - 1);
-        board_param *p = &s->params[s->n_params];
+        param_view *p = &s->params[s->n_params];
         const char *next = "";
         param_format(row, entry->config, p->value, sizeof p->value);
         if (row->type == FADE_PARAM_BOOL) {
@@ -150,9 +150,9 @@ static void list_params(board_stage *s, const plugin_entry *entry)
 }
 
 /* Brings the stage of that name to `place`, or starts a blank one there. */
-static board_stage *move_to(board *b, uint32_t place, const plugin_entry *entry)
+static plugin_view *move_to(view_model *b, uint32_t place, const plugin_entry *entry)
 {
-    static board_stage spare;
+    static plugin_view spare;
     uint32_t found = place;
     while (found < b->n_stages && strcmp(b->stages[found].name, entry->name) != 0) {
         found++;
@@ -166,7 +166,7 @@ static board_stage *move_to(board *b, uint32_t place, const plugin_entry *entry)
         b->stages[found] = b->stages[place];
         b->stages[place] = spare;
     }
-    board_stage *s = &b->stages[place];
+    plugin_view *s = &b->stages[place];
     if (strcmp(s->plugin, entry->module->plugin.name) != 0) {
         memset(s, 0, sizeof *s);
         snprintf(s->name, sizeof s->name, "%s", entry->name);
@@ -175,7 +175,7 @@ static board_stage *move_to(board *b, uint32_t place, const plugin_entry *entry)
     return s;
 }
 
-void board_set_stages(board *b, pipeline *p)
+void view_model_set_plugins(view_model *b, pipeline *p)
 {
     stage_status status[MAX_STAGES];
     const scene_facts *scene = pipeline_scene(p);
@@ -183,7 +183,7 @@ void board_set_stages(board *b, pipeline *p)
     uint32_t listed[2] = {0};
     for (uint32_t i = 0; i < count; i++) {
         const stage *running = status[i].stage;
-        board_stage *s = move_to(b, i, status[i].entry);
+        plugin_view *s = move_to(b, i, status[i].entry);
         s->is_detector = status[i].entry->module->plugin.kind == FADE_DETECTOR;
         s->list_index = listed[s->is_detector]++;
         s->enabled = status[i].entry->enabled;
@@ -212,7 +212,7 @@ void board_set_stages(board *b, pipeline *p)
     }
 }
 
-void board_set_truth(board *b, const fade_path *paths, uint32_t n_paths)
+void view_model_set_truth(view_model *b, const fade_path *paths, uint32_t n_paths)
 {
     channel_figures *t = &b->truth;
     b->has_truth = n_paths > 0;

@@ -1,6 +1,6 @@
-/* Made-up boards, and reading what was drawn. */
-#ifndef TESTS_TUI_BOARDS_H
-#define TESTS_TUI_BOARDS_H
+/* Made-up models, and reading what was drawn. */
+#ifndef TESTS_TUI_MODELS_H
+#define TESTS_TUI_MODELS_H
 
 #include "suite.h"
 #include "tui/keys.h"
@@ -12,12 +12,12 @@ typedef enum {
     BOARD_UNKNOWN, /* the same, and every figure is NaN */
     BOARD_HUGE,    /* the same, and every figure is absurd */
     BOARD_KINDS,
-} board_kind;
+} view_model_kind;
 
 /* Valid until the next call. */
-board *make_board(board_kind kind);
+view_model *make_model(view_model_kind kind);
 /* The whole screen in ASCII, a line for each row. Valid until the next call. */
-const char *screen_text(const board *b, const choices *c, int32_t width, int32_t height);
+const char *screen_text(const view_model *b, const choices *c, int32_t width, int32_t height);
 
 TCase *key_tests(void);
 

@@ -1,4 +1,4 @@
-#include "thin.h"
+#include "decimator.h"
 
 #include "waveform/samples.h"
 
@@ -11,7 +11,7 @@
 /* Flat to 0.4 of the new rate, and over 70 dB down wherever an alias could reach that band. */
 enum { LOBES = 14 };
 
-struct thinner {
+struct decimator {
     size_t factor, n_taps, capacity, held;
     fade_sample_type type;
     float *taps;
@@ -61,9 +61,9 @@ FADE_INLINE void to_int8_loop(const float *in, size_t count, float gain, int8_t 
 FADE_KERNEL(to_int8, to_int8_loop, (const float *in, size_t count, float gain, int8_t *out),
             (in, count, gain, out))
 
-thinner *thinner_create(uint32_t factor, fade_sample_type type)
+decimator *decimator_create(uint32_t factor, fade_sample_type type)
 {
-    thinner *t = calloc(1, sizeof *t);
+    decimator *t = calloc(1, sizeof *t);
     const size_t half = factor > 1 ? LOBES * (size_t)factor : 0;
     float *taps = malloc((2 * half + 1) * sizeof *taps);
     if (!t || !taps) {
@@ -71,7 +71,7 @@ thinner *thinner_create(uint32_t factor, fade_sample_type type)
         free(taps);
         return NULL;
     }
-    *t = (thinner){.factor = factor, .n_taps = 2 * half + 1, .type = type, .taps = taps};
+    *t = (decimator){.factor = factor, .n_taps = 2 * half + 1, .type = type, .taps = taps};
     for (size_t i = 0; i < t->n_taps; i++) {
         const double x = ((double)i - (double)half) / factor, angle = FADE_PI * x / LOBES;
         taps[i] =
@@ -80,7 +80,7 @@ thinner *thinner_create(uint32_t factor, fade_sample_type type)
     return t;
 }
 
-void thinner_destroy(thinner *t)
+void decimator_destroy(decimator *t)
 {
     if (t) {
         free(t->taps);
@@ -91,7 +91,7 @@ void thinner_destroy(thinner *t)
     }
 }
 
-static bool make_room(thinner *t, const fade_block *in)
+static bool make_room(decimator *t, const fade_block *in)
 {
     const size_t capacity = in->n_samples + t->n_taps + t->factor;
     if (capacity <= t->capacity && in->n_channels == t->last.n_channels) {
@@ -113,7 +113,7 @@ static bool make_room(thinner *t, const fade_block *in)
 }
 
 /* Output n is centred on input n * factor, so indices keep counting time across gaps. */
-static void decimate(thinner *t, const fade_block *in, fade_block *out)
+static void decimate(decimator *t, const fade_block *in, fade_block *out)
 {
     const size_t n_channels = in->n_channels, half = t->n_taps / 2;
     for (size_t i = 0; i < in->n_samples; i++) {
@@ -148,7 +148,7 @@ static float rail_of(const fade_block *in)
 }
 
 /* The filter rounds off a clipped signal, after which the host could not tell. */
-static bool is_clipped(const thinner *t, const fade_block *in)
+static bool is_clipped(const decimator *t, const fade_block *in)
 {
     const float *values = (const float *)t->work;
     const size_t count = 2 * in->n_samples * in->n_channels;
@@ -161,7 +161,7 @@ static bool is_clipped(const thinner *t, const fade_block *in)
            (double)at_rail > CLIPPED_SHARE * (double)count;
 }
 
-static void narrow(const thinner *t, const fade_block *in, fade_block *out)
+static void narrow(const decimator *t, const fade_block *in, fade_block *out)
 {
     const unsigned count = (unsigned)(2 * out->n_samples * out->n_channels);
     const float *values = (const float *)t->work;
@@ -174,7 +174,7 @@ static void narrow(const thinner *t, const fade_block *in, fade_block *out)
     }
 }
 
-fade_status thinner_run(thinner *t, const fade_block *in, fade_block *out, fade_error *err)
+fade_status decimator_run(decimator *t, const fade_block *in, fade_block *out, fade_error *err)
 {
     *out = *in;
     /* Filtering gains resolution, which 8 bits would lose again. */

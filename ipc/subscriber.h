@@ -1,6 +1,6 @@
 /* The host's end of the link, for every protocol. It reconnects by itself. */
-#ifndef IPC_INLET_H
-#define IPC_INLET_H
+#ifndef IPC_SUBSCRIBER_H
+#define IPC_SUBSCRIBER_H
 
 #include "pipeline/receiver.h"
 #include "wire.h"
@@ -18,14 +18,14 @@ typedef struct {
     char detail[160];                      /* what was found automatically, or went wrong */
 } link_status;
 
-typedef struct inlet inlet;
+typedef struct subscriber subscriber;
 
 /* `config` and `log` must outlive it. */
-inlet *inlet_open(const input_settings *config, const fade_log *log, fade_error *err);
+subscriber *subscriber_open(const input_settings *config, const fade_log *log, fade_error *err);
 /* NULL when nothing came in time. The delivery is lent until the next call. A block may be empty,
  * and then only tells where the stream has got to. */
-const delivery *inlet_receive(inlet *in, double wait_s);
-const link_status *inlet_status(const inlet *in);
-void inlet_close(inlet *in); /* accepts NULL */
+const delivery *subscriber_receive(subscriber *in, double wait_s);
+const link_status *subscriber_status(const subscriber *in);
+void subscriber_close(subscriber *in); /* accepts NULL */
 
 #endif
