@@ -1,6 +1,6 @@
 #include "commands.h"
 #include "feed.h"
-#include "outputs.h"
+#include "output/outputs.h"
 #include "process.h"
 
 #include "pipeline/receiver.h"

@@ -1,4 +1,4 @@
-#include "bench.h"
+#include "bench/bench.h"
 #include "commands.h"
 #include "process.h"
 

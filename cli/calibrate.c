@@ -2,8 +2,8 @@
 #include "feed.h"
 #include "process.h"
 
-#include "pipeline/calibrator.h"
-#include "pipeline/clock.h"
+#include "calibration/calibrator.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <unistd.h>

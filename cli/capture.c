@@ -2,9 +2,9 @@
 #include "feed.h"
 #include "process.h"
 
-#include "ipc/decimator.h"
+#include "frontend/decimator.h"
 #include "ipc/publisher.h"
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 
 #include "ipc/curve.h"
 #include "ipc/sockets.h"
-#include "pipeline/calibration.h"
+#include "calibration/calibration.h"
 
 #include <errno.h>
 #include <glob.h>

@@ -1,6 +1,6 @@
 /* A real capture process and a real host, joined by a socket in a private folder. */
 #include "commands.h"
-#include "host.h"
+#include "live/host.h"
 #include "process.h"
 #include "scenes.h"
 

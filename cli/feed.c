@@ -1,7 +1,7 @@
 #include "feed.h"
 
 #include "ipc/subscriber.h"
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <fadescope/recording.h>
 #include <math.h>

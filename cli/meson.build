@@ -1,9 +1,8 @@
 cli_sources = files(
-  'analyze.c', 'args.c', 'bench.c', 'bench_link.c', 'bench_plugins.c', 'bench_stages.c',
-  'bench_tools.c', 'bounds.c', 'calibrate.c', 'capture.c', 'check.c', 'csv.c', 'dashboard.c',
-  'demo.c', 'dump.c', 'feed.c', 'files.c', 'genie.c', 'health.c', 'host.c', 'keygen.c', 'main.c',
-  'outputs.c', 'plugins.c', 'process.c', 'record.c', 'reload.c', 'run.c', 'sweep.c',
-  'sweep_plot.c', 'sweep_shards.c', 'sweep_table.c', 'trial.c', 'tune.c', 'verify.c',
+  'analyze.c', 'args.c', 'bench.c', 'bench/link.c', 'bench/plugins.c', 'bench/stages.c',
+  'bench/timing.c', 'calibrate.c', 'capture.c', 'check.c', 'demo.c', 'feed.c', 'keygen.c',
+  'live/dashboard.c', 'live/health.c', 'live/host.c', 'live/reload.c', 'main.c', 'plugins.c',
+  'process.c', 'record.c', 'run.c', 'sweep.c', 'tune.c',
 )
 
 # The demo scenes are built in, so that they need no files.

@@ -2,8 +2,8 @@
 #include "feed.h"
 #include "process.h"
 
-#include "ipc/decimator.h"
-#include "pipeline/clock.h"
+#include "frontend/decimator.h"
+#include "system/clock.h"
 
 #include <fadescope/recording.h>
 #include <limits.h>

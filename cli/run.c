@@ -1,5 +1,5 @@
 #include "commands.h"
-#include "host.h"
+#include "live/host.h"
 #include "process.h"
 
 #include <unistd.h>

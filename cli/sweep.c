@@ -1,8 +1,8 @@
-#include "sweep.h"
+#include "evaluation/sweep.h"
 #include "commands.h"
 #include "process.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <limits.h>
 #include <math.h>

@@ -3,7 +3,7 @@
 #include "curve.h"
 #include "sockets.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "connection.h"
 #include "curve.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <stdio.h>

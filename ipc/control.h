@@ -2,7 +2,7 @@
 #ifndef IPC_CONTROL_H
 #define IPC_CONTROL_H
 
-#include "config/settings.h"
+#include "settings/settings.h"
 
 typedef fade_status control_handler(void *user, const char *key, double value, fade_error *err);
 

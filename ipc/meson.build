@@ -1,6 +1,6 @@
 ipc_sources = files(
   'connection.c', 'control.c', 'from_fadescope.c', 'from_gnuradio.c', 'from_srsran.c', 'authenticator.c',
-  'gnuradio.c', 'info.c', 'subscriber.c', 'keys.c', 'publisher.c', 'result_socket.c', 'sockets.c', 'decimator.c',
+  'gnuradio.c', 'info.c', 'subscriber.c', 'keys.c', 'publisher.c', 'result_socket.c', 'sockets.c',
   'wire.c',
 )
 root_include = include_directories('..')

@@ -2,7 +2,7 @@
 #include "curve.h"
 #include "sockets.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <fadescope/dsp.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "protocol.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <stdlib.h>

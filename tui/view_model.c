@@ -1,7 +1,7 @@
 #include "view_model.h"
 
 #include "pipeline/announce.h"
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>

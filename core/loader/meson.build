@@ -1,3 +1,1 @@
-host_sources += files(
-  'module.c', 'search.c',
-)
+host_sources += files('buffers.c', 'module.c', 'search_path.c')

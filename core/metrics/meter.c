@@ -3,7 +3,7 @@
 #include "sample.h"
 #include "scores.h"
 
-#include "pipeline/outputs.h"
+#include "loader/buffers.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>

@@ -3,9 +3,9 @@
 #define CORE_METRICS_METER_H
 
 #include "bearings.h"
-#include "config/settings.h"
+#include "settings/settings.h"
 #include "delays.h"
-#include "waveform/front.h"
+#include "frontend/follower.h"
 
 /* What the host knows of a frame besides what plugins are given. */
 typedef struct {

@@ -3,7 +3,7 @@
 #define CORE_METRICS_SCORES_H
 
 #include "meter.h"
-#include "waveform/mib.h"
+#include "waveforms/lte/mib.h"
 
 /* Sums over frames. Every field is a double, so that they add as an array. */
 typedef struct {

@@ -1,6 +1,6 @@
-#include "clock.h"
+#include "system/clock.h"
 #include "internal.h"
-#include "outputs.h"
+#include "loader/buffers.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,4 +1,2 @@
-host_sources += files(
-  'announce.c', 'calibration.c', 'calibrator.c', 'dispatch.c', 'outputs.c', 'pipeline.c',
-  'receiver.c', 'sink.c', 'stage.c', 'station.c', 'watch.c',
-)
+host_sources += files('announce.c', 'dispatch.c', 'frame_pool.c', 'levels.c', 'pipeline.c',
+  'receiver.c', 'sink.c', 'stage.c')

@@ -1,9 +1,9 @@
 #include "receiver.h"
 #include "announce.h"
-#include "clock.h"
-#include "watch.h"
+#include "system/clock.h"
+#include "levels.h"
 
-#include "waveform/csi.h"
+#include "waveforms/csi/csi.h"
 
 #include <math.h>
 #include <stdlib.h>

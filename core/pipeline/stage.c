@@ -1,6 +1,6 @@
 #include "stage.h"
-#include "clock.h"
-#include "outputs.h"
+#include "system/clock.h"
+#include "loader/buffers.h"
 
 #include <math.h>
 #include <signal.h>

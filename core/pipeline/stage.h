@@ -3,7 +3,7 @@
 #ifndef CORE_PIPELINE_STAGE_H
 #define CORE_PIPELINE_STAGE_H
 
-#include "station.h"
+#include "frame_pool.h"
 
 #include <pthread.h>
 

@@ -2,7 +2,7 @@
  * plugin and opens no file: a table with every kind of parameter stands in for the plugins. */
 #include "config/quantity.h"
 #include "config/rows.h"
-#include "config/settings.h"
+#include "settings/settings.h"
 
 #include <stdlib.h>
 #include <string.h>

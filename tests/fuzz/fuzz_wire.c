@@ -1,7 +1,7 @@
 /* Takes the input as one message from a capture. What is accepted must survive a round trip. */
 #include "ipc/wire.h"
 
-#include "waveform/samples.h"
+#include "frontend/samples.h"
 
 #include <stdlib.h>
 #include <string.h>

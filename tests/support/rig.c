@@ -1,8 +1,8 @@
 #include "rig.h"
 #include "suite.h"
 
-#include "config/settings.h"
-#include "pipeline/outputs.h"
+#include "settings/settings.h"
+#include "loader/buffers.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "rig.h"
 #include "suite.h"
 
-#include "pipeline/outputs.h"
-#include "waveform/describe.h"
+#include "loader/buffers.h"
+#include "frontend/describe.h"
 
 #include <fadescope/array.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 /* Numbers, YAML and the host's own keys. Nothing here loads a plugin. */
 #include "config/quantity.h"
-#include "config/settings.h"
+#include "settings/settings.h"
 #include "suite.h"
 
 #include <math.h>

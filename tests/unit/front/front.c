@@ -1,8 +1,8 @@
 /* The front end's kernels against their definitions, on every instruction set. */
 #include "suite.h"
 
-#include "waveform/samples.h"
-#include "waveform/symbol_fft.h"
+#include "frontend/samples.h"
+#include "frontend/symbol_fft.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/simd.h>

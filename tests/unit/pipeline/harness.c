@@ -1,7 +1,7 @@
 #include "harness.h"
 
-#include "pipeline/clock.h"
-#include "pipeline/outputs.h"
+#include "system/clock.h"
+#include "loader/buffers.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Which plugin gets which frame, and what becomes of one that is slow or broken. */
 #include "harness.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Changing the plugins while frames flow. */
 #include "harness.h"
 
-#include "pipeline/clock.h"
+#include "system/clock.h"
 #include "pipeline/internal.h"
 
 #include <dirent.h>

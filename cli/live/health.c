@@ -1,0 +1,74 @@
+#include "health.h"
+
+#include "system/clock.h"
+#include "tui/view_model.h"
+
+#include <math.h>
+#include <string.h>
+
+void health_add_result(health *h, double latency_s)
+{
+    h->latencies[(size_t)fmax(0, fmin(16 * log2(latency_s * 1e6), LATENCY_BINS - 1))]++;
+    h->first_result_s = h->n_latencies++ ? h->first_result_s : now_s();
+    h->recent_latency_s += (latency_s - h->recent_latency_s) / fmin((double)h->n_latencies, 200);
+}
+
+static double latency_below(const health *h, double share)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < LATENCY_BINS && h->n_latencies; i++) {
+        count += h->latencies[i];
+        if ((double)count >= share * (double)h->n_latencies) {
+            return exp2(((double)i + 0.5) / 16) * 1e-6;
+        }
+    }
+    return NAN;
+}
+
+void health_watch_link(health *h, const link_status *link, bool ended, const sink *to)
+{
+    const bool stale = link->last_samples_s > 0 && now_s() > link->last_samples_s + STALE_S;
+    if (stale && !h->is_stale && !ended) {
+        sink_event(to, "stale", NULL, "the samples have stopped; waiting for them");
+    } else if (!stale && h->is_stale) {
+        sink_event(to, "resumed", NULL, "the samples are back");
+    }
+    h->is_stale = stale;
+    if (link->detail[0] && !link->malformed && strcmp(link->detail, h->told) != 0) {
+        snprintf(h->told, sizeof h->told, "%s", link->detail);
+        sink_event(to, "link", NULL, "%s", link->detail);
+    }
+}
+
+static json_t *count(uint64_t value)
+{
+    return json_integer((json_int_t)value);
+}
+
+void health_report(const health *h, const link_status *link, receiver *r, const sink *to)
+{
+    stage_status stages[MAX_STAGES];
+    const receiver_status *state = receiver_state(r);
+    json_t *plugins = json_array();
+    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), stages); i < n; i++) {
+        const stage *s = stages[i].stage;
+        json_array_append_new(
+            plugins, json_pack("{sosososo}", "name", json_text(stages[i].entry->name), "results",
+                               count(s ? s->n_results : 0), "skipped", count(s ? s->n_skipped : 0),
+                               "cpu_s", json_figure(s && s->n_results ? s->cpu_s : NAN)));
+    }
+    json_t *fields =
+        json_pack("{sbsosososososososososo}", "locked", state->locked, "samples",
+                  count(state->n_samples), "lost_samples", count(state->lost_samples), "gaps",
+                  count(state->n_gaps), "malformed", count(link->malformed), "frames",
+                  count(pipeline_frames(receiver_pipeline(r))), "first_result_s",
+                  json_figure(h->n_latencies ? h->first_result_s - h->first_samples_s : NAN),
+                  "latency_median_s", json_figure(latency_below(h, 0.5)), "latency_p99_s",
+                  json_figure(latency_below(h, 0.99)), "calibration",
+                  state->calibration == CALIBRATION_NONE
+                      ? json_null()
+                      : json_string(state->calibration == CALIBRATION_GOOD ? "good" : "stale"),
+                  "plugins", plugins);
+    sink_event(to, "status", fields, "%llu samples, %llu lost",
+               (unsigned long long)state->n_samples, (unsigned long long)state->lost_samples);
+}

@@ -1,0 +1,39 @@
+/* A sweep's results are one JSON object, which is also a shard's file:
+ *   {format, version, id, key, values: [text], trials, metric,
+ *    runs: [null or [[name, is_bound, {metric: [part, whole]}]]]}
+ * with a run for each value and trial. */
+#ifndef CORE_EVALUATION_SWEEP_H
+#define CORE_EVALUATION_SWEEP_H
+
+#include "trial.h"
+
+typedef enum { SCALE_DB, SCALE_ROOT, SCALE_PLAIN } metric_scale;
+
+typedef struct {
+    const char *key, *title;
+    metric_scale scale;
+} metric_facts;
+
+extern const metric_facts metric_table[METRICS];
+
+/* With its 95% confidence interval; NaN where there is none. */
+typedef struct {
+    double value, low, high;
+    size_t trials;
+} sweep_point;
+
+/* Each name once, with whether it is a bound: {name: bool}, in order. */
+json_t *sweep_names(const json_t *sweep);
+sweep_point sweep_point_of(const json_t *sweep, size_t value, const char *name, metric m);
+/* The number that a value's text stands for, or NaN. */
+double sweep_number(const char *text);
+/* The metrics in a list with commas, as bits; 0 with the reason in *err. */
+uint32_t sweep_metrics(const char *list, fade_error *err);
+
+fade_status sweep_write_csv(const json_t *sweep, const char *path, fade_error *err);
+fade_status sweep_draw(const json_t *sweep, const char *path, fade_error *err);
+
+fade_status shard_save(const json_t *sweep, const char *path, fade_error *err);
+json_t *shards_merge(const char *const *paths, size_t count, fade_error *err);
+
+#endif

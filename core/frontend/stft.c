@@ -1,0 +1,57 @@
+#include "stft.h"
+#include "describe.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+
+enum { BINS = 256 };
+
+struct blind {
+    size_t size, n_symbols, n_rx;
+    fade_cf *window, *in;
+    fade_fft *fft;
+};
+
+blind *blind_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_signal *signal)
+{
+    size_t size = BINS;
+    while (size > block_samples) {
+        size /= 2;
+    }
+    signal->fft_size = signal->n_subcarriers = (uint32_t)size;
+    signal->n_symbols = (uint32_t)(block_samples / size);
+    blind *b = fade_arena_alloc(arena, 1, sizeof *b);
+    fade_cf *window = fade_arena_alloc(arena, size, sizeof *window);
+    fade_cf *in = fade_arena_alloc(arena, size * n_rx, sizeof *in);
+    if (!b || !window || !in || !describe_plain_grid(arena, signal, 0)) {
+        return NULL;
+    }
+    /* A Tukey window of unit mean power: its leakage falls as fast as Hann's, and its flat half
+     * wastes fewer samples. The alternating sign puts the lowest bin first. */
+    for (size_t i = 0; i < size; i++) {
+        const double edge = fmin((double)i, (double)(size - i)) / (double)size;
+        const double taper = pow(sin(2 * FADE_PI * fmin(edge, 0.25)), 2);
+        window[i] = (float)((i % 2 ? -taper : taper) * sqrt(16 / (11.0 * (double)size)));
+    }
+    *b =
+        (blind){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
+    return b->fft ? b : NULL;
+}
+
+void blind_run(blind *b, samples *s, int64_t first, fade_cf *grid)
+{
+    for (size_t symbol = 0; symbol < b->n_symbols; symbol++) {
+        samples_read(s, first + (int64_t)(symbol * b->size), b->size, b->window, b->in, b->size);
+        for (size_t rx = 0; rx < b->n_rx; rx++) {
+            fade_fft_run(b->fft, b->in + rx * b->size,
+                         grid + (rx * b->n_symbols + symbol) * b->size);
+        }
+    }
+}
+
+void blind_destroy(blind *b)
+{
+    if (b) {
+        fade_fft_destroy(b->fft);
+    }
+}

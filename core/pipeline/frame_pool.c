@@ -1,0 +1,234 @@
+#include "frame_pool.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <string.h>
+
+fade_status station_check_array(const settings *config, uint32_t n_channels, fade_error *err)
+{
+    const array_settings *a = &config->array;
+    const node *map = node_get(config->root, "array");
+    for (size_t i = 0; i < a->channel_map.count; i++) {
+        if (((const double *)a->channel_map.items)[i] >= n_channels) {
+            return node_error(node_get(map, "channel_map"), err, "the input has channels 0 to %u",
+                              n_channels - 1);
+        }
+    }
+    if (a->positions_m.count && !a->channel_map.count && a->positions_m.count != n_channels) {
+        return node_error(node_get(map, "positions_m"), err,
+                          "%zu antennas, but the input has %u channels", a->positions_m.count,
+                          n_channels);
+    }
+    if (a->phase_offsets_deg.count && a->phase_offsets_deg.count != n_channels) {
+        return node_error(node_get(map, "phase_offsets_deg"), err,
+                          "%zu values, but the input has %u channels", a->phase_offsets_deg.count,
+                          n_channels);
+    }
+    return FADE_OK;
+}
+
+static void *duplicate(fade_arena *arena, const void *from, size_t count, size_t size)
+{
+    void *copy = from ? fade_arena_alloc(arena, count, size) : NULL;
+    return copy ? memcpy(copy, from, count * size) : NULL;
+}
+
+static void copy_layout(fade_arena *arena, fade_layout *l, size_t n_pilot_frames)
+{
+    const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
+    l->freqs_hz = duplicate(arena, l->freqs_hz, l->n_subcarriers, sizeof(double));
+    l->times_s = duplicate(arena, l->times_s, l->n_symbols, sizeof(double));
+    l->pilots = duplicate(arena, l->pilots, n_pilot_frames * l->n_tx * plane, sizeof(fade_cf));
+    l->elements = duplicate(arena, l->elements, plane, 1);
+    l->code_spectrum = duplicate(arena, l->code_spectrum, l->n_subcarriers, sizeof(fade_cf));
+}
+
+static void place_antennas(station *s, const settings *config, const source_facts *source)
+{
+    const array_settings *a = &config->array;
+    fade_layout *l = &s->scene.shape.layout;
+    const double *offsets =
+        a->phase_offsets_deg.count ? a->phase_offsets_deg.items : source->phase_offsets_deg;
+    fade_point *positions_m = fade_arena_alloc(&s->arena, l->n_rx, sizeof *positions_m);
+    s->n_channels = source->n_channels;
+    for (uint32_t c = 0; c < s->n_channels && (a->phase_offsets_deg.count || source->has_offsets);
+         c++) {
+        s->phase_offsets_deg[c] = offsets[c];
+    }
+    for (uint32_t rx = 0; positions_m && rx < l->n_rx; rx++) {
+        s->channel_of[rx] =
+            (uint16_t)(a->channel_map.count ? ((const double *)a->channel_map.items)[rx] : rx);
+        positions_m[rx] = source->positions_m[s->channel_of[rx]];
+    }
+    l->positions_m = positions_m && (array_place(a, l->n_rx, positions_m) || source->has_positions)
+                         ? positions_m
+                         : NULL;
+    l->carrier_hz = source->carrier_hz;
+    s->scene.array =
+        array_facts_of(l, isnan(a->heading_deg) ? source->heading_deg : a->heading_deg);
+}
+
+/* Coded pilots are only of use whole, so they are hidden a subcarrier at a time. */
+static bool shares_pilots(const fade_layout *l)
+{
+    const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
+    for (size_t i = 0; i < plane; i++) {
+        uint32_t senders = 0;
+        for (size_t tx = 0; tx < l->n_tx; tx++) {
+            senders += l->pilots[tx * plane + i] != 0;
+        }
+        if (senders > 1) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* One pilot at a random place in each run of 1 / share, so that no long hole can form. */
+static bool is_hidden(size_t nth, double share, uint64_t stream)
+{
+    const double run = floor((double)nth * share);
+    const double first = ceil(run / share), count = ceil((run + 1) / share) - first;
+    fade_rng rng = fade_rng_seed((uint64_t)run, stream);
+    return (double)nth == first + floor(fade_rng_uniform(&rng) * count);
+}
+
+static void hide_pilots(station *s, double share)
+{
+    scene_facts *scene = &s->scene;
+    fade_layout *l = &scene->layout;
+    const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
+    const bool by_subcarrier = shares_pilots(l);
+    copy_layout(&s->arena, l, scene->shape.n_pilot_frames);
+    uint32_t *hidden = fade_arena_alloc(&s->arena, plane, sizeof *hidden);
+    for (size_t i = 0, nth = 0; !s->arena.failed && i < plane; i++) {
+        if (l->elements[i] == FADE_ELEMENT_PILOT &&
+            is_hidden(by_subcarrier ? i % l->n_subcarriers : nth++, share, 0)) {
+            hidden[scene->n_hidden++] = (uint32_t)i;
+            ((uint8_t *)l->elements)[i] = FADE_ELEMENT_UNUSED;
+            for (size_t row = 0; row < (size_t)scene->shape.n_pilot_frames * l->n_tx; row++) {
+                ((fade_cf *)l->pilots)[row * plane + i] = 0;
+            }
+        }
+    }
+    scene->hidden = hidden;
+}
+
+station *station_create(const settings *config, const frame_shape *shape,
+                        const source_facts *source, fade_error *err)
+{
+    fade_arena arena = {0};
+    station *s = fade_arena_alloc(&arena, 1, sizeof *s);
+    if (s) {
+        *s = (station){.arena = arena, .references = 1, .scene.shape = *shape};
+        fade_layout *l = &s->scene.shape.layout;
+        copy_layout(&s->arena, l, shape->n_pilot_frames);
+        place_antennas(s, config, source);
+        s->corrections =
+            fade_arena_alloc(&s->arena, (size_t)l->n_rx * l->n_subcarriers, sizeof(fade_cf));
+        s->scene.layout = *l;
+        s->scene.has_payload = config->signal.payload != NULL;
+        s->scene.payload =
+            config->signal.payload ? *config->signal.payload : (fade_payload_spec){0};
+        if (!s->arena.failed && config->metrics.hidden_pilots > 0 && l->n_tx) {
+            hide_pilots(s, config->metrics.hidden_pilots);
+        }
+    }
+    if (!s || s->arena.failed || !station_reserve(s, 1)) {
+        station_release(s);
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for the frames");
+        return NULL;
+    }
+    return s;
+}
+
+void station_release(station *s)
+{
+    if (s && --s->references == 0) {
+        fade_arena_free(&s->arena);
+    }
+}
+
+fade_status station_calibrate(station *s, const calibration *c, fade_error *err)
+{
+    const fade_layout *l = &s->scene.layout;
+    if (c->n_channels && c->n_channels != s->n_channels) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "the calibration has %u receivers, but the input has %u channels",
+                              c->n_channels, s->n_channels);
+    }
+    s->corrects = c->n_channels > 0;
+    for (size_t rx = 0; rx < l->n_rx; rx++) {
+        receiver_error e = c->n_channels ? c->errors[s->channel_of[rx]] : (receiver_error){0};
+        e.phase_deg += s->phase_offsets_deg[s->channel_of[rx]];
+        s->corrects = s->corrects || e.phase_deg != 0;
+        const float gain = (float)pow(10, -e.gain_db / 20);
+        for (size_t k = 0; k < l->n_subcarriers; k++) {
+            s->corrections[rx * l->n_subcarriers + k] =
+                gain * fade_turn(l->freqs_hz[k] * e.delay_s - e.phase_deg / 360);
+        }
+    }
+    return FADE_OK;
+}
+
+bool station_reserve(station *s, int64_t count)
+{
+    const fade_layout *l = &s->scene.layout;
+    while ((int64_t)s->n_slots < (int64_t)s->slots_promised + count) {
+        frame_slot *slot = fade_arena_alloc(&s->arena, 1, sizeof *slot);
+        fade_cf *grid = fade_arena_alloc(
+            &s->arena, (size_t)l->n_rx * l->n_symbols * l->n_subcarriers, sizeof *grid);
+        fade_cf *hidden = fade_arena_alloc(&s->arena, s->scene.n_hidden * l->n_rx, sizeof *hidden);
+        double *times_s = duplicate(&s->arena, l->times_s, l->n_symbols, sizeof *times_s);
+        if (!slot || !grid || !hidden || !times_s) {
+            return false;
+        }
+        *slot = (frame_slot){
+            .grid = grid, .hidden = hidden, .times_s = times_s, .next_free = s->free_slots};
+        s->free_slots = slot;
+        s->n_slots++;
+    }
+    s->slots_promised = (size_t)((int64_t)s->slots_promised + count);
+    return true;
+}
+
+/* The last one given back comes first, since it is the likeliest to be in the cache. */
+frame_slot *station_take(station *s)
+{
+    frame_slot *slot = s->free_slots;
+    s->free_slots = slot->next_free;
+    slot->references = 1;
+    return slot;
+}
+
+void station_give_back(station *s, frame_slot *slot)
+{
+    if (slot && --slot->references == 0) {
+        slot->next_free = s->free_slots;
+        s->free_slots = slot;
+    }
+}
+
+void station_finish(const station *s, frame_slot *slot, const frame_facts *facts)
+{
+    const fade_layout *l = &s->scene.layout;
+    const size_t width = l->n_subcarriers, plane = l->n_symbols * width;
+    for (size_t row = 0; s->corrects && row < (size_t)l->n_rx * l->n_symbols; row++) {
+        fade_cf *values = slot->grid + row * width;
+        fade_multiply(values, values, s->corrections + row / l->n_symbols * width, width);
+    }
+    for (size_t i = 0; i < s->scene.n_hidden * l->n_rx; i++) {
+        fade_cf *value = slot->grid + i % l->n_rx * plane + s->scene.hidden[i / l->n_rx];
+        slot->hidden[i] = *value;
+        *value = 0;
+    }
+    slot->seen.facts = *facts;
+    slot->seen.hidden = slot->hidden;
+    slot->seen.frame =
+        (fade_frame){sizeof(fade_frame),
+                     0,
+                     facts->time_s,
+                     slot->times_s,
+                     slot->grid,
+                     l->n_tx ? l->pilots + (size_t)facts->pilot_frame * l->n_tx * plane : NULL};
+}

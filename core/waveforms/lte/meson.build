@@ -1,0 +1,1 @@
+host_sources += files('cell_search.c', 'mib.c', 'sync_signals.c')
