@@ -1,31 +1,28 @@
 #include "line_gram.h"
 
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-enum { LANES = 4, ROWS = 4 }; /* complex values in a vector; rows that share a load */
+enum { ROWS = 4 }; /* that share a load */
 
 /* Sums the lanes of `straight`, and the even lanes of `crossed` less the odd ones. */
-FADE_INLINE fade_cf add_lanes(floats straight, floats crossed)
+FADE_INLINE fade_cf add_lanes(fade_vec straight, fade_vec crossed)
 {
-    floats sums = __builtin_shufflevector(straight, crossed, 0, 8, 2, 10, 4, 12, 6, 14) +
-                  __builtin_shufflevector(straight, -crossed, 1, 9, 3, 11, 5, 13, 7, 15);
-    sums += __builtin_shufflevector(sums, sums, 4, 5, 6, 7, 0, 1, 2, 3);
-    sums += __builtin_shufflevector(sums, sums, 2, 3, 0, 1, 6, 7, 4, 5);
-    return CMPLXF(sums[0], sums[1]);
+    return fade_vec_complex_sum(
+        FADE_SHUFFLE(straight, crossed, (0, 4, 2, 6), (0, 8, 2, 10, 4, 12, 6, 14)) +
+        FADE_SHUFFLE(straight, -crossed, (1, 5, 3, 7), (1, 9, 3, 11, 5, 13, 7, 15)));
 }
 
 FADE_INLINE void dot_rows(size_t n_rows, const fade_cf *left, const fade_cf *column, size_t width,
                           fade_cf *out)
 {
-    floats straight[ROWS] = {{0}}, crossed[ROWS] = {{0}};
-    const size_t whole = width - width % LANES;
-    for (size_t k = 0; k < whole; k += LANES) {
-        const floats y = *(const floats *)(column + k);
-        const floats swapped = __builtin_shufflevector(y, y, 1, 0, 3, 2, 5, 4, 7, 6);
+    fade_vec straight[ROWS] = {{0}}, crossed[ROWS] = {{0}};
+    const size_t whole = width - width % FADE_CF_LANES;
+    for (size_t k = 0; k < whole; k += FADE_CF_LANES) {
+        const fade_vec y = *(const fade_vec *)(column + k);
+        const fade_vec swapped = fade_vec_swap(y);
 #pragma GCC unroll 4
         for (size_t row = 0; row < n_rows; row++) {
-            const floats x = *(const floats *)(left + row * width + k);
+            const fade_vec x = *(const fade_vec *)(left + row * width + k);
             straight[row] += x * y;
             crossed[row] += x * swapped;
         }
@@ -63,10 +60,6 @@ FADE_INLINE void gram_loop(const line_gram *job, fade_cf *restrict column, fade_
         }
     }
 }
-FADE_KERNEL(gram, gram_loop, (const line_gram *job, fade_cf *column, fade_cf *block, size_t stride),
-            (job, column, block, stride))
-
-void line_gram_run(const line_gram *job, fade_cf *scratch, fade_cf *block, size_t stride)
-{
-    gram(job, scratch, block, stride);
-}
+FADE_VECTOR_KERNEL(line_gram_run, gram_loop,
+                   (const line_gram *job, fade_cf *scratch, fade_cf *block, size_t stride),
+                   (job, scratch, block, stride))

@@ -1,20 +1,12 @@
 /* Least squares at the pilots, then straight lines: along frequency within each pilot set, and
  * along time between the sets. Past the outermost pilots the nearest value is held, since
  * extrapolating would amplify the noise. */
+#include "interpolate.h"
+
 #include <fadescope/pilots.h>
 #include <fadescope/plugin.h>
-#include <fadescope/simd.h>
 
 #include <math.h>
-#include <string.h>
-
-enum { SPILL = 8 };
-
-typedef struct {
-    uint32_t n_stretches;
-    uint32_t *ends; /* [stretch]: one past the subcarriers that lie between pilots i and i + 1 */
-    float *share;   /* [subcarrier]: of the upper pilot */
-} line_plan;
 
 typedef struct {
     fade_arena arena;
@@ -81,48 +73,6 @@ static void *create(const void *config, const fade_context *context, fade_error 
     return e;
 }
 
-typedef float pairs __attribute__((vector_size(32), aligned(4), may_alias));
-typedef float shares __attribute__((vector_size(16), aligned(4), may_alias));
-typedef double word __attribute__((aligned(4), may_alias));
-typedef double words __attribute__((vector_size(32)));
-
-FADE_INLINE pairs repeated(const fade_cf *value)
-{
-    const double both = *(const word *)value;
-    return (pairs)(words){both, both, both, both};
-}
-
-/* Each stretch between two pilots is written four values at a time. What spills past its end is
- * overwritten by the next, and the row has room for the last. */
-FADE_INLINE void across_loop(const fade_cf *values, size_t next, const line_plan *plan,
-                             fade_cf *row)
-{
-    const float *share = plan->share;
-    const uint32_t *ends = plan->ends;
-    for (size_t i = 0, n = plan->n_stretches, k = 0; i < n; k = ends[i++]) {
-        const pairs low = repeated(values + i), rise = repeated(values + i + next) - low;
-        for (const size_t end = ends[i]; k < end; k += 4) {
-            const shares part = *(const shares *)(share + k);
-            *(pairs *)(row + k) =
-                low + rise * __builtin_shufflevector(part, part, 0, 0, 1, 1, 2, 2, 3, 3);
-        }
-    }
-}
-FADE_KERNEL(across, across_loop,
-            (const fade_cf *values, size_t next, const line_plan *plan, fade_cf *row),
-            (values, next, plan, row))
-
-FADE_INLINE void blend_loop(const float *restrict early, const float *restrict late, float share,
-                            float *restrict out, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        out[i] = early[i] + (late[i] - early[i]) * share;
-    }
-}
-FADE_KERNEL(blend, blend_loop,
-            (const float *early, const float *late, float share, float *out, size_t count),
-            (early, late, share, out, count))
-
 static void estimate_link(ls *e, const fade_frame *frame, uint32_t tx, size_t rx, fade_cf *out)
 {
     const size_t width = e->layout->n_subcarriers, stride = width + SPILL;
@@ -135,14 +85,15 @@ static void estimate_link(ls *e, const fade_frame *frame, uint32_t tx, size_t rx
         }
         const uint32_t late = early + (n_sets > 1);
         for (ready = ready > early ? ready : early; ready <= late; ready++) {
-            across(sets[ready].values + rx * sets[ready].count, sets[ready].count > 1,
-                   &e->plans[tx][ready], e->rows + ready % 2 * stride);
+            interpolate_across(sets[ready].values + rx * sets[ready].count, sets[ready].count > 1,
+                               &e->plans[tx][ready], e->rows + ready % 2 * stride);
         }
         const double span_s = sets[late].time_s - sets[early].time_s;
         const double share = span_s > 0 ? (time_s - sets[early].time_s) / span_s : 0.5;
-        blend((const float *)(e->rows + early % 2 * stride),
-              (const float *)(e->rows + late % 2 * stride), (float)fmax(0, fmin(share, 1)),
-              (float *)(out + symbol * width), 2 * width);
+        interpolate_between((const float *)(e->rows + early % 2 * stride),
+                            (const float *)(e->rows + late % 2 * stride),
+                            (float)fmax(0, fmin(share, 1)), (float *)(out + symbol * width),
+                            2 * width);
     }
 }
 

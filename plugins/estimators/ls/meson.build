@@ -1,1 +1,2 @@
 sources = files('ls.c')
+kernels = files('interpolate.c')

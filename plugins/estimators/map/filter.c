@@ -46,9 +46,8 @@ static void project_set(const map_plan *plan, map_solver *s, const fade_pilot_se
     }
     const size_t stride = map_padded(count);
     for (size_t rx = 0; rx < n_rx; rx++) {
-        s->energy[rx] +=
-            map_split(plan->planar + 2 * rx * stride, stride, set->values + rx * set->count + first,
-                      plan->factors, weights, count);
+        map_split(plan->planar + 2 * rx * stride, stride, set->values + rx * set->count + first,
+                  plan->factors, weights, count, &s->energy[rx]);
     }
     map_multiply(&(map_product){.out = plan->along_freq,
                                 .in = plan->planar,

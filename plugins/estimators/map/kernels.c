@@ -1,27 +1,20 @@
 #include "kernels.h"
 
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 
-typedef float floats __attribute__((vector_size(4 * MAP_LANES), aligned(4), may_alias));
-
-enum { BLOCK_ROWS = 4, BLOCK_VECTORS = MAP_PANEL / MAP_LANES };
-
-map_matrix map_matrix_take(map_pool *pool, size_t n_rows, size_t n_columns)
-{
-    const size_t n_panels = (n_columns + MAP_PANEL - 1) / MAP_PANEL;
-    return (map_matrix){map_pool_take(pool, n_panels * n_rows * MAP_PANEL, sizeof(float)), n_rows};
-}
+/* Twelve sums, which with their operands fill sixteen registers. */
+enum { BLOCK_ROWS = 4, BLOCK_VECTORS = 3 };
 
 /* The last three arguments are constants at each call, so the sums stay in registers. */
 FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n_rows,
                        size_t n_vectors, bool picked)
 {
-    floats sums[BLOCK_ROWS][BLOCK_VECTORS] = {{{0}}};
+    fade_vec sums[BLOCK_ROWS][BLOCK_VECTORS] = {{{0}}};
     const float *panel = map_entry(p->matrix, 0, column), *in = p->in + row * p->in_stride;
     const size_t in_stride = p->in_stride, out_stride = p->out_stride;
     for (size_t d = 0; d < p->depth; d++) {
         const size_t at = picked ? p->picks[d] - p->first_pick : d;
-        const floats *terms = (const floats *)(panel + at * MAP_PANEL);
+        const fade_vec *terms = (const fade_vec *)(panel + at * MAP_PANEL);
 #pragma GCC unroll 4
         for (size_t r = 0; r < n_rows; r++) {
 #pragma GCC unroll 3
@@ -35,7 +28,7 @@ FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n
     for (size_t r = 0; r < n_rows; r++) {
 #pragma GCC unroll 3
         for (size_t v = 0; v < n_vectors; v++) {
-            *(floats *)(out + r * out_stride + v * MAP_LANES) = sums[r][v];
+            *(fade_vec *)(out + r * out_stride + v * FADE_LANES) = sums[r][v];
         }
     }
 }
@@ -53,8 +46,8 @@ FADE_INLINE void strip(const map_product *p, size_t column, size_t n_vectors, bo
 
 FADE_INLINE void strips(const map_product *p, bool picked)
 {
-    for (size_t column = 0; column < p->width; column += MAP_PANEL) {
-        const size_t n_vectors = map_padded(p->width - column) / MAP_LANES;
+    for (size_t column = 0; column < p->width; column += BLOCK_VECTORS * FADE_LANES) {
+        const size_t n_vectors = (map_padded(p->width) - column) / FADE_LANES;
         if (n_vectors >= BLOCK_VECTORS) {
             strip(p, column, BLOCK_VECTORS, picked);
         } else if (n_vectors == 2) {
@@ -73,71 +66,55 @@ FADE_INLINE void multiply_loop(const map_product *p)
         strips(p, false);
     }
 }
-FADE_KERNEL(multiply, multiply_loop, (const map_product *p), (p))
+FADE_VECTOR_KERNEL(map_multiply, multiply_loop, (const map_product *product), (product))
 
-void map_multiply(const map_product *product)
+FADE_INLINE void split_loop(float *restrict planar, size_t stride, const fade_cf *in,
+                            const fade_cf *by, const float *weights, size_t n, double *energy)
 {
-    multiply(product);
-}
-
-FADE_INLINE void split_loop(float *restrict re, float *restrict im, const float *values,
-                            const float *factors, const float *weights, size_t n, double *energy)
-{
+    const float *values = (const float *)in, *factors = (const float *)by;
     double total = 0;
 #pragma omp simd reduction(+ : total)
     for (size_t i = 0; i < n; i++) {
         const float a = values[2 * i], b = values[2 * i + 1];
-        re[i] = a * factors[2 * i] - b * factors[2 * i + 1];
-        im[i] = a * factors[2 * i + 1] + b * factors[2 * i];
+        planar[i] = a * factors[2 * i] - b * factors[2 * i + 1];
+        planar[stride + i] = a * factors[2 * i + 1] + b * factors[2 * i];
         total += (double)(weights[i] * (a * a + b * b));
     }
-    *energy = total;
+    *energy += total;
 }
-FADE_KERNEL(split, split_loop,
-            (float *re, float *im, const float *values, const float *factors, const float *weights,
-             size_t n, double *energy),
-            (re, im, values, factors, weights, n, energy))
+FADE_VECTOR_KERNEL(map_split, split_loop,
+                   (float *planar, size_t stride, const fade_cf *values, const fade_cf *factors,
+                    const float *weights, size_t n, double *energy),
+                   (planar, stride, values, factors, weights, n, energy))
 
-double map_split(float *planar, size_t stride, const fade_cf *values, const fade_cf *factors,
-                 const float *weights, size_t n)
+FADE_INLINE void join_loop(fade_cf *restrict row, const float *planar, size_t stride,
+                           const fade_cf *by, size_t n)
 {
-    double energy = 0;
-    split(planar, planar + stride, (const float *)values, (const float *)factors, weights, n,
-          &energy);
-    return energy;
-}
-
-FADE_INLINE void join_loop(float *restrict out, const float *re, const float *im, const float *ramp,
-                           size_t n)
-{
+    const float *re = planar, *im = planar + stride, *ramp = (const float *)by;
+    float *out = (float *)row;
     for (size_t i = 0; i < n; i++) {
         out[2 * i] = re[i] * ramp[2 * i] + im[i] * ramp[2 * i + 1];
         out[2 * i + 1] = im[i] * ramp[2 * i] - re[i] * ramp[2 * i + 1];
     }
 }
-FADE_KERNEL(join, join_loop,
-            (float *out, const float *re, const float *im, const float *ramp, size_t n),
-            (out, re, im, ramp, n))
-
-void map_join(fade_cf *out, const float *planar, size_t stride, const fade_cf *ramp, size_t n)
-{
-    join((float *)out, planar, planar + stride, (const float *)ramp, n);
-}
+FADE_VECTOR_KERNEL(map_join, join_loop,
+                   (fade_cf * out, const float *planar, size_t stride, const fade_cf *ramp,
+                    size_t n),
+                   (out, planar, stride, ramp, n))
 
 FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *restrict rows,
                             size_t stride, const float *restrict shares, size_t n_rows,
                             fade_cf turn)
 {
     const float re = crealf(turn), im = cimagf(turn);
-    const floats crossed = {-im, im, -im, im, -im, im, -im, im};
+    const fade_vec crossed = fade_vec_of_pair(-im, im);
     size_t k = 0;
-    for (; k + MAP_LANES / 2 <= n; k += MAP_LANES / 2) {
-        floats sum = shares[0] * *(const floats *)(rows + k);
+    for (; k + FADE_CF_LANES <= n; k += FADE_CF_LANES) {
+        fade_vec sum = shares[0] * *(const fade_vec *)(rows + k);
         for (size_t i = 1; i < n_rows; i++) {
-            sum += shares[i] * *(const floats *)(rows + i * stride + k);
+            sum += shares[i] * *(const fade_vec *)(rows + i * stride + k);
         }
-        *(floats *)(out + k) =
-            re * sum + crossed * __builtin_shufflevector(sum, sum, 1, 0, 3, 2, 5, 4, 7, 6);
+        *(fade_vec *)(out + k) = re * sum + crossed * fade_vec_swap(sum);
     }
     for (; k < n; k++) {
         fade_cf sum = 0;
@@ -162,16 +139,10 @@ FADE_INLINE void blend_loop(fade_cf *out, size_t n, const fade_cf *rows, size_t 
         blend_rows(out, n, rows, stride, shares, n_rows, turn);
     }
 }
-FADE_KERNEL(blend, blend_loop,
-            (fade_cf * out, size_t n, const fade_cf *rows, size_t stride, const float *shares,
-             size_t n_rows, fade_cf turn),
-            (out, n, rows, stride, shares, n_rows, turn))
-
-void map_blend(fade_cf *out, size_t n, const fade_cf *rows, size_t stride, const float *shares,
-               size_t n_rows, fade_cf turn)
-{
-    blend(out, n, rows, stride, shares, n_rows, turn);
-}
+FADE_VECTOR_KERNEL(map_blend, blend_loop,
+                   (fade_cf * out, size_t n, const fade_cf *rows, size_t stride,
+                    const float *shares, size_t n_rows, fade_cf turn),
+                   (out, n, rows, stride, shares, n_rows, turn))
 
 FADE_INLINE void add_loop(float *restrict sum, const float *restrict term, float share, size_t n)
 {
@@ -179,10 +150,29 @@ FADE_INLINE void add_loop(float *restrict sum, const float *restrict term, float
         sum[i] += share * term[i];
     }
 }
-FADE_KERNEL(add, add_loop, (float *sum, const float *term, float share, size_t n),
-            (sum, term, share, n))
+FADE_VECTOR_KERNEL(map_add, add_loop, (float *sum, const float *term, float share, size_t n),
+                   (sum, term, share, n))
 
-void map_add(float *sum, const float *term, float share, size_t n)
+/* Neighbouring points overlap on the grid and would wait for each other's stores, so the points
+ * are taken in strides. */
+FADE_INLINE void spread_loop(const map_gridding *g, const fade_cf *values, size_t n,
+                             const uint32_t *picks, ptrdiff_t offset)
 {
-    add(sum, term, share, n);
+    enum { STRIDE = 7 };
+    for (size_t start = 0; start < STRIDE; start++) {
+        for (size_t i = start; i < n; i += STRIDE) {
+            const size_t point = picks ? (size_t)(picks[i] + offset) : i;
+            const fade_cf value = values[i] * g->factors[point];
+            const fade_vec repeated = fade_vec_of_pair(crealf(value), cimagf(value));
+            const fade_vec *weights = (const fade_vec *)(g->weights + point * 2 * MAP_TAPS);
+            fade_vec *grid = (fade_vec *)(g->grid + g->first_tap[point]);
+            for (size_t v = 0; v < MAP_TAPS / FADE_CF_LANES; v++) {
+                grid[v] += repeated * weights[v];
+            }
+        }
+    }
 }
+FADE_VECTOR_KERNEL(map_spread, spread_loop,
+                   (const map_gridding *g, const fade_cf *values, size_t n, const uint32_t *picks,
+                    ptrdiff_t offset),
+                   (g, values, n, picks, offset))

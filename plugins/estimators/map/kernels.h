@@ -5,6 +5,7 @@
 
 #include "model.h"
 
+/* Rows are padded for the widest vectors, whichever are in use. */
 enum { MAP_LANES = 8, MAP_PANEL = 3 * MAP_LANES };
 
 /* A real matrix in panels of MAP_PANEL columns. The products have a few rows each, so BLAS would
@@ -25,7 +26,11 @@ static inline float *map_entry(const map_matrix *m, size_t row, size_t column)
 }
 
 /* Zeroed; `data` is NULL when the pool is full. */
-map_matrix map_matrix_take(map_pool *pool, size_t n_rows, size_t n_columns);
+static inline map_matrix map_matrix_take(map_pool *pool, size_t n_rows, size_t n_columns)
+{
+    const size_t n_panels = (n_columns + MAP_PANEL - 1) / MAP_PANEL;
+    return (map_matrix){map_pool_take(pool, n_panels * n_rows * MAP_PANEL, sizeof(float)), n_rows};
+}
 
 /* out = in x matrix. Rows of `out` are written up to map_padded(width). */
 typedef struct {
@@ -40,9 +45,9 @@ typedef struct {
 } map_product;
 
 void map_multiply(const map_product *product);
-/* planar = values x factors. Returns the sum of weights |values|^2. */
-double map_split(float *planar, size_t stride, const fade_cf *values, const fade_cf *factors,
-                 const float *weights, size_t n);
+/* planar = values x factors. Adds the sum of weights |values|^2 to `energy`. */
+void map_split(float *planar, size_t stride, const fade_cf *values, const fade_cf *factors,
+               const float *weights, size_t n, double *energy);
 /* out = planar x conj(ramp) */
 void map_join(fade_cf *out, const float *planar, size_t stride, const fade_cf *ramp, size_t n);
 /* out = turn x the sum of shares[i] rows[i] */
@@ -50,5 +55,18 @@ void map_blend(fade_cf *out, size_t n, const fade_cf *rows, size_t stride, const
                size_t n_rows, fade_cf turn);
 /* sum += share x term */
 void map_add(float *sum, const float *term, float share, size_t n);
+
+/* The gridding of a non-uniform FFT: each point is spread over MAP_TAPS steps of an even grid. */
+enum { MAP_TAPS = 8 };
+typedef struct {
+    fade_cf *factors;    /* [point]: the taper, and a shift to the middle bin */
+    uint32_t *first_tap; /* [point] */
+    float *weights;      /* [point][tap][real, imaginary] */
+    fade_cf *grid;
+} map_gridding;
+
+/* Adds `n` values, at the points picks[i] + offset, or without picks at the first n. */
+void map_spread(const map_gridding *g, const fade_cf *values, size_t n, const uint32_t *picks,
+                ptrdiff_t offset);
 
 #endif

@@ -1,13 +1,10 @@
 #include "spectrum.h"
 
-#include <fadescope/simd.h>
-
 #include <math.h>
 #include <string.h>
 
 enum {
     BINS_PER_CELL = 2,
-    TAPS = 8,          /* over which a point is spread onto the FFT's grid */
     EDGE_CELLS = 8,    /* with fewer, one tone's main lobe fills the range */
     MEDIAN_CELLS = 32, /* with fewer, the median bin may well be signal */
 };
@@ -27,13 +24,13 @@ static void place_points(map_spectrum *s, const double *x, double span)
     for (size_t i = 0; i < s->n_points; i++) {
         const double offset = x[i] - middle, z = span > 0 ? offset / span * TAPER_DEVIATIONS : 0;
         s->taper[i] = (float)exp(-z * z / 2);
-        s->factors[i] =
+        s->gridding.factors[i] =
             s->taper[i] * fade_turn(-offset * (s->first + s->step * (double)middle_bin));
         const double place = (offset * s->step + 0.5) * size;
-        s->grid_at[i] = (uint32_t)place - (TAPS / 2 - 1);
-        for (size_t tap = 0; tap < TAPS; tap++) {
-            const double distance = (double)(s->grid_at[i] + tap) - place;
-            float *pair = s->grid_weights + 2 * (i * TAPS + tap);
+        s->gridding.first_tap[i] = (uint32_t)place - (MAP_TAPS / 2 - 1);
+        for (size_t tap = 0; tap < MAP_TAPS; tap++) {
+            const double distance = (double)(s->gridding.first_tap[i] + tap) - place;
+            float *pair = s->gridding.weights + 2 * (i * MAP_TAPS + tap);
             pair[0] = pair[1] = (float)exp(-distance * distance / (2 * SPREAD_VARIANCE));
         }
     }
@@ -53,13 +50,13 @@ bool map_spectrum_init(map_spectrum *s, const double *x, size_t n, double span, 
         s->step = s->cell / BINS_PER_CELL;
         s->n_bins += (size_t)lround((range.high - range.low) / s->step);
     }
-    s->fft_size = fade_fft_size(map_max(2 * s->n_bins, 4 * TAPS));
+    s->fft_size = fade_fft_size(map_max(2 * s->n_bins, 4 * MAP_TAPS));
     s->taper = fade_arena_alloc(arena, n, sizeof *s->taper);
-    s->factors = fade_arena_alloc(arena, n, sizeof *s->factors);
-    s->grid_at = fade_arena_alloc(arena, n, sizeof *s->grid_at);
-    s->grid_weights = fade_arena_alloc(arena, n * 2 * TAPS, sizeof *s->grid_weights);
+    s->gridding.factors = fade_arena_alloc(arena, n, sizeof *s->gridding.factors);
+    s->gridding.first_tap = fade_arena_alloc(arena, n, sizeof *s->gridding.first_tap);
+    s->gridding.weights = fade_arena_alloc(arena, n * 2 * MAP_TAPS, sizeof *s->gridding.weights);
     s->correction = fade_arena_alloc(arena, s->n_bins, sizeof *s->correction);
-    s->grid = fade_arena_alloc(arena, s->fft_size, sizeof *s->grid);
+    s->gridding.grid = fade_arena_alloc(arena, s->fft_size, sizeof *s->gridding.grid);
     s->transformed = fade_arena_alloc(arena, s->fft_size, sizeof *s->transformed);
     s->before.power = fade_arena_alloc(arena, s->n_bins, sizeof(double));
     s->frame.power = fade_arena_alloc(arena, s->n_bins, sizeof(double));
@@ -93,38 +90,12 @@ void map_spectrum_begin(map_spectrum *s)
     clear(&s->frame, s->n_bins);
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-
-/* Neighbouring points overlap on the grid and would wait for each other's stores, so the points
- * are taken in strides. */
-FADE_INLINE void spread_loop(const map_spectrum *s, const fade_cf *values, size_t n,
-                             const uint32_t *picks, ptrdiff_t offset)
-{
-    enum { STRIDE = 7 };
-    for (size_t start = 0; start < STRIDE; start++) {
-        for (size_t i = start; i < n; i += STRIDE) {
-            const size_t point = picks ? (size_t)(picks[i] + offset) : i;
-            const fade_cf value = values[i] * s->factors[point];
-            const float re = crealf(value), im = cimagf(value);
-            const floats four = {re, im, re, im, re, im, re, im};
-            const floats *weights = (const floats *)(s->grid_weights + point * 2 * TAPS);
-            floats *grid = (floats *)(s->grid + s->grid_at[point]);
-            grid[0] += four * weights[0];
-            grid[1] += four * weights[1];
-        }
-    }
-}
-FADE_KERNEL(spread, spread_loop,
-            (const map_spectrum *s, const fade_cf *values, size_t n, const uint32_t *picks,
-             ptrdiff_t offset),
-            (s, values, n, picks, offset))
-
 void map_spectrum_transform(map_spectrum *s, const fade_cf *values, size_t n, const uint32_t *picks,
                             ptrdiff_t offset, fade_cf *bins)
 {
-    memset(s->grid, 0, s->fft_size * sizeof *s->grid);
-    spread(s, values, n, picks, offset);
-    fade_fft_run(s->fft, s->grid, s->transformed);
+    memset(s->gridding.grid, 0, s->fft_size * sizeof *s->gridding.grid);
+    map_spread(&s->gridding, values, n, picks, offset);
+    fade_fft_run(s->fft, s->gridding.grid, s->transformed);
     const size_t middle = s->n_bins / 2;
     for (size_t b = 0; b < middle; b++) {
         bins[b] = s->correction[b] * s->transformed[s->fft_size - middle + b];

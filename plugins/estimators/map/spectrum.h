@@ -3,7 +3,7 @@
 #ifndef MAP_SPECTRUM_H
 #define MAP_SPECTRUM_H
 
-#include "model.h"
+#include "kernels.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/statistics.h>
@@ -20,14 +20,12 @@ typedef struct {
 
 typedef struct {
     size_t n_points, n_bins, fft_size;
-    double first, step;  /* of the bins */
-    double cell;         /* the resolution: one over the span of the points */
-    float *taper;        /* [point] */
-    fade_cf *factors;    /* [point]: the taper, and a shift to the middle bin */
-    uint32_t *grid_at;   /* [point] */
-    float *grid_weights; /* [point][tap][real, imaginary] */
-    float *correction;   /* [bin] */
-    fade_cf *grid, *transformed;
+    double first, step; /* of the bins */
+    double cell;        /* the resolution: one over the span of the points */
+    float *taper;       /* [point] */
+    map_gridding gridding;
+    float *correction; /* [bin] */
+    fade_cf *transformed;
     fade_fft *fft;
     map_average before, frame;
     double *power, *sorted; /* [bin] */
