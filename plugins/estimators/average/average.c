@@ -1,5 +1,7 @@
 /* The plugin: its parameters, and the frames that it keeps for the window in time. */
-#include "average.h"
+#include "grid.h"
+#include "passes.h"
+#include "weights.h"
 
 #include <fadescope/plugin.h>
 

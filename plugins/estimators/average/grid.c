@@ -1,6 +1,6 @@
-/* From the averaged pilots to every element: straight lines along frequency, with the mean delay
+/* Straight lines along frequency, with the mean delay
  * out, and then along time. Past the outermost pilots the value is held. */
-#include "average.h"
+#include "grid.h"
 
 #include <math.h>
 #include <string.h>

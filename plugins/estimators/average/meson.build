@@ -1,1 +1,1 @@
-sources = files('average.c', 'grid.c', 'lane.c', 'passes.c', 'rows.c', 'weights.c')
+sources = files('average.c', 'combs.c', 'grid.c', 'passes.c', 'rows.c', 'weights.c')

@@ -1,6 +1,8 @@
-/* The average itself: one pass along time and one along frequency. Each divides by the weights of
+/* Each pass divides by the weights of
  * the entries that exist, which keeps the edges of the band, of a hole and of a run unbiased. */
-#include "average.h"
+#include "passes.h"
+
+#include "weights.h"
 
 #include <fadescope/dsp.h>
 

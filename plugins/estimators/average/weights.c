@@ -1,5 +1,4 @@
-/* Measures noise and how fast the channel changes, and picks the weights that suit them. */
-#include "average.h"
+#include "weights.h"
 
 #include <fadescope/dsp.h>
 
@@ -8,14 +7,6 @@
 
 /* A frame with fewer terms borrows from the frames before it. This many give a power to 5-10%. */
 #define POOL_TERMS 512.0
-
-const stencil stencils[N_DIFFERENCES] = {
-    [VALUE] = {0, 1, {1}, 1},
-    [FIRST] = {0, 2, {-1, 1}, 2},
-    [CENTRAL] = {-1, 3, {-1, 0, 1}, 2},
-    [SECOND] = {-1, 3, {1, -2, 1}, 6},
-    [SIXTH] = {-3, 7, {1, -6, 15, -20, 15, -6, 1}, 924},
-};
 
 static void pool(tally *kept, tally fresh)
 {

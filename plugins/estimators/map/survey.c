@@ -1,6 +1,6 @@
 #include "survey.h"
 
-#include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -15,8 +15,8 @@ enum {
 typedef struct {
     const fade_layout *layout;
     const map_observation *seen;
-    bool *used;   /* [subcarrier] */
-    double *gaps; /* [subcarrier] */
+    bool *used;        /* [subcarrier] */
+    double *positions; /* [subcarrier] */
 } surveyor;
 
 /* Marks the subcarriers that an antenna's first `group` sets use, and returns their number. */
@@ -35,26 +35,22 @@ static size_t mark_used(const surveyor *s, uint32_t tx, uint32_t group)
 }
 
 /* Between those subcarriers; NaN if there is only one. */
-static double median_gap(const surveyor *s, uint32_t tx, uint32_t group, bool in_hz)
+static double typical_gap(const surveyor *s, uint32_t tx, uint32_t group, bool in_hz)
 {
     mark_used(s, tx, group);
-    size_t n = 0, last = SIZE_MAX;
+    size_t n = 0;
     for (size_t k = 0; k < s->layout->n_subcarriers; k++) {
-        if (s->used[k] && last != SIZE_MAX) {
-            s->gaps[n++] =
-                in_hz ? s->layout->freqs_hz[k] - s->layout->freqs_hz[last] : (double)(k - last);
-        }
-        last = s->used[k] ? k : last;
+        s->positions[n] = in_hz ? s->layout->freqs_hz[k] : (double)k;
+        n += s->used[k];
     }
-    /* An odd count gives a gap that occurs, not the mean of two. */
-    return fade_median(s->gaps, n > 0 && n % 2 == 0 ? n - 1 : n);
+    return fade_typical_gap(s->positions, n);
 }
 
 static double widest_gap_hz(const surveyor *s, uint32_t group)
 {
     double widest = NAN;
     for (uint32_t tx = 0; tx < s->layout->n_tx; tx++) {
-        widest = fmax(widest, median_gap(s, tx, group, true));
+        widest = fmax(widest, typical_gap(s, tx, group, true));
     }
     return widest;
 }
@@ -74,11 +70,8 @@ static uint32_t stagger_cycle(const surveyor *s)
 
 static double usual_spacing_hz(const surveyor *s)
 {
-    const size_t n = s->layout->n_subcarriers - 1;
-    for (size_t k = 0; k < n; k++) {
-        s->gaps[k] = s->layout->freqs_hz[k + 1] - s->layout->freqs_hz[k];
-    }
-    return fade_median(s->gaps, n);
+    const size_t n = s->layout->n_subcarriers;
+    return fade_typical_gap(memcpy(s->positions, s->layout->freqs_hz, n * sizeof(double)), n);
 }
 
 static void survey_delay(map_survey *survey, const surveyor *s)
@@ -94,7 +87,7 @@ static void survey_delay(map_survey *survey, const surveyor *s)
     }
     survey->first_subcarrier = first;
     survey->n_subcarriers = last + 1 - first;
-    survey->comb_step = (uint32_t)fmax(0, median_gap(s, 0, 1, false));
+    survey->comb_step = (uint32_t)fmax(0, typical_gap(s, 0, 1, false));
 
     /* One set alone is best, as Doppler then leaves no ghost at its aliases. */
     const bool one_spans = 1.1 * layout->prefix_s * widest_gap_hz(s, 1) < 1;
@@ -178,13 +171,13 @@ bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_ob
     *survey = (map_survey){0};
     const surveyor s = {layout, seen, calloc(layout->n_subcarriers, sizeof(bool)),
                         calloc(layout->n_subcarriers, sizeof(double))};
-    const bool ready = s.used && s.gaps;
+    const bool ready = s.used && s.positions;
     if (ready) {
         survey_sets(survey, &s);
         survey_delay(survey, &s);
         survey_doppler(survey, layout, seen);
     }
     free(s.used);
-    free(s.gaps);
+    free(s.positions);
     return ready;
 }

@@ -1,13 +1,20 @@
-/* Sorts the pilot sets into lanes, and lays out each lane's rows. */
-#include "average.h"
+#include "combs.h"
 
-#include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <string.h>
 
 /* Steps that differ by less than this share are equal but for rounding. */
 #define SAME 1e-4
+
+const stencil stencils[N_DIFFERENCES] = {
+    [VALUE] = {0, 1, {1}, 1},
+    [FIRST] = {0, 2, {-1, 1}, 2},
+    [CENTRAL] = {-1, 3, {-1, 0, 1}, 2},
+    [SECOND] = {-1, 3, {1, -2, 1}, 6},
+    [SIXTH] = {-3, 7, {1, -6, 15, -20, 15, -6, 1}, 924},
+};
 
 static bool same_pattern(const fade_pilot_set *x, const fade_pilot_set *y)
 {
@@ -50,14 +57,13 @@ static double step_hz(const averager *a, const lane *l, uint32_t i)
 }
 
 /* The usual step is one place, so that a missing pilot leaves a hole for the window to skip. */
-static void place_pilots(averager *a, lane *l, double *steps_hz)
+static void place_pilots(averager *a, lane *l, double *freqs_hz)
 {
     const uint32_t n_steps = l->pattern->count - 1;
-    for (uint32_t i = 0; i < n_steps; i++) {
-        steps_hz[i] = step_hz(a, l, i);
+    for (uint32_t i = 0; i <= n_steps; i++) {
+        freqs_hz[i] = a->layout->freqs_hz[l->pattern->subcarriers[i]];
     }
-    /* Of an odd count, so that the median is a step that occurs. */
-    l->spacing_hz = n_steps ? fade_median(steps_hz, n_steps - 1 + n_steps % 2) : 0;
+    l->spacing_hz = n_steps ? fade_typical_gap(freqs_hz, n_steps + 1) : 0;
     const size_t margin = row_margin(a);
     l->places[0] = (uint32_t)margin;
     for (uint32_t i = 0; i < n_steps; i++) {
@@ -103,7 +109,7 @@ static void weigh_pilots(averager *a, lane *l)
     }
 }
 
-static void plan_lane(averager *a, lane *l, double *steps_hz)
+static void plan_lane(averager *a, lane *l, double *freqs_hz)
 {
     const antenna *t = &a->antennas[l->tx];
     l->sets = fade_arena_alloc(&a->arena, l->n_slots, sizeof *l->sets);
@@ -116,7 +122,7 @@ static void plan_lane(averager *a, lane *l, double *steps_hz)
             l->sets[t->slots[s]] = s;
         }
     }
-    place_pilots(a, l, steps_hz);
+    place_pilots(a, l, freqs_hz);
     weigh_pilots(a, l);
 
     const size_t slot_size = a->layout->n_rx * l->width;
@@ -139,13 +145,13 @@ void lanes_plan(averager *a)
         a->n_sets += t->n_sets;
     }
     a->lanes = fade_arena_alloc(&a->arena, a->n_sets, sizeof *a->lanes);
-    double *steps_hz = fade_arena_alloc(&a->arena, a->layout->n_subcarriers, sizeof *steps_hz);
+    double *freqs_hz = fade_arena_alloc(&a->arena, a->layout->n_subcarriers, sizeof *freqs_hz);
     for (uint32_t tx = 0; tx < a->layout->n_tx && !a->arena.failed; tx++) {
         sort_into_lanes(a, tx);
     }
     size_t longest = a->layout->n_subcarriers;
     for (uint32_t i = 0; i < a->n_lanes && !a->arena.failed; i++) {
-        plan_lane(a, &a->lanes[i], steps_hz);
+        plan_lane(a, &a->lanes[i], freqs_hz);
         longest = a->lanes[i].width > longest ? a->lanes[i].width : longest;
     }
     for (size_t i = 0; i < FADE_COUNT(a->scratch); i++) {

@@ -3,8 +3,8 @@
  * A lane is one transmit antenna's pilot sets that share their subcarriers, so it is a rectangle:
  * slots in time by places in frequency. Each lane is averaged on its own, and then all of an
  * antenna's lanes are interpolated to the grid. */
-#ifndef AVERAGE_H
-#define AVERAGE_H
+#ifndef AVERAGE_STATE_H
+#define AVERAGE_STATE_H
 
 #include "rows.h"
 
@@ -124,42 +124,5 @@ static inline fade_cf *lane_row(const averager *a, const lane *l, size_t row, si
 {
     return l->rows + (row * a->layout->n_rx + rx) * l->width;
 }
-
-/* A difference's weights, from distance `first` on. */
-typedef struct {
-    int first;
-    size_t n_terms;
-    float weights[7];
-    double noise_gain; /* the sum of their squares */
-} stencil;
-
-extern const stencil stencils[N_DIFFERENCES];
-
-/* lane.c and grid.c; these only allocate from the arena, and stop when it fails. */
-void lanes_plan(averager *a);
-void grid_plan(averager *a);
-/* Writes the whole grid from the lanes' averaged rows. */
-void grid_fill(averager *a, const stored_frame *frame, fade_cf *channel);
-
-/* passes.c */
-typedef struct {
-    double noise_power_lin;          /* NaN when unknown */
-    double time_weight, freq_weight; /* of the nearest neighbours, as a mean */
-} pass_report;
-
-/* Leaves the averages for `frame` in the lanes' rows. */
-pass_report passes_run(averager *a, const stored_frame *frame);
-
-/* weights.c; all of them measure the lanes' rows as they are now. */
-typedef struct {
-    float both, single; /* for an entry with neighbours on both sides, and on one */
-} side_weights;
-
-double measure_noise(averager *a, double fallback_lin);
-/* The noise power that the adaptive weights assume. Comes before them. */
-double assumed_noise(averager *a, double measured_lin);
-side_weights adapt_in_time(averager *a, lane *l, double noise_lin);
-side_weights adapt_in_freq(averager *a, lane *l, double noise_lin);
-void forget_measurements(averager *a);
 
 #endif
