@@ -18,8 +18,8 @@ size_t noise_sample_place(size_t i, size_t n, size_t count)
     return (size_t)(first + ((end - first) * golden_fraction >> 32));
 }
 
-fade_status noise_gauge_init(noise_gauge *gauge, const fade_layout *layout, double given_lin,
-                             fade_error *err)
+fade_status mimo_noise_init(mimo_noise *meter, const fade_layout *layout, double given_lin,
+                            fade_error *err)
 {
     if (layout->n_tx > MIMO_MAX_LAYERS) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
@@ -37,11 +37,11 @@ fade_status noise_gauge_init(noise_gauge *gauge, const fade_layout *layout, doub
     /* Each element gives a value on every antenna. */
     const size_t enough = NOISE_SAMPLES / (layout->n_rx < 4 ? layout->n_rx : 4);
     const size_t n = count < enough ? count : enough;
-    *gauge = (noise_gauge){.layout = layout, .given_lin = given_lin};
-    for (uint32_t i = 0, seen = 0; i < size && gauge->n_places < n; i++) {
+    *meter = (mimo_noise){.layout = layout, .given_lin = given_lin};
+    for (uint32_t i = 0, seen = 0; i < size && meter->n_places < n; i++) {
         if (layout->elements[i] == FADE_ELEMENT_PILOT &&
-            seen++ == noise_sample_place(gauge->n_places, n, count)) {
-            gauge->places[gauge->n_places++] = i;
+            seen++ == noise_sample_place(meter->n_places, n, count)) {
+            meter->places[meter->n_places++] = i;
         }
     }
     return FADE_OK;
@@ -52,10 +52,10 @@ typedef struct {
     double signal, pilot, residual;
 } pilot_powers;
 
-static void gather(const noise_gauge *gauge, const fade_cf *grid, fade_cf *values)
+static void gather(const mimo_noise *meter, const fade_cf *grid, fade_cf *values)
 {
-    for (size_t i = 0; i < gauge->n_places; i++) {
-        values[i] = grid[gauge->places[i]];
+    for (size_t i = 0; i < meter->n_places; i++) {
+        values[i] = grid[meter->places[i]];
     }
 }
 
@@ -70,21 +70,21 @@ FADE_KERNEL(subtract, subtract_loop,
             (fade_cf * residual, const fade_cf *channel, const fade_cf *sent, size_t n),
             (residual, channel, sent, n))
 
-static pilot_powers measure(const noise_gauge *gauge, const fade_frame *frame,
+static pilot_powers measure(const mimo_noise *meter, const fade_frame *frame,
                             const fade_cf *channel)
 {
-    const size_t n_tx = gauge->layout->n_tx, n_rx = gauge->layout->n_rx, n = gauge->n_places;
-    const size_t size = (size_t)gauge->layout->n_symbols * gauge->layout->n_subcarriers;
+    const size_t n_tx = meter->layout->n_tx, n_rx = meter->layout->n_rx, n = meter->n_places;
+    const size_t size = (size_t)meter->layout->n_symbols * meter->layout->n_subcarriers;
     fade_cf sent[MIMO_MAX_LAYERS][NOISE_SAMPLES], link[NOISE_SAMPLES], residual[NOISE_SAMPLES];
     pilot_powers mean = {0};
     for (size_t tx = 0; tx < n_tx; tx++) {
-        gather(gauge, frame->pilots + tx * size, sent[tx]);
+        gather(meter, frame->pilots + tx * size, sent[tx]);
         mean.pilot += fade_energy(sent[tx], n) / (double)n;
     }
     for (size_t rx = 0; rx < n_rx; rx++) {
-        gather(gauge, frame->received + rx * size, residual);
+        gather(meter, frame->received + rx * size, residual);
         for (size_t tx = 0; tx < n_tx; tx++) {
-            gather(gauge, channel + (tx * n_rx + rx) * size, link);
+            gather(meter, channel + (tx * n_rx + rx) * size, link);
             subtract(residual, link, sent[tx], n);
             mean.signal += fade_energy(link, n) / (double)(n * n_rx);
         }
@@ -94,7 +94,7 @@ static pilot_powers measure(const noise_gauge *gauge, const fade_frame *frame,
 }
 
 /* The part of a relative gap that chance does not explain, given n complex values. */
-static double beyond_chance(double gap, double n)
+static double significant_part(double gap, double n)
 {
     return gap > 0 ? sqrt(fmax(gap * gap - SIGNIFICANCE * SIGNIFICANCE / n, 0)) : 0;
 }
@@ -102,27 +102,27 @@ static double beyond_chance(double gap, double n)
 /* Noise that is missing from the pilots' residual went into the estimate. For a projection or a
  * matched Wiener filter, that share is exactly its error. Residual above the noise is bias or
  * interference, which the data suffers too. */
-static double with_channel_error(const noise_gauge *gauge, double noise_lin, pilot_powers pilots)
+static double with_channel_error(const mimo_noise *meter, double noise_lin, pilot_powers pilots)
 {
     if (!(noise_lin > 0 && isfinite(noise_lin) && pilots.pilot > 0)) {
         return pilots.residual;
     }
-    const double n = (double)(gauge->layout->n_rx * gauge->n_places);
+    const double n = (double)(meter->layout->n_rx * meter->n_places);
     const double gap = pilots.residual / noise_lin - 1;
-    return noise_lin * (1 + beyond_chance(gap, n) +
-                        beyond_chance(-gap, n) * gauge->layout->n_tx / pilots.pilot);
+    return noise_lin * (1 + significant_part(gap, n) +
+                        significant_part(-gap, n) * meter->layout->n_tx / pilots.pilot);
 }
 
-fade_status noise_gauge_read(const noise_gauge *gauge, const fade_frame *frame,
-                             const fade_estimate *channel, frame_powers *powers, fade_error *err)
+fade_status mimo_noise_measure(const mimo_noise *meter, const fade_frame *frame,
+                               const fade_estimate *channel, frame_powers *powers, fade_error *err)
 {
     if (!channel || !channel->channel || !(channel->has & FADE_HAS_CHANNEL)) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the estimator gave no channel");
     }
-    const pilot_powers pilots = measure(gauge, frame, channel->channel);
-    const double noise_lin = isnan(gauge->given_lin)
-                                 ? with_channel_error(gauge, channel->noise_power_lin, pilots)
-                                 : gauge->given_lin;
+    const pilot_powers pilots = measure(meter, frame, channel->channel);
+    const double noise_lin = isnan(meter->given_lin)
+                                 ? with_channel_error(meter, channel->noise_power_lin, pilots)
+                                 : meter->given_lin;
     const double least = LEAST_NOISE_OVER_SIGNAL * pilots.signal;
     *powers = (frame_powers){pilots.signal, fmax(noise_lin, least), noise_lin < least};
     return FADE_OK;
@@ -130,7 +130,7 @@ fade_status noise_gauge_read(const noise_gauge *gauge, const fade_frame *frame,
 
 double noise_raise(frame_powers *powers, double ratio, double n)
 {
-    const double factor = n > 0 && isfinite(ratio) ? 1 + beyond_chance(ratio - 1, n) : 1;
+    const double factor = n > 0 && isfinite(ratio) ? 1 + significant_part(ratio - 1, n) : 1;
     powers->noise_lin *= factor;
     powers->floored = powers->floored && factor == 1;
     return factor;

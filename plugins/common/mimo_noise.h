@@ -21,7 +21,7 @@ typedef struct {
     double given_lin; /* NaN: measure it */
     size_t n_places;
     uint32_t places[NOISE_SAMPLES]; /* a sample of the pilot elements */
-} noise_gauge;
+} mimo_noise;
 
 typedef struct {
     double signal_lin; /* of all layers, on one antenna */
@@ -30,11 +30,11 @@ typedef struct {
 } frame_powers;
 
 /* Refuses, with the reason, a layout with too many layers or without pilots. */
-fade_status noise_gauge_init(noise_gauge *gauge, const fade_layout *layout, double given_lin,
-                             fade_error *err);
+fade_status mimo_noise_init(mimo_noise *meter, const fade_layout *layout, double given_lin,
+                            fade_error *err);
 /* Fails if the estimate has no channel. */
-fade_status noise_gauge_read(const noise_gauge *gauge, const fade_frame *frame,
-                             const fade_estimate *channel, frame_powers *powers, fade_error *err);
+fade_status mimo_noise_measure(const mimo_noise *meter, const fade_frame *frame,
+                               const fade_estimate *channel, frame_powers *powers, fade_error *err);
 
 /* The i-th of n places that are spread over 0..count-1 and keep to no lattice. */
 size_t noise_sample_place(size_t i, size_t n, size_t count);

@@ -148,7 +148,7 @@ void soft_bits(fade_modulation modulation, const fade_cf *symbols, const float *
 }
 
 FADE_INLINE void moments_block(int n_bits, const float *restrict x, const float *restrict variances,
-                               size_t n, float *restrict means, float *restrict doubts)
+                               size_t n, float *restrict means, float *restrict posterior_variances)
 {
     const int n_levels = 1 << n_bits;
     float precisions[2 * BLOCK], spreads[2 * BLOCK];
@@ -172,31 +172,35 @@ FADE_INLINE void moments_block(int n_bits, const float *restrict x, const float 
     }
     for (size_t i = 0; i < n; i++) {
         // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it does not see that 2 i + 1 < 2 n
-        doubts[i] = spreads[2 * i] + spreads[2 * i + 1];
+        posterior_variances[i] = spreads[2 * i] + spreads[2 * i + 1];
     }
 }
 
 FADE_INLINE void moments_loop(fade_modulation modulation, const float *x, const float *variances,
-                              size_t n, float *means, float *doubts)
+                              size_t n, float *means, float *posterior_variances)
 {
     for (size_t at = 0; at < n; at += BLOCK) {
         const size_t count = n - at < BLOCK ? n - at : BLOCK;
         if (modulation == FADE_QPSK) {
-            moments_block(1, x + 2 * at, variances + at, count, means + 2 * at, doubts + at);
+            moments_block(1, x + 2 * at, variances + at, count, means + 2 * at,
+                          posterior_variances + at);
         } else if (modulation == FADE_16QAM) {
-            moments_block(2, x + 2 * at, variances + at, count, means + 2 * at, doubts + at);
+            moments_block(2, x + 2 * at, variances + at, count, means + 2 * at,
+                          posterior_variances + at);
         } else {
-            moments_block(3, x + 2 * at, variances + at, count, means + 2 * at, doubts + at);
+            moments_block(3, x + 2 * at, variances + at, count, means + 2 * at,
+                          posterior_variances + at);
         }
     }
 }
 FADE_KERNEL(moments_kernel, moments_loop,
             (fade_modulation modulation, const float *x, const float *variances, size_t n,
-             float *means, float *doubts),
-            (modulation, x, variances, n, means, doubts))
+             float *means, float *posterior_variances),
+            (modulation, x, variances, n, means, posterior_variances))
 
 void soft_symbols(fade_modulation modulation, const fade_cf *symbols, const float *variances,
-                  size_t n, fade_cf *means, float *doubts)
+                  size_t n, fade_cf *means, float *posterior_variances)
 {
-    moments_kernel(modulation, (const float *)symbols, variances, n, (float *)means, doubts);
+    moments_kernel(modulation, (const float *)symbols, variances, n, (float *)means,
+                   posterior_variances);
 }

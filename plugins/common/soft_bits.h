@@ -25,6 +25,6 @@ void soft_bits(fade_modulation modulation, const fade_cf *symbols, const float *
 
 /* The mean and the variance of each sent symbol, given the same observations. */
 void soft_symbols(fade_modulation modulation, const fade_cf *symbols, const float *variances,
-                  size_t n, fade_cf *means, float *doubts);
+                  size_t n, fade_cf *means, float *posterior_variances);
 
 #endif

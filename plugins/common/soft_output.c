@@ -85,14 +85,14 @@ static float misfit(fade_modulation modulation, const fade_cf *symbols, const fl
                     size_t n)
 {
     fade_cf means[CALIBRATION_SAMPLES];
-    float doubts[CALIBRATION_SAMPLES], sum = 0;
-    soft_symbols(modulation, symbols, variances, n, means, doubts);
+    float posterior_variances[CALIBRATION_SAMPLES], sum = 0;
+    soft_symbols(modulation, symbols, variances, n, means, posterior_variances);
     const float *seen = (const float *)symbols, *sent = (const float *)means;
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < n; i++) {
         // NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it cannot read complex values as pairs
         const float re = seen[2 * i] - sent[2 * i], im = seen[2 * i + 1] - sent[2 * i + 1];
-        sum += (re * re + im * im + doubts[i]) / variances[i];
+        sum += (re * re + im * im + posterior_variances[i]) / variances[i];
     }
     return (sum + CALIBRATION_PRIOR) / (float)(n + CALIBRATION_PRIOR);
 }

@@ -68,12 +68,12 @@ FADE_INLINE void pivot(size_t n, size_t k, const hermitian *gram, uint32_t *orde
 }
 
 FADE_INLINE void factor(size_t n, const fade_layout *layout, const fade_cf *channel,
-                        const fade_cf *received, double precision, triangle *out)
+                        const fade_cf *received, double precision, sorted_qr *out)
 {
     hermitian gram;
     form_gram(n, layout, channel, received, precision, &gram);
     if (!fits_single_precision(n, &gram)) {
-        *out = (triangle){.layer = {0, 1, 2, 3}, .diagonal = {1, 1, 1, 1}}; /* nothing received */
+        *out = (sorted_qr){.layer = {0, 1, 2, 3}, .diagonal = {1, 1, 1, 1}}; /* nothing received */
         return;
     }
     uint32_t order[MAX_COLUMNS] = {0, 1, 2, 3, 4};
@@ -109,7 +109,7 @@ FADE_INLINE void factor(size_t n, const fade_layout *layout, const fade_cf *chan
 }
 
 FADE_INLINE void factor_loop(const fade_layout *layout, const fade_cf *channel,
-                             const fade_cf *received, double precision, triangle *out)
+                             const fade_cf *received, double precision, sorted_qr *out)
 {
     if (layout->n_tx == 1) {
         factor(1, layout, channel, received, precision, out);
@@ -123,11 +123,11 @@ FADE_INLINE void factor_loop(const fade_layout *layout, const fade_cf *channel,
 }
 FADE_KERNEL(factor_kernel, factor_loop,
             (const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
-             double precision, triangle *out),
+             double precision, sorted_qr *out),
             (layout, channel, received, precision, out))
 
-void triangulate(const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
-                 size_t element, double precision, triangle *out)
+void sorted_qr_factorise(const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
+                         size_t element, double precision, sorted_qr *out)
 {
     factor_kernel(layout, channel + element, received + element, precision, out);
 }

@@ -13,10 +13,10 @@ typedef struct {
     fade_cf above[MIMO_MAX_LAYERS][MIMO_MAX_LAYERS]; /* [row][column] */
     fade_cf z[MIMO_MAX_LAYERS];
     double rest;
-} triangle;
+} sorted_qr;
 
 /* `element` indexes the grid, and `precision` is 1 / sigma^2. */
-void triangulate(const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
-                 size_t element, double precision, triangle *out);
+void sorted_qr_factorise(const fade_layout *layout, const fade_cf *channel, const fade_cf *received,
+                         size_t element, double precision, sorted_qr *out);
 
 #endif

@@ -52,13 +52,13 @@ tree *tree_create(fade_modulation modulation, size_t n_layers, size_t survivors,
     return t->masses ? t : NULL;
 }
 
-double tree_search(tree *t, const triangle *r)
+double tree_search(tree *t, const sorted_qr *r)
 {
     tree_descend(t, r);
     return t->levels[0].best - (double)t->n_layers * t->peak_power + r->rest;
 }
 
-float tree_soft_bits(tree *t, const triangle *r, float *llr)
+float tree_soft_bits(tree *t, const sorted_qr *r, float *llr)
 {
     float dropped = 0;
     tree_weigh(t, r, llr, &dropped);

@@ -18,9 +18,9 @@ typedef struct tree tree;
 /* Returns NULL when out of memory. */
 tree *tree_create(fade_modulation modulation, size_t n_layers, size_t survivors, fade_arena *arena);
 /* Returns |y - H x|^2 / sigma^2 of the best vector found. */
-double tree_search(tree *t, const triangle *r);
+double tree_search(tree *t, const sorted_qr *r);
 /* After a search of `r`, writes llr[layer][bit]. Returns the probability that the vector sent lies
  * on a dropped branch. */
-float tree_soft_bits(tree *t, const triangle *r, float *llr);
+float tree_soft_bits(tree *t, const sorted_qr *r, float *llr);
 
 #endif

@@ -142,7 +142,7 @@ FADE_INLINE void split_by_bit(size_t side, const axis_masses *sums, float split[
 
 /* Gives each level the metric of weight 1, such that the likeliest leaf or dropped branch has it.
  * A Gaussian layer integrates to 1 / diagonal^2; a decided one has a prior of 1 / side^2. */
-FADE_INLINE void find_references(size_t side, const tree *t, const triangle *r, float *references)
+FADE_INLINE void find_references(size_t side, const tree *t, const sorted_qr *r, float *references)
 {
     float offsets[MIMO_MAX_LAYERS] = {0}, least = t->levels[0].best;
     for (size_t k = 1; k < t->n_layers && t->levels[k].drops; k++) {
@@ -161,7 +161,7 @@ FADE_INLINE float log_ratio(float zero, float one)
     return isnan(llr) ? 0 : raised > SOFT_BITS_LIMIT ? SOFT_BITS_LIMIT : raised;
 }
 
-FADE_INLINE float weigh_levels(size_t side, tree *t, const triangle *r, float *llr)
+FADE_INLINE float weigh_levels(size_t side, tree *t, const sorted_qr *r, float *llr)
 {
     float references[MIMO_MAX_LAYERS], dropped[MIMO_MAX_LAYERS] = {0};
     float split[MIMO_MAX_LAYERS][FADE_64QAM][2];
@@ -188,7 +188,7 @@ FADE_INLINE float weigh_levels(size_t side, tree *t, const triangle *r, float *l
     return undecided / t->masses[0][0];
 }
 
-FADE_INLINE void weigh_loop(tree *t, const triangle *r, float *llr, float *dropped)
+FADE_INLINE void weigh_loop(tree *t, const sorted_qr *r, float *llr, float *dropped)
 {
     if (t->modulation == FADE_QPSK) {
         *dropped = weigh_levels(2, t, r, llr);
@@ -199,4 +199,4 @@ FADE_INLINE void weigh_loop(tree *t, const triangle *r, float *llr, float *dropp
     }
 }
 FADE_VECTOR_KERNEL(tree_weigh, weigh_loop,
-                   (tree * t, const triangle *r, float *llr, float *dropped), (t, r, llr, dropped))
+                   (tree * t, const sorted_qr *r, float *llr, float *dropped), (t, r, llr, dropped))

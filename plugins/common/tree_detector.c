@@ -12,7 +12,7 @@ typedef struct {
     fade_arena arena;
     const fade_layout *layout;
     data_map map;
-    noise_gauge gauge;
+    mimo_noise meter;
     tree *tree, *probe;
 } search;
 
@@ -35,7 +35,7 @@ static fade_status prepare(search *s, size_t survivors, double noise_power, fade
     }
     fade_status status = data_map_init(&s->map, layout, &s->arena, err);
     if (status == FADE_OK) {
-        status = noise_gauge_init(&s->gauge, layout, noise_power, err);
+        status = mimo_noise_init(&s->meter, layout, noise_power, err);
     }
     if (status != FADE_OK) {
         return status;
@@ -84,8 +84,8 @@ static void check_against_decisions(search *s, const fade_frame *frame, const fa
     double sum = 0, worst = 0;
     for (size_t i = 0; i < n; i++) {
         const size_t element = s->map.index[noise_sample_place(i, n, s->map.count)];
-        triangle r;
-        triangulate(s->layout, channel, frame->received, element, precision_of(powers), &r);
+        sorted_qr r;
+        sorted_qr_factorise(s->layout, channel, frame->received, element, precision_of(powers), &r);
         const double distance = tree_search(s->probe, &r);
         sum += fmin(distance, worst);
         worst = fmax(distance, worst);
@@ -99,11 +99,11 @@ fade_status tree_detector_detect(void *state, const fade_frame *frame, const fad
 {
     search *s = state;
     frame_powers powers;
-    const fade_status status = noise_gauge_read(&s->gauge, frame, channel, &powers, err);
+    const fade_status status = mimo_noise_measure(&s->meter, frame, channel, &powers, err);
     if (status != FADE_OK) {
         return status;
     }
-    if (isnan(s->gauge.given_lin)) {
+    if (isnan(s->meter.given_lin)) {
         check_against_decisions(s, frame, channel->channel, &powers);
     }
     noise_report(&powers, out);
@@ -118,8 +118,9 @@ fade_status tree_detector_detect(void *state, const fade_frame *frame, const fad
     }
     double dropped = 0;
     for (size_t i = 0; i < s->map.count; i++) {
-        triangle r;
-        triangulate(s->layout, channel->channel, frame->received, s->map.index[i], precision, &r);
+        sorted_qr r;
+        sorted_qr_factorise(s->layout, channel->channel, frame->received, s->map.index[i],
+                            precision, &r);
         tree_search(s->tree, &r);
         dropped += tree_soft_bits(s->tree, &r, out->llr + i * element_bits);
     }

@@ -1,6 +1,6 @@
 /* What the search down the tree leaves for the pass back up.
  *
- * Level k decides row k of the triangle, from the last row to row 0. A metric is minus the log of a
+ * Level k decides row k of R, from the last row to row 0. A metric is minus the log of a
  * likelihood. Each lane holds one survivor, and a block is FADE_LANES of them. */
 #ifndef COMMON_TREE_LEVELS_H
 #define COMMON_TREE_LEVELS_H
@@ -38,8 +38,8 @@ struct tree {
 };
 
 /* The kernels of tree_search and tree_soft_bits. */
-void tree_descend(tree *t, const triangle *r);
-void tree_weigh(tree *t, const triangle *r, float *llr, float *dropped);
+void tree_descend(tree *t, const sorted_qr *r);
+void tree_weigh(tree *t, const sorted_qr *r, float *llr, float *dropped);
 
 /* What each amplitude on one axis adds to the metrics of a block. Returns the least. */
 FADE_INLINE fade_vec axis_costs(size_t side, const tree *t, fade_vec target, float diagonal,
@@ -48,8 +48,8 @@ FADE_INLINE fade_vec axis_costs(size_t side, const tree *t, fade_vec target, flo
     fade_vec least = fade_vec_of(ABSENT_METRIC);
 #pragma GCC unroll 8
     for (size_t i = 0; i < side; i++) {
-        const fade_vec miss = target - diagonal * t->amplitudes[i];
-        costs[i] = miss * miss + t->slack[i];
+        const fade_vec error = target - diagonal * t->amplitudes[i];
+        costs[i] = error * error + t->slack[i];
         least = fade_vec_min(costs[i], least);
     }
     return least;

@@ -131,7 +131,7 @@ FADE_INLINE fade_vec gather(const void *values, const uint32_t *at)
 }
 
 /* Makes the chosen children of level k the survivors of the next. */
-FADE_INLINE void descend(size_t side, tree *t, size_t k, const triangle *r)
+FADE_INLINE void descend(size_t side, tree *t, size_t k, const sorted_qr *r)
 {
     const level *l = &t->levels[k], *next = &t->levels[k - 1];
     for (size_t block = 0; block < next->n_blocks; block++) {
@@ -175,7 +175,7 @@ FADE_INLINE float best_leaf(size_t side, const tree *t, float diagonal)
     return fade_vec_least(best);
 }
 
-FADE_INLINE void search_levels(size_t side, tree *t, const triangle *r)
+FADE_INLINE void search_levels(size_t side, tree *t, const sorted_qr *r)
 {
     const size_t top = t->n_layers - 1;
     for (size_t row = 0; row <= top; row++) {
@@ -194,7 +194,7 @@ FADE_INLINE void search_levels(size_t side, tree *t, const triangle *r)
     t->levels[0].best = best_leaf(side, t, r->diagonal[0]);
 }
 
-FADE_INLINE void search_loop(tree *t, const triangle *r)
+FADE_INLINE void search_loop(tree *t, const sorted_qr *r)
 {
     if (t->lanes != FADE_LANES) {
         lay_out(t);
@@ -207,4 +207,4 @@ FADE_INLINE void search_loop(tree *t, const triangle *r)
         search_levels(8, t, r);
     }
 }
-FADE_VECTOR_KERNEL(tree_descend, search_loop, (tree * t, const triangle *r), (t, r))
+FADE_VECTOR_KERNEL(tree_descend, search_loop, (tree * t, const sorted_qr *r), (t, r))

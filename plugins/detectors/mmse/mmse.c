@@ -6,10 +6,10 @@
 #include <math.h>
 #include <string.h>
 
-/* The grid is equalised in stretches, pilots and all, since picking out the data afterwards costs
+/* The grid is equalised in chunks, pilots and all, since picking out the data afterwards costs
  * less than gathering it first. */
-enum { STRETCH = 240 };
-_Static_assert(STRETCH % FADE_MAX_LANES == 0, "a stretch is whole vectors");
+enum { CHUNK = 240 };
+_Static_assert(CHUNK % FADE_MAX_LANES == 0, "a chunk is whole vectors");
 
 typedef struct {
     double noise_power;
@@ -18,14 +18,14 @@ typedef struct {
 typedef struct {
     fade_arena arena;
     const fade_layout *layout;
-    noise_gauge gauge;
+    mimo_noise meter;
     soft_output *output;
-    size_t n_stretches;
-    size_t *data_before; /* [n_stretches + 1] */
+    size_t n_chunks;
+    size_t *data_before; /* [n_chunks + 1] */
     size_t n_samples;
     uint32_t samples[NOISE_SAMPLES];       /* of the symbols */
     fade_cf *tail_channel, *tail_received; /* the last elements, padded to a vector */
-    fade_cf *symbols;                      /* [STRETCH][layer] */
+    fade_cf *symbols;                      /* [CHUNK][layer] */
     float *sinrs;
     float *all_sinrs; /* [data][layer] */
 } mmse;
@@ -43,22 +43,22 @@ static fade_status plan(mmse *m, fade_error *err)
 {
     const size_t n_layers = m->layout->n_tx, n_rx = m->layout->n_rx;
     const data_map *map = &m->output->map;
-    m->n_stretches = map->index[map->count - 1] / STRETCH + 1;
-    m->data_before = fade_arena_alloc(&m->arena, m->n_stretches + 1, sizeof *m->data_before);
+    m->n_chunks = map->index[map->count - 1] / CHUNK + 1;
+    m->data_before = fade_arena_alloc(&m->arena, m->n_chunks + 1, sizeof *m->data_before);
     m->tail_channel =
         fade_arena_alloc(&m->arena, n_layers * n_rx * FADE_MAX_LANES, sizeof(fade_cf));
     m->tail_received = fade_arena_alloc(&m->arena, n_rx * FADE_MAX_LANES, sizeof(fade_cf));
-    m->symbols = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->symbols);
-    m->sinrs = fade_arena_alloc(&m->arena, STRETCH * n_layers, sizeof *m->sinrs);
+    m->symbols = fade_arena_alloc(&m->arena, CHUNK * n_layers, sizeof *m->symbols);
+    m->sinrs = fade_arena_alloc(&m->arena, CHUNK * n_layers, sizeof *m->sinrs);
     m->all_sinrs = fade_arena_alloc(&m->arena, map->count * n_layers, sizeof(float));
     if (m->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the equaliser");
     }
-    for (size_t stretch = 1, i = 0; stretch <= m->n_stretches; stretch++) {
-        while (i < map->count && map->index[i] < stretch * STRETCH) {
+    for (size_t chunk = 1, i = 0; chunk <= m->n_chunks; chunk++) {
+        while (i < map->count && map->index[i] < chunk * CHUNK) {
             i++;
         }
-        m->data_before[stretch] = i;
+        m->data_before[chunk] = i;
     }
     const size_t n_symbols = map->count * n_layers;
     m->n_samples = n_symbols < NOISE_SAMPLES ? n_symbols : NOISE_SAMPLES;
@@ -80,7 +80,7 @@ static void *create(const void *settings, const fade_context *context, fade_erro
     m->arena = arena;
     m->layout = context->layout;
     m->output = soft_output_create(m->layout, err);
-    if (!m->output || noise_gauge_init(&m->gauge, m->layout, c->noise_power, err) != FADE_OK ||
+    if (!m->output || mimo_noise_init(&m->meter, m->layout, c->noise_power, err) != FADE_OK ||
         plan(m, err) != FADE_OK) {
         destroy(m);
         return NULL;
@@ -108,33 +108,33 @@ static void equalise_tail(mmse *m, const mimo_grid *grid, size_t first, size_t o
              m->sinrs + offset * n_layers);
 }
 
-FADE_INLINE void pick_data(size_t n_layers, const mmse *m, size_t stretch, fade_cf *symbols)
+FADE_INLINE void pick_data(size_t n_layers, const mmse *m, size_t chunk, fade_cf *symbols)
 {
     const uint32_t *index = m->output->map.index;
-    const fade_cf *stretch_symbols = m->symbols;
-    const float *stretch_sinrs = m->sinrs;
+    const fade_cf *chunk_symbols = m->symbols;
+    const float *chunk_sinrs = m->sinrs;
     float *sinrs = m->all_sinrs;
-    const size_t end = m->data_before[stretch + 1];
+    const size_t end = m->data_before[chunk + 1];
 #pragma GCC unroll 4
-    for (size_t i = m->data_before[stretch]; i < end; i++) {
-        const size_t from = (index[i] - stretch * STRETCH) * n_layers;
-        memcpy(symbols + i * n_layers, stretch_symbols + from, n_layers * sizeof *symbols);
-        memcpy(sinrs + i * n_layers, stretch_sinrs + from, n_layers * sizeof *sinrs);
+    for (size_t i = m->data_before[chunk]; i < end; i++) {
+        const size_t from = (index[i] - chunk * CHUNK) * n_layers;
+        memcpy(symbols + i * n_layers, chunk_symbols + from, n_layers * sizeof *symbols);
+        memcpy(sinrs + i * n_layers, chunk_sinrs + from, n_layers * sizeof *sinrs);
     }
 }
 
-static void equalise_stretch(mmse *m, const mimo_grid *grid, size_t stretch, fade_cf *symbols)
+static void equalise_chunk(mmse *m, const mimo_grid *grid, size_t chunk, fade_cf *symbols)
 {
-    const size_t first = stretch * STRETCH, n_layers = grid->n_layers;
-    const size_t done = m->data_before[stretch], n_data = m->data_before[stretch + 1] - done;
+    const size_t first = chunk * CHUNK, n_layers = grid->n_layers;
+    const size_t done = m->data_before[chunk], n_data = m->data_before[chunk + 1] - done;
     if (n_data == 0) {
         return;
     }
-    if (n_data == STRETCH) {
-        equalise(grid, first, STRETCH, symbols + done * n_layers, m->all_sinrs + done * n_layers);
+    if (n_data == CHUNK) {
+        equalise(grid, first, CHUNK, symbols + done * n_layers, m->all_sinrs + done * n_layers);
         return;
     }
-    const size_t count = grid->stride - first < STRETCH ? grid->stride - first : STRETCH;
+    const size_t count = grid->stride - first < CHUNK ? grid->stride - first : CHUNK;
     const size_t whole = count - count % FADE_MAX_LANES;
     equalise(grid, first, whole, m->symbols, m->sinrs);
     if (whole < count) {
@@ -142,13 +142,13 @@ static void equalise_stretch(mmse *m, const mimo_grid *grid, size_t stretch, fad
     }
     /* Copies of a constant size need no call. */
     if (n_layers == 1) {
-        pick_data(1, m, stretch, symbols);
+        pick_data(1, m, chunk, symbols);
     } else if (n_layers == 2) {
-        pick_data(2, m, stretch, symbols);
+        pick_data(2, m, chunk, symbols);
     } else if (n_layers == 3) {
-        pick_data(3, m, stretch, symbols);
+        pick_data(3, m, chunk, symbols);
     } else {
-        pick_data(4, m, stretch, symbols);
+        pick_data(4, m, chunk, symbols);
     }
 }
 
@@ -163,7 +163,7 @@ FADE_KERNEL(invert, invert_loop, (const float *in, size_t n, float factor, float
             (in, n, factor, out))
 
 /* From the nearest amplitude, in units of half the gap between amplitudes; at most a few. */
-FADE_INLINE float axis_miss(float value, float top)
+FADE_INLINE float axis_error(float value, float top)
 {
     const float size = fabsf(value) < top + 4 ? fabsf(value) : top + 4;
     const float inside = size < top ? size : top;
@@ -190,7 +190,7 @@ FADE_INLINE void check_loop(const mmse *m, const fade_cf *symbols, frame_powers 
     for (size_t i = 0; i < m->n_samples; i++) {
         const float clearance = sinrs[i] * half_gap_squared;
         const float weight = 1 - 1 / (clearance > 1 ? clearance : 1);
-        const float x = axis_miss(re[i] * scale, top), y = axis_miss(im[i] * scale, top);
+        const float x = axis_error(re[i] * scale, top), y = axis_error(im[i] * scale, top);
         const float term = weight * clearance * (x * x + y * y);
         sum += term;
         worst = term > worst ? term : worst;
@@ -219,7 +219,7 @@ static void finish(mmse *m, fade_cf *symbols, double total, frame_powers *powers
         add_up(m->all_sinrs, n, &total);
     }
     double factor = 1;
-    if (isnan(m->gauge.given_lin)) {
+    if (isnan(m->meter.given_lin)) {
         check_against_decisions(m, symbols, powers, &factor);
     }
     if (out->llr) {
@@ -236,7 +236,7 @@ static fade_status detect(void *state, const fade_frame *frame, const fade_estim
 {
     mmse *m = state;
     frame_powers powers;
-    const fade_status status = noise_gauge_read(&m->gauge, frame, channel, &powers, err);
+    const fade_status status = mimo_noise_measure(&m->meter, frame, channel, &powers, err);
     if (status != FADE_OK) {
         return status;
     }
@@ -250,10 +250,10 @@ static fade_status detect(void *state, const fade_frame *frame, const fade_estim
     };
     fade_cf *symbols = out->symbols ? out->symbols : m->output->symbols;
     double total = 0;
-    for (size_t stretch = 0; stretch < m->n_stretches; stretch++) {
-        equalise_stretch(m, &grid, stretch, symbols);
-        const size_t first = m->data_before[stretch] * grid.n_layers;
-        const size_t end = m->data_before[stretch + 1] * grid.n_layers;
+    for (size_t chunk = 0; chunk < m->n_chunks; chunk++) {
+        equalise_chunk(m, &grid, chunk, symbols);
+        const size_t first = m->data_before[chunk] * grid.n_layers;
+        const size_t end = m->data_before[chunk + 1] * grid.n_layers;
         add_up(m->all_sinrs + first, end - first, &total); /* while they are in the cache */
     }
     finish(m, symbols, total, &powers, out);

@@ -153,7 +153,7 @@ static void *create(const void *settings, const fade_context *context, fade_erro
 }
 
 /* A Doppler shift that is mostly its own error would do more harm than none. */
-static double believed_doppler_hz(const fade_path *path)
+static double shrunk_doppler_hz(const fade_path *path)
 {
     if (!isfinite(path->doppler_hz)) {
         return 0;
@@ -180,7 +180,7 @@ static void place_fingers(state *s, const fade_estimate *estimate)
         }
         taken[best - estimate->paths] = true;
         s->fingers[s->n_fingers] =
-            (finger){best->delay_s, believed_doppler_hz(best), best->power_lin};
+            (finger){best->delay_s, shrunk_doppler_hz(best), best->power_lin};
     }
 }
 
@@ -207,10 +207,10 @@ static const fade_cf *outputs_of(const state *s, size_t rx, size_t symbol)
     return s->outputs + (rx * s->layout->n_symbols + symbol) * s->n_fingers;
 }
 
-static void turn_fingers(const state *s, double time_s, fade_cf scale, fade_cf *turns)
+static void rotate_fingers(const state *s, double time_s, fade_cf scale, fade_cf *rotations)
 {
     for (size_t i = 0; i < s->n_fingers; i++) {
-        turns[i] = scale * fade_turn(s->fingers[i].doppler_hz * time_s);
+        rotations[i] = scale * fade_turn(s->fingers[i].doppler_hz * time_s);
     }
 }
 
@@ -220,14 +220,14 @@ static void add_pilot_period(state *s, const fade_frame *frame, size_t symbol)
     const size_t n = s->n_fingers, width = layout->n_subcarriers;
     double misfit = 0;
     const fade_cf sent = pilot_symbol(layout, frame->pilots, symbol, &misfit);
-    fade_cf turns[MAX_FINGERS];
-    turn_fingers(s, frame->times_s[symbol], sent, turns);
+    fade_cf rotations[MAX_FINGERS];
+    rotate_fingers(s, frame->times_s[symbol], sent, rotations);
     for (size_t j = 0; j < n; j++) {
         for (size_t i = 0; i < n; i++) {
-            s->normal[j * n + i] += conjf(turns[i]) * s->overlaps[j * n + i] * turns[j];
+            s->normal[j * n + i] += conjf(rotations[i]) * s->overlaps[j * n + i] * rotations[j];
         }
         for (size_t rx = 0; rx < layout->n_rx; rx++) {
-            s->targets[rx * n + j] += conjf(turns[j]) * outputs_of(s, rx, symbol)[j];
+            s->targets[rx * n + j] += conjf(rotations[j]) * outputs_of(s, rx, symbol)[j];
         }
     }
     for (size_t rx = 0; rx < layout->n_rx; rx++) {
@@ -283,13 +283,13 @@ static double combine_period(const state *s, const fade_frame *frame, size_t sym
                              fade_cf *result)
 {
     const size_t n = s->n_fingers;
-    fade_cf turns[MAX_FINGERS];
-    turn_fingers(s, frame->times_s[symbol], 1, turns);
+    fade_cf rotations[MAX_FINGERS];
+    rotate_fingers(s, frame->times_s[symbol], 1, rotations);
     double complex sum = 0, gains[MAX_FINGERS];
     double energy = 0;
     for (size_t rx = 0; rx < s->layout->n_rx; rx++) {
         for (size_t j = 0; j < n; j++) {
-            gains[j] = s->gains[rx * n + j] * turns[j];
+            gains[j] = s->gains[rx * n + j] * rotations[j];
             sum += conj(gains[j]) * outputs_of(s, rx, symbol)[j];
             for (size_t i = 0; i <= j; i++) {
                 energy +=

@@ -31,9 +31,9 @@ static void store_vector(const double complex *vector, uint32_t size, fade_cf *o
     for (uint32_t i = 0; i < size; i++) {
         largest = cabs(vector[i]) > cabs(largest) ? vector[i] : largest;
     }
-    const double complex turn = conj(largest) / cabs(largest);
+    const double complex rotate = conj(largest) / cabs(largest);
     for (uint32_t i = 0; i < size; i++) {
-        out[i] = (fade_cf)(turn * vector[i]);
+        out[i] = (fade_cf)(rotate * vector[i]);
     }
 }
 

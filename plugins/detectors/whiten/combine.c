@@ -1,5 +1,6 @@
 /* The second MAP estimate, of all antennas' channels at once, and maximum ratio combining. Both use
- * the noise precision P = (I - depth x x^H) / quiet, with depth = 1 - quiet / loud. */
+ * the noise precision P = (I - depth x x^H) / noise_eig, with depth = 1 - noise_eig /
+ * interference_eig. */
 #include "fields.h"
 #include "tile.h"
 
@@ -15,10 +16,10 @@
 
 static float null_depth(const tile *t)
 {
-    return fminf(1 - t->levels.quiet / t->levels.loud, MAX_DEPTH);
+    return fminf(1 - t->levels.noise_eig / t->levels.interference_eig, MAX_DEPTH);
 }
 
-/* out[rx] = quiet P in[rx]; `along` is scratch. */
+/* out[rx] = noise_eig P in[rx]; `along` is scratch. */
 static void whiten(const tile *t, const fade_cf *in, fade_cf *out, fade_cf *along)
 {
     const size_t n = t->size;
@@ -35,7 +36,7 @@ static void normal_matrix(tile *t)
     const size_t n = t->size, order = (size_t)t->n_rx * b->rank;
     float *weight = t->reals;
     for (size_t e = 0; e < n; e++) {
-        weight[e] = t->trust[e] * fade_power(t->known[e]);
+        weight[e] = t->reliability[e] * fade_power(t->known[e]);
     }
     for (size_t j = 0; j < t->n_rx; j++) {
         fade_cf *column = t->normal + j * b->rank * order;
@@ -47,8 +48,8 @@ static void normal_matrix(tile *t)
             }
             basis_gram(b, b, &t->scratch, t->fields, i == j, column + i * b->rank, order);
         }
-        basis_add_prior(b, fmaxf(t->levels.quiet, 1e-5F) / t->signal_share, column + j * b->rank,
-                        order);
+        basis_add_prior(b, fmaxf(t->levels.noise_eig, 1e-5F) / t->signal_share,
+                        column + j * b->rank, order);
     }
 }
 
@@ -58,7 +59,7 @@ bool tile_fit_channel(tile *t)
     fade_cf *whitened = t->fields, *spare = t->fields + t->n_rx * n;
     whiten(t, t->received, whitened, spare);
     for (size_t rx = 0; rx < t->n_rx; rx++) {
-        field_weigh(spare, 1, t->trust, t->known, whitened + rx * n, n);
+        field_weigh(spare, 1, t->reliability, t->known, whitened + rx * n, n);
         basis_project(&t->channel_basis, &t->scratch, spare, t->gains + rx * rank);
     }
     normal_matrix(t);
@@ -75,13 +76,13 @@ void tile_set_channel(tile *t)
     }
 }
 
-static void unbias(const fade_cf *restrict sums, const fade_cf *restrict gains, float quiet,
+static void unbias(const fade_cf *restrict sums, const fade_cf *restrict gains, float noise_eig,
                    size_t n, fade_cf *restrict symbols, float *restrict variances)
 {
     for (size_t k = 0; k < n; k++) {
         const float scale = 1 / (fabsf(crealf(gains[k])) + 1e-20F);
         symbols[k] = scale * sums[k];
-        variances[k] = scale * quiet;
+        variances[k] = scale * noise_eig;
     }
 }
 
@@ -100,7 +101,7 @@ void tile_combine(tile *t, fade_cf *symbols, float *variances)
         const size_t from = symbol * t->freq->size + freq->keep_first;
         const size_t to =
             (time->first + symbol) * t->freq->n_points + freq->first + freq->keep_first;
-        unbias(sums + from, gains + from, t->levels.quiet, freq->keep_end - freq->keep_first,
+        unbias(sums + from, gains + from, t->levels.noise_eig, freq->keep_end - freq->keep_first,
                symbols + to, variances + to);
     }
 }

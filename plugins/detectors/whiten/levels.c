@@ -19,9 +19,9 @@ enum { MAX_PASSES = 8 };
 static const fade_cf one = 1, minus_one = -1, zero = 0;
 
 typedef struct {
-    float unseen; /* the error in predicting a pilot that was left out */
-    float noise;  /* the residual, corrected for the degrees of freedom that the fit took */
-    float spent;  /* those, over the number of pilots */
+    float loo_error; /* the error in predicting a pilot that was left out */
+    float noise;     /* the residual, corrected for the degrees of freedom that the fit took */
+    float dof_share; /* those, over the number of pilots */
 } error_powers;
 
 /* Divides the rows by the Cholesky factor, after which a row's squared length is its leverage. */
@@ -58,14 +58,14 @@ static bool antenna_errors(tile *t, float disturbance, error_powers *errors)
     cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)n, (int)t->n_rx, (int)rank,
                 &minus_one, t->rows, (int)n, t->work, (int)rank, &one, residuals, (int)n);
     field_power(powers, residuals, t->n_rx, n);
-    float unseen = 0, seen = 0, freedom = 0;
+    float loo_error = 0, seen = 0, freedom = 0;
     for (size_t i = 0; i < n; i++) {
         const float spare = fmaxf(1 - leverages[i], MIN_FREEDOM);
-        unseen += powers[i] / (spare * spare);
+        loo_error += powers[i] / (spare * spare);
         seen += powers[i];
         freedom += spare;
     }
-    *errors = (error_powers){fmaxf(unseen / (float)(n * t->n_rx), MIN_LEVEL_LIN),
+    *errors = (error_powers){fmaxf(loo_error / (float)(n * t->n_rx), MIN_LEVEL_LIN),
                              fmaxf(seen / (freedom * (float)t->n_rx), MIN_LEVEL_LIN),
                              1 - freedom / (float)n};
     return true;
@@ -92,48 +92,50 @@ static error_powers weighted_errors(tile *t, float assumed_noise)
             gains[i] += fade_power(w[t->pilots[i]]);
         }
     }
-    float unseen = 0, seen = 0, gain = 1e-30F, freedom = 1e-30F;
+    float loo_error = 0, seen = 0, gain = 1e-30F, freedom = 1e-30F;
     for (size_t i = 0; i < n; i++) {
         /* The weights cannot move along themselves, so that part is no leverage. */
         const float power = fade_power(residuals[i]);
         const float leverage =
             (lengths[i] - power / t->weights_cost) / ((float)t->n_rx * assumed_noise);
         const float spare = fminf(fmaxf(1 - leverage, MIN_FREEDOM), 1);
-        unseen += power / (spare * spare);
+        loo_error += power / (spare * spare);
         seen += power;
         gain += gains[i];
         freedom += gains[i] * spare;
     }
-    return (error_powers){fmaxf(unseen / gain, MIN_LEVEL_LIN), fmaxf(seen / freedom, MIN_LEVEL_LIN),
-                          1 - freedom / gain};
+    return (error_powers){fmaxf(loo_error / gain, MIN_LEVEL_LIN),
+                          fmaxf(seen / freedom, MIN_LEVEL_LIN), 1 - freedom / gain};
 }
 
 /* The levels of all directions add up to that of all antennas. */
-static void set_levels(tile *t, float quiet, float mean)
+static void set_levels(tile *t, float noise_eig, float mean)
 {
-    quiet = t->n_rx > 1 ? fminf(fmaxf(quiet, t->noise), mean) : mean;
-    t->levels.quiet = quiet;
-    t->levels.loud = fmaxf((float)t->n_rx * mean - (float)(t->n_rx - 1) * quiet, quiet);
+    noise_eig = t->n_rx > 1 ? fminf(fmaxf(noise_eig, t->noise), mean) : mean;
+    t->levels.noise_eig = noise_eig;
+    t->levels.interference_eig =
+        fmaxf((float)t->n_rx * mean - (float)(t->n_rx - 1) * noise_eig, noise_eig);
 }
 
-bool tile_survey(tile *t)
+bool tile_fit_pilots(tile *t)
 {
     t->n_pilots = 0;
     for (uint32_t i = 0; i < t->size; i++) {
         t->pilots[t->n_pilots] = i;
-        t->n_pilots += t->trust[i] > 0;
+        t->n_pilots += t->reliability[i] > 0;
     }
-    error_powers antenna = {.unseen = 0.5F};
+    error_powers antenna = {.loo_error = 0.5F};
     /* Without an interferer the error goes on falling. If the passes stopped early, the wanted
      * signal would be the loudest thing left, and would be cancelled. */
     float before = INFINITY;
-    for (int pass = 0; pass < 2 || (pass < MAX_PASSES && antenna.unseen < 0.7F * before); pass++) {
-        before = antenna.unseen;
+    for (int pass = 0; pass < 2 || (pass < MAX_PASSES && antenna.loo_error < 0.7F * before);
+         pass++) {
+        before = antenna.loo_error;
         if (!antenna_errors(t, before, &antenna)) {
             return false;
         }
     }
-    t->levels.predicted = 1 - antenna.unseen;
+    t->levels.predicted = 1 - antenna.loo_error;
     error_powers weighted = antenna;
     if (t->n_rx > 1) {
         const float assumed_noise = tile_weights(t, true);
@@ -142,14 +144,14 @@ bool tile_survey(tile *t)
         }
         weighted = weighted_errors(t, assumed_noise);
     }
-    set_levels(t, weighted.unseen, antenna.unseen);
+    set_levels(t, weighted.loo_error, antenna.loo_error);
     t->levels.disturbance = antenna.noise;
-    t->levels.spent = antenna.spent;
-    /* With more unknowns than pilots, a fit that assumes no noise leaves none. The error on unseen
-     * pilots does not fall with it. */
+    t->levels.dof_share = antenna.dof_share;
+    /* With more unknowns than pilots, a fit that assumes no noise leaves none. The error on
+     * left-out pilots does not fall with it. */
     t->levels.noise =
-        fminf(fmaxf(weighted.noise, weighted.unseen * MIN_NOISE_SHARE), antenna.noise);
-    return isfinite(t->levels.loud);
+        fminf(fmaxf(weighted.noise, weighted.loo_error * MIN_NOISE_SHARE), antenna.noise);
+    return isfinite(t->levels.interference_eig);
 }
 
 void tile_residual_levels(tile *t)
@@ -160,16 +162,16 @@ void tile_residual_levels(tile *t)
     memcpy(residuals, t->received, t->n_rx * n * sizeof *residuals);
     for (size_t rx = 0; rx < t->n_rx; rx++) {
         field_add_product(residuals + rx * n, -1, t->channel + rx * n, t->known, n);
-        total += field_energy(t->trust, residuals + rx * n, n);
+        total += field_energy(t->reliability, residuals + rx * n, n);
     }
-    const float trust = cblas_sasum((int)n, t->trust, 1);
+    const float reliability = cblas_sasum((int)n, t->reliability, 1);
     field_inner(along, t->direction, residuals, t->n_rx, n);
-    const float across = total - field_energy(t->trust, along, n);
-    const float mean = fmaxf(total / (trust * (float)t->n_rx), MIN_LEVEL_LIN);
-    const float quiet = t->n_rx > 1 ? across / (trust * (float)(t->n_rx - 1)) : mean;
-    set_levels(t, quiet, mean);
+    const float across = total - field_energy(t->reliability, along, n);
+    const float mean = fmaxf(total / (reliability * (float)t->n_rx), MIN_LEVEL_LIN);
+    const float noise_eig = t->n_rx > 1 ? across / (reliability * (float)(t->n_rx - 1)) : mean;
+    set_levels(t, noise_eig, mean);
     t->levels.disturbance = mean;
-    t->levels.spent = (float)t->channel_basis.rank / trust;
+    t->levels.dof_share = (float)t->channel_basis.rank / reliability;
     t->levels.predicted = 0;
-    t->levels.noise = fminf(fmaxf(quiet, MIN_LEVEL_LIN), mean);
+    t->levels.noise = fminf(fmaxf(noise_eig, MIN_LEVEL_LIN), mean);
 }

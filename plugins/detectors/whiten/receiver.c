@@ -9,8 +9,8 @@
 enum {
     LEVEL_PASSES = 2,
     ACQUIRE_TRIALS = 4 * SEARCH_MOVES,
-    EAGER_FRAMES = 32,  /* after a start, every frame has a trial */
-    TRIAL_INTERVAL = 4, /* and later one in this many */
+    ACQUIRE_FRAMES = 32, /* after a start, every frame has a trial */
+    TRIAL_INTERVAL = 4,  /* and later one in this many */
 };
 #define LEVEL_WEIGHT 0.25 /* of the latest frame */
 #define POWER_JUMP 10
@@ -35,20 +35,20 @@ void receiver_init(receiver *r, fade_arena *arena)
     const size_t size = grid_size(r), n_data = r->output->map.count;
     r->known = fade_arena_alloc(arena, size, sizeof *r->known);
     r->symbols = fade_arena_alloc(arena, size, sizeof *r->symbols);
-    r->trust = fade_arena_alloc(arena, size, sizeof *r->trust);
+    r->reliability = fade_arena_alloc(arena, size, sizeof *r->reliability);
     r->variances = fade_arena_alloc(arena, size, sizeof *r->variances);
     r->decisions = fade_arena_alloc(arena, n_data, sizeof *r->decisions);
-    r->doubts = fade_arena_alloc(arena, n_data, sizeof *r->doubts);
-    r->cautious = fade_arena_alloc(arena, n_data, sizeof *r->cautious);
+    r->decision_variances = fade_arena_alloc(arena, n_data, sizeof *r->decision_variances);
+    r->first_variances = fade_arena_alloc(arena, n_data, sizeof *r->first_variances);
 }
 
-static void know_pilots(receiver *r, const fade_frame *frame)
+static void use_pilots(receiver *r, const fade_frame *frame)
 {
     const uint8_t *elements = r->layout->elements;
     const size_t size = grid_size(r);
     memcpy(r->known, frame->pilots, size * sizeof *r->known);
     for (size_t i = 0; i < size; i++) {
-        r->trust[i] = elements[i] == FADE_ELEMENT_PILOT;
+        r->reliability[i] = elements[i] == FADE_ELEMENT_PILOT;
     }
 }
 
@@ -61,26 +61,27 @@ static void forget_symbols(receiver *r)
     }
 }
 
-/* A decision's doubt adds to the noise of its element, and lowers its weight to match. */
-static void know_decisions(receiver *r)
+/* A decision's variance adds to the noise of its element, and lowers its weight to match. */
+static void use_decisions(receiver *r)
 {
     const soft_output *o = r->output;
-    soft_symbols(o->modulation, o->symbols, o->variances, o->map.count, r->decisions, r->doubts);
+    soft_symbols(o->modulation, o->symbols, o->variances, o->map.count, r->decisions,
+                 r->decision_variances);
     if (o->spreader) {
-        respread(o->spreader, r->decisions, r->doubts);
+        respread(o->spreader, r->decisions, r->decision_variances);
     }
     for (size_t i = 0; i < o->map.count; i++) {
         const uint32_t element = o->map.index[i];
         const float variance = soft_variance(r->variances[element]);
         r->known[element] = r->decisions[i];
-        r->trust[element] = variance / (variance + r->doubts[i]);
+        r->reliability[element] = variance / (variance + r->decision_variances[i]);
     }
 }
 
 /* From the pilots on the first pass, and from the last pass's residuals on later ones. */
 static bool find_interferer(tile *t, bool first)
 {
-    if (first ? !tile_survey(t) : t->n_rx > 1 && tile_weights(t, false) == 0) {
+    if (first ? !tile_fit_pilots(t) : t->n_rx > 1 && tile_weights(t, false) == 0) {
         return false;
     }
     if (!tile_direction(t)) {
@@ -103,8 +104,8 @@ static void add_to_report(const tile *t, receiver_report *report)
         weight * (t->power_lin * t->levels.disturbance - report->disturbance_lin);
     report->noise_lin += weight * (t->power_lin * t->levels.noise - report->noise_lin);
     report->signal_share += weight * (t->signal - report->signal_share);
-    report->quiet_share += weight * (t->levels.quiet - report->quiet_share);
-    report->spent += weight * (t->levels.spent - report->spent);
+    report->noise_eig_share += weight * (t->levels.noise_eig - report->noise_eig_share);
+    report->dof_share += weight * (t->levels.dof_share - report->dof_share);
     report->fewest_rx = t->n_rx < report->fewest_rx ? t->n_rx : report->fewest_rx;
     report->rank = t->channel_basis.rank;
 }
@@ -124,7 +125,7 @@ static double mean_squared_error(const soft_output *o)
 static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile_model *model,
                                 bool first)
 {
-    const tile_input input = {frame->received, r->known, r->trust};
+    const tile_input input = {frame->received, r->known, r->reliability};
     receiver_report report = {.fewest_rx = r->layout->n_rx, .from_decisions = !first};
     tile *t = &r->tile;
     if (first) {
@@ -150,11 +151,12 @@ static receiver_report run_pass(receiver *r, const fade_frame *frame, const tile
 static receiver_report first_pass(receiver *r, const fade_frame *frame, const tile_model *model,
                                   bool with_trial, bool *moved)
 {
-    tile_model rival;
-    with_trial = with_trial && search_propose(&r->search, &rival);
-    const double rival_error_lin = with_trial ? run_pass(r, frame, &rival, true).error_lin : 0;
+    tile_model candidate;
+    with_trial = with_trial && search_propose(&r->search, &candidate);
+    const double candidate_error_lin =
+        with_trial ? run_pass(r, frame, &candidate, true).error_lin : 0;
     const receiver_report report = run_pass(r, frame, model, true);
-    *moved = with_trial && search_judge(&r->search, log(report.error_lin / rival_error_lin));
+    *moved = with_trial && search_accept(&r->search, log(report.error_lin / candidate_error_lin));
     return report;
 }
 
@@ -162,11 +164,11 @@ static void note_levels(receiver *r, const receiver_report *report, double weigh
 {
     /* A prior under the noise would shrink the channel, and with it the next prior. */
     search_note_levels(&r->search, report->noise_lin,
-                       fmax(report->signal_share, report->quiet_share), weight);
+                       fmax(report->signal_share, report->noise_eig_share), weight);
 }
 
 /* The levels that are assumed shape the fit that measures them, so it takes a few passes. */
-static void settle_levels(receiver *r, const fade_frame *frame)
+static void iterate_levels(receiver *r, const fade_frame *frame)
 {
     search_note_levels(&r->search, r->power_lin / 100, 1, 1);
     for (int i = 0; i < LEVEL_PASSES; i++) {
@@ -198,10 +200,10 @@ static void prepare(receiver *r, const fade_frame *frame)
     const bool first = r->search.n_frames == 0;
     const bool jumped =
         r->power_lin > POWER_JUMP * before_lin || before_lin > POWER_JUMP * r->power_lin;
-    know_pilots(r, frame);
+    use_pilots(r, frame);
     search_follow(&r->search, frame);
     if (first || jumped) {
-        settle_levels(r, frame);
+        iterate_levels(r, frame);
     }
     if (first && r->search.tracked_noise_lin > 0) {
         acquire(r, frame);
@@ -215,13 +217,13 @@ static receiver_report run_rounds(receiver *r, const fade_frame *frame, const ti
 {
     const soft_output *o = r->output;
     receiver_report report = {0};
-    memcpy(r->cautious, o->variances, o->map.count * sizeof *r->cautious);
+    memcpy(r->first_variances, o->variances, o->map.count * sizeof *r->first_variances);
     for (uint32_t round = 0; round < r->rounds; round++) {
-        know_decisions(r);
+        use_decisions(r);
         report = run_pass(r, frame, model, false);
     }
     for (size_t i = 0; i < o->map.count; i++) {
-        o->variances[i] = sqrtf(o->variances[i]) * sqrtf(r->cautious[i]);
+        o->variances[i] = sqrtf(o->variances[i]) * sqrtf(r->first_variances[i]);
     }
     return report;
 }
@@ -231,7 +233,7 @@ receiver_report receiver_run(receiver *r, const fade_frame *frame)
     search *s = &r->search;
     prepare(r, frame);
     const tile_model model = search_model(s);
-    const bool with_trial = s->n_frames < EAGER_FRAMES || s->n_frames % TRIAL_INTERVAL == 0;
+    const bool with_trial = s->n_frames < ACQUIRE_FRAMES || s->n_frames % TRIAL_INTERVAL == 0;
     bool moved = false;
     receiver_report report = first_pass(r, frame, &model, with_trial && s->n_frames > 0, &moved);
     if (r->rounds > 0 && report.sinr_db > MIN_ROUNDS_SINR_DB) {

@@ -2,14 +2,14 @@
 #ifndef WHITEN_RECEIVER_H
 #define WHITEN_RECEIVER_H
 
-#include "search.h"
+#include "hyperparameters.h"
 #include "soft_output.h"
 
 /* Means over the tiles, on the input's scale. */
 typedef struct {
     double signal_lin, disturbance_lin, noise_lin;
-    double signal_share, quiet_share; /* of the received power */
-    double spent;     /* the SINR that the fit would find at one antenna in noise alone */
+    double signal_share, noise_eig_share; /* of the received power */
+    double dof_share; /* the SINR that the fit would find at one antenna in noise alone */
     double sinr_db;   /* after combining */
     double error_lin; /* the mean squared error of an MMSE symbol estimate */
     bool from_decisions;
@@ -27,10 +27,10 @@ typedef struct {
     double power_lin; /* of the last frame */
 
     fade_cf *known, *symbols; /* [symbol][subcarrier] */
-    float *trust, *variances;
+    float *reliability, *variances;
     fade_cf *decisions; /* [data] */
-    float *doubts;
-    float *cautious; /* [data]: the variances of the first pass */
+    float *decision_variances;
+    float *first_variances; /* [data]: the variances of the first pass */
 } receiver;
 
 /* Allocates the arrays of a receiver whose other fields are ready. Failure shows in the arena. */

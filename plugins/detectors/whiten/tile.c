@@ -63,7 +63,7 @@ void tile_init(tile *t, uint32_t n_rx, size_t max_pilots, fade_arena *arena)
     t->max_unknowns = unknowns;
     t->received = fade_arena_alloc(arena, n_rx * size, cf);
     t->known = fade_arena_alloc(arena, size, cf);
-    t->trust = fade_arena_alloc(arena, size, sizeof *t->trust);
+    t->reliability = fade_arena_alloc(arena, size, sizeof *t->reliability);
     t->pilots = fade_arena_alloc(arena, size, sizeof *t->pilots);
     t->coefficients =
         fade_arena_alloc(arena, 2 * unknowns * t->time->n_spans * t->freq->n_spans + SPARE, cf);
@@ -113,17 +113,17 @@ static void load_live_antennas(tile *t, const fade_cf *received)
     t->power_lin = t->n_rx ? total / (double)(t->n_rx * t->size) : 0;
 }
 
-FADE_INLINE void turn_loop(fade_cf *restrict row, const fade_cf *restrict ramp, fade_cf gain,
-                           size_t n)
+FADE_INLINE void rotate_loop(fade_cf *restrict row, const fade_cf *restrict ramp, fade_cf gain,
+                             size_t n)
 {
     for (size_t k = 0; k < n; k++) {
         row[k] *= gain * ramp[k];
     }
 }
-FADE_KERNEL(turn, turn_loop, (fade_cf * row, const fade_cf *ramp, fade_cf gain, size_t n),
+FADE_KERNEL(rotate, rotate_loop, (fade_cf * row, const fade_cf *ramp, fade_cf gain, size_t n),
             (row, ramp, gain, n))
 
-/* A turn that all antennas share cancels in the combiner, so it is never undone. */
+/* A phase rotation that all antennas share cancels in the combiner, so it is never undone. */
 static void centre_and_scale(tile *t, const tile_model *model)
 {
     const size_t width = t->freq->size;
@@ -137,7 +137,7 @@ static void centre_and_scale(tile *t, const tile_model *model)
     for (size_t symbol = 0; symbol < t->time->size; symbol++) {
         const fade_cf gain = scale * fade_turn(-times_s[symbol] * model->doppler_hz);
         for (size_t rx = 0; rx < t->n_rx; rx++) {
-            turn(t->received + rx * t->size + symbol * width, ramp, gain, width);
+            rotate(t->received + rx * t->size + symbol * width, ramp, gain, width);
         }
     }
 }
@@ -156,7 +156,7 @@ bool tile_load(tile *t, uint32_t index, const tile_input *input, const tile_mode
     t->noise = (float)fmin(fmax(model->noise_power_lin / t->power_lin, MIN_NOISE_LIN), 1);
     t->signal_share = (float)model->signal_share;
     copy_out(t, input->known, sizeof *t->known, t->known);
-    copy_out(t, input->trust, sizeof *t->trust, t->trust);
+    copy_out(t, input->reliability, sizeof *t->reliability, t->reliability);
     const factor_pair *time = &t->time_span->factors[model->doppler_width];
     const factor_pair *freq = &t->freq_span->factors[model->delay_width];
     t->channel_basis = make_basis(t, &time->channel, &freq->channel, t->channel_rule);

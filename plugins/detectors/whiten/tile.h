@@ -4,7 +4,7 @@
  *   the interferer's direction x, which those weights cancel (direction.c);
  *   the disturbance across x and along it (levels.c);
  *   the channel a, and then the symbols, under the noise precision that these give (combine.c):
- *     P = (I - x x^H) / quiet + x x^H / loud. */
+ *     P = (I - x x^H) / noise_eig + x x^H / interference_eig. */
 #ifndef WHITEN_TILE_H
 #define WHITEN_TILE_H
 
@@ -24,18 +24,18 @@ typedef struct {
 
 /* The whole grid, [symbol][subcarrier]. */
 typedef struct {
-    const fade_cf *received; /* [rx] of them */
-    const fade_cf *known;    /* pilots, and decisions */
-    const float *trust;      /* 1 at pilots, up to 1 at decisions, and 0 elsewhere */
+    const fade_cf *received;  /* [rx] of them */
+    const fade_cf *known;     /* pilots, and decisions */
+    const float *reliability; /* 1 at pilots, up to 1 at decisions, and 0 elsewhere */
 } tile_input;
 
 /* Powers on the tile's scale. */
 typedef struct {
-    float quiet, loud;
+    float noise_eig, interference_eig;
     float disturbance; /* interference and noise at one antenna */
     float noise;       /* as measured */
     float predicted;   /* the share of the power that the pilots foretell */
-    float spent;       /* the share of the known elements that fitting one antenna uses up */
+    float dof_share;   /* the share of the known elements that fitting one antenna uses up */
 } tile_levels;
 
 typedef struct {
@@ -54,7 +54,7 @@ typedef struct {
     basis channel_basis, product_basis;
     fade_cf *received; /* [rx] */
     fade_cf *known;
-    float *trust;
+    float *reliability;
     size_t n_pilots;
     uint32_t *pilots;
 
@@ -96,7 +96,7 @@ float tile_weights(tile *t, bool pilots_only);
 /* Follows tile_weights. */
 bool tile_direction(tile *t);
 /* Finds the weights and the levels from the pilots alone. */
-bool tile_survey(tile *t);
+bool tile_fit_pilots(tile *t);
 /* The levels of what the channel leaves of all known elements. */
 void tile_residual_levels(tile *t);
 /* Finds the gains. */

@@ -40,15 +40,15 @@ static void normal_from_pilots(tile *t, float gain, size_t order)
 static void normal_from_grid(tile *t, float gain, size_t order)
 {
     const basis *b = &t->channel_basis, *d = &t->product_basis;
-    field_weigh(t->fields, gain, t->trust, t->known, t->known, t->size);
+    field_weigh(t->fields, gain, t->reliability, t->known, t->known, t->size);
     basis_gram(d, d, &t->scratch, t->fields, true, t->normal, order);
     for (size_t j = 0; j < t->n_rx; j++) {
         const fade_cf *s = t->received + j * t->size;
         fade_cf *column = t->normal + (d->rank + j * b->rank) * order;
-        field_weigh(t->fields, gain, t->trust, t->known, s, t->size);
+        field_weigh(t->fields, gain, t->reliability, t->known, s, t->size);
         basis_gram(d, b, &t->scratch, t->fields, false, column, order);
         for (size_t i = 0; i <= j; i++) {
-            field_weigh(t->fields, gain, t->trust, t->received + i * t->size, s, t->size);
+            field_weigh(t->fields, gain, t->reliability, t->received + i * t->size, s, t->size);
             basis_gram(b, b, &t->scratch, t->fields, i == j, column + d->rank + i * b->rank, order);
         }
     }

@@ -281,7 +281,7 @@ static void reset(void *opaque)
 /* A fit finds some signal in noise alone, so a SINR counts only well above that. */
 static void give_sinr(const receiver_report *report, fade_detection *out)
 {
-    const double floor_db = 10 * log10(FLOOR_MARGIN * report->spent);
+    const double floor_db = 10 * log10(FLOOR_MARGIN * report->dof_share);
     const double before_db = sinr_db(report->signal_lin, report->disturbance_lin);
     const bool found =
         report->sinr_db > fmax(floor_db + 10 * log10(report->fewest_rx), MIN_SINR_DB);

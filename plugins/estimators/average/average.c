@@ -116,9 +116,9 @@ static fade_status make_window(window *w, fade_list near, const char *near_name,
 static void plan_history(averager *a, uint32_t every)
 {
     uint32_t back = 0, ahead = 0;
-    for (const lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
-        const uint32_t before = (l->first_row + l->n_slots - 1) / l->n_slots;
-        const uint32_t after = (a->time.after + l->n_slots - 1) / l->n_slots;
+    for (const comb *c = a->combs; c < a->combs + a->n_combs; c++) {
+        const uint32_t before = (c->first_row + c->n_slots - 1) / c->n_slots;
+        const uint32_t after = (a->time.after + c->n_slots - 1) / c->n_slots;
         back = before > back ? before : back;
         ahead = after > ahead ? after : ahead;
     }
@@ -160,7 +160,7 @@ static fade_status set_up(averager *a, const config *c, uint32_t every, fade_err
     if (!a->pilots) {
         return FADE_ERR_UNSUPPORTED;
     }
-    lanes_plan(a);
+    combs_plan(a);
     if (!a->arena.failed) {
         grid_plan(a);
         plan_history(a, every ? every : 1);
@@ -208,15 +208,15 @@ static void store_frame(averager *a, const fade_frame *frame)
     /* Only needed where there are no earlier frames to compare with. */
     f->noise_power_lin = follows ? NAN : fade_pilots_noise(a->pilots);
     memcpy(f->times_s, frame->times_s, a->layout->n_symbols * sizeof *f->times_s);
-    for (const lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
-        const antenna *t = &a->antennas[l->tx];
-        fade_cf *row = f->values + l->offset;
-        for (uint32_t slot = 0; slot < l->n_slots; slot++) {
-            const fade_pilot_set *set = &t->sets[l->sets[slot]];
-            f->set_times_s[t->first_set + l->sets[slot]] = set->time_s;
-            for (size_t rx = 0; rx < a->layout->n_rx; rx++, row += l->width) {
+    for (const comb *c = a->combs; c < a->combs + a->n_combs; c++) {
+        const antenna *t = &a->antennas[c->tx];
+        fade_cf *row = f->values + c->offset;
+        for (uint32_t slot = 0; slot < c->n_slots; slot++) {
+            const fade_pilot_set *set = &t->sets[c->sets[slot]];
+            f->set_times_s[t->first_set + c->sets[slot]] = set->time_s;
+            for (size_t rx = 0; rx < a->layout->n_rx; rx++, row += c->width) {
                 for (size_t i = 0; i < set->count; i++) {
-                    row[l->places[i]] = set->values[rx * set->count + i];
+                    row[c->places[i]] = set->values[rx * set->count + i];
                 }
             }
         }

@@ -30,113 +30,113 @@ static bool same_pattern(const fade_pilot_set *x, const fade_pilot_set *y)
     return true;
 }
 
-static void sort_into_lanes(averager *a, uint32_t tx)
+static void sort_into_combs(averager *a, uint32_t tx)
 {
     antenna *t = &a->antennas[tx];
-    t->lanes = fade_arena_alloc(&a->arena, t->n_sets, sizeof *t->lanes);
+    t->combs = fade_arena_alloc(&a->arena, t->n_sets, sizeof *t->combs);
     t->slots = fade_arena_alloc(&a->arena, t->n_sets, sizeof *t->slots);
-    const uint32_t first_lane = a->n_lanes;
+    const uint32_t first_comb = a->n_combs;
     for (uint32_t s = 0; s < t->n_sets && !a->arena.failed; s++) {
-        uint32_t i = first_lane;
-        while (i < a->n_lanes && !same_pattern(a->lanes[i].pattern, &t->sets[s])) {
+        uint32_t i = first_comb;
+        while (i < a->n_combs && !same_pattern(a->combs[i].pattern, &t->sets[s])) {
             i++;
         }
-        if (i == a->n_lanes) {
-            a->lanes[a->n_lanes++] = (lane){.tx = tx, .pattern = &t->sets[s]};
+        if (i == a->n_combs) {
+            a->combs[a->n_combs++] = (comb){.tx = tx, .pattern = &t->sets[s]};
         }
-        t->lanes[s] = i;
-        t->slots[s] = a->lanes[i].n_slots++;
+        t->combs[s] = i;
+        t->slots[s] = a->combs[i].n_slots++;
     }
 }
 
 /* From pilot i to the next. */
-static double step_hz(const averager *a, const lane *l, uint32_t i)
+static double step_hz(const averager *a, const comb *c, uint32_t i)
 {
-    const uint32_t *k = l->pattern->subcarriers;
+    const uint32_t *k = c->pattern->subcarriers;
     return a->layout->freqs_hz[k[i + 1]] - a->layout->freqs_hz[k[i]];
 }
 
 /* The usual step is one place, so that a missing pilot leaves a hole for the window to skip. */
-static void place_pilots(averager *a, lane *l, double *freqs_hz)
+static void place_pilots(averager *a, comb *c, double *freqs_hz)
 {
-    const uint32_t n_steps = l->pattern->count - 1;
+    const uint32_t n_steps = c->pattern->count - 1;
     for (uint32_t i = 0; i <= n_steps; i++) {
-        freqs_hz[i] = a->layout->freqs_hz[l->pattern->subcarriers[i]];
+        freqs_hz[i] = a->layout->freqs_hz[c->pattern->subcarriers[i]];
     }
-    l->spacing_hz = n_steps ? fade_typical_gap(freqs_hz, n_steps + 1) : 0;
+    c->spacing_hz = n_steps ? fade_typical_gap(freqs_hz, n_steps + 1) : 0;
     const size_t margin = row_margin(a);
-    l->places[0] = (uint32_t)margin;
+    c->places[0] = (uint32_t)margin;
     for (uint32_t i = 0; i < n_steps; i++) {
         /* No window sees across more than the margin, so a wider hole needs no more room. */
-        const double places = fmin(round(step_hz(a, l, i) / l->spacing_hz), (double)margin + 1);
-        l->places[i + 1] = l->places[i] + (uint32_t)fmax(places, 1);
+        const double places = fmin(round(step_hz(a, c, i) / c->spacing_hz), (double)margin + 1);
+        c->places[i + 1] = c->places[i] + (uint32_t)fmax(places, 1);
     }
-    l->width = l->places[n_steps] + 1 + margin;
+    c->width = c->places[n_steps] + 1 + margin;
 }
 
 /* 1 over the noise of the difference at pilot i; 0 unless its pilots are evenly spaced. */
-static double term_scale(const averager *a, const lane *l, const stencil *s, uint32_t i)
+static double term_scale(const averager *a, const comb *c, const stencil *s, uint32_t i)
 {
     const int64_t first = (int64_t)i + s->first;
-    if (first < 0 || (size_t)first + s->n_terms > l->pattern->count) {
+    if (first < 0 || (size_t)first + s->n_terms > c->pattern->count) {
         return 0;
     }
     double noise = 0;
     for (uint32_t term = 0; term < s->n_terms; term++) {
         const uint32_t pilot = (uint32_t)first + term;
-        if (term > 0 && fabs(step_hz(a, l, pilot - 1) - l->spacing_hz) > SAME * l->spacing_hz) {
+        if (term > 0 && fabs(step_hz(a, c, pilot - 1) - c->spacing_hz) > SAME * c->spacing_hz) {
             return 0;
         }
-        noise += (double)s->weights[term] * s->weights[term] / l->pattern->weights[pilot];
+        noise += (double)s->weights[term] * s->weights[term] / c->pattern->weights[pilot];
     }
     return 1 / noise;
 }
 
-static void weigh_pilots(averager *a, lane *l)
+static void weigh_pilots(averager *a, comb *c)
 {
-    l->weights = fade_arena_alloc(&a->arena, l->width, sizeof *l->weights);
+    c->weights = fade_arena_alloc(&a->arena, c->width, sizeof *c->weights);
     for (size_t d = 0; d < N_DIFFERENCES; d++) {
-        l->roots[d] = fade_arena_alloc(&a->arena, l->width, sizeof *l->roots[d]);
+        c->roots[d] = fade_arena_alloc(&a->arena, c->width, sizeof *c->roots[d]);
     }
-    for (uint32_t i = 0; i < l->pattern->count && !a->arena.failed; i++) {
-        l->weights[l->places[i]] = twice(l->pattern->weights[i]);
+    for (uint32_t i = 0; i < c->pattern->count && !a->arena.failed; i++) {
+        c->weights[c->places[i]] = twice(c->pattern->weights[i]);
         for (size_t d = 0; d < N_DIFFERENCES; d++) {
-            const double scale = term_scale(a, l, &stencils[d], i);
-            l->roots[d][l->places[i]] = twice(sqrt(scale));
-            l->scales[d] += scale;
-            l->counts[d] += scale > 0;
+            const double scale = term_scale(a, c, &stencils[d], i);
+            c->roots[d][c->places[i]] = twice(sqrt(scale));
+            c->scales[d] += scale;
+            c->counts[d] += scale > 0;
         }
     }
 }
 
-static void plan_lane(averager *a, lane *l, double *freqs_hz)
+static void plan_comb(averager *a, comb *c, double *freqs_hz)
 {
-    const antenna *t = &a->antennas[l->tx];
-    l->sets = fade_arena_alloc(&a->arena, l->n_slots, sizeof *l->sets);
-    l->places = fade_arena_alloc(&a->arena, l->pattern->count, sizeof *l->places);
+    const antenna *t = &a->antennas[c->tx];
+    c->sets = fade_arena_alloc(&a->arena, c->n_slots, sizeof *c->sets);
+    c->places = fade_arena_alloc(&a->arena, c->pattern->count, sizeof *c->places);
     if (a->arena.failed) {
         return;
     }
     for (uint32_t s = 0; s < t->n_sets; s++) {
-        if (&a->lanes[t->lanes[s]] == l) {
-            l->sets[t->slots[s]] = s;
+        if (&a->combs[t->combs[s]] == c) {
+            c->sets[t->slots[s]] = s;
         }
     }
-    place_pilots(a, l, freqs_hz);
-    weigh_pilots(a, l);
+    place_pilots(a, c, freqs_hz);
+    weigh_pilots(a, c);
 
-    const size_t slot_size = a->layout->n_rx * l->width;
-    l->offset = a->frame_size;
-    a->frame_size += l->n_slots * slot_size;
-    l->first_row = a->time.before > NOISE_SLOTS ? a->time.before : NOISE_SLOTS;
-    l->n_rows = l->first_row + l->n_slots + a->time.after;
-    l->rows = fade_arena_alloc(&a->arena, l->n_rows * slot_size, sizeof *l->rows);
-    l->spare = fade_arena_alloc(&a->arena, l->n_rows * slot_size, sizeof *l->spare);
-    l->exists = fade_arena_alloc(&a->arena, l->n_rows, sizeof *l->exists);
-    l->noise_gains = fade_arena_alloc(&a->arena, l->n_rows, sizeof *l->noise_gains);
+    const size_t slot_size = a->layout->n_rx * c->width;
+    c->offset = a->frame_size;
+    a->frame_size += c->n_slots * slot_size;
+    c->first_row = a->time.before > NOISE_SLOTS ? a->time.before : NOISE_SLOTS;
+    c->n_rows = c->first_row + c->n_slots + a->time.after;
+    c->rows = fade_arena_alloc(&a->arena, c->n_rows * slot_size, sizeof *c->rows);
+    c->spare = fade_arena_alloc(&a->arena, c->n_rows * slot_size, sizeof *c->spare);
+    c->exists = fade_arena_alloc(&a->arena, c->n_rows, sizeof *c->exists);
+    c->noise_gains = fade_arena_alloc(&a->arena, c->n_rows, sizeof *c->noise_gains);
 }
 
-void lanes_plan(averager *a)
+void combs_plan(averager *a)
 {
     for (uint32_t tx = 0; tx < a->layout->n_tx; tx++) {
         antenna *t = &a->antennas[tx];
@@ -144,15 +144,15 @@ void lanes_plan(averager *a)
         t->first_set = a->n_sets;
         a->n_sets += t->n_sets;
     }
-    a->lanes = fade_arena_alloc(&a->arena, a->n_sets, sizeof *a->lanes);
+    a->combs = fade_arena_alloc(&a->arena, a->n_sets, sizeof *a->combs);
     double *freqs_hz = fade_arena_alloc(&a->arena, a->layout->n_subcarriers, sizeof *freqs_hz);
     for (uint32_t tx = 0; tx < a->layout->n_tx && !a->arena.failed; tx++) {
-        sort_into_lanes(a, tx);
+        sort_into_combs(a, tx);
     }
     size_t longest = a->layout->n_subcarriers;
-    for (uint32_t i = 0; i < a->n_lanes && !a->arena.failed; i++) {
-        plan_lane(a, &a->lanes[i], freqs_hz);
-        longest = a->lanes[i].width > longest ? a->lanes[i].width : longest;
+    for (uint32_t i = 0; i < a->n_combs && !a->arena.failed; i++) {
+        plan_comb(a, &a->combs[i], freqs_hz);
+        longest = a->combs[i].width > longest ? a->combs[i].width : longest;
     }
     for (size_t i = 0; i < FADE_COUNT(a->scratch); i++) {
         a->scratch[i] = fade_arena_alloc(&a->arena, longest, sizeof *a->scratch[i]);

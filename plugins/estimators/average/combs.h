@@ -1,4 +1,4 @@
-/* Sorts the pilot sets into lanes, and lays out each lane's rows. */
+/* Sorts the pilot sets into combs, and lays out each comb's rows. */
 #ifndef AVERAGE_COMBS_H
 #define AVERAGE_COMBS_H
 
@@ -15,6 +15,6 @@ typedef struct {
 extern const stencil stencils[N_DIFFERENCES];
 
 /* Allocates from the arena, and stops when that fails. */
-void lanes_plan(averager *a);
+void combs_plan(averager *a);
 
 #endif

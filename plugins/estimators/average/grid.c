@@ -5,22 +5,22 @@
 #include <math.h>
 #include <string.h>
 
-/* Also gives each subcarrier's distance from the lane's nearest pilot. */
-static void place_subcarriers(averager *a, lane *l, double *distances_hz)
+/* Also gives each subcarrier's distance from the comb's nearest pilot. */
+static void place_subcarriers(averager *a, comb *c, double *distances_hz)
 {
-    const uint32_t n = a->layout->n_subcarriers, *pilots = l->pattern->subcarriers;
+    const uint32_t n = a->layout->n_subcarriers, *pilots = c->pattern->subcarriers;
     const double *freqs_hz = a->layout->freqs_hz;
     uint32_t *below = fade_arena_alloc(&a->arena, n, sizeof *below);
     uint32_t *above = fade_arena_alloc(&a->arena, n, sizeof *above);
     fade_cf *share = fade_arena_alloc(&a->arena, n, sizeof *share);
-    l->grid = (row_places){below, above, share};
+    c->grid = (row_places){below, above, share};
     for (uint32_t k = 0, low = 0; k < n && !a->arena.failed; k++) {
-        low += low + 1 < l->pattern->count && pilots[low + 1] <= k;
-        const uint32_t high = low + (low + 1 < l->pattern->count && pilots[low] < k);
+        low += low + 1 < c->pattern->count && pilots[low + 1] <= k;
+        const uint32_t high = low + (low + 1 < c->pattern->count && pilots[low] < k);
         const double from_hz = freqs_hz[k] - freqs_hz[pilots[low]];
         const double to_hz = freqs_hz[pilots[high]] - freqs_hz[k];
-        below[k] = l->places[low];
-        above[k] = l->places[high];
+        below[k] = c->places[low];
+        above[k] = c->places[high];
         share[k] = twice(high > low ? from_hz / (from_hz + to_hz) : 0);
         distances_hz[k] = fmin(fabs(from_hz), fabs(to_hz));
     }
@@ -34,7 +34,7 @@ static void plan_bands(averager *a, uint32_t tx, const double *distances_hz, boo
     const uint32_t n = a->layout->n_subcarriers;
     double finest_hz = 0;
     for (uint32_t s = 0; s < t->n_sets; s++) {
-        const double spacing_hz = a->lanes[t->lanes[s]].spacing_hz;
+        const double spacing_hz = a->combs[t->combs[s]].spacing_hz;
         finest_hz =
             finest_hz == 0 || (spacing_hz > 0 && spacing_hz < finest_hz) ? spacing_hz : finest_hz;
     }
@@ -42,12 +42,12 @@ static void plan_bands(averager *a, uint32_t tx, const double *distances_hz, boo
     for (uint32_t k = 0; k < n && !a->arena.failed; k++) {
         double nearest_hz = INFINITY;
         for (uint32_t s = 0; s < t->n_sets; s++) {
-            nearest_hz = fmin(nearest_hz, distances_hz[(size_t)t->lanes[s] * n + k]);
+            nearest_hz = fmin(nearest_hz, distances_hz[(size_t)t->combs[s] * n + k]);
         }
-        /* The factors settle ties, whatever the rounding. */
+        /* The factors break ties, whatever the rounding. */
         const double reach_hz = fmax(1.001 * nearest_hz, 0.999 * finest_hz);
         for (uint32_t s = 0; s < t->n_sets; s++) {
-            uses[s] = distances_hz[(size_t)t->lanes[s] * n + k] <= reach_hz;
+            uses[s] = distances_hz[(size_t)t->combs[s] * n + k] <= reach_hz;
         }
         if (k == 0 || memcmp(uses, t->bands[t->n_bands - 1].uses, t->n_sets * sizeof *uses) != 0) {
             bool *kept = fade_arena_alloc(&a->arena, t->n_sets, sizeof *kept);
@@ -62,11 +62,11 @@ void grid_plan(averager *a)
 {
     const size_t n = a->layout->n_subcarriers;
     fade_arena temporary = {0};
-    double *distances_hz = fade_arena_alloc(&temporary, a->n_lanes * n, sizeof *distances_hz);
+    double *distances_hz = fade_arena_alloc(&temporary, a->n_combs * n, sizeof *distances_hz);
     bool *uses = fade_arena_alloc(&temporary, a->n_sets, sizeof *uses);
     a->arena.failed |= temporary.failed;
-    for (uint32_t i = 0; i < a->n_lanes && !a->arena.failed; i++) {
-        place_subcarriers(a, &a->lanes[i], distances_hz + i * n);
+    for (uint32_t i = 0; i < a->n_combs && !a->arena.failed; i++) {
+        place_subcarriers(a, &a->combs[i], distances_hz + i * n);
     }
     uint32_t most_sets = 0;
     for (uint32_t tx = 0; tx < a->layout->n_tx && !a->arena.failed; tx++) {
@@ -114,12 +114,12 @@ void grid_fill(averager *a, const stored_frame *frame, fade_cf *channel)
     for (const antenna *t = a->antennas; t < a->antennas + a->layout->n_tx; t++) {
         for (uint32_t rx = 0; rx < a->layout->n_rx; rx++) {
             for (uint32_t s = 0; s < t->n_sets; s++) {
-                const lane *l = &a->lanes[t->lanes[s]];
-                const fade_cf *row = lane_row(a, l, l->first_row + t->slots[s], rx);
-                if (l->pattern->count == n && l->width == n + 2 * row_margin(a)) {
+                const comb *c = &a->combs[t->combs[s]];
+                const fade_cf *row = comb_row(a, c, c->first_row + t->slots[s], rx);
+                if (c->pattern->count == n && c->width == n + 2 * row_margin(a)) {
                     row += row_margin(a);
                 } else {
-                    rows_interpolate(a->scratch[0], row, &l->grid, n);
+                    rows_interpolate(a->scratch[0], row, &c->grid, n);
                     row = a->scratch[0];
                 }
                 rows_multiply(a->set_rows + s * n, row, a->ramp, n);

@@ -6,7 +6,7 @@
 
 /* Allocates from the arena, and stops when that fails. */
 void grid_plan(averager *a);
-/* Writes the whole grid from the lanes' averaged rows. */
+/* Writes the whole grid from the combs' averaged rows. */
 void grid_fill(averager *a, const stored_frame *frame, fade_cf *channel);
 
 #endif

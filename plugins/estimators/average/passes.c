@@ -12,18 +12,18 @@
 static double mean_delay_s(averager *a, const stored_frame *frame)
 {
     double spacing_hz = INFINITY;
-    for (const lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
-        spacing_hz = l->spacing_hz > 0 ? fmin(spacing_hz, l->spacing_hz) : spacing_hz;
+    for (const comb *c = a->combs; c < a->combs + a->n_combs; c++) {
+        spacing_hz = c->spacing_hz > 0 ? fmin(spacing_hz, c->spacing_hz) : spacing_hz;
     }
     double complex step = 0;
-    for (const lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
-        const size_t n = l->width - 1;
-        /* Coarser lanes turn by another angle; 0.1% allows for rounding. */
-        const size_t n_rows = l->spacing_hz < 1.001 * spacing_hz ? l->n_slots * a->layout->n_rx : 0;
+    for (const comb *c = a->combs; c < a->combs + a->n_combs; c++) {
+        const size_t n = c->width - 1;
+        /* Coarser combs rotate by another angle; 0.1% allows for rounding. */
+        const size_t n_rows = c->spacing_hz < 1.001 * spacing_hz ? c->n_slots * a->layout->n_rx : 0;
         for (size_t i = 0; i < n_rows; i++) {
-            const fade_cf *row = frame->values + l->offset + i * l->width;
-            rows_scale(a->scratch[0], row, l->roots[FIRST], n);
-            rows_scale(a->scratch[1], row + 1, l->roots[FIRST], n);
+            const fade_cf *row = frame->values + c->offset + i * c->width;
+            rows_scale(a->scratch[0], row, c->roots[FIRST], n);
+            rows_scale(a->scratch[1], row + 1, c->roots[FIRST], n);
             step += fade_dot(a->scratch[1], a->scratch[0], n);
         }
     }
@@ -31,9 +31,9 @@ static double mean_delay_s(averager *a, const stored_frame *frame)
         return 0;
     }
     /* The pilots cannot tell delays 1 / spacing apart, but the subcarriers between them can. */
-    const double turns = -carg(step) / (2 * FADE_PI);
-    const double likely_turns = a->layout->prefix_s / 2 * spacing_hz;
-    return (turns + round(likely_turns - turns)) / spacing_hz;
+    const double cycles = -carg(step) / (2 * FADE_PI);
+    const double likely_cycles = a->layout->prefix_s / 2 * spacing_hz;
+    return (cycles + round(likely_cycles - cycles)) / spacing_hz;
 }
 
 static void make_ramp(averager *a, double delay_s)
@@ -61,26 +61,26 @@ static const stored_frame *find_frame(const averager *a, const stored_frame *fro
     return NULL;
 }
 
-static void gather_rows(averager *a, lane *l, const stored_frame *frame)
+static void gather_rows(averager *a, comb *c, const stored_frame *frame)
 {
     fade_cf *undo = a->scratch[0];
-    for (size_t place = 0; place < l->width; place++) {
+    for (size_t place = 0; place < c->width; place++) {
         undo[place] = 0;
     }
-    for (uint32_t i = 0; i < l->pattern->count; i++) {
-        undo[l->places[i]] = conjf(a->ramp[l->pattern->subcarriers[i]]);
+    for (uint32_t i = 0; i < c->pattern->count; i++) {
+        undo[c->places[i]] = conjf(a->ramp[c->pattern->subcarriers[i]]);
     }
     const size_t n_rx = a->layout->n_rx;
-    for (size_t row = 0; row < l->n_rows; row++) {
+    for (size_t row = 0; row < c->n_rows; row++) {
         /* Counted from first_row frames back, so that nothing is negative. */
-        const size_t slot = row + (size_t)l->first_row * (l->n_slots - 1);
+        const size_t slot = row + (size_t)c->first_row * (c->n_slots - 1);
         const stored_frame *from =
-            find_frame(a, frame, (int64_t)(slot / l->n_slots) - l->first_row);
-        l->exists[row] = from != NULL;
-        l->noise_gains[row] = 1;
+            find_frame(a, frame, (int64_t)(slot / c->n_slots) - c->first_row);
+        c->exists[row] = from != NULL;
+        c->noise_gains[row] = 1;
         for (size_t rx = 0; rx < n_rx && from; rx++) {
-            const size_t at = l->offset + (slot % l->n_slots * n_rx + rx) * l->width;
-            rows_multiply(lane_row(a, l, row, rx), from->values + at, undo, l->width);
+            const size_t at = c->offset + (slot % c->n_slots * n_rx + rx) * c->width;
+            rows_multiply(comb_row(a, c, row, rx), from->values + at, undo, c->width);
         }
     }
 }
@@ -118,36 +118,36 @@ static void list_terms(const window *w, side_weights adapted, const bool *exists
     }
 }
 
-static void swap_rows(lane *l)
+static void swap_rows(comb *c)
 {
-    fade_cf *done = l->spare;
-    l->spare = l->rows;
-    l->rows = done;
+    fade_cf *done = c->spare;
+    c->spare = c->rows;
+    c->rows = done;
 }
 
 /* Leaves only the frame's own rows. Returns the mean weight of a neighbour. */
-static double pass_in_time(averager *a, lane *l, double noise_lin)
+static double pass_in_time(averager *a, comb *c, double noise_lin)
 {
     const side_weights adapted =
-        a->time.adapts ? adapt_in_time(a, l, noise_lin) : (side_weights){0};
-    const size_t size = a->layout->n_rx * l->width;
+        a->time.adapts ? adapt_in_time(a, c, noise_lin) : (side_weights){0};
+    const size_t size = a->layout->n_rx * c->width;
     double nearest = 0;
-    for (size_t row = l->first_row; row < l->first_row + l->n_slots; row++) {
+    for (size_t row = c->first_row; row < c->first_row + c->n_slots; row++) {
         terms t;
         const fade_cf *rows[FADE_COUNT(t.weights)];
-        list_terms(&a->time, adapted, l->exists + row, &t);
+        list_terms(&a->time, adapted, c->exists + row, &t);
         for (size_t i = 0; i < t.n; i++) {
-            rows[i] = lane_row(a, l, row, 0) + t.distances[i] * (ptrdiff_t)size;
+            rows[i] = comb_row(a, c, row, 0) + t.distances[i] * (ptrdiff_t)size;
         }
-        rows_combine(l->spare + row * size, rows, t.weights, t.n, size);
-        l->noise_gains[row] *= t.noise_gain;
+        rows_combine(c->spare + row * size, rows, t.weights, t.n, size);
+        c->noise_gains[row] *= t.noise_gain;
         nearest += t.nearest;
     }
-    for (size_t row = 0; row < l->n_rows; row++) {
-        l->exists[row] = row >= l->first_row && row < l->first_row + l->n_slots;
+    for (size_t row = 0; row < c->n_rows; row++) {
+        c->exists[row] = row >= c->first_row && row < c->first_row + c->n_slots;
     }
-    swap_rows(l);
-    return nearest / l->n_slots;
+    swap_rows(c);
+    return nearest / c->n_slots;
 }
 
 static void convolve(fade_cf *out, const fade_cf *row, const terms *t, size_t margin, size_t width)
@@ -160,29 +160,29 @@ static void convolve(fade_cf *out, const fade_cf *row, const terms *t, size_t ma
 }
 
 /* Each pilot also counts by its own power. Returns the weight of a neighbour. */
-static double pass_in_freq(averager *a, lane *l, double noise_lin)
+static double pass_in_freq(averager *a, comb *c, double noise_lin)
 {
     const side_weights adapted =
-        a->freq.adapts ? adapt_in_freq(a, l, noise_lin) : (side_weights){0};
-    const size_t margin = row_margin(a), n = l->width - 2 * margin;
+        a->freq.adapts ? adapt_in_freq(a, c, noise_lin) : (side_weights){0};
+    const size_t margin = row_margin(a), n = c->width - 2 * margin;
     terms t;
     list_terms(&a->freq, adapted, NULL, &t);
-    if (t.n == 1 || l->pattern->count == 1) {
+    if (t.n == 1 || c->pattern->count == 1) {
         return 0;
     }
     fade_cf *weighted = a->scratch[0], *divisors = a->scratch[1];
-    convolve(divisors, l->weights, &t, margin, l->width);
+    convolve(divisors, c->weights, &t, margin, c->width);
     for (size_t place = margin; place < margin + n; place++) {
-        divisors[place] = twice(crealf(l->weights[place]) > 0 ? 1 / crealf(divisors[place]) : 0);
+        divisors[place] = twice(crealf(c->weights[place]) > 0 ? 1 / crealf(divisors[place]) : 0);
     }
-    for (size_t row = 0; row < l->n_rows; row++) {
-        for (size_t rx = 0; rx < a->layout->n_rx && l->exists[row]; rx++) {
-            fade_cf *values = lane_row(a, l, row, rx);
-            rows_scale(weighted, values, l->weights, l->width);
-            convolve(values, weighted, &t, margin, l->width);
+    for (size_t row = 0; row < c->n_rows; row++) {
+        for (size_t rx = 0; rx < a->layout->n_rx && c->exists[row]; rx++) {
+            fade_cf *values = comb_row(a, c, row, rx);
+            rows_scale(weighted, values, c->weights, c->width);
+            convolve(values, weighted, &t, margin, c->width);
             rows_scale(values + margin, values + margin, divisors + margin, n);
         }
-        l->noise_gains[row] *= t.noise_gain;
+        c->noise_gains[row] *= t.noise_gain;
     }
     return t.nearest;
 }
@@ -190,19 +190,19 @@ static double pass_in_freq(averager *a, lane *l, double noise_lin)
 pass_report passes_run(averager *a, const stored_frame *frame)
 {
     make_ramp(a, a->remove_slope ? mean_delay_s(a, frame) : 0);
-    for (lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
-        gather_rows(a, l, frame);
+    for (comb *c = a->combs; c < a->combs + a->n_combs; c++) {
+        gather_rows(a, c, frame);
     }
     pass_report report = {.noise_power_lin = measure_noise(a, frame->noise_power_lin)};
     const double noise_lin =
         a->time.adapts || a->freq.adapts ? assumed_noise(a, report.noise_power_lin) : NAN;
-    for (lane *l = a->lanes; l < a->lanes + a->n_lanes; l++) {
+    for (comb *c = a->combs; c < a->combs + a->n_combs; c++) {
         if (a->time_first) {
-            report.time_weight += pass_in_time(a, l, noise_lin) / a->n_lanes;
+            report.time_weight += pass_in_time(a, c, noise_lin) / a->n_combs;
         }
-        report.freq_weight += pass_in_freq(a, l, noise_lin) / a->n_lanes;
+        report.freq_weight += pass_in_freq(a, c, noise_lin) / a->n_combs;
         if (!a->time_first) {
-            report.time_weight += pass_in_time(a, l, noise_lin) / a->n_lanes;
+            report.time_weight += pass_in_time(a, c, noise_lin) / a->n_combs;
         }
     }
     return report;

@@ -9,7 +9,7 @@ typedef struct {
     double time_weight, freq_weight; /* of the nearest neighbours, as a mean */
 } pass_report;
 
-/* Leaves the averages for `frame` in the lanes' rows. */
+/* Leaves the averages for `frame` in the combs' rows. */
 pass_report passes_run(averager *a, const stored_frame *frame);
 
 #endif

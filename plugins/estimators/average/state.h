@@ -1,8 +1,8 @@
 /* Weighted averaging of least-squares values over time and frequency. See docs/methods/average.md.
  *
- * A lane is one transmit antenna's pilot sets that share their subcarriers, so it is a rectangle:
- * slots in time by places in frequency. Each lane is averaged on its own, and then all of an
- * antenna's lanes are interpolated to the grid. */
+ * A comb is one transmit antenna's pilot sets that share their subcarriers, so it is a rectangle:
+ * slots in time by places in frequency. Each comb is averaged on its own, and then all of an
+ * antenna's combs are interpolated to the grid. */
 #ifndef AVERAGE_STATE_H
 #define AVERAGE_STATE_H
 
@@ -34,7 +34,7 @@ typedef struct {
     double scale;      /* the sum of those factors */
     double noise_gain; /* energy from noise of unit power; `count` before any averaging */
     double count;
-} tally;
+} difference_sum;
 
 typedef struct {
     uint32_t tx;
@@ -59,8 +59,8 @@ typedef struct {
     bool *exists;               /* [row] */
     float *noise_gains;         /* [row], of the passes so far */
 
-    tally power, in_time[N_DIFFERENCES], in_freq[N_DIFFERENCES];
-} lane;
+    difference_sum power, in_time[N_DIFFERENCES], in_freq[N_DIFFERENCES];
+} comb;
 
 /* Subcarriers over which the same sets are near enough to be interpolated in time. */
 typedef struct {
@@ -71,14 +71,14 @@ typedef struct {
 typedef struct {
     uint32_t n_sets, first_set; /* first_set counts those of the antennas before it */
     const fade_pilot_set *sets;
-    uint32_t *lanes, *slots; /* [set] */
+    uint32_t *combs, *slots; /* [set] */
     band *bands;
     uint32_t n_bands;
 } antenna;
 
 typedef struct {
     uint64_t index;
-    fade_cf *values;     /* of every lane */
+    fade_cf *values;     /* of every comb */
     double *times_s;     /* [symbol] */
     double *set_times_s; /* of every antenna's sets */
     double noise_power_lin;
@@ -94,15 +94,15 @@ typedef struct {
     double doppler_hz, delay_spread_s, snr_lin; /* NaN: measured */
 
     antenna antennas[FADE_MAX_TX];
-    lane *lanes;
-    uint32_t n_lanes, n_sets;
+    comb *combs;
+    uint32_t n_combs, n_sets;
     size_t frame_size; /* values in a stored frame */
 
     stored_frame *history; /* a ring */
     uint32_t n_history, lag;
     uint64_t n_stored, n_given;
 
-    tally noise_in_time, noise_in_freq;
+    difference_sum noise_in_time, noise_in_freq;
     fade_cf *ramp;       /* [subcarrier]: the response of the mean delay */
     fade_cf *scratch[2]; /* each a row or a symbol, whichever is longer */
     fade_cf *set_rows;   /* [set][subcarrier], of one link */
@@ -120,9 +120,9 @@ static inline size_t row_margin(const averager *a)
     return side > NOISE_REACH ? side : NOISE_REACH;
 }
 
-static inline fade_cf *lane_row(const averager *a, const lane *l, size_t row, size_t rx)
+static inline fade_cf *comb_row(const averager *a, const comb *c, size_t row, size_t rx)
 {
-    return l->rows + (row * a->layout->n_rx + rx) * l->width;
+    return c->rows + (row * a->layout->n_rx + rx) * c->width;
 }
 
 #endif

@@ -11,14 +11,14 @@ FADE_INLINE fade_vec repeated(const fade_cf *value)
     return (fade_vec)(words){FADE_BY_WIDTH((both, both), (both, both, both, both))};
 }
 
-/* Each stretch between two pilots is written a vector at a time. What spills past its end is
+/* Each segment between two pilots is written a vector at a time. What spills past its end is
  * overwritten by the next, and the row has room for the last. */
 FADE_INLINE void across_loop(const fade_cf *values, size_t next, const line_plan *plan,
                              fade_cf *row)
 {
     const float *share = plan->share;
     const uint32_t *ends = plan->ends;
-    for (size_t i = 0, n = plan->n_stretches, k = 0; i < n; k = ends[i++]) {
+    for (size_t i = 0, n = plan->n_segments, k = 0; i < n; k = ends[i++]) {
         const fade_vec low = repeated(values + i), rise = repeated(values + i + next) - low;
         for (const size_t end = ends[i]; k < end; k += FADE_CF_LANES) {
             const fade_vec4 part = *(const fade_vec4 *)(share + k);

@@ -8,8 +8,8 @@
 enum { SPILL = 8 };
 
 typedef struct {
-    uint32_t n_stretches;
-    uint32_t *ends; /* [stretch]: one past the subcarriers that lie between pilots i and i + 1 */
+    uint32_t n_segments;
+    uint32_t *ends; /* [segment]: one past the subcarriers that lie between pilots i and i + 1 */
     float *share;   /* [subcarrier]: of the upper pilot */
 } line_plan;
 

@@ -23,7 +23,7 @@ static void plan_line(const fade_layout *layout, const fade_pilot_set *set, line
         i += i + 2 < set->count && set->subcarriers[i + 1] <= k;
         const double low = f[set->subcarriers[i]];
         const double share = set->count > 1 ? (f[k] - low) / (f[set->subcarriers[i + 1]] - low) : 0;
-        plan->n_stretches = i + 1;
+        plan->n_segments = i + 1;
         plan->ends[i] = k + 1;
         plan->share[k] = (float)fmax(0, fmin(share, 1));
     }

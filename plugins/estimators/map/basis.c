@@ -56,9 +56,10 @@ static size_t factorise(const cholesky *c, double threshold, size_t max_columns)
         c->cosine[k] = cos(c->angle[k]);
         c->left[k] = 1;
     }
-    /* The largest eigenvalue is about n over the cells spanned, and n x left bounds the error. */
-    const double cells = axis->width * (axis->at[n - 1] - axis->at[0]);
-    const double enough = fmax(0.1 * threshold / (1 + cells), 1e-13);
+    /* The largest eigenvalue is about n over the resolution bins spanned, and n x left bounds the
+     * error. */
+    const double res_bins = axis->width * (axis->at[n - 1] - axis->at[0]);
+    const double enough = fmax(0.1 * threshold / (1 + res_bins), 1e-13);
     size_t rank = 0;
     for (size_t pivot = n / 2; rank < max_columns && c->left[pivot] > enough; rank++) {
         double *column = c->factor + rank * n;

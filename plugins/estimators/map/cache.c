@@ -94,29 +94,29 @@ fade_status map_cache_failure(map_cache *cache, fade_error *err)
                 : fade_error_set(err, FADE_ERR_NUMERIC, "the eigensolver did not converge");
 }
 
-/* The error grows with the rank. That follows the width past KNEE_CELLS, and only its logarithm
+/* The error grows with the rank. That follows the width past KNEE_RES_BINS, and only its logarithm
  * below, where the steps can be coarser. */
-#define KNEE_CELLS 4.0
+#define KNEE_RES_BINS 4.0
 #define NARROW_STEPS 4.0 /* in an octave */
 #define WIDE_STEPS 12.0
-#define LOWEST_RUNG (-48.0)
-/* A wider window stays in use until this many rungs could be saved. */
-#define SLACK_RUNGS 2.5
+#define LOWEST_STEP (-48.0)
+/* A wider window stays in use until this many steps could be saved. */
+#define SLACK_STEPS 2.5
 
-static double rung_of(double cells)
+static double step_of(double res_bins)
 {
-    const double octaves = log2(cells / KNEE_CELLS);
-    return fmax(LOWEST_RUNG, octaves * (octaves < 0 ? NARROW_STEPS : WIDE_STEPS));
+    const double octaves = log2(res_bins / KNEE_RES_BINS);
+    return fmax(LOWEST_STEP, octaves * (octaves < 0 ? NARROW_STEPS : WIDE_STEPS));
 }
 
-double map_quantise_width(double needed, double current, double cell)
+double map_quantise_width(double needed, double current, double resolution)
 {
-    const double rung = rung_of(needed / cell), spare = rung_of(current / cell) - rung;
-    if (current > 0 && spare > -0.25 && spare < SLACK_RUNGS) {
+    const double step = step_of(needed / resolution), spare = step_of(current / resolution) - step;
+    if (current > 0 && spare > -0.25 && spare < SLACK_STEPS) {
         return current;
     }
-    const double above = ceil(rung);
-    return cell * KNEE_CELLS * exp2(above / (above < 0 ? NARROW_STEPS : WIDE_STEPS));
+    const double above = ceil(step);
+    return resolution * KNEE_RES_BINS * exp2(above / (above < 0 ? NARROW_STEPS : WIDE_STEPS));
 }
 
 double map_quantise_snr(double measured_db, double current_db)

@@ -26,9 +26,9 @@ void map_cache_retime(map_cache *cache, const double *times_s);
 map_plan *map_cache_plan(map_cache *cache, const map_plan_key *key);
 fade_status map_cache_failure(map_cache *cache, fade_error *err);
 
-/* A width on a fixed ladder that covers `needed`: `current`, if it does so closely enough.
- * `cell` is the axis' resolution. */
-double map_quantise_width(double needed, double current, double cell);
+/* A width on a fixed scale that covers `needed`: `current`, if it does so closely enough.
+ * `resolution` is the axis' resolution. */
+double map_quantise_width(double needed, double current, double resolution);
 /* The SNR to plan for, in steps of 5 dB. */
 double map_quantise_snr(double measured_db, double current_db);
 

@@ -6,12 +6,12 @@
 #include <string.h>
 
 /* Around the window, where the response to what it just misses lies. */
-#define MISFIT_CELLS 2.0
+#define MISFIT_RES_BINS 2.0
 
 /* From a subcarrier to its point in the spectrum. */
 static ptrdiff_t point_offset(const map_delay *d)
 {
-    return (ptrdiff_t)d->n_even - d->survey->first_subcarrier;
+    return (ptrdiff_t)d->n_even - d->geometry->first_subcarrier;
 }
 
 static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, double taper_sum)
@@ -24,59 +24,59 @@ static void weigh_set(map_delay *d, const fade_pilot_set *set, size_t index, dou
     }
     const double density = taper_sum / weighted;
     d->density[set->tx][index] = (float)density;
-    const size_t size = map_group_size(d->survey, d->seen->n_sets[set->tx]);
+    const size_t size = map_group_size(d->geometry, d->seen->n_sets[set->tx]);
     d->noise_gain[set->tx][index / size] += density * density * squared / (double)(size * size);
 }
 
 static bool make_spectrum(map_delay *d, fade_arena *arena)
 {
-    const map_survey *survey = d->survey;
+    const map_geometry *geometry = d->geometry;
     const double *freqs_hz = d->layout->freqs_hz;
-    const uint32_t n = survey->n_subcarriers, first = survey->first_subcarrier,
+    const uint32_t n = geometry->n_subcarriers, first = geometry->first_subcarrier,
                    last = first + n - 1;
-    const bool resolves = survey->band_hz > 0;
+    const bool resolves = geometry->band_hz > 0;
     d->n_even =
-        1 +
-        (resolves ? (size_t)((freqs_hz[last] - freqs_hz[first]) / survey->even_step_hz + 1e-6) : 0);
+        1 + (resolves ? (size_t)((freqs_hz[last] - freqs_hz[first]) / geometry->even_step_hz + 1e-6)
+                      : 0);
     d->even = fade_arena_alloc(arena, d->n_even, sizeof *d->even);
     double *points_hz = fade_arena_alloc(arena, d->n_even + n, sizeof *points_hz);
     if (arena->failed) {
         return false;
     }
     for (uint32_t i = 0, below = first; i < d->n_even; i++) {
-        points_hz[i] = freqs_hz[first] + i * survey->even_step_hz;
-        while (below < last && freqs_hz[below + 1] < points_hz[i] + 1e-6 * survey->even_step_hz) {
+        points_hz[i] = freqs_hz[first] + i * geometry->even_step_hz;
+        while (below < last && freqs_hz[below + 1] < points_hz[i] + 1e-6 * geometry->even_step_hz) {
             below++;
         }
         const bool between =
-            below < last && points_hz[i] - freqs_hz[below] > 1e-6 * survey->even_step_hz;
+            below < last && points_hz[i] - freqs_hz[below] > 1e-6 * geometry->even_step_hz;
         d->even[i] = (map_even_point){points_hz[i], below, below + between, 1, 0};
     }
     memcpy(points_hz + d->n_even, freqs_hz + first, n * sizeof *points_hz);
-    const fade_interval tones = {-survey->delays_s.high, -survey->delays_s.low};
-    return map_spectrum_init(&d->spectrum, points_hz, d->n_even + n, survey->band_hz,
+    const fade_interval tones = {-geometry->delays_s.high, -geometry->delays_s.low};
+    return map_spectrum_init(&d->spectrum, points_hz, d->n_even + n, geometry->band_hz,
                              resolves ? tones : (fade_interval){0, 0}, arena);
 }
 
 bool map_delay_init(map_delay *d, const fade_layout *layout, const map_observation *seen,
-                    const map_survey *survey, fade_arena *arena)
+                    const map_geometry *geometry, fade_arena *arena)
 {
-    *d = (map_delay){.layout = layout, .seen = seen, .survey = survey};
+    *d = (map_delay){.layout = layout, .seen = seen, .geometry = geometry};
     if (!make_spectrum(d, arena)) {
         return false;
     }
     d->despread = fade_arena_alloc(arena, layout->n_subcarriers, sizeof *d->despread);
     d->estimated = fade_arena_alloc(arena, d->n_even, sizeof *d->estimated);
-    d->missed = fade_arena_alloc(arena, survey->n_subcarriers, sizeof *d->missed);
+    d->missed = fade_arena_alloc(arena, geometry->n_subcarriers, sizeof *d->missed);
     d->transformed = fade_arena_alloc(arena, d->spectrum.n_bins, sizeof *d->transformed);
     d->missed_bins =
-        fade_arena_alloc(arena, survey->most_groups * d->spectrum.n_bins, sizeof(fade_cf));
+        fade_arena_alloc(arena, geometry->most_groups * d->spectrum.n_bins, sizeof(fade_cf));
     double taper_sum = 0;
     for (size_t i = 0; i < d->n_even; i++) {
         taper_sum += d->spectrum.taper[i];
     }
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
-        d->n_groups[tx] = map_group_count(survey, seen->n_sets[tx]);
+        d->n_groups[tx] = map_group_count(geometry, seen->n_sets[tx]);
         d->density[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(float));
         d->noise_gain[tx] = fade_arena_alloc(arena, seen->n_sets[tx], sizeof(double));
         for (size_t i = 0; !arena->failed && i < seen->n_sets[tx]; i++) {
@@ -101,7 +101,7 @@ void map_delay_reset(map_delay *d)
     map_spectrum_reset(&d->spectrum);
     const double extent_hz =
         d->layout->freqs_hz[d->layout->n_subcarriers - 1] - d->layout->freqs_hz[0];
-    d->before = (autocorrelation){.shortest_lag = extent_hz * d->survey->comb_step /
+    d->before = (autocorrelation){.shortest_lag = extent_hz * d->geometry->comb_step /
                                                   fmax(1, d->layout->n_subcarriers - 1)};
 }
 
@@ -168,15 +168,15 @@ static void respond(map_delay *d, uint32_t tx, size_t rx, const fade_cf *channel
                     fade_cf *bins, double *times_s)
 {
     const size_t n_bins = d->spectrum.n_bins, n_groups = d->n_groups[tx];
-    const size_t size = map_group_size(d->survey, d->seen->n_sets[tx]);
+    const size_t size = map_group_size(d->geometry, d->seen->n_sets[tx]);
     memset(bins, 0, n_groups * n_bins * sizeof *bins);
     memset(d->missed_bins, 0, n_groups * n_bins * sizeof *bins);
     for (size_t g = 0; g < n_groups; g++) {
         const fade_pilot_set *sets = d->seen->sets[tx] + g * size;
         times_s[g] = (sets[0].time_s + sets[size - 1].time_s) / 2;
         for (size_t i = 0; i < size; i++) {
-            const fade_cf turn = fade_turn(doppler_hz * (times_s[g] - sets[i].time_s));
-            add_set(d, &sets[i], d->density[tx][g * size + i], turn / (float)size,
+            const fade_cf rotation = fade_turn(doppler_hz * (times_s[g] - sets[i].time_s));
+            add_set(d, &sets[i], d->density[tx][g * size + i], rotation / (float)size,
                     estimate_at(d, &sets[i], rx, channel), sets[i].values + rx * sets[i].count,
                     bins + g * n_bins, d->missed_bins + g * n_bins);
         }
@@ -187,7 +187,7 @@ static void add_misfit(map_delay *d, uint32_t tx, const double *times_s, double 
                        const map_windows *windows)
 {
     const map_spectrum *spectrum = &d->spectrum;
-    const double reach_s = windows->delay_s.width / 2 + MISFIT_CELLS * spectrum->cell;
+    const double reach_s = windows->delay_s.width / 2 + MISFIT_RES_BINS * spectrum->resolution;
     size_t first = 0, n = 1;
     if (spectrum->n_bins > 1) {
         const double middle = (-windows->delay_s.centre - spectrum->first) / spectrum->step;
@@ -209,17 +209,18 @@ static void add_misfit(map_delay *d, uint32_t tx, const double *times_s, double 
         weight_sum += weight;
     }
     const double steady = fade_energy(d->transformed, n) / (weight_sum * noise_lin);
-    const double terms = (double)n, looks = fmax(fmin(1, terms), terms / MAP_BINS_PER_LOOK);
+    const double terms = (double)n,
+                 n_averaged = fmax(fmin(1, terms), terms / MAP_BINS_PER_INDEPENDENT);
     d->steady.sum += steady;
     d->steady.terms += terms;
-    d->steady.looks += looks;
+    d->steady.n_averaged += n_averaged;
     d->varying.sum += all - steady;
     d->varying.terms += terms * (double)(n_groups - 1);
-    d->varying.looks += looks * (double)(n_groups - 1);
+    d->varying.n_averaged += n_averaged * (double)(n_groups - 1);
 }
 
-void map_delay_look(map_delay *d, const fade_cf *channel, const double *noise_lin,
-                    const map_windows *windows, map_responses *responses)
+void map_delay_measure(map_delay *d, const fade_cf *channel, const double *noise_lin,
+                       const map_windows *windows, map_responses *responses)
 {
     const size_t n_bins = d->spectrum.n_bins;
     plan_interpolation(d, windows->delay_s.centre);
@@ -275,7 +276,7 @@ static void correlate_set(const map_delay *d, const fade_pilot_set *set, uint32_
 void map_delay_correlate(map_delay *d, const double *noise_lin, double guess_s)
 {
     d->now = d->before;
-    const uint32_t comb_step = d->survey->comb_step, longest = d->survey->n_subcarriers / 2;
+    const uint32_t comb_step = d->geometry->comb_step, longest = d->geometry->n_subcarriers / 2;
     /* Down from half the band, which is the most sensitive lag that leaves many pairs. */
     for (uint32_t combs = comb_step > 0 ? (uint32_t)map_max(1, longest / comb_step) : 0; combs > 0;
          combs = combs > 1 ? (combs + 3) / 4 : 0) {

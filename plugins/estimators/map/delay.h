@@ -3,9 +3,9 @@
 #define MAP_DELAY_H
 
 #include "autocorrelation.h"
+#include "geometry.h"
 #include "spectrum.h"
-#include "stretch.h"
-#include "survey.h"
+#include "widening.h"
 
 /* The delay response of each group of sets, which is most often one set. Groups on different
  * subcarriers can be compared in this form. */
@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     const fade_layout *layout;
     const map_observation *seen;
-    const map_survey *survey;
+    const map_geometry *geometry;
     /* Its tones lie at minus the delay. Its points are n_even evenly spaced frequencies, and then
      * the subcarriers of the band. */
     map_spectrum spectrum;
@@ -43,13 +43,13 @@ typedef struct {
 } map_delay;
 
 bool map_delay_init(map_delay *delay, const fade_layout *layout, const map_observation *seen,
-                    const map_survey *survey, fade_arena *arena);
+                    const map_geometry *geometry, fade_arena *arena);
 void map_responses_init(map_responses *responses, const map_delay *delay, fade_arena *arena);
 void map_delay_reset(map_delay *delay);
 /* Fills `responses` and this frame's spectrum. `channel` is the frame's estimate, or NULL.
  * `noise_lin` is [rx], and 0 for a silent antenna. */
-void map_delay_look(map_delay *delay, const fade_cf *channel, const double *noise_lin,
-                    const map_windows *windows, map_responses *responses);
+void map_delay_measure(map_delay *delay, const fade_cf *channel, const double *noise_lin,
+                       const map_windows *windows, map_responses *responses);
 /* Fills `now`. */
 void map_delay_correlate(map_delay *delay, const double *noise_lin, double guess_s);
 void map_delay_commit(map_delay *delay, double keep);

@@ -9,15 +9,15 @@ enum {
 
 bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
 {
-    const map_survey *survey = delay->survey;
-    const size_t n = survey->most_groups;
+    const map_geometry *geometry = delay->geometry;
+    const size_t n = geometry->most_groups;
     *d = (map_doppler){.delay = delay, .has_spectrum = n >= SPECTRUM_GROUPS};
     double *even_s = fade_arena_alloc(arena, n, sizeof *even_s);
     for (size_t i = 0; even_s && i < n; i++) {
-        even_s[i] = (double)i * survey->group_gap_s;
+        even_s[i] = (double)i * geometry->group_gap_s;
     }
-    if (!even_s || !map_spectrum_init(&d->spectrum, even_s, n, (double)n * survey->group_gap_s,
-                                      survey->dopplers_hz, arena)) {
+    if (!even_s || !map_spectrum_init(&d->spectrum, even_s, n, (double)n * geometry->group_gap_s,
+                                      geometry->dopplers_hz, arena)) {
         return false;
     }
     d->chosen = fade_arena_alloc(arena, delay->spectrum.n_bins, sizeof *d->chosen);
@@ -32,7 +32,7 @@ bool map_doppler_init(map_doppler *d, const map_delay *delay, fade_arena *arena)
 void map_doppler_reset(map_doppler *d)
 {
     map_spectrum_reset(&d->spectrum);
-    d->before = (autocorrelation){.shortest_lag = d->delay->survey->group_gap_s};
+    d->before = (autocorrelation){.shortest_lag = d->delay->geometry->group_gap_s};
 }
 
 /* Every other bin, which weighs all delays alike; always the strongest. */
@@ -73,7 +73,7 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
             sum.energy += scale * creal(x * conj(x) + y * conj(y)) / 2;
         }
         sum.noise += (double)d->n_chosen;
-        sum.count += fmax(1, 2 * (double)d->n_chosen / MAP_BINS_PER_LOOK);
+        sum.count += fmax(1, 2 * (double)d->n_chosen / MAP_BINS_PER_INDEPENDENT);
     }
     const double lag_s = (late->frame_time_s - early->frame_time_s) +
                          (late->times_s[tx][second] - early->times_s[tx][first]);
@@ -85,7 +85,7 @@ static void correlate(map_doppler *d, uint32_t tx, const map_responses *early, s
 static double plan_resampling(map_doppler *d, uint32_t tx, const double *times_s, double guess_hz)
 {
     const size_t n = d->spectrum.n_points;
-    const double gap_s = d->delay->survey->group_gap_s, *gains = d->delay->noise_gain[tx];
+    const double gap_s = d->delay->geometry->group_gap_s, *gains = d->delay->noise_gain[tx];
     const double start_s = (times_s[0] + times_s[n - 1] - gap_s * (double)(n - 1)) / 2;
     double noise = 0, this_share = 0, next_share = 0;
     uint32_t group = 0;
@@ -130,8 +130,9 @@ static void add_spectra(map_doppler *d, uint32_t tx, const map_responses *respon
     }
 }
 
-void map_doppler_look(map_doppler *d, const map_responses *responses, const map_responses *earlier,
-                      double threshold, const double *noise_lin, double guess_hz)
+void map_doppler_measure(map_doppler *d, const map_responses *responses,
+                         const map_responses *earlier, double threshold, const double *noise_lin,
+                         double guess_hz)
 {
     choose_bins(d, threshold);
     map_spectrum_begin(&d->spectrum);

@@ -19,9 +19,9 @@ typedef struct {
 bool map_doppler_init(map_doppler *doppler, const map_delay *delay, fade_arena *arena);
 void map_doppler_reset(map_doppler *doppler);
 /* Uses the delay spectrum's bins above `threshold`. `earlier` is of an earlier frame, or NULL. */
-void map_doppler_look(map_doppler *doppler, const map_responses *responses,
-                      const map_responses *earlier, double threshold, const double *noise_lin,
-                      double guess_hz);
+void map_doppler_measure(map_doppler *doppler, const map_responses *responses,
+                         const map_responses *earlier, double threshold, const double *noise_lin,
+                         double guess_hz);
 void map_doppler_commit(map_doppler *doppler, double keep);
 
 #endif

@@ -4,7 +4,7 @@
 #include "decide.h"
 #include "filter.h"
 #include "levels.h"
-#include "search.h"
+#include "window_search.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -12,8 +12,8 @@
 #include <stdlib.h>
 
 enum {
-    MAX_PASSES = 5,    /* over a frame in which the windows are first found, or lost */
-    PLAIN_VALUES = 32, /* fewer pilots in a frame do not measure its noise */
+    MAX_PASSES = 5,             /* over a frame in which the windows are first found, or lost */
+    MIN_DIFFERENCE_VALUES = 32, /* fewer pilots in a frame do not measure its noise */
 };
 
 /* The peaks of what holes scatter, over its mean. They stay put, so averaging leaves them. */
@@ -35,10 +35,10 @@ struct map_estimator {
     map_centre centre;
     map_windows windows; /* in use */
     double plan_snr_db;
-    double *fixed_ridges;    /* [tx][rx]; NULL when the SNR is tracked */
-    double *zero_ridges;     /* [tx][rx], all infinite */
-    double plain_noise_lin;  /* measured without a model when the search last looked, or NaN */
-    double plain_over_model; /* its average ratio to the residual's noise */
+    double *fixed_ridges;         /* [tx][rx]; NULL when the SNR is tracked */
+    double *zero_ridges;          /* [tx][rx], all infinite */
+    double difference_noise_lin;  /* measured without a model when the search last looked, or NaN */
+    double difference_over_model; /* its average ratio to the residual's noise */
     double n_ratios;
     bool started, had_signal;
 };
@@ -70,7 +70,7 @@ static map_windows next_windows(const map_estimator *m, const map_windows *found
     return (map_windows){next_window(m->config->delay_window_s, found->delay_s,
                                      m->windows.delay_s.width, band_hz(m->layout)),
                          next_window(m->config->doppler_window_hz, found->doppler_hz,
-                                     m->windows.doppler_hz.width, m->search.survey.frame_span_s)};
+                                     m->windows.doppler_hz.width, m->search.geometry.frame_span_s)};
 }
 
 static map_plan_key plan_key(const map_observation *seen, const map_windows *windows, double snr_db)
@@ -90,17 +90,17 @@ void map_estimator_reset(map_estimator *m)
     map_levels_reset(&m->levels, m->layout);
     m->windows = (map_windows){0};
     m->plan_snr_db = isnan(m->config->snr_db) ? MAP_FIRST_SNR_DB : m->config->snr_db;
-    m->plain_noise_lin = NAN;
-    m->plain_over_model = m->n_ratios = 0;
+    m->difference_noise_lin = NAN;
+    m->difference_over_model = m->n_ratios = 0;
     m->started = m->had_signal = false;
 }
 
 static fade_status prepare_plans(map_estimator *m, fade_error *err)
 {
     const map_config *config = m->config;
-    const map_survey *survey = &m->search.survey;
-    const map_windows range = {{0, survey->delays_s.high - survey->delays_s.low},
-                               {0, survey->dopplers_hz.high - survey->dopplers_hz.low}};
+    const map_geometry *geometry = &m->search.geometry;
+    const map_windows range = {{0, geometry->delays_s.high - geometry->delays_s.low},
+                               {0, geometry->dopplers_hz.high - geometry->dopplers_hz.low}};
     const map_windows widest = next_windows(m, &range);
     const double highest_db = snr_picks_rank(config) ? MAP_HIGHEST_SNR_DB : m->plan_snr_db;
     map_plan_key keys[] = {plan_key(&m->seen, &widest, highest_db),
@@ -188,41 +188,42 @@ void map_estimator_destroy(map_estimator *m)
  * between pilots scatter some of it, unevenly, and that must not be taken for paths. */
 static double search_floor(const map_estimator *m, double residual_lin, double noise_lin)
 {
-    const double scattered = fmin(1, UNEVEN_SCATTER * m->search.survey.leak);
+    const double scattered = fmin(1, UNEVEN_SCATTER * m->search.geometry.leakage);
     noise_lin = fmin(noise_lin, residual_lin);
     return noise_lin + scattered * (residual_lin - noise_lin);
 }
 
 /* Before there is an estimate, everything is residual. The passes that follow put right a noise
  * that is wrong here. */
-static void look_first(map_estimator *m, const fade_frame *frame)
+static void search_first(map_estimator *m, const fade_frame *frame)
 {
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double energy = map_observation_energy(&m->seen, m->layout->n_tx, rx);
-        const double noise_lin = isnan(m->plain_noise_lin) ? 0.01 * energy : m->plain_noise_lin;
+        const double noise_lin =
+            isnan(m->difference_noise_lin) ? 0.01 * energy : m->difference_noise_lin;
         m->search.noise_lin[rx] = search_floor(m, energy, fmax(noise_lin, 1e-5 * energy));
     }
-    map_search_look(&m->search, frame->time_s, NULL);
+    map_search_run(&m->search, frame->time_s, NULL);
 }
 
 /* NaN where the plain measure could read low. */
-static double plain_over_residual(const map_estimator *m)
+static double difference_over_residual(const map_estimator *m)
 {
-    const map_survey *survey = &m->search.survey;
-    if (survey->short_sets || survey->n_values < PLAIN_VALUES) {
+    const map_geometry *geometry = &m->search.geometry;
+    if (geometry->short_sets || geometry->n_values < MIN_DIFFERENCE_VALUES) {
         return NAN;
     }
-    return m->plain_noise_lin / (m->levels.live_share * m->levels.noise_lin);
+    return m->difference_noise_lin / (m->levels.live_share * m->levels.noise_lin);
 }
 
-static void look(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
+static void search_windows(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
 {
-    const double ratio = fmax(1e-4, fmin(1, 1.3 * plain_over_residual(m)));
+    const double ratio = fmax(1e-4, fmin(1, 1.3 * difference_over_residual(m)));
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double residual_lin = m->levels.now[rx].noise_lin;
         m->search.noise_lin[rx] = search_floor(m, residual_lin, ratio * residual_lin);
     }
-    map_search_look(&m->search, frame->time_s, channel);
+    map_search_run(&m->search, frame->time_s, channel);
 }
 
 static map_plan *project(map_estimator *m, const map_observation *seen)
@@ -260,10 +261,10 @@ static double next_plan_snr_db(const map_estimator *m)
  * windows are new or the residual says that they no longer fit: then the frame is done again. */
 static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate *out)
 {
-    bool unsettled = !m->started;
-    if (unsettled) {
-        m->plain_noise_lin = fade_pilots_noise(m->pilots);
-        look_first(m, frame);
+    bool acquiring = !m->started;
+    if (acquiring) {
+        m->difference_noise_lin = fade_pilots_noise(m->pilots);
+        search_first(m, frame);
     }
     for (int pass = 1;; pass++) {
         m->windows = next_windows(m, &m->search.windows);
@@ -271,16 +272,16 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
         if (!plan) {
             return NULL;
         }
-        map_levels_measure(&m->levels, plan, m->layout, m->plain_noise_lin);
-        unsettled = unsettled || m->levels.noise_rose || (m->levels.has_signal && !m->had_signal);
-        const bool looking = unsettled || map_search_due(&m->search);
-        if (looking || out->wanted & FADE_HAS_CHANNEL) {
+        map_levels_measure(&m->levels, plan, m->layout, m->difference_noise_lin);
+        acquiring = acquiring || m->levels.noise_rose || (m->levels.has_signal && !m->had_signal);
+        const bool searching = acquiring || map_search_due(&m->search);
+        if (searching || out->wanted & FADE_HAS_CHANNEL) {
             rebuild(m, plan, frame, out->channel);
             out->has |= FADE_HAS_CHANNEL;
         }
-        if (looking) {
-            m->plain_noise_lin = fade_pilots_noise(m->pilots);
-            look(m, frame, out->channel);
+        if (searching) {
+            m->difference_noise_lin = fade_pilots_noise(m->pilots);
+            search_windows(m, frame, out->channel);
         }
         const map_windows next = next_windows(m, &m->search.windows);
         const double snr_db = next_plan_snr_db(m);
@@ -288,7 +289,7 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
                              has_moved(m->windows.doppler_hz, next.doppler_hz) ||
                              snr_db > m->plan_snr_db;
         m->plan_snr_db = snr_db;
-        if (!unsettled || !changed || pass == MAX_PASSES) {
+        if (!acquiring || !changed || pass == MAX_PASSES) {
             return plan;
         }
     }
@@ -321,18 +322,18 @@ static void report_noise(map_estimator *m, fade_estimate *out)
 {
     const map_levels *levels = &m->levels;
     if (!levels->noise_measured) {
-        if (m->search.survey.n_values >= PLAIN_VALUES) {
+        if (m->search.geometry.n_values >= MIN_DIFFERENCE_VALUES) {
             out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
         }
         return;
     }
-    const double now = plain_over_residual(m);
-    if (m->search.looked && now > 0) {
+    const double now = difference_over_residual(m);
+    if (m->search.searched && now > 0) {
         m->n_ratios = fmin(m->n_ratios + 1, 16);
-        m->plain_over_model += (fmin(now, 2) - m->plain_over_model) / m->n_ratios;
+        m->difference_over_model += (fmin(now, 2) - m->difference_over_model) / m->n_ratios;
     }
-    const double plain = m->n_ratios >= 4 ? fmax(now, m->plain_over_model) : NAN;
-    const double ratio = fmin(plain, m->search.floor_ratio);
+    const double by_differences = m->n_ratios >= 4 ? fmax(now, m->difference_over_model) : NAN;
+    const double ratio = fmin(by_differences, m->search.floor_ratio);
     out->noise_power_lin = levels->noise_lin;
     if (ratio * MISFIT < 1 && levels->snr_db < 50) { /* beyond it the residual is rounding */
         out->noise_power_lin *= ratio;
@@ -353,7 +354,7 @@ static void report(map_estimator *m, const map_plan *plan, fade_estimate *out)
         const map_windows *w = &m->windows;
         const fade_interval delays_s = is_given(m->config->delay_window_s)
                                            ? m->config->delay_window_s
-                                           : m->search.survey.delays_s;
+                                           : m->search.geometry.delays_s;
         snprintf(out->note, sizeof out->note,
                  "no signal above the noise at delays of %.3g to %.3g us, near %.3g Hz of Doppler",
                  delays_s.low * 1e6, delays_s.high * 1e6, w->doppler_hz.centre);

@@ -40,9 +40,9 @@ static void project_set(const map_plan *plan, map_solver *s, const fade_pilot_se
     const size_t count = map_set_below(set, span->first + span->count) - first;
     const uint32_t *subcarriers = set->subcarriers + first;
     const float *weights = set->weights + first;
-    const fade_cf turn = fade_turn(-centre->doppler_hz * set->time_s);
+    const fade_cf rotation = fade_turn(-centre->doppler_hz * set->time_s);
     for (size_t p = 0; p < count; p++) {
-        plan->factors[p] = weights[p] * turn * centre->ramp[subcarriers[p]];
+        plan->factors[p] = weights[p] * rotation * centre->ramp[subcarriers[p]];
     }
     const size_t stride = map_padded(count);
     for (size_t rx = 0; rx < n_rx; rx++) {

@@ -104,9 +104,9 @@ FADE_VECTOR_KERNEL(map_join, join_loop,
 
 FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *restrict rows,
                             size_t stride, const float *restrict shares, size_t n_rows,
-                            fade_cf turn)
+                            fade_cf rotation)
 {
-    const float re = crealf(turn), im = cimagf(turn);
+    const float re = crealf(rotation), im = cimagf(rotation);
     const fade_vec crossed = fade_vec_of_pair(-im, im);
     size_t k = 0;
     for (; k + FADE_CF_LANES <= n; k += FADE_CF_LANES) {
@@ -121,28 +121,28 @@ FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *rest
         for (size_t i = 0; i < n_rows; i++) {
             sum += shares[i] * rows[i * stride + k];
         }
-        out[k] = turn * sum;
+        out[k] = rotation * sum;
     }
 }
 
 /* Most channels need few rows, and a constant count unrolls the sum. */
 FADE_INLINE void blend_loop(fade_cf *out, size_t n, const fade_cf *rows, size_t stride,
-                            const float *shares, size_t n_rows, fade_cf turn)
+                            const float *shares, size_t n_rows, fade_cf rotation)
 {
     if (n_rows == 2) {
-        blend_rows(out, n, rows, stride, shares, 2, turn);
+        blend_rows(out, n, rows, stride, shares, 2, rotation);
     } else if (n_rows == 3) {
-        blend_rows(out, n, rows, stride, shares, 3, turn);
+        blend_rows(out, n, rows, stride, shares, 3, rotation);
     } else if (n_rows == 4) {
-        blend_rows(out, n, rows, stride, shares, 4, turn);
+        blend_rows(out, n, rows, stride, shares, 4, rotation);
     } else {
-        blend_rows(out, n, rows, stride, shares, n_rows, turn);
+        blend_rows(out, n, rows, stride, shares, n_rows, rotation);
     }
 }
 FADE_VECTOR_KERNEL(map_blend, blend_loop,
                    (fade_cf * out, size_t n, const fade_cf *rows, size_t stride,
-                    const float *shares, size_t n_rows, fade_cf turn),
-                   (out, n, rows, stride, shares, n_rows, turn))
+                    const float *shares, size_t n_rows, fade_cf rotation),
+                   (out, n, rows, stride, shares, n_rows, rotation))
 
 FADE_INLINE void add_loop(float *restrict sum, const float *restrict term, float share, size_t n)
 {

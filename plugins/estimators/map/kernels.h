@@ -52,7 +52,7 @@ void map_split(float *planar, size_t stride, const fade_cf *values, const fade_c
 void map_join(fade_cf *out, const float *planar, size_t stride, const fade_cf *ramp, size_t n);
 /* out = turn x the sum of shares[i] rows[i] */
 void map_blend(fade_cf *out, size_t n, const fade_cf *rows, size_t stride, const float *shares,
-               size_t n_rows, fade_cf turn);
+               size_t n_rows, fade_cf rotation);
 /* sum += share x term */
 void map_add(float *sum, const float *term, float share, size_t n);
 

@@ -14,12 +14,12 @@
 #include <math.h>
 #include <string.h>
 
-#define NOISE_MEMORY 2000.0 /* degrees of freedom: an error of about 2% */
-#define POWER_MEMORY 64.0   /* frames */
-#define LEAST_SPARE 16.0    /* below this the noise is too uncertain to report */
-#define ROUNDING 3e-7       /* of the energy: a smaller residual is lost in single precision */
-#define ASSUMED_NOISE 1e-3  /* of the energy, when nothing can measure it */
-#define SIGNIFICANT 5.0     /* standard deviations */
+#define NOISE_MEMORY 2000.0   /* degrees of freedom: an error of about 2% */
+#define POWER_MEMORY 64.0     /* frames */
+#define MIN_RESIDUAL_DOF 16.0 /* below this the noise is too uncertain to report */
+#define ROUNDING 3e-7         /* of the energy: a smaller residual is lost in single precision */
+#define ASSUMED_NOISE 1e-3    /* of the energy, when nothing can measure it */
+#define SIGNIFICANT 5.0       /* standard deviations */
 
 typedef struct {
     double mode_power[FADE_MAX_TX], gain_sum[FADE_MAX_TX], gain_square_sum[FADE_MAX_TX];
@@ -28,7 +28,7 @@ typedef struct {
 } totals;
 
 typedef struct {
-    double explained, used, coefficient_power;
+    double explained, fitted_dof, coefficient_power;
 } fit;
 
 void map_levels_init(map_levels *levels, const fade_layout *layout, fade_arena *arena)
@@ -50,17 +50,17 @@ void map_levels_commit(map_levels *levels, const fade_layout *layout)
 
 FADE_INLINE void fit_loop(const float *modes, const float *gains, size_t n, double ridge, fit *sum)
 {
-    double explained = 0, used = 0, coefficient_power = 0;
-#pragma omp simd reduction(+ : explained, used, coefficient_power)
+    double explained = 0, fitted_dof = 0, coefficient_power = 0;
+#pragma omp simd reduction(+ : explained, fitted_dof, coefficient_power)
     for (size_t m = 0; m < n; m++) {
         const double re = modes[m], im = modes[n + m], inverse = 1 / (gains[m] + ridge);
         const double power = (re * re + im * im) * inverse * inverse;
         explained += power * (gains[m] + 2 * ridge);
         coefficient_power += power;
-        used += gains[m] * inverse;
+        fitted_dof += gains[m] * inverse;
     }
     sum->explained += explained;
-    sum->used += used;
+    sum->fitted_dof += fitted_dof;
     sum->coefficient_power += coefficient_power;
 }
 FADE_KERNEL(add_fit, fit_loop,
@@ -102,7 +102,7 @@ static void update_power(map_receiver *now, const map_receiver *before, const to
 
 /* Returns the noise of this frame alone, and its degrees of freedom in *spare. */
 static double fit_frame(map_receiver *now, const map_receiver *before, const map_plan *plan,
-                        size_t rx, const totals *t, const double *ridges, double *spare)
+                        size_t rx, const totals *t, const double *ridges, double *residual_dof)
 {
     fit fits[FADE_MAX_TX] = {0};
     for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
@@ -110,15 +110,15 @@ static double fit_frame(map_receiver *now, const map_receiver *before, const map
                 map_usable_ridge(s, ridges[s->tx]), &fits[s->tx]);
     }
     double left = t->energy;
-    *spare = t->n_values;
+    *residual_dof = t->n_values;
     for (size_t tx = 0; tx < t->n_tx; tx++) {
         left -= fits[tx].explained;
-        *spare -= fits[tx].used;
-        const double fitted = fits[tx].coefficient_power / fits[tx].used;
+        *residual_dof -= fits[tx].fitted_dof;
+        const double fitted = fits[tx].coefficient_power / fits[tx].fitted_dof;
         now->fitted_lin[tx] =
             before->fitted_lin[tx] + (fitted - before->fitted_lin[tx]) / now->frames;
     }
-    return fmax(left, ROUNDING * t->energy) / *spare;
+    return fmax(left, ROUNDING * t->energy) / *residual_dof;
 }
 
 /* Returns whether the noise has risen by more than chance. */
@@ -129,28 +129,30 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
     const double assumed = isnan(fallback_lin) ? ASSUMED_NOISE * mean_energy
                                                : fmax(fallback_lin, ROUNDING * mean_energy);
     *now = before;
-    now->noise_lin = before.spare > 0 ? before.noise_lin : fmin(assumed, 0.1 * mean_energy);
+    now->noise_lin = before.residual_dof > 0 ? before.noise_lin : fmin(assumed, 0.1 * mean_energy);
     bool rose = false;
     for (int pass = 0; pass < 8; pass++) {
         update_power(now, &before, t, ridges);
-        double spare = 0;
-        const double noise = fit_frame(now, &before, plan, rx, t, ridges, &spare),
+        double residual_dof = 0;
+        const double noise = fit_frame(now, &before, plan, rx, t, ridges, &residual_dof),
                      last = now->noise_lin;
-        if (!(spare >= 3 + 0.05 * t->n_values)) {
+        if (!(residual_dof >= 3 + 0.05 * t->n_values)) {
             now->noise_lin = assumed;
-            now->spare = 0;
+            now->residual_dof = 0;
             break;
         }
-        if (before.spare > 0) {
+        if (before.residual_dof > 0) {
             const double change = log(noise / before.noise_lin);
-            const double chance = SIGNIFICANT * sqrt(1 / spare + 1 / before.spare);
-            rose = change > fmax(chance, 0.2);
-            if (fabs(change) > fmax(chance, 0.5)) {
+            const double scatter = SIGNIFICANT * sqrt(1 / residual_dof + 1 / before.residual_dof);
+            rose = change > fmax(scatter, 0.2);
+            if (fabs(change) > fmax(scatter, 0.5)) {
                 before = (map_receiver){0}; /* a new gain, say: the past no longer applies */
             }
         }
-        now->spare = fmin(before.spare + spare, fmax(NOISE_MEMORY, spare));
-        now->noise_lin = before.noise_lin + (noise - before.noise_lin) * spare / now->spare;
+        now->residual_dof =
+            fmin(before.residual_dof + residual_dof, fmax(NOISE_MEMORY, residual_dof));
+        now->noise_lin =
+            before.noise_lin + (noise - before.noise_lin) * residual_dof / now->residual_dof;
         if (fabs(now->noise_lin - last) < 0.1 * last) {
             break;
         }
@@ -164,14 +166,14 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
 static double significance(const map_receiver *now, const totals *t, size_t tx)
 {
     const double snr = now->power_lin[tx] / now->noise_lin;
-    const double doubt = 0.1 * t->gain_sum[tx] / t->gain_square_sum[tx];
-    return (snr - doubt) * sqrt(t->gain_square_sum[tx] * now->frames);
+    const double noise_bias = 0.1 * t->gain_sum[tx] / t->gain_square_sum[tx];
+    return (snr - noise_bias) * sqrt(t->gain_square_sum[tx] * now->frames);
 }
 
 void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_layout *layout,
                         double fallback_noise_lin)
 {
-    double noise_sum = 0, spare_sum = 0, n_live = 0, least_ridge = INFINITY, score = 0;
+    double noise_sum = 0, dof_sum = 0, n_live = 0, least_ridge = INFINITY, score = 0;
     levels->noise_rose = false;
     for (size_t rx = 0; rx < layout->n_rx; rx++) {
         map_receiver *now = &levels->now[rx];
@@ -182,7 +184,7 @@ void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_lay
             levels->noise_rose |=
                 measure_receiver(now, levels->before[rx], plan, rx, &t, fallback_noise_lin, ridges);
             noise_sum += now->noise_lin;
-            spare_sum += now->spare;
+            dof_sum += now->residual_dof;
             n_live++;
         } else {
             *now = (map_receiver){0};
@@ -196,7 +198,7 @@ void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_lay
     }
     levels->noise_lin = n_live > 0 ? noise_sum / n_live : NAN;
     levels->live_share = n_live / layout->n_rx;
-    levels->noise_measured = spare_sum >= LEAST_SPARE;
+    levels->noise_measured = dof_sum >= MIN_RESIDUAL_DOF;
     levels->snr_db = -10 * log10(least_ridge);
     levels->has_signal = score > SIGNIFICANT * sqrt(n_live * layout->n_tx);
 }

@@ -5,9 +5,9 @@
 #include "plan.h"
 
 typedef struct {
-    double noise_lin; /* 0 while the antenna is silent */
-    double spare;     /* the degrees of freedom that noise_lin rests on; 0 if it is assumed */
-    double frames;    /* that power_lin rests on */
+    double noise_lin;    /* 0 while the antenna is silent */
+    double residual_dof; /* the degrees of freedom that noise_lin rests on; 0 if it is assumed */
+    double frames;       /* that power_lin rests on */
     double power_lin[FADE_MAX_TX];
     double fitted_lin[FADE_MAX_TX]; /* the power that makes the pilots most likely */
 } map_receiver;

@@ -21,7 +21,7 @@ typedef struct {
     map_pool scratch;
 } builder;
 
-static double cells(const map_axis *axis)
+static double res_bins(const map_axis *axis)
 {
     return fmax(1, fmin((double)axis->n, axis->width * (axis->at[axis->n - 1] - axis->at[0])));
 }
@@ -33,7 +33,7 @@ static double rank_threshold(const builder *b, double snr_db)
         return fmax(NUMERICAL_ZERO, pow(10, -config->rank_threshold_db / 10));
     }
     const double best_mode_snr =
-        pow(10, snr_db / 10) * b->seen->max_weight / (cells(&b->time) * cells(&b->freq));
+        pow(10, snr_db / 10) * b->seen->max_weight / (res_bins(&b->time) * res_bins(&b->freq));
     return fmin(1e-3, fmax(NUMERICAL_ZERO, USELESS_MODE_SNR / best_mode_snr));
 }
 

@@ -4,9 +4,9 @@
 #include <string.h>
 
 enum {
-    BINS_PER_CELL = 2,
-    EDGE_CELLS = 8,    /* with fewer, one tone's main lobe fills the range */
-    MEDIAN_CELLS = 32, /* with fewer, the median bin may well be signal */
+    OVERSAMPLING = 2,
+    EDGE_RES_BINS = 8,    /* with fewer, one tone's main lobe fills the range */
+    MEDIAN_RES_BINS = 32, /* with fewer, the median bin may well be signal */
 };
 
 /* Of the Gaussian that spreads a point, in grid steps squared. On a grid twice as fine as needed,
@@ -46,8 +46,8 @@ bool map_spectrum_init(map_spectrum *s, const double *x, size_t n, double span, 
 {
     *s = (map_spectrum){.n_points = n, .n_bins = 1, .first = range.low};
     if (span > 0) {
-        s->cell = 1 / span;
-        s->step = s->cell / BINS_PER_CELL;
+        s->resolution = 1 / span;
+        s->step = s->resolution / OVERSAMPLING;
         s->n_bins += (size_t)lround((range.high - range.low) / s->step);
     }
     s->fft_size = fade_fft_size(map_max(2 * s->n_bins, 4 * MAP_TAPS));
@@ -77,7 +77,7 @@ void map_spectrum_free(map_spectrum *s)
 static void clear(map_average *average, size_t n_bins)
 {
     memset(average->power, 0, n_bins * sizeof *average->power);
-    average->looks = average->square_weight = 0;
+    average->n_averaged = average->square_weight = 0;
 }
 
 void map_spectrum_reset(map_spectrum *s)
@@ -111,19 +111,19 @@ void map_spectrum_add(map_spectrum *s, const fade_cf *bins, double noise_lin)
     for (size_t b = 0; b < s->n_bins; b++) {
         s->frame.power[b] += scale * fade_power(bins[b]);
     }
-    s->frame.looks++;
+    s->frame.n_averaged++;
     s->frame.square_weight++;
 }
 
-bool map_spectrum_floor(map_spectrum *s, double *ratio, double *doubt)
+bool map_spectrum_floor(map_spectrum *s, double *ratio, double *margin)
 {
-    const double looks = s->frame.looks, cells = (double)s->n_bins / BINS_PER_CELL;
-    if (cells < MEDIAN_CELLS || looks == 0) {
+    const double n_averaged = s->frame.n_averaged, res_bins = (double)s->n_bins / OVERSAMPLING;
+    if (res_bins < MEDIAN_RES_BINS || n_averaged == 0) {
         return false;
     }
     memcpy(s->sorted, s->frame.power, s->n_bins * sizeof *s->sorted);
-    *ratio = fade_median(s->sorted, s->n_bins) / looks / fade_gamma_quantile(looks, 0);
-    *doubt = 1.05 * exp(SIGNIFICANT / sqrt(looks * cells / 2));
+    *ratio = fade_median(s->sorted, s->n_bins) / n_averaged / fade_gamma_quantile(n_averaged, 0);
+    *margin = 1.05 * exp(SIGNIFICANT / sqrt(n_averaged * res_bins / 2));
     return *ratio > 0;
 }
 
@@ -139,23 +139,24 @@ void map_spectrum_commit(map_spectrum *s, double keep)
     for (size_t b = 0; b < s->n_bins; b++) {
         s->before.power[b] = keep * (s->before.power[b] + s->frame.power[b]);
     }
-    s->before.looks = keep * (s->before.looks + s->frame.looks);
+    s->before.n_averaged = keep * (s->before.n_averaged + s->frame.n_averaged);
     s->before.square_weight = keep * keep * (s->before.square_weight + s->frame.square_weight);
 }
 
 double map_spectrum_mix(map_spectrum *s)
 {
-    const double looks = s->before.looks + s->frame.looks;
-    if (looks == 0) {
+    const double n_averaged = s->before.n_averaged + s->frame.n_averaged;
+    if (n_averaged == 0) {
         memset(s->power, 0, s->n_bins * sizeof *s->power);
         return INFINITY;
     }
     double peak = 0;
     for (size_t b = 0; b < s->n_bins; b++) {
-        s->power[b] = (s->before.power[b] + s->frame.power[b]) / looks;
+        s->power[b] = (s->before.power[b] + s->frame.power[b]) / n_averaged;
         peak = fmax(peak, s->power[b]);
     }
-    const double effective = looks * looks / (s->before.square_weight + s->frame.square_weight);
+    const double effective =
+        n_averaged * n_averaged / (s->before.square_weight + s->frame.square_weight);
     /* The fixed part allows for a floor that is not quite known, and not quite flat. */
     return fade_gamma_quantile(effective, SIGNIFICANT) + 0.3 + SIDELOBES * peak;
 }
@@ -182,14 +183,14 @@ static double first_tone(const double *power, ptrdiff_t way, ptrdiff_t n_bins, d
     if (b + 1 >= n_bins) {
         return NAN;
     }
-    const double deviation = BINS_PER_CELL * TAPER_DEVIATIONS / (2 * FADE_PI * sqrt(2));
+    const double deviation = OVERSAMPLING * TAPER_DEVIATIONS / (2 * FADE_PI * sqrt(2));
     const double slope = log(fmax(power[way * (b + 1)] - 1, 0.1) / (power[way * b] - 1));
     return (double)b + fmax(0, 0.5 + deviation * deviation * slope);
 }
 
 fade_interval map_spectrum_edges(const map_spectrum *s, double threshold)
 {
-    if (s->n_bins < EDGE_CELLS * BINS_PER_CELL) {
+    if (s->n_bins < EDGE_RES_BINS * OVERSAMPLING) {
         return (fade_interval){NAN, NAN};
     }
     const ptrdiff_t n = (ptrdiff_t)s->n_bins;

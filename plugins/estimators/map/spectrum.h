@@ -9,19 +9,19 @@
 #include <fadescope/statistics.h>
 
 /* The taper makes this many neighbouring bins count as one, where noise is concerned. */
-#define MAP_BINS_PER_LOOK 5.3
+#define MAP_BINS_PER_INDEPENDENT 5.3
 
 /* Looks, each scaled so that its noise has unit power in every bin. */
 typedef struct {
     double *power; /* [bin]: summed */
-    double looks;
+    double n_averaged;
     double square_weight; /* the sum of the looks' squared weights, as old ones fade */
 } map_average;
 
 typedef struct {
     size_t n_points, n_bins, fft_size;
     double first, step; /* of the bins */
-    double cell;        /* the resolution: one over the span of the points */
+    double resolution;  /* the resolution: one over the span of the points */
     float *taper;       /* [point] */
     map_gridding gridding;
     float *correction; /* [bin] */
@@ -47,14 +47,15 @@ void map_spectrum_begin(map_spectrum *spectrum);
 void map_spectrum_add(map_spectrum *spectrum, const fade_cf *bins, double noise_lin);
 /* The frame's noise over what its looks were scaled by, from the median bin, and the factor by
  * which chance could lower it. False when there are too few bins to tell. */
-bool map_spectrum_floor(map_spectrum *spectrum, double *ratio, double *doubt);
+bool map_spectrum_floor(map_spectrum *spectrum, double *ratio, double *margin);
 void map_spectrum_rescale(map_spectrum *spectrum, double ratio);
 void map_spectrum_commit(map_spectrum *spectrum, double keep);
 
 /* Fills `power` with the average that includes this frame, and returns the level above which a
  * bin is signal. */
 double map_spectrum_mix(map_spectrum *spectrum);
-/* The lowest and highest tone in `power`. NaN if there is none, or too few cells to tell. */
+/* The lowest and highest tone in `power`. NaN if there is none, or too few resolution bins to tell.
+ */
 fade_interval map_spectrum_edges(const map_spectrum *spectrum, double threshold);
 
 #endif

@@ -3,36 +3,37 @@
 #include <math.h>
 
 enum {
-    GUARD_CELLS = 6, /* further from an edge the error has nearly reached its mid-band value */
+    GUARD_RES_BINS = 6, /* further from an edge the error has nearly reached its mid-band value */
 
 };
 
-/* The resolution cells between a point and the next; more than one adds no rank. */
-static double step_cells(const map_axis *axis, size_t k)
+/* The resolution bins between a point and the next; more than one adds no rank. */
+static double step_res_bins(const map_axis *axis, size_t k)
 {
     return fmin(1, axis->width * (axis->at[k + 1] - axis->at[k]));
 }
 
-/* The most cells that any `length` points in a row span. */
-static double most_cells(const map_axis *axis, size_t length)
+/* The most resolution bins that any `length` points in a row span. */
+static double most_res_bins(const map_axis *axis, size_t length)
 {
-    double cells = 0, most = 0;
+    double res_bins = 0, most = 0;
     for (size_t k = 0; k + 1 < axis->n; k++) {
-        cells += step_cells(axis, k);
+        res_bins += step_res_bins(axis, k);
         if (k + 1 >= length) {
-            cells -= step_cells(axis, k + 1 - length);
+            res_bins -= step_res_bins(axis, k + 1 - length);
         }
-        most = fmax(most, cells);
+        most = fmax(most, res_bins);
     }
     return most;
 }
 
-/* Past one eigenvalue a cell, the rest fall off over a range that is logarithmic in both. */
+/* Past one eigenvalue a resolution bin, the rest fall off over a range that is logarithmic in both.
+ */
 static double expected_rank(const map_axis *axis, size_t length, double threshold)
 {
-    const double cells = most_cells(axis, length);
-    const double tail = log(1 + 8 * cells) * -log(threshold) / (FADE_PI * FADE_PI);
-    return fmin((double)length, cells + 1 + tail);
+    const double res_bins = most_res_bins(axis, length);
+    const double tail = log(1 + 8 * res_bins) * -log(threshold) / (FADE_PI * FADE_PI);
+    return fmin((double)length, res_bins + 1 + tail);
 }
 
 static map_cut cut_axis(const map_axis *axis, double budget, double threshold, size_t limit)
@@ -47,7 +48,7 @@ static map_cut cut_axis(const map_axis *axis, double budget, double threshold, s
     }
     map_cut cut = {.n_parts = 1, .length = length};
     if (length < axis->n) {
-        const double share = GUARD_CELLS / fmax(most_cells(axis, length), 5 * GUARD_CELLS);
+        const double share = GUARD_RES_BINS / fmax(most_res_bins(axis, length), 5 * GUARD_RES_BINS);
         const size_t overlap = 2 * (size_t)(share * (double)length), hop = length - overlap;
         cut.n_parts = (axis->n - overlap + hop - 1) / hop;
         cut.length = overlap + (axis->n - overlap + cut.n_parts - 1) / cut.n_parts;

@@ -34,13 +34,13 @@ START_TEST(soft_values_equal_the_sums_over_all_points)
     fade_simd_limit(_i < 3 ? FADE_SIMD_AVX512 : FADE_SIMD_PORTABLE);
     fade_rng rng = fade_rng_seed(1, 0);
     static fade_cf symbols[N], means[N];
-    static float variances[N], doubts[N], llr[N * FADE_64QAM];
+    static float variances[N], posterior_variances[N], llr[N * FADE_64QAM];
     for (size_t i = 0; i < N; i++) {
         symbols[i] = fade_rng_gauss(&rng);
         variances[i] = (float)pow(10, 1 - 3 * fade_rng_uniform(&rng));
     }
     soft_bits(modulation, symbols, variances, N, llr);
-    soft_symbols(modulation, symbols, variances, N, means, doubts);
+    soft_symbols(modulation, symbols, variances, N, means, posterior_variances);
     int n_wrong = 0;
     for (size_t i = 0; i < N; i++) {
         double sums[FADE_64QAM][2] = {{0}}, total = 0, power = 0;
@@ -61,7 +61,9 @@ START_TEST(soft_values_equal_the_sums_over_all_points)
             n_wrong += fabs(llr[i * modulation + bit] - limited) < 1e-4 ? 0 : 1;
         }
         n_wrong += cabs(means[i] - mean / total) < 1e-4 ? 0 : 1;
-        n_wrong += fabs(doubts[i] - power / total + pow(cabs(mean / total), 2)) < 1e-4 ? 0 : 1;
+        n_wrong += fabs(posterior_variances[i] - power / total + pow(cabs(mean / total), 2)) < 1e-4
+                       ? 0
+                       : 1;
     }
     ck_assert_int_eq(n_wrong, 0);
 }

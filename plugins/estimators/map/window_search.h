@@ -1,23 +1,23 @@
 /* Finds the delay and Doppler windows from the signal, and follows them. */
-#ifndef MAP_SEARCH_H
-#define MAP_SEARCH_H
+#ifndef MAP_WINDOW_SEARCH_H
+#define MAP_WINDOW_SEARCH_H
 
 #include "doppler.h"
 
 typedef struct {
-    map_survey survey;
+    map_geometry geometry;
     map_shape doppler_shape;
     map_delay delay;
     map_doppler doppler;
     map_responses responses, earlier;
     double *noise_lin; /* [rx] */
-    bool costly;       /* so it skips most frames */
+    bool large;        /* so it skips most frames */
     uint64_t n_frames, n_searches;
-    bool looked; /* in this frame */
+    bool searched; /* in this frame */
 
     map_windows found;
-    map_stretch delay_stretch, doppler_stretch;
-    map_windows windows; /* found, then stretched; widths are not quantised */
+    map_widening delay_widening, doppler_widening;
+    map_windows windows; /* found, then widened; widths are not quantised */
     double doppler_spread_hz;
     double floor_ratio; /* the delay spectrum's floor over the noise given to it, at most; or NaN */
 } map_search;
@@ -31,7 +31,7 @@ void map_search_reset(map_search *search);
 bool map_search_due(const map_search *search);
 /* Looks at the frame's pilots, given search->noise_lin. `channel` is the frame's estimate, or NULL
  * before there is one. A second look at a frame replaces the first. */
-void map_search_look(map_search *search, double frame_time_s, const fade_cf *channel);
+void map_search_run(map_search *search, double frame_time_s, const fade_cf *channel);
 void map_search_end_frame(map_search *search);
 
 #endif

@@ -1,6 +1,6 @@
 /* Finds and follows whatever the configuration leaves out: the two windows and the noise. */
-#ifndef WHITEN_SEARCH_H
-#define WHITEN_SEARCH_H
+#ifndef WHITEN_HYPERPARAMETERS_H
+#define WHITEN_HYPERPARAMETERS_H
 
 #include "tile.h"
 
@@ -17,13 +17,13 @@ typedef struct {
     double n_frames;            /* that the average spans */
 } pilot_pairs;
 
-/* The position of a search: an index into each ladder. */
+/* The position of a search: an index into each parameter's values. */
 typedef enum {
     SEARCH_DELAY_WIDTH,
     SEARCH_DOPPLER_WIDTH,
     SEARCH_LEAD,
-    SEARCH_LADDERS
-} search_ladder;
+    SEARCH_PARAMETERS
+} search_parameter;
 enum { SEARCH_MOVES = 8 };
 
 /* The gains of a move's recent trials. */
@@ -39,9 +39,9 @@ typedef struct {
     const fade_layout *layout;
     axis *time, *freq;
     pilot_pairs across, along; /* frequency, time */
-    uint32_t start[SEARCH_LADDERS], limit[SEARCH_LADDERS];
+    uint32_t start[SEARCH_PARAMETERS], limit[SEARCH_PARAMETERS];
 
-    uint32_t rungs[SEARCH_LADDERS];
+    uint32_t indices[SEARCH_PARAMETERS];
     search_evidence evidence[SEARCH_MOVES];
     uint32_t move; /* the one on trial */
     uint64_t n_frames;
@@ -64,6 +64,6 @@ void search_windows(const search *s, fade_interval *delay_s, fade_interval *dopp
 bool search_propose(search *s, tile_model *model);
 /* `gain` is the logarithm of how much smaller the error was with that setting. Returns whether it
  * has been adopted. */
-bool search_judge(search *s, double gain);
+bool search_accept(search *s, double gain);
 
 #endif

@@ -1,7 +1,7 @@
 /* What the search needs to know of the pilots' places: how finely, and over what range, they can
  * tell delay and Doppler. */
-#ifndef MAP_SURVEY_H
-#define MAP_SURVEY_H
+#ifndef MAP_GEOMETRY_H
+#define MAP_GEOMETRY_H
 
 #include "model.h"
 
@@ -18,22 +18,23 @@ typedef struct {
     double frame_span_s; /* of all symbols, plus one gap; 0 for one symbol */
     size_t n_values;     /* pilots of all antenna pairs */
     bool short_sets;     /* some have several pilots, but too few to tell a delay from noise */
-    double leak; /* 0 for even combs of even power; else the share of a path that scatters over all
-                    delays */
-} map_survey;
+    double leakage; /* 0 for even combs of even power; else the share of a path that scatters over
+                    all delays */
+} map_geometry;
 
-static inline size_t map_group_size(const map_survey *survey, size_t n_sets)
+static inline size_t map_group_size(const map_geometry *geometry, size_t n_sets)
 {
-    return map_min(survey->group, n_sets);
+    return map_min(geometry->group, n_sets);
 }
 
 /* Sets that do not fill a last group are left out. */
-static inline size_t map_group_count(const map_survey *survey, size_t n_sets)
+static inline size_t map_group_count(const map_geometry *geometry, size_t n_sets)
 {
-    return n_sets / map_group_size(survey, n_sets);
+    return n_sets / map_group_size(geometry, n_sets);
 }
 
 /* Returns false when out of memory. */
-bool map_survey_make(map_survey *survey, const fade_layout *layout, const map_observation *seen);
+bool map_geometry_make(map_geometry *geometry, const fade_layout *layout,
+                       const map_observation *seen);
 
 #endif

@@ -1,8 +1,8 @@
 /* Under an interferer the pilots' own spectrum is too noisy to show a window's edges, and says
  * nothing of the interferer's channel, which the weights must follow too. So only the centres come
- * from it. The widths climb a ladder towards the setting at which the method itself best equalises
- * the data from the pilots alone. */
-#include "search.h"
+ * from it. The widths move by coordinate search towards the setting at which the method itself best
+ * equalises the data from the pilots alone. */
+#include "hyperparameters.h"
 
 #include <fadescope/dsp.h>
 
@@ -14,8 +14,8 @@
 enum { MIN_MEMORY_FRAMES = 16, MAX_MEMORY_FRAMES = 512 };
 
 #define CLEAR_GAIN 0.2
-#define STEADY_SIGMAS 1.9   /* takes four trials at least */
-#define WIDENING_TOLL 0.015 /* of two settings that do as well, the narrower is faster */
+#define STEADY_SIGMAS 1.9      /* takes four trials at least */
+#define WIDENING_PENALTY 0.015 /* of two settings that do as well, the narrower is faster */
 
 /* The prior allows for a signal that fades up from its recent power. */
 #define SHARE_MARGIN 3
@@ -30,7 +30,7 @@ enum { DECAYING_LEAD = 2, FLAT_LEAD = 4 };
 
 /* The long steps reach past a gap in the profile to a late path or a fast one. */
 static const struct {
-    search_ladder ladder;
+    search_parameter parameter;
     int32_t step;
 } moves[SEARCH_MOVES] = {
     {SEARCH_DOPPLER_WIDTH, 3}, {SEARCH_DELAY_WIDTH, 2}, {SEARCH_DOPPLER_WIDTH, -1},
@@ -84,9 +84,9 @@ static double extent(const axis *a)
     return a->points[a->size - 1] - a->points[0];
 }
 
-/* Widths go by the cycles that they make across a tile, from `fewest` to `most`. Returns the rung
+/* Widths go by the cycles that they make across a tile, from `fewest` to `most`. Returns the index
  * nearest to `usual`. */
-static uint32_t build_ladder(axis *a, fade_interval given, double fewest, double most, double usual)
+static uint32_t list_widths(axis *a, fade_interval given, double fewest, double most, double usual)
 {
     a->n_widths = 1;
     a->widths[0] = isnan(given.low) ? 0 : given.high - given.low;
@@ -113,11 +113,11 @@ void search_init(search *s, fade_arena *arena)
     const double band_hz = extent(s->freq);
     const double longest_s = fmax(layout->delay_max_s - layout->delay_min_s, 2 * layout->prefix_s);
     s->start[SEARCH_DELAY_WIDTH] =
-        build_ladder(s->freq, s->delay_window_s, 0.1, fmin(longest_s * band_hz, 24),
-                     1.5 * layout->prefix_s * band_hz);
+        list_widths(s->freq, s->delay_window_s, 0.1, fmin(longest_s * band_hz, 24),
+                    1.5 * layout->prefix_s * band_hz);
     s->start[SEARCH_DOPPLER_WIDTH] =
-        build_ladder(s->time, s->doppler_window_hz, 0.02, fmin(s->time->size / 4.0, 6),
-                     USUAL_DOPPLER_WIDTH_HZ * extent(s->time));
+        list_widths(s->time, s->doppler_window_hz, 0.02, fmin(s->time->size / 4.0, 6),
+                    USUAL_DOPPLER_WIDTH_HZ * extent(s->time));
     s->start[SEARCH_LEAD] = s->freq->profile == AXIS_FLAT ? FLAT_LEAD : DECAYING_LEAD;
     s->limit[SEARCH_DELAY_WIDTH] = s->freq->n_widths;
     s->limit[SEARCH_DOPPLER_WIDTH] = s->time->n_widths;
@@ -127,7 +127,7 @@ void search_init(search *s, fade_arena *arena)
 
 void search_reset(search *s)
 {
-    memcpy(s->rungs, s->start, sizeof s->rungs);
+    memcpy(s->indices, s->start, sizeof s->indices);
     memset(s->evidence, 0, sizeof s->evidence);
     s->n_frames = s->move = 0;
     s->across.correlation = s->along.correlation = 0;
@@ -137,9 +137,9 @@ void search_reset(search *s)
 
 void search_windows(const search *s, fade_interval *delay_s, fade_interval *doppler_hz)
 {
-    const double length_s = s->freq->widths[s->rungs[SEARCH_DELAY_WIDTH]];
-    const double half_hz = s->time->widths[s->rungs[SEARCH_DOPPLER_WIDTH]] / 2;
-    const double first_s = s->mean_delay_s - leads[s->rungs[SEARCH_LEAD]] * length_s;
+    const double length_s = s->freq->widths[s->indices[SEARCH_DELAY_WIDTH]];
+    const double half_hz = s->time->widths[s->indices[SEARCH_DOPPLER_WIDTH]] / 2;
+    const double first_s = s->mean_delay_s - leads[s->indices[SEARCH_LEAD]] * length_s;
     *delay_s = isnan(s->delay_window_s.low) ? (fade_interval){first_s, first_s + length_s}
                                             : s->delay_window_s;
     *doppler_hz = isnan(s->doppler_window_hz.low)
@@ -152,8 +152,8 @@ tile_model search_model(const search *s)
     fade_interval delay_s, doppler_hz;
     search_windows(s, &delay_s, &doppler_hz);
     return (tile_model){
-        .delay_width = s->rungs[SEARCH_DELAY_WIDTH],
-        .doppler_width = s->rungs[SEARCH_DOPPLER_WIDTH],
+        .delay_width = s->indices[SEARCH_DELAY_WIDTH],
+        .doppler_width = s->indices[SEARCH_DOPPLER_WIDTH],
         .delay_s = s->freq->profile == AXIS_FLAT ? (delay_s.low + delay_s.high) / 2 : delay_s.low,
         .doppler_hz = (doppler_hz.low + doppler_hz.high) / 2,
         .noise_power_lin = isnan(s->noise_power_lin) ? s->tracked_noise_lin : s->noise_power_lin,
@@ -185,9 +185,9 @@ static void correlate(const search *s, const fade_frame *frame, pilot_pairs *pai
         }
     }
     if (energy > 0 && isfinite(energy)) {
-        const bool vague = phase_variance_rad2(pairs) > PHASE_VARIANCE_RAD2;
+        const bool imprecise = phase_variance_rad2(pairs) > PHASE_VARIANCE_RAD2;
         const double n_frames =
-            pairs->n_frames + (vague || pairs->n_frames < MIN_MEMORY_FRAMES ? 1 : -1);
+            pairs->n_frames + (imprecise || pairs->n_frames < MIN_MEMORY_FRAMES ? 1 : -1);
         pairs->n_frames = fmin(n_frames, MAX_MEMORY_FRAMES);
         pairs->correlation += (sum / energy - pairs->correlation) / pairs->n_frames;
     }
@@ -202,17 +202,17 @@ void search_follow(search *s, const fade_frame *frame)
          * usual while the phase is vague. */
         const double turns =
             -carg(s->across.correlation) / (2 * FADE_PI) - s->mean_delay_s * s->across.step;
-        const double belief = fmin(0.05 / (phase_variance_rad2(&s->across) + 1e-30), 1);
-        s->mean_delay_s += belief * (turns - rint(turns)) / s->across.step;
+        const double confidence = fmin(0.05 / (phase_variance_rad2(&s->across) + 1e-30), 1);
+        s->mean_delay_s += confidence * (turns - rint(turns)) / s->across.step;
     }
     if (isnan(s->doppler_window_hz.low) && s->along.count > 0) {
         correlate(s, frame, &s->along);
         /* The front end has removed the carrier offset, so a phase within three standard errors of
          * zero is taken as zero. */
         const double phase_rad = carg(s->along.correlation);
-        const double belief =
+        const double confidence =
             1 - 9 * phase_variance_rad2(&s->along) / (phase_rad * phase_rad + 1e-30);
-        s->mean_doppler_hz = fmax(belief, 0) * phase_rad / (2 * FADE_PI * s->along.step);
+        s->mean_doppler_hz = fmax(confidence, 0) * phase_rad / (2 * FADE_PI * s->along.step);
     }
 }
 
@@ -225,18 +225,18 @@ void search_note_levels(search *s, double noise_power_lin, double signal_share, 
     s->signal_share += weight * (signal_share - s->signal_share);
 }
 
-/* Below rung 0 it wraps, and so lies past every limit. */
-static uint32_t next_rung(const search *s)
+/* Below index 0 it wraps, and so lies past every limit. */
+static uint32_t next_index(const search *s)
 {
-    return s->rungs[moves[s->move].ladder] + (uint32_t)moves[s->move].step;
+    return s->indices[moves[s->move].parameter] + (uint32_t)moves[s->move].step;
 }
 
 bool search_propose(search *s, tile_model *model)
 {
     for (int i = 0; i < SEARCH_MOVES; i++, s->move = (s->move + 1) % SEARCH_MOVES) {
-        if (next_rung(s) < s->limit[moves[s->move].ladder]) {
+        if (next_index(s) < s->limit[moves[s->move].parameter]) {
             search moved = *s;
-            moved.rungs[moves[s->move].ladder] = next_rung(s);
+            moved.indices[moves[s->move].parameter] = next_index(s);
             *model = search_model(&moved);
             return true;
         }
@@ -246,12 +246,12 @@ bool search_propose(search *s, tile_model *model)
 
 /* A large gain moves at once, and a small one when it has proved steady. Too narrow a window costs
  * far more than too wide a one, so a single frame, whose weak paths may have faded, only widens. */
-bool search_judge(search *s, double gain)
+bool search_accept(search *s, double gain)
 {
-    const search_ladder ladder = moves[s->move].ladder;
-    const bool narrows = ladder != SEARCH_LEAD && moves[s->move].step < 0;
+    const search_parameter parameter = moves[s->move].parameter;
+    const bool narrows = parameter != SEARCH_LEAD && moves[s->move].step < 0;
     search_evidence *e = &s->evidence[s->move];
-    gain -= ladder == SEARCH_LEAD ? 0 : WIDENING_TOLL * moves[s->move].step;
+    gain -= parameter == SEARCH_LEAD ? 0 : WIDENING_PENALTY * moves[s->move].step;
     if (s->n_frames > 0) {
         e->sum += gain;
         e->squares = e->sum > 0 ? e->squares + gain * gain : 0;
@@ -264,9 +264,9 @@ bool search_judge(search *s, double gain)
         s->move = (s->move + !promising) % SEARCH_MOVES;
         return false;
     }
-    s->rungs[ladder] = next_rung(s);
+    s->indices[parameter] = next_index(s);
     for (size_t i = 0; i < SEARCH_MOVES; i++) {
-        if (moves[i].ladder == ladder) {
+        if (moves[i].parameter == parameter) {
             s->evidence[i] = (search_evidence){0};
         }
     }
