@@ -93,7 +93,7 @@ static pilot_powers measure(const mimo_noise *meter, const fade_frame *frame,
     return mean;
 }
 
-/* The part of a relative gap that chance does not explain, given n complex values. */
+/* The part of a relative gap that is statistically significant, given n complex values. */
 static double significant_part(double gap, double n)
 {
     return gap > 0 ? sqrt(fmax(gap * gap - SIGNIFICANCE * SIGNIFICANCE / n, 0)) : 0;

@@ -5,6 +5,7 @@
 
 #include <fadescope/plugin.h>
 
+/* 256 samples give a power to 6%, which moves an LLR by as much. */
 enum { MIMO_MAX_LAYERS = 4, NOISE_SAMPLES = 256 };
 
 /* The row of the parameter table that all three detectors share. */

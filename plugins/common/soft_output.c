@@ -75,9 +75,10 @@ void soft_nothing(const fade_layout *layout, fade_detection *out)
 }
 
 enum {
+    /* These give the factor to 3%, so a step of under 2% ends the passes. */
     CALIBRATION_SAMPLES = 1024,
-    CALIBRATION_PASSES = 8,
-    CALIBRATION_PRIOR = 8, /* the detector's own figure counts as this many samples */
+    CALIBRATION_PASSES = 8, /* bounds the time where it converges slowly, at a low SNR */
+    CALIBRATION_PRIOR = 8,  /* the detector's own figure counts as this many samples */
 };
 
 /* The mean squared distance to the sent symbols, in variances. */

@@ -7,7 +7,7 @@
 #include <string.h>
 
 /* The grid is equalised in chunks, pilots and all, since picking out the data afterwards costs
- * less than gathering it first. */
+ * less than gathering it first. A chunk's symbols stay in the first-level cache. */
 enum { CHUNK = 240 };
 _Static_assert(CHUNK % FADE_MAX_LANES == 0, "a chunk is whole vectors");
 

@@ -12,6 +12,7 @@
 #include <stdio.h>
 #include <string.h>
 
+/* Bounds the fit's matrices, which live in the state. */
 enum { MAX_FINGERS = 32 };
 
 /* Relative to the signal, what single precision leaves as a floor. */

@@ -5,6 +5,7 @@
 
 #include <fadescope/base.h>
 
+/* Half an octave apart, these span a factor of 181. */
 enum { AXIS_MAX_WIDTHS = 16 };
 
 typedef enum {

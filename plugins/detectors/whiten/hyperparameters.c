@@ -9,17 +9,31 @@
 #include <math.h>
 #include <string.h>
 
-/* The centres are averaged until they are this exact, within these limits. */
+/* The centres are averaged until their phase has this variance, which is 0.4% of an alias period in
+ * standard error. The upper limit on the memory lets them still follow a change. */
 #define PHASE_VARIANCE_RAD2 5e-4
 enum { MIN_MEMORY_FRAMES = 16, MAX_MEMORY_FRAMES = 512 };
 
+/* An error that falls by a fifth in one frame needs no second trial. Empirical. */
 #define CLEAR_GAIN 0.2
-#define STEADY_SIGMAS 1.9      /* takes four trials at least */
-#define WIDENING_PENALTY 0.015 /* of two settings that do as well, the narrower is faster */
+/* n equal gains score sqrt(n), so this takes four trials at least. */
+#define STEADY_SIGMAS 1.9
+/* Of two settings within 1.5% of each other, the narrower is faster. */
+#define WIDENING_PENALTY 0.015
 
-/* The prior allows for a signal that fades up from its recent power. */
+/* The prior allows for a signal that fades up from its recent power: a Rayleigh one stays under 3
+ * times its mean for 95% of the time. The floor is an interferer 50 dB up. */
 #define SHARE_MARGIN 3
 #define MIN_SHARE 1e-5
+
+/* The widths searched, in resolution bins of a tile. Below the least, one eigenvector has 99% of
+ * the power or more. The most bounds the rank, and so the time. */
+#define MIN_DELAY_RES_BINS 0.1
+#define MAX_DELAY_RES_BINS 24
+#define MIN_DOPPLER_RES_BINS 0.02
+#define MAX_DOPPLER_RES_BINS 6
+/* A phase with a standard error under 13 degrees is taken at face value. */
+#define TRUSTED_VARIANCE_RAD2 0.05
 
 /* Where the search starts: a road vehicle at 2 GHz. */
 #define USUAL_DOPPLER_WIDTH_HZ 250
@@ -56,7 +70,7 @@ static void walk_pairs(const search *s, bool along_time, pilot_pairs *pairs)
             const double step = last == UINT32_MAX ? INFINITY : a->points[i] - a->points[last];
             if (!listing) {
                 pairs->step = fmin(pairs->step, step);
-            } else if (step < 1.02 * pairs->step) {
+            } else if (step < 1.02 * pairs->step) { /* LTE's prefixes differ by less */
                 pairs->elements[pairs->count][0] = element - (i - last) * stride;
                 pairs->elements[pairs->count++][1] = element;
             }
@@ -84,8 +98,8 @@ static double extent(const axis *a)
     return a->points[a->size - 1] - a->points[0];
 }
 
-/* Widths go by the cycles that they make across a tile, from `fewest` to `most`. Returns the index
- * nearest to `usual`. */
+/* Lists widths half an octave apart, in resolution bins of a tile, from `fewest` to `most`. Returns
+ * the index nearest to `usual`. */
 static uint32_t list_widths(axis *a, fade_interval given, double fewest, double most, double usual)
 {
     a->n_widths = 1;
@@ -112,12 +126,12 @@ void search_init(search *s, fade_arena *arena)
     find_pairs(s, true, arena, &s->along);
     const double band_hz = extent(s->freq);
     const double longest_s = fmax(layout->delay_max_s - layout->delay_min_s, 2 * layout->prefix_s);
-    s->start[SEARCH_DELAY_WIDTH] =
-        list_widths(s->freq, s->delay_window_s, 0.1, fmin(longest_s * band_hz, 24),
-                    1.5 * layout->prefix_s * band_hz);
-    s->start[SEARCH_DOPPLER_WIDTH] =
-        list_widths(s->time, s->doppler_window_hz, 0.02, fmin(s->time->size / 4.0, 6),
-                    USUAL_DOPPLER_WIDTH_HZ * extent(s->time));
+    s->start[SEARCH_DELAY_WIDTH] = list_widths(s->freq, s->delay_window_s, MIN_DELAY_RES_BINS,
+                                               fmin(longest_s * band_hz, MAX_DELAY_RES_BINS),
+                                               1.5 * layout->prefix_s * band_hz);
+    s->start[SEARCH_DOPPLER_WIDTH] = list_widths(
+        s->time, s->doppler_window_hz, MIN_DOPPLER_RES_BINS,
+        fmin(s->time->size / 4.0, MAX_DOPPLER_RES_BINS), USUAL_DOPPLER_WIDTH_HZ * extent(s->time));
     s->start[SEARCH_LEAD] = s->freq->profile == AXIS_FLAT ? FLAT_LEAD : DECAYING_LEAD;
     s->limit[SEARCH_DELAY_WIDTH] = s->freq->n_widths;
     s->limit[SEARCH_DOPPLER_WIDTH] = s->time->n_widths;
@@ -202,7 +216,8 @@ void search_follow(search *s, const fade_frame *frame)
          * usual while the phase is vague. */
         const double turns =
             -carg(s->across.correlation) / (2 * FADE_PI) - s->mean_delay_s * s->across.step;
-        const double confidence = fmin(0.05 / (phase_variance_rad2(&s->across) + 1e-30), 1);
+        const double confidence =
+            fmin(TRUSTED_VARIANCE_RAD2 / (phase_variance_rad2(&s->across) + 1e-30), 1);
         s->mean_delay_s += confidence * (turns - rint(turns)) / s->across.step;
     }
     if (isnan(s->doppler_window_hz.low) && s->along.count > 0) {
@@ -218,7 +233,7 @@ void search_follow(search *s, const fade_frame *frame)
 
 void search_note_levels(search *s, double noise_power_lin, double signal_share, double weight)
 {
-    /* A jump this large is a change of gain, not chance. */
+    /* A jump of 10 dB is a change of the receiver's gain. */
     const double ratio = noise_power_lin / s->tracked_noise_lin;
     const bool jumped = !(ratio > 0.1 && ratio < 10);
     s->tracked_noise_lin = jumped ? noise_power_lin : s->tracked_noise_lin * pow(ratio, weight);
@@ -259,7 +274,7 @@ bool search_accept(search *s, double gain)
     }
     const bool steady = e->sum > STEADY_SIGMAS * sqrt(e->squares);
     if (!steady && !(gain > CLEAR_GAIN && !narrows)) {
-        /* A move that looks promising keeps its turn. */
+        /* A move that gained is tried again next. */
         const bool promising = gain > 0 && s->n_frames > 0;
         s->move = (s->move + !promising) % SEARCH_MOVES;
         return false;

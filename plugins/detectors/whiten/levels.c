@@ -12,8 +12,12 @@
 #include <string.h>
 
 #define MIN_FREEDOM 1e-3F /* of 1 - h, which rounding could otherwise turn negative */
+/* Single precision's rounding, on a tile of unit power. */
 #define MIN_LEVEL_LIN 1e-7F
+/* The noise is taken as at least this share of the leave-one-out error. Empirical. */
 #define MIN_NOISE_SHARE 0.2F
+/* Passes go on while each lowers the error by this factor, 1.5 dB. */
+#define USEFUL_FALL 0.7F
 enum { MAX_PASSES = 8 };
 
 static const fade_cf one = 1, minus_one = -1, zero = 0;
@@ -128,7 +132,7 @@ bool tile_fit_pilots(tile *t)
     /* Without an interferer the error goes on falling. If the passes stopped early, the wanted
      * signal would be the loudest thing left, and would be cancelled. */
     float before = INFINITY;
-    for (int pass = 0; pass < 2 || (pass < MAX_PASSES && antenna.loo_error < 0.7F * before);
+    for (int pass = 0; pass < 2 || (pass < MAX_PASSES && antenna.loo_error < USEFUL_FALL * before);
          pass++) {
         before = antenna.loo_error;
         if (!antenna_errors(t, before, &antenna)) {

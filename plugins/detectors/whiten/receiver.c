@@ -7,12 +7,14 @@
 #include <string.h>
 
 enum {
-    LEVEL_PASSES = 2,
-    ACQUIRE_TRIALS = 4 * SEARCH_MOVES,
-    ACQUIRE_FRAMES = 32, /* after a start, every frame has a trial */
-    TRIAL_INTERVAL = 4,  /* and later one in this many */
+    LEVEL_PASSES = 2, /* the first starts from a guess, and the second from a measurement */
+    ACQUIRE_TRIALS = 4 * SEARCH_MOVES, /* bounds the first frame's time */
+    ACQUIRE_FRAMES = 32,               /* after a start, every frame has a trial */
+    TRIAL_INTERVAL = 4,                /* and later one in this many */
 };
-#define LEVEL_WEIGHT 0.25 /* of the latest frame */
+/* Of the latest frame: a memory of four, short enough to follow fading. */
+#define LEVEL_WEIGHT 0.25
+/* A step of 10 dB in the mean over a frame and all antennas is taken as a change of gain. */
 #define POWER_JUMP 10
 
 /* Decisions that are mostly noise, fed back, make a signal of it. Under the first SINR they no

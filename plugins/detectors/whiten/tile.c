@@ -8,9 +8,10 @@
 
 /* An antenna this far under the strongest is left out. It would pass for a perfect null. */
 #define DEAD_POWER_LIN 1e-5
-#define MIN_NOISE_LIN 1e-7
+#define MIN_NOISE_LIN 1e-7 /* single precision's rounding */
 
-/* A column whose power is well under the noise adds only cost. */
+/* A column whose power is 15 dB under the noise adds only cost. The cap keeps a noise level
+ * that is still too high from cutting the channel itself. */
 #define THRESHOLD_PER_NOISE 0.03
 #define MAX_THRESHOLD 1e-3
 

@@ -12,6 +12,7 @@
 
 #include <fadescope/dsp.h>
 
+/* Each element has a matrix of antennas by antennas, so memory grows with its square. */
 enum { TILE_MAX_RX = 16 };
 
 /* What a frame is taken to hold. */
@@ -31,11 +32,11 @@ typedef struct {
 
 /* Powers on the tile's scale. */
 typedef struct {
-    float noise_eig, interference_eig;
-    float disturbance; /* interference and noise at one antenna */
-    float noise;       /* as measured */
-    float predicted;   /* the share of the power that the pilots foretell */
-    float dof_share;   /* the share of the known elements that fitting one antenna uses up */
+    float noise_eig, interference_eig; /* the disturbance's power across x, and along it */
+    float disturbance;                 /* interference and noise at one antenna */
+    float noise;                       /* as measured */
+    float predicted; /* the share of the power that leave-one-out prediction explains */
+    float dof_share; /* the share of the known elements that fitting one antenna uses up */
 } tile_levels;
 
 typedef struct {

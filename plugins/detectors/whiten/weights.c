@@ -17,8 +17,8 @@
 /* Under this, the prior would drown in the rounding errors of single precision. */
 #define MIN_ASSUMED_NOISE_LIN 2e-5F
 
-#define TOLERANCE 0.005F /* of the eigenvalue, between two iterations */
-enum { MAX_ITERATIONS = 32 };
+#define TOLERANCE 0.005F      /* of the eigenvalue, between two iterations */
+enum { MAX_ITERATIONS = 32 }; /* reached only among nearly equal eigenvalues */
 
 static size_t n_unknowns(const tile *t)
 {

@@ -11,15 +11,18 @@
 enum { PROFILE_DECAYING, PROFILE_FLAT };
 enum { RANK_REDUCED, RANK_SEPARABLE, RANK_FULL };
 enum {
-    MIN_TILE_PILOTS = 4,
+    MIN_TILE_PILOTS = 4, /* two antennas' gains, and as many again to measure the noise */
     MAX_UNKNOWNS = 1024, /* antennas times rank; the cost grows with its cube */
     SEARCH_RANK = 64,    /* keeps a search on a hopeless signal from growing slow */
 };
 
 /* Smaller eigenvalues are zero in single precision. */
 #define FULL_RANK_THRESHOLD 1e-7
+/* A threshold that follows the noise stops here, at an SNR of 35 dB. */
 #define LOWEST_FOLLOWING_THRESHOLD 1e-5
 
+/* A SINR is reported from 4 dB above what the fit finds in noise alone, and from 3 dB. Empirical.
+ */
 #define FLOOR_MARGIN 2.5
 #define MIN_SINR_DB 3
 

@@ -22,6 +22,7 @@ static const char *const orders[] = {"time-first", "frequency-first", NULL};
 enum { TIME_WEIGHT, FREQ_WEIGHT };
 static const char *const figure_names[] = {"time_weight", "freq_weight", NULL};
 
+/* Relative to the centre's. It only keeps a mistyped weight from passing. */
 #define MAX_WEIGHT 1000
 
 static const fade_param params[] = {

@@ -6,6 +6,7 @@
 
 /* Past this, or a few of the largest plans, the cache starts afresh. */
 #define RESIDENT_BYTES ((size_t)24 << 20)
+/* Address space, of which little is touched. A grid that asks for more is refused. */
 #define MAX_RESERVED_BYTES 16e9
 
 fade_status map_cache_init(map_cache *cache, const map_config *config, const fade_layout *layout,
@@ -98,7 +99,9 @@ fade_status map_cache_failure(map_cache *cache, fade_error *err)
  * below, where the steps can be coarser. */
 #define KNEE_RES_BINS 4.0
 #define NARROW_STEPS 4.0 /* in an octave */
+/* 6% apart, which costs at most 0.25 dB. */
 #define WIDE_STEPS 12.0
+/* A thousandth of a resolution bin, where the second eigenvalue is 66 dB down. */
 #define LOWEST_STEP (-48.0)
 /* A wider window stays in use until this many steps could be saved. */
 #define SLACK_STEPS 2.5
@@ -112,6 +115,7 @@ static double step_of(double res_bins)
 double map_quantise_width(double needed, double current, double resolution)
 {
     const double step = step_of(needed / resolution), spare = step_of(current / resolution) - step;
+    /* A quarter of a step too narrow is tolerated, or a width on a border would flip. */
     if (current > 0 && spare > -0.25 && spare < SLACK_STEPS) {
         return current;
     }
@@ -121,6 +125,7 @@ double map_quantise_width(double needed, double current, double resolution)
 
 double map_quantise_snr(double measured_db, double current_db)
 {
+    /* Too low an SNR loses modes, and too high a one only time: hence the uneven hysteresis. */
     if (!(measured_db > current_db + 2 || measured_db < current_db - 8)) {
         return current_db;
     }

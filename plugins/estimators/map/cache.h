@@ -32,6 +32,7 @@ double map_quantise_width(double needed, double current, double resolution);
 /* The SNR to plan for, in steps of 5 dB. */
 double map_quantise_snr(double measured_db, double current_db);
 
+/* The first plan is for a good signal. Single precision resolves no more than the highest. */
 #define MAP_FIRST_SNR_DB 25
 #define MAP_HIGHEST_SNR_DB 65
 

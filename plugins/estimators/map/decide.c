@@ -152,6 +152,7 @@ static bool decide_element(const fade_layout *layout, const element *e, double n
         }
         const fade_cf unbiased = (fade_cf)(sum / (1 - mse));
         symbols[i] = fade_qam_nearest(layout->modulation, unbiased);
+        /* Half as much again as the noise is allowed, since its power is only an estimate. */
         distance += fade_power(unbiased - symbols[i]) - 1.5 * mse / (1 - mse);
     }
     *excess += distance / (double)n_tx;

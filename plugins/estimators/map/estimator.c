@@ -16,11 +16,22 @@ enum {
     MIN_DIFFERENCE_VALUES = 32, /* fewer pilots in a frame do not measure its noise */
 };
 
-/* The peaks of what holes scatter, over its mean. They stay put, so averaging leaves them. */
+/* Missing pilots leak a path over all delays. The leakage peaks at about this many times its mean,
+ * and at fixed delays, so averaging does not flatten it. */
 #define UNEVEN_SCATTER 4.0
 
 /* A residual this many times the noise measured without a model is not noise. */
 #define MISFIT 2.0
+
+/* With no measure of the noise, the first search assumes an SNR of 20 dB. */
+#define FIRST_NOISE_SHARE 0.01
+/* It never assumes over 50 dB, which keeps the taper's sidelobes under the floor. */
+#define LEAST_FIRST_NOISE 1e-5
+/* Noise from differences may read low by this much: about 1.7 standard errors at the fewest pilots.
+ */
+#define DIFFERENCE_MARGIN 1.3
+/* A centre that moves by less than this share of the width leaves the paths inside the margin. */
+#define MOVED_SHARE 0.05
 
 struct map_estimator {
     fade_arena arena;
@@ -37,7 +48,7 @@ struct map_estimator {
     double plan_snr_db;
     double *fixed_ridges;         /* [tx][rx]; NULL when the SNR is tracked */
     double *zero_ridges;          /* [tx][rx], all infinite */
-    double difference_noise_lin;  /* measured without a model when the search last looked, or NaN */
+    double difference_noise_lin;  /* measured without a model at the last search, or NaN */
     double difference_over_model; /* its average ratio to the residual's noise */
     double n_ratios;
     bool started, had_signal;
@@ -184,8 +195,9 @@ void map_estimator_destroy(map_estimator *m)
     }
 }
 
-/* What an estimate misses is not noise, and would hide itself if it were taken for that. But holes
- * between pilots scatter some of it, unevenly, and that must not be taken for paths. */
+/* The noise floor for the search. The residual holds paths that the window misses, which would hide
+ * under a floor that included them. Only their leakage is added, so that it is not taken for paths.
+ */
 static double search_floor(const map_estimator *m, double residual_lin, double noise_lin)
 {
     const double scattered = fmin(1, UNEVEN_SCATTER * m->search.geometry.leakage);
@@ -200,13 +212,14 @@ static void search_first(map_estimator *m, const fade_frame *frame)
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double energy = map_observation_energy(&m->seen, m->layout->n_tx, rx);
         const double noise_lin =
-            isnan(m->difference_noise_lin) ? 0.01 * energy : m->difference_noise_lin;
-        m->search.noise_lin[rx] = search_floor(m, energy, fmax(noise_lin, 1e-5 * energy));
+            isnan(m->difference_noise_lin) ? FIRST_NOISE_SHARE * energy : m->difference_noise_lin;
+        m->search.noise_lin[rx] =
+            search_floor(m, energy, fmax(noise_lin, LEAST_FIRST_NOISE * energy));
     }
     map_search_run(&m->search, frame->time_s, NULL);
 }
 
-/* NaN where the plain measure could read low. */
+/* NaN where the noise from differences could read low. */
 static double difference_over_residual(const map_estimator *m)
 {
     const map_geometry *geometry = &m->search.geometry;
@@ -218,7 +231,7 @@ static double difference_over_residual(const map_estimator *m)
 
 static void search_windows(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
 {
-    const double ratio = fmax(1e-4, fmin(1, 1.3 * difference_over_residual(m)));
+    const double ratio = fmax(1e-4, fmin(1, DIFFERENCE_MARGIN * difference_over_residual(m)));
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double residual_lin = m->levels.now[rx].noise_lin;
         m->search.noise_lin[rx] = search_floor(m, residual_lin, ratio * residual_lin);
@@ -248,7 +261,7 @@ static void rebuild(const map_estimator *m, map_plan *plan, const fade_frame *fr
 
 static bool has_moved(map_window from, map_window to)
 {
-    return from.width != to.width || fabs(from.centre - to.centre) > 0.05 * to.width;
+    return from.width != to.width || fabs(from.centre - to.centre) > MOVED_SHARE * to.width;
 }
 
 static double next_plan_snr_db(const map_estimator *m)

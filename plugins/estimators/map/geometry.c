@@ -7,8 +7,8 @@
 #include <string.h>
 
 enum {
-    MAX_GROUP = 16,
-    SHORT_SET = 6,      /* pilots */
+    MAX_GROUP = 16,     /* the longest cycle of staggered sets that is recognised */
+    SHORT_SET = 6,      /* fewer pilots cannot tell a delay from noise */
     FLANK_RES_BINS = 4, /* a path at the layout's limit is seen by its flank beyond it */
 };
 
@@ -55,7 +55,7 @@ static double widest_gap_hz(const workspace *s, uint32_t group)
     return widest;
 }
 
-/* The sets after which the subcarriers repeat, give or take a few hidden pilots. */
+/* The sets after which the subcarriers repeat, to within a fifth, for hidden pilots. */
 static uint32_t stagger_cycle(const workspace *s)
 {
     uint32_t group = 1;
@@ -89,7 +89,8 @@ static void measure_delay_range(map_geometry *geometry, const workspace *s)
     geometry->n_subcarriers = last + 1 - first;
     geometry->comb_step = (uint32_t)fmax(0, typical_gap(s, 0, 1, false));
 
-    /* One set alone is best, as Doppler then leaves no ghost at its aliases. */
+    /* One set alone is best, as Doppler then leaves no ghost at its aliases. It must span the
+     * prefix with a tenth to spare. */
     const bool one_spans = 1.1 * layout->prefix_s * widest_gap_hz(s, 1) < 1;
     geometry->group = one_spans && !geometry->short_sets ? 1 : stagger_cycle(s);
     const double gap_hz = widest_gap_hz(s, one_spans ? 1 : geometry->group);

@@ -15,11 +15,16 @@
 #include <string.h>
 
 #define NOISE_MEMORY 2000.0   /* degrees of freedom: an error of about 2% */
-#define POWER_MEMORY 64.0     /* frames */
+#define POWER_MEMORY 64.0     /* frames: long enough to average over fading */
 #define MIN_RESIDUAL_DOF 16.0 /* below this the noise is too uncertain to report */
 #define ROUNDING 3e-7         /* of the energy: a smaller residual is lost in single precision */
 #define ASSUMED_NOISE 1e-3    /* of the energy, when nothing can measure it */
 #define SIGNIFICANT 5.0       /* standard deviations */
+
+/* Steps in the noise's logarithm, if significant too: 0.9 dB starts a search, and 2.2 dB is taken
+ * as a new gain. Empirical. */
+#define LEAST_RISE 0.2
+#define LEAST_JUMP 0.5
 
 typedef struct {
     double mode_power[FADE_MAX_TX], gain_sum[FADE_MAX_TX], gain_square_sum[FADE_MAX_TX];
@@ -121,7 +126,7 @@ static double fit_frame(map_receiver *now, const map_receiver *before, const map
     return fmax(left, ROUNDING * t->energy) / *residual_dof;
 }
 
-/* Returns whether the noise has risen by more than chance. */
+/* Returns whether the noise has risen significantly. */
 static bool measure_receiver(map_receiver *now, map_receiver before, const map_plan *plan,
                              size_t rx, const totals *t, double fallback_lin, double *ridges)
 {
@@ -136,6 +141,7 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
         double residual_dof = 0;
         const double noise = fit_frame(now, &before, plan, rx, t, ridges, &residual_dof),
                      last = now->noise_lin;
+        /* With under 5% of the values left over, the residual depends mostly on the prior. */
         if (!(residual_dof >= 3 + 0.05 * t->n_values)) {
             now->noise_lin = assumed;
             now->residual_dof = 0;
@@ -144,8 +150,8 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
         if (before.residual_dof > 0) {
             const double change = log(noise / before.noise_lin);
             const double scatter = SIGNIFICANT * sqrt(1 / residual_dof + 1 / before.residual_dof);
-            rose = change > fmax(scatter, 0.2);
-            if (fabs(change) > fmax(scatter, 0.5)) {
+            rose = change > fmax(scatter, LEAST_RISE);
+            if (fabs(change) > fmax(scatter, LEAST_JUMP)) {
                 before = (map_receiver){0}; /* a new gain, say: the past no longer applies */
             }
         }

@@ -34,6 +34,7 @@ static double rank_threshold(const builder *b, double snr_db)
     }
     const double best_mode_snr =
         pow(10, snr_db / 10) * b->seen->max_weight / (res_bins(&b->time) * res_bins(&b->freq));
+    /* The cap keeps the first 30 dB, whatever the SNR is thought to be. */
     return fmin(1e-3, fmax(NUMERICAL_ZERO, USELESS_MODE_SNR / best_mode_snr));
 }
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 enum {
-    OVERSAMPLING = 2,
+    OVERSAMPLING = 2,     /* bins to a resolution bin */
     EDGE_RES_BINS = 8,    /* with fewer, one tone's main lobe fills the range */
     MEDIAN_RES_BINS = 32, /* with fewer, the median bin may well be signal */
 };
@@ -14,7 +14,7 @@ enum {
 #define SPREAD_VARIANCE 0.9
 /* The taper is a Gaussian cut at half this many standard deviations: sidelobes below -60 dB. */
 #define TAPER_DEVIATIONS 6.6
-#define SIDELOBES 3e-6
+#define SIDELOBES 3e-6  /* -55 dB, with a margin over them */
 #define SIGNIFICANT 5.0 /* standard deviations */
 
 static void place_points(map_spectrum *s, const double *x, double span)
@@ -123,6 +123,7 @@ bool map_spectrum_floor(map_spectrum *s, double *ratio, double *margin)
     }
     memcpy(s->sorted, s->frame.power, s->n_bins * sizeof *s->sorted);
     *ratio = fade_median(s->sorted, s->n_bins) / n_averaged / fade_gamma_quantile(n_averaged, 0);
+    /* The median's scatter, and 5% for the approximate quantile. */
     *margin = 1.05 * exp(SIGNIFICANT / sqrt(n_averaged * res_bins / 2));
     return *ratio > 0;
 }

@@ -11,11 +11,11 @@
 /* The taper makes this many neighbouring bins count as one, where noise is concerned. */
 #define MAP_BINS_PER_INDEPENDENT 5.3
 
-/* Looks, each scaled so that its noise has unit power in every bin. */
+/* Periodograms, each scaled so that its noise has unit power in every bin. */
 typedef struct {
     double *power; /* [bin]: summed */
     double n_averaged;
-    double square_weight; /* the sum of the looks' squared weights, as old ones fade */
+    double square_weight; /* the sum of the periodograms' squared weights, as old ones fade */
 } map_average;
 
 typedef struct {
@@ -45,8 +45,8 @@ void map_spectrum_transform(map_spectrum *spectrum, const fade_cf *values, size_
 /* A frame may be begun again; it joins the average when committed. */
 void map_spectrum_begin(map_spectrum *spectrum);
 void map_spectrum_add(map_spectrum *spectrum, const fade_cf *bins, double noise_lin);
-/* The frame's noise over what its looks were scaled by, from the median bin, and the factor by
- * which chance could lower it. False when there are too few bins to tell. */
+/* The frame's noise over what its periodograms were scaled by, from the median bin, and the factor
+ * by which it could read low. False when there are too few bins to tell. */
 bool map_spectrum_floor(map_spectrum *spectrum, double *ratio, double *margin);
 void map_spectrum_rescale(map_spectrum *spectrum, double ratio);
 void map_spectrum_commit(map_spectrum *spectrum, double keep);

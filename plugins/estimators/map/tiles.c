@@ -4,7 +4,6 @@
 
 enum {
     GUARD_RES_BINS = 6, /* further from an edge the error has nearly reached its mid-band value */
-
 };
 
 /* The resolution bins between a point and the next; more than one adds no rank. */

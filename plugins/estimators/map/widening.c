@@ -5,9 +5,12 @@
 #include <math.h>
 
 #define STEP 1.4 /* gives the third eigenvalue 6 dB more */
+/* Eight steps: enough for a path 24 dB down, which the RMS width hardly shows. */
 #define MOST_FACTOR 16.0
 #define MOST_RES_BINS 3.0 /* added; further out, the edges see a path */
 #define SIGNIFICANT 4.0   /* standard deviations */
+/* The residual may exceed the noise by this share: the noise power's own error, and leakage from
+ * the taper. It is wider than NOISE_POWER_ERROR, which is one standard error, as it is a limit. */
 #define MISFIT_TOLERANCE 0.15
 
 void map_widening_reset(map_widening *s)

@@ -3,15 +3,18 @@
 #include <math.h>
 
 enum {
-    LARGE_VALUES = 2048, /* a frame with this many also tells enough to be looked at rarely */
-    FIRST_FRAMES = 6,    /* are all looked at */
+    LARGE_VALUES = 2048, /* a frame with this many also tells enough to be searched rarely */
+    FIRST_FRAMES = 6,    /* are all searched */
     LARGE_PERIOD = 32,   /* two frames in a row of these, which keeps a lag of one frame */
-    LARGE_MEMORY = 8,    /* looks */
+    LARGE_MEMORY = 8,    /* searches; a large frame tells more, and is searched less often */
     SMALL_MEMORY = 32,
 };
 
 /* Past this many resolution bins the edges alone set a window. */
 #define MOMENT_RES_BINS 12
+
+/* Of the Doppler range: past this, a mean may be an alias, and uneven gaps then read as spread. */
+#define ALIAS_FREE_SHARE 0.75
 
 bool map_search_init(map_search *s, const fade_layout *layout, const map_observation *seen,
                      map_shape doppler_shape, fade_arena *arena)
@@ -47,7 +50,7 @@ void map_search_reset(map_search *s)
     s->n_frames = s->n_searches = 0;
     s->searched = false;
     s->doppler_spread_hz = s->floor_ratio = NAN;
-    /* Until a signal shows: the prefix, and a tenth of a turn over the sets. */
+    /* Until a signal shows: the prefix, and a tenth of a cycle over the sets. */
     const map_geometry *geometry = &s->geometry;
     const double latest_s = fmax(0, fmin(s->delay.layout->prefix_s, geometry->delays_s.high));
     map_widening_reset(&s->delay_widening);
@@ -144,9 +147,8 @@ static void find_doppler(map_search *s, double threshold)
     choose_window(&s->found.doppler_hz, edges, &moments,
                   s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.resolution,
                   s->geometry.dopplers_hz);
-    /* Near the end of the range the mean may be an alias, and uneven gaps then read as spread. */
     s->doppler_spread_hz =
-        fabs(moments.mean) < 0.75 * s->geometry.dopplers_hz.high ? moments.rms : NAN;
+        fabs(moments.mean) < ALIAS_FREE_SHARE * s->geometry.dopplers_hz.high ? moments.rms : NAN;
 }
 
 void map_search_run(map_search *s, double frame_time_s, const fade_cf *channel)

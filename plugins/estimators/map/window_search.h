@@ -27,10 +27,10 @@ bool map_search_init(map_search *search, const fade_layout *layout, const map_ob
                      map_shape doppler_shape, fade_arena *arena);
 void map_search_free(map_search *search);
 void map_search_reset(map_search *search);
-/* Whether this frame is one to look at. */
+/* Whether this frame is one to search. */
 bool map_search_due(const map_search *search);
-/* Looks at the frame's pilots, given search->noise_lin. `channel` is the frame's estimate, or NULL
- * before there is one. A second look at a frame replaces the first. */
+/* Searches the frame's pilots, given search->noise_lin. `channel` is the frame's estimate, or NULL
+ * before there is one. A second search of a frame replaces the first. */
 void map_search_run(map_search *search, double frame_time_s, const fade_cf *channel);
 void map_search_end_frame(map_search *search);
 
