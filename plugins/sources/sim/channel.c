@@ -43,6 +43,30 @@ static void draw_rays(sim_channel *c, size_t link, double doppler_hz, fade_rng *
     }
 }
 
+/* Turns a tap into a cluster: its rays come from a Laplacian spread of bearings (as in TR 38.901),
+ * one from each equally likely sector, shuffled so that bearing and Doppler are unrelated. */
+static void spread_rays(sim_channel *c, size_t link, uint32_t rx, uint32_t p, uint64_t seed)
+{
+    const sim_path *path = &c->paths.items[p];
+    fade_rng rng = fade_rng_seed(sim_subseed(seed, SIM_DRAW_RAY_ANGLES, p), 0);
+    double offsets[SIM_RAYS] = {0}, mean_square = 0;
+    for (size_t i = 0; i < SIM_RAYS; i++) {
+        const double centred = (2 * (double)i + 1) / SIM_RAYS - 1;
+        const size_t place = fade_rng_bits(&rng) % (i + 1);
+        offsets[i] = offsets[place];
+        offsets[place] = copysign(log1p(-fabs(centred)), centred);
+        mean_square += offsets[place] * offsets[place] / SIM_RAYS;
+    }
+    const fade_point position = c->receiver->positions[rx];
+    const double centre_turns = lead_turns(position, towards(path->doa_deg));
+    for (size_t i = 0; i < SIM_RAYS; i++) {
+        const double aside_deg = path->cluster_spread_deg * offsets[i] / sqrt(mean_square);
+        const double turns =
+            lead_turns(position, towards(path->doa_deg + aside_deg)) - centre_turns;
+        c->phases[link * SIM_RAYS + i] += (uint32_t)llrint(0x1p32 * remainder(turns, 1));
+    }
+}
+
 static void draw_link(sim_channel *c, uint32_t tx, uint32_t rx, uint32_t p, uint64_t seed)
 {
     const sim_path *path = &c->paths.items[p];
@@ -59,6 +83,9 @@ static void draw_link(sim_channel *c, uint32_t tx, uint32_t rx, uint32_t p, uint
     c->steady[link] = (float)sqrt(power_lin) * fade_turn(turns);
     if (path->fading) {
         draw_rays(c, link, path->doppler_hz, &rng);
+    }
+    if (path->cluster_spread_deg > 0) {
+        spread_rays(c, link, rx, p, seed);
     }
 }
 

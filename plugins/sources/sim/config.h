@@ -15,6 +15,7 @@ typedef enum {
     SIM_PROFILE_TDL_C,
     SIM_PROFILE_TDL_D,
     SIM_PROFILE_TDL_E,
+    SIM_PROFILE_EXPONENTIAL,
 } sim_profile;
 
 enum { SIM_DUPLEX_TDD = 1, SIM_PREFIX_EXTENDED = 1 };
@@ -23,6 +24,7 @@ enum { SIM_DUPLEX_TDD = 1, SIM_PREFIX_EXTENDED = 1 };
 typedef struct {
     int32_t profile;
     double delay_s, delay_spread_s, doppler_hz, doa_deg, angle_spread_deg;
+    double cluster_spread_deg, k_factor_db;
 } sim_channel_config;
 
 /* When and where a noise-like source sends. */
@@ -33,17 +35,23 @@ typedef struct {
 
 typedef struct {
     double delay_s, power_db, doa_deg, doppler_hz, phase_deg;
-    double delay_rate, doa_rate_deg_s, swing_period_s;
+    double delay_rate, doa_rate_deg_s, swing_period_s, cluster_spread_deg;
     bool fading, coherent;
     sim_activity activity;
 } sim_path_config;
 
 typedef struct {
-    double sir_db;
+    double sir_db, load;
     int64_t cell_id;
     sim_channel_config channel;
     sim_activity activity;
 } sim_interferer_config;
+
+/* What the radios add to the channel. */
+typedef struct {
+    double filter_hz, filter_ripple_db, port_skew_s;
+    int64_t filter_order;
+} sim_radio_config;
 
 typedef struct {
     int64_t seed, channels, start_sample, block_samples;
@@ -53,12 +61,13 @@ typedef struct {
     int64_t cell_id, prb, ports, tdd_config;
     int32_t duplex, prefix;
     sim_channel_config channel;
+    sim_radio_config radio;
     sim_activity activity;
     fade_list paths;       /* of sim_path_config */
     fade_list interferers; /* of sim_interferer_config */
 } sim_config;
 
-enum { SIM_N_PARAMS = 30 };
+enum { SIM_N_PARAMS = 36 };
 extern const fade_param sim_params[SIM_N_PARAMS];
 
 #endif

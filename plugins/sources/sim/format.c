@@ -103,11 +103,28 @@ static fade_status find_band(sim_format *f, fade_error *err)
     return FADE_OK;
 }
 
+static fade_status tabulate_radio(sim_format *f, fade_arena *arena)
+{
+    if (sim_radio_is_ideal(&f->radio)) {
+        return FADE_OK;
+    }
+    f->radio_bins = fade_arena_alloc(arena, f->signal.n_tx, f->n_bins * sizeof *f->radio_bins);
+    for (uint32_t i = 0; f->radio_bins && i < f->signal.n_tx * f->n_bins; i++) {
+        const double bin = f->first_bin + f->signal.bin_offset + i % f->n_bins;
+        f->radio_bins[i] =
+            sim_radio_response(&f->radio, i / f->n_bins, bin * sim_format_spacing_hz(f));
+    }
+    return f->radio_bins ? FADE_OK : FADE_ERR_NOMEM;
+}
+
 fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_signal *signal,
                             fade_arena *arena, fade_error *err)
 {
     const fade_signal *s = &f->signal;
     f->signal = *signal;
+    if (sim_radio_init(&f->radio, &config->radio, err) != FADE_OK) {
+        return FADE_ERR_RANGE;
+    }
     if (s->type == FADE_WAVEFORM_LTE) {
         const fade_status status = describe_lte(f, config, arena, err);
         if (status != FADE_OK) {
@@ -129,7 +146,8 @@ fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_
     for (uint32_t i = 0; i < s->n_symbols; i++) {
         f->starts[i + 1] = f->starts[i] + s->prefixes[i] + s->fft_size;
     }
-    return find_band(f, err);
+    const fade_status status = find_band(f, err);
+    return status == FADE_OK ? tabulate_radio(f, arena) : status;
 }
 
 double sim_format_spacing_hz(const sim_format *f)

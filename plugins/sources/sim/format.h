@@ -3,7 +3,7 @@
 #ifndef SIM_FORMAT_H
 #define SIM_FORMAT_H
 
-#include "config.h"
+#include "radio.h"
 
 #include <fadescope/lte.h>
 #include <fadescope/signal.h>
@@ -18,6 +18,8 @@ typedef struct {
     /* The bins that the receiver's band holds, holes included. */
     int32_t first_bin;
     uint32_t n_bins;
+    sim_radio radio;
+    fade_cf *radio_bins; /* [tx][bin]: its response, or NULL if it is ideal */
 } sim_format;
 
 /* For a blind signal it sets only the rate and one transmit antenna. */

@@ -18,6 +18,9 @@ typedef enum {
     SIM_DRAW_LINKS,
     SIM_DRAW_ANGLES,
     SIM_DRAW_EMITTER,
+    SIM_DRAW_DELAYS,
+    SIM_DRAW_RAY_ANGLES,
+    SIM_DRAW_LOAD,
 } sim_draw;
 
 static inline size_t sim_padded(size_t n)

@@ -1,5 +1,14 @@
 #include "profiles.h"
 
+#include "kernels.h"
+
+#include <fadescope/dsp.h>
+
+#include <math.h>
+
+/* An exponential profile has fallen by 30 dB after this many time constants. */
+#define DENSE_SPAN 7.0
+
 static const sim_tap flat[] = {{0, 0}};
 
 /* TS 36.101 annex B.2. */
@@ -38,7 +47,19 @@ static const sim_tap tdl_e[] = {{0, -0.03},      {0, -22.03},      {0.5133, -15.
                                 {1.9293, -20.8}, {1.9589, -22.6},  {2.6426, -22.3}, {3.7136, -25.6},
                                 {5.4524, -20.2}, {12.0034, -29.8}, {20.6519, -29.2}};
 
-sim_profile_table sim_profile_taps(sim_profile profile)
+/* One tap from each equal stretch of delay. Evenly spaced taps would repeat in frequency. */
+static sim_profile_table draw_exponential(uint64_t seed, sim_tap *taps)
+{
+    fade_rng rng = fade_rng_seed(sim_subseed(seed, SIM_DRAW_DELAYS, 0), 0);
+    for (int i = 0; i < SIM_DENSE_TAPS; i++) {
+        const double delay =
+            i ? (i + fade_rng_uniform(&rng) - 0.5) * DENSE_SPAN / SIM_DENSE_TAPS : 0;
+        taps[i] = (sim_tap){delay, -10 * M_LOG10E * delay};
+    }
+    return (sim_profile_table){taps, SIM_DENSE_TAPS, true, false};
+}
+
+sim_profile_table sim_profile_taps(sim_profile profile, uint64_t seed, sim_tap room[SIM_DENSE_TAPS])
 {
     static const sim_profile_table tables[] = {
         [SIM_PROFILE_NONE] = {NULL, 0, false, false},
@@ -52,5 +73,5 @@ sim_profile_table sim_profile_taps(sim_profile profile)
         [SIM_PROFILE_TDL_D] = {tdl_d, FADE_COUNT(tdl_d), true, true},
         [SIM_PROFILE_TDL_E] = {tdl_e, FADE_COUNT(tdl_e), true, true},
     };
-    return tables[profile];
+    return profile == SIM_PROFILE_EXPONENTIAL ? draw_exponential(seed, room) : tables[profile];
 }

@@ -15,6 +15,11 @@ typedef struct {
     bool line_of_sight; /* the first tap does not fade */
 } sim_profile_table;
 
-sim_profile_table sim_profile_taps(sim_profile profile);
+/* Leaves room for a direct path and 27 listed ones. */
+enum { SIM_DENSE_TAPS = 100 };
+
+/* The dense profile is drawn from the seed into `room`; the others are tables. */
+sim_profile_table sim_profile_taps(sim_profile profile, uint64_t seed,
+                                   sim_tap room[SIM_DENSE_TAPS]);
 
 #endif

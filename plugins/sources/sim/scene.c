@@ -81,12 +81,18 @@ static fade_status scale_delays(sim_paths *paths, double spread_s, fade_error *e
     return FADE_OK;
 }
 
+static bool has_bearings(const sim_channel_config *channel)
+{
+    return !isnan(channel->doa_deg) || !isnan(channel->angle_spread_deg) ||
+           !isnan(channel->cluster_spread_deg);
+}
+
 /* Gaussian draws, moved and stretched so that the mean and the spread are exactly those asked for.
  * A direct path takes the mean's place. */
 static void draw_directions(sim_paths *paths, const sim_channel_config *channel, bool line_of_sight,
                             uint64_t seed)
 {
-    if (isnan(channel->doa_deg) && isnan(channel->angle_spread_deg)) {
+    if (!has_bearings(channel)) {
         return;
     }
     fade_rng rng = fade_rng_seed(sim_subseed(seed, SIM_DRAW_ANGLES, 0), 0);
@@ -105,40 +111,49 @@ static void draw_directions(sim_paths *paths, const sim_channel_config *channel,
 }
 
 /* Applies the keys that shape a whole set of paths. */
-static fade_status shape(sim_paths *paths, const sim_channel_config *channel, uint64_t seed,
-                         fade_error *err)
+static fade_status shape(sim_paths *paths, const sim_channel_config *channel,
+                         const sim_profile_table *table, uint64_t seed, fade_error *err)
 {
-    const sim_profile_table table = sim_profile_taps((sim_profile)channel->profile);
     const double spread_s =
-        given_or(channel->delay_spread_s, table.normalised ? nominal_spread_s : NAN);
-    draw_directions(paths, channel, table.line_of_sight, seed);
+        given_or(channel->delay_spread_s, table->normalised ? nominal_spread_s : NAN);
+    draw_directions(paths, channel, table->line_of_sight || !isnan(channel->k_factor_db), seed);
     return isnan(spread_s) ? FADE_OK : scale_delays(paths, spread_s, err);
 }
 
 /* Without a profile, that is one steady path. */
-static void add_profile(sim_paths *paths, const sim_channel_config *channel, sim_activity activity)
+static fade_status add_profile(sim_paths *paths, const sim_channel_config *channel,
+                               const sim_profile_table *table, sim_activity activity,
+                               fade_error *err)
 {
-    const sim_profile_table table = sim_profile_taps((sim_profile)channel->profile);
     const sim_path plain = {.power_lin = 1,
                             .doa_deg = NAN,
                             .doppler_hz = given_or(channel->doppler_hz, 0),
                             .swing_period_s = NAN,
                             .activity = activity};
+    const bool adds_direct = !isnan(channel->k_factor_db);
+    if (adds_direct && (table->n_taps == 0 || table->line_of_sight)) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "k_factor_db needs a profile that has no direct path of its own");
+    }
+    const double k_factor = adds_direct ? pow(10, channel->k_factor_db / 10) : 0;
     double total = 0;
-    for (uint32_t i = 0; i < table.n_taps; i++) {
-        total += pow(10, table.taps[i].power_db / 10);
+    for (uint32_t i = 0; i < table->n_taps; i++) {
+        total += pow(10, table->taps[i].power_db / 10);
     }
     paths->items[0] = plain;
-    paths->count = table.n_taps ? table.n_taps : 1;
-    for (uint32_t i = 0; i < table.n_taps; i++) {
+    paths->count = table->n_taps ? table->n_taps + adds_direct : 1;
+    for (uint32_t i = 0; table->n_taps && i < paths->count; i++) {
+        const sim_tap *tap = adds_direct && i == 0 ? NULL : &table->taps[i - adds_direct];
         sim_path *path = &paths->items[i];
         *path = plain;
-        path->delay_s = table.taps[i].delay * 1e-9;
-        path->power_lin = pow(10, table.taps[i].power_db / 10) / total;
-        path->fading = i > 0 || !table.line_of_sight;
+        path->delay_s = tap ? tap->delay * 1e-9 : 0;
+        path->power_lin = (tap ? pow(10, tap->power_db / 10) / total : k_factor) / (1 + k_factor);
+        path->fading = i > 0 || !(table->line_of_sight || adds_direct);
+        path->cluster_spread_deg = path->fading ? given_or(channel->cluster_spread_deg, 0) : 0;
         path->doppler_hz =
             path->fading ? fabs(plain.doppler_hz) : line_of_sight_share * plain.doppler_hz;
     }
+    return FADE_OK;
 }
 
 static sim_activity inherit(sim_activity own, const sim_activity *fallback)
@@ -155,6 +170,8 @@ static void add_listed(sim_paths *paths, const sim_config *config)
 {
     const sim_path_config *listed = config->paths.items;
     const double jakes_hz = given_or(config->channel.doppler_hz, 0);
+    const bool shaped_later = paths->count == 0; /* which gives every path a bearing */
+    const double cluster_deg = given_or(config->channel.cluster_spread_deg, 0);
     for (size_t i = 0; i < config->paths.count; i++, paths->count++) {
         const sim_path_config *own = &listed[i];
         sim_path *path = &paths->items[paths->count];
@@ -165,6 +182,9 @@ static void add_listed(sim_paths *paths, const sim_config *config)
             .doa_deg = own->doa_deg,
             .doppler_hz = own->fading ? fabs(given_or(own->doppler_hz, jakes_hz))
                                       : given_or(own->doppler_hz, 0),
+            .cluster_spread_deg =
+                given_or(own->cluster_spread_deg,
+                         own->fading && (!isnan(own->doa_deg) || shaped_later) ? cluster_deg : 0),
             .delay_rate = own->delay_rate,
             .doa_rate_deg_s = own->doa_rate_deg_s,
             .swing_period_s = given_or(own->swing_period_s, config->swing_period_s),
@@ -188,6 +208,11 @@ static fade_status finish(sim_paths *paths, double delay_s, fade_error *err)
             return fade_error_set(err, FADE_ERR_RANGE,
                                   "a path has doa_rate_deg_s but no doa_deg to start from");
         }
+        if (path->cluster_spread_deg > 0 && (!path->fading || isnan(path->doa_deg))) {
+            return fade_error_set(
+                err, FADE_ERR_RANGE,
+                "a path with cluster_spread_deg needs doa_deg and `fading: true`");
+        }
     }
     return FADE_OK;
 }
@@ -205,21 +230,24 @@ fade_status sim_wanted_paths(const sim_config *config, uint64_t seed, const fade
                              sim_paths *paths, fade_error *err)
 {
     const sim_channel_config *channel = &config->channel;
-    const uint32_t n_taps = sim_profile_taps((sim_profile)channel->profile).n_taps;
-    if (n_taps + config->paths.count > FADE_MAX_PATHS) {
+    sim_tap room[SIM_DENSE_TAPS];
+    const sim_profile_table table = sim_profile_taps((sim_profile)channel->profile, seed, room);
+    const size_t n_paths =
+        config->paths.count + table.n_taps + (isnan(channel->k_factor_db) ? 0U : 1U);
+    if (n_paths > FADE_MAX_PATHS) {
         return fade_error_set(err, FADE_ERR_RANGE, "%zu paths are more than the limit of %d",
-                              n_taps + config->paths.count, FADE_MAX_PATHS);
+                              n_paths, FADE_MAX_PATHS);
     }
-    const bool only_listed = n_taps == 0 && config->paths.count > 0;
+    const bool only_listed = n_paths == config->paths.count && n_paths > 0;
     paths->count = 0;
-    paths->wired = n_taps + config->paths.count == 0 && isnan(channel->doa_deg) &&
-                   isnan(channel->angle_spread_deg) && isnan(channel->doppler_hz);
+    paths->wired = n_paths == 0 && !has_bearings(channel) && isnan(channel->doppler_hz);
+    fade_status status = FADE_OK;
     if (only_listed) {
         add_listed(paths, config);
     } else {
-        add_profile(paths, channel, config->activity);
+        status = add_profile(paths, channel, &table, config->activity, err);
     }
-    const fade_status status = shape(paths, channel, seed, err);
+    status = status == FADE_OK ? shape(paths, channel, &table, seed, err) : status;
     if (status != FADE_OK) {
         return status;
     }
@@ -227,6 +255,9 @@ fade_status sim_wanted_paths(const sim_config *config, uint64_t seed, const fade
         add_listed(paths, config);
     } else if (given_or(channel->doppler_hz, 0) != 0 && !any_fades(paths)) {
         fade_warn(log, "doppler_hz does nothing here, since no path has `fading: true`");
+    }
+    if (given_or(channel->cluster_spread_deg, 0) != 0 && !any_fades(paths)) {
+        fade_warn(log, "cluster_spread_deg does nothing here, since no path fades");
     }
     return finish(paths, channel->delay_s, err);
 }
@@ -246,7 +277,10 @@ fade_status sim_interferer_paths(const sim_config *config, const sim_interferer_
         channel.doppler_hz = given_or(channel.doppler_hz, config->channel.doppler_hz);
     }
     paths->wired = false;
-    add_profile(paths, &channel, inherit(interferer->activity, &config->activity));
-    const fade_status status = shape(paths, &channel, seed, err);
+    sim_tap room[SIM_DENSE_TAPS];
+    const sim_profile_table table = sim_profile_taps((sim_profile)channel.profile, seed, room);
+    fade_status status =
+        add_profile(paths, &channel, &table, inherit(interferer->activity, &config->activity), err);
+    status = status == FADE_OK ? shape(paths, &channel, &table, seed, err) : status;
     return status == FADE_OK ? finish(paths, channel.delay_s, err) : status;
 }

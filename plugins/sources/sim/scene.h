@@ -8,8 +8,9 @@
 
 typedef struct {
     double delay_s, power_lin, phase_deg;
-    double doa_deg;    /* NaN: antenna pairs are independent */
-    double doppler_hz; /* the Jakes maximum if it fades, else its shift */
+    double doa_deg;            /* NaN: antenna pairs are independent */
+    double doppler_hz;         /* the Jakes maximum if it fades, else its shift */
+    double cluster_spread_deg; /* RMS, of a fading path's rays about doa_deg */
     double delay_rate, doa_rate_deg_s;
     double swing_period_s; /* NaN: the motion never turns back */
     bool fading;

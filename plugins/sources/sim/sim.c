@@ -49,8 +49,8 @@ static fade_status prepare(simulator *s, const sim_config *config, const fade_co
     s->chunk = fade_arena_alloc(&s->arena, w->receiver.n_channels, SIM_CHUNK * sizeof *s->chunk);
     s->truths = fade_arena_alloc(&s->arena, w->n_emitters, sizeof *s->truths);
     for (uint32_t i = 0; i < w->n_emitters && s->truths; i++) {
-        sim_truth_init(&s->truths[i], &w->emitters[i].channel, config->cfo_hz, w->format.n_bins,
-                       &s->arena);
+        sim_truth_init(&s->truths[i], &w->emitters[i].channel, &w->format.radio, config->cfo_hz,
+                       w->format.n_bins, &s->arena);
     }
     return s->arena.failed ? FADE_ERR_NOMEM : FADE_OK;
 }

@@ -13,6 +13,7 @@ enum {
     SUBFRAME_CYCLE = 1024 * SUBFRAMES, /* the frame number's period */
     DOWNLINK_PILOT_SYMBOLS = 10,       /* of a special subframe; both prefixes allow it */
     FRAME_SLOTS = 2,
+    BLOCK_SUBCARRIERS = 12, /* in a resource block */
 };
 
 /* TS 36.211 table 4.2-2: downlink, special and uplink subframes. */
@@ -30,6 +31,7 @@ struct sim_transmitter {
     fade_signal signal;
     fade_lte_cell cell;
     bool is_cell;
+    double load; /* the share of resource blocks that carry data */
     uint64_t seed;
     size_t plane;       /* elements of one antenna in a frame */
     uint32_t spread;    /* symbols under one DFT */
@@ -177,6 +179,7 @@ sim_transmitter *sim_transmitter_create(const sim_format *format,
                            .signal = format->signal,
                            .cell = format->cell,
                            .is_cell = format->signal.type == FADE_WAVEFORM_LTE,
+                           .load = interferer && !isnan(interferer->load) ? interferer->load : 1,
                            .seed = sim_subseed(seed, SIM_DRAW_DATA, 0),
                            .plane = (size_t)format->signal.n_symbols * format->signal.n_subcarriers,
                            .held = {INT64_MIN, INT64_MIN}};
@@ -317,27 +320,44 @@ static void place_data(const sim_transmitter *t, const fade_cf *data, fade_cf *p
     }
 }
 
-/* Adds the sync signals and the MIB, and silences the uplink's share of a TDD frame. Subframes with
- * neither carry random data in their place, as those of a loaded cell do. */
-static fade_status finish_subframe(const sim_transmitter *t, uint64_t count, fade_rng *rng,
-                                   fade_cf *grid, fade_error *err)
+/* Silences all but the pilots of the resource blocks that are not scheduled in this frame. Only
+ * interferers have a load, so there is one antenna. */
+static void clear_idle_blocks(const sim_transmitter *t, int64_t frame, fade_cf *grid)
+{
+    const fade_signal *s = &t->signal;
+    fade_rng rng = fade_rng_seed(sim_subseed(t->seed, SIM_DRAW_LOAD, 0), (uint64_t)frame);
+    bool idle = false;
+    for (size_t k = 0; t->load < 1 && k < s->n_subcarriers; k++) {
+        idle = k % BLOCK_SUBCARRIERS == 0 ? fade_rng_uniform(&rng) >= t->load : idle;
+        for (size_t i = k; idle && i < t->plane; i += s->n_subcarriers) {
+            grid[i] = s->elements[i] == FADE_ELEMENT_PILOT ? grid[i] : 0;
+        }
+    }
+}
+
+static bool broadcasts(const sim_transmitter *t, uint64_t count)
+{
+    return t->is_cell && (count % 5 == 0 || (t->cell.tdd && count % 5 == 1));
+}
+
+/* Silences the uplink's share of a TDD frame. Subframes without sync signals or a MIB carry random
+ * data in their place, as those of a loaded cell do. */
+static void fill_subframe(const sim_transmitter *t, uint64_t count, fade_rng *rng, fade_cf *grid)
 {
     const fade_signal *s = &t->signal;
     const uint32_t subframe = (uint32_t)(count % SUBFRAMES);
-    const bool broadcasts = subframe % 5 == 0 || (t->cell.tdd && subframe % 5 == 1);
     const int kind = t->cell.tdd ? tdd_patterns[t->format->tdd_config][subframe] : 'D';
     const uint32_t n_sent = kind == 'D' ? s->n_symbols : kind == 'S' ? DOWNLINK_PILOT_SYMBOLS : 0;
     const size_t sent = (size_t)n_sent * s->n_subcarriers;
     for (uint32_t tx = 0; tx < s->n_tx; tx++) {
         fade_cf *plane = grid + tx * t->plane;
-        const size_t n_fill = broadcasts ? 0 : t->n_unused_places;
+        const size_t n_fill = broadcasts(t, count) ? 0 : t->n_unused_places;
         draw_points(t, rng, t->data, n_fill);
         for (size_t i = 0; i < n_fill; i++) {
             plane[t->unused_places[i]] = t->data[i];
         }
         memset(plane + sent, 0, (t->plane - sent) * sizeof *plane);
     }
-    return broadcasts ? fade_lte_broadcast(&t->cell, count, grid, err) : FADE_OK;
 }
 
 static fade_status make_frame(sim_transmitter *t, int64_t frame, fade_cf *grid, fade_error *err)
@@ -359,7 +379,11 @@ static fade_status make_frame(sim_transmitter *t, int64_t frame, fade_cf *grid, 
     for (uint32_t tx = 0; tx < s->n_tx; tx++) {
         place_data(t, t->data + tx * s->n_data, grid + tx * t->plane);
     }
-    return t->is_cell ? finish_subframe(t, count, &rng, grid, err) : FADE_OK;
+    if (t->is_cell) {
+        fill_subframe(t, count, &rng, grid);
+    }
+    clear_idle_blocks(t, frame, grid);
+    return broadcasts(t, count) ? fade_lte_broadcast(&t->cell, count, grid, err) : FADE_OK;
 }
 
 fade_status sim_transmitter_symbol(sim_transmitter *t, int64_t symbol, fade_cf *bins, size_t stride,
@@ -383,6 +407,9 @@ fade_status sim_transmitter_symbol(sim_transmitter *t, int64_t symbol, fade_cf *
         memset(bins, 0, f->n_bins * sizeof *bins);
         for (const run *r = t->runs; r < t->runs + t->n_runs; r++) {
             sim_add_scaled(bins + r->bin, row + r->subcarrier, scale, r->count);
+        }
+        if (f->radio_bins) {
+            sim_multiply(bins, bins, f->radio_bins + (size_t)tx * f->n_bins, f->n_bins);
         }
     }
     return FADE_OK;

@@ -5,17 +5,21 @@
 #include <math.h>
 #include <string.h>
 
-void sim_truth_init(sim_truth *t, const sim_channel *channel, double cfo_hz, size_t n_subcarriers,
-                    fade_arena *arena)
+void sim_truth_init(sim_truth *t, const sim_channel *channel, const sim_radio *radio, double cfo_hz,
+                    size_t n_subcarriers, fade_arena *arena)
 {
     enum { LEAST_WIDTH = 64 };
     sim_sampler_init(&t->sampler, channel, arena);
+    t->radio = radio;
     t->cfo_hz = cfo_hz;
     t->width = sim_padded(n_subcarriers > LEAST_WIDTH ? n_subcarriers : LEAST_WIDTH);
     t->gains = fade_arena_alloc(arena, channel->n_links, sizeof(fade_cf));
     t->delays = fade_arena_alloc(arena, channel->paths.count * t->width, sizeof(fade_cf));
     t->common = fade_arena_alloc(arena, t->width, sizeof(fade_cf));
     t->response = fade_arena_alloc(arena, t->width, sizeof(fade_cf));
+    if (!sim_radio_is_ideal(radio)) {
+        t->equipment = fade_arena_alloc(arena, channel->n_tx * t->width, sizeof(fade_cf));
+    }
 }
 
 uint32_t sim_truth_paths(const sim_truth *t, double time_s, fade_path *paths)
@@ -41,6 +45,10 @@ static void move_to(sim_truth *t, double time_s, const double *freqs_hz, size_t 
     const double early_s = r->clock_error * (time_s - (double)r->start_sample / r->rate_hz);
     sim_sampler_gains(&t->sampler, time_s, t->gains);
     sim_phasors(t->common, freqs_hz, n, t->cfo_hz * time_s, early_s);
+    for (size_t i = 0; t->equipment && !same_freqs && i < c->n_tx * n; i++) {
+        t->equipment[i / n * t->width + i % n] =
+            sim_radio_response(t->radio, (uint32_t)(i / n), freqs_hz[i % n]);
+    }
     for (uint32_t p = 0; p < c->paths.count; p++) {
         const sim_path *path = &c->paths.items[p];
         if (!same_freqs || path->delay_rate != 0) {
@@ -57,6 +65,9 @@ static void write_pair(sim_truth *t, uint32_t tx, uint32_t rx, fade_cf *out, siz
     if (tx < c->n_tx && rx < n_rx) {
         sim_combine(t->response, (sim_rows){t->delays, t->width, n_paths},
                     t->gains + (tx * n_rx + rx) * n_paths, t->common, n);
+        if (t->equipment) {
+            sim_multiply(t->response, t->response, t->equipment + tx * t->width, n);
+        }
     }
     memcpy(out, t->response, n * sizeof *out);
 }

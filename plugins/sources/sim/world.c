@@ -29,12 +29,14 @@ static fade_status check_keys(const sim_config *c, fade_waveform_type type, fade
                    c->duplex != FADE_ABSENT || c->prefix != FADE_ABSENT ||
                    c->tdd_config != FADE_ABSENT;
     bool for_blind = has_activity(&c->activity);
+    bool for_symbols = !isnan(c->radio.filter_hz) || c->radio.port_skew_s != 0;
     for (size_t i = 0; i < c->paths.count; i++) {
         for_blind |= has_activity(&((const sim_path_config *)c->paths.items)[i].activity);
     }
     for (uint32_t i = 1; i <= c->interferers.count; i++) {
         for_lte |= interferer_of(c, i)->cell_id != FADE_ABSENT;
         for_blind |= has_activity(&interferer_of(c, i)->activity);
+        for_symbols |= !isnan(interferer_of(c, i)->load);
     }
     if (type == FADE_WAVEFORM_CSI) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
@@ -50,6 +52,10 @@ static fade_status check_keys(const sim_config *c, fade_waveform_type type, fade
         return fade_error_set(
             err, FADE_ERR_RANGE,
             "band_hz, burst_s and burst_period_s are only for the waveform blind");
+    }
+    if (for_symbols && type == FADE_WAVEFORM_BLIND) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "filter_hz, port_skew_s and load are not for the waveform blind");
     }
     if (c->interferers.count > MAX_INTERFERERS) {
         return fade_error_set(err, FADE_ERR_RANGE, "%zu interferers are more than the limit of %d",
