@@ -1,0 +1,1 @@
+library_sources += files('../../signal/nr.c', '../../signal/nr_pbch.c')

@@ -1,0 +1,1 @@
+suites += {'nr_signal': files('signal.c')}
