@@ -44,7 +44,7 @@ static double frequency_spread_hz(const observation *o)
         for (uint32_t s = f->first_set; s < f->first_set + f->n_sets; s++) {
             const comb *c = &o->combs[o->sets[s].comb];
             for (uint32_t k = 0; k < c->count; k++) {
-                const double weight = (double)c->roots[k] * c->roots[k];
+                const double weight = (double)c->sqrt_weights[k] * c->sqrt_weights[k];
                 first += weight * (c->freqs_hz[k] - origin_hz);
                 second += weight * pow(c->freqs_hz[k] - origin_hz, 2);
             }
@@ -160,7 +160,7 @@ static void place_elements(axes *a)
     const fade_layout *layout = a->observed->layout;
     const fade_point *positions_m = layout->positions_m;
     a->line = fade_array_is_line(positions_m, layout->n_rx, &a->broadside_deg);
-    const double turn = a->line ? a->broadside_deg * FADE_PI / 180 : 0;
+    const double rotation_rad = a->line ? a->broadside_deg * FADE_PI / 180 : 0;
     const double per_m = layout->carrier_hz / FADE_LIGHT_MPS;
     fade_point centre = {0, 0};
     for (uint32_t rx = 0; rx < layout->n_rx; rx++) {
@@ -170,8 +170,8 @@ static void place_elements(axes *a)
     for (uint32_t rx = 0; rx < layout->n_rx; rx++) {
         const double x = (positions_m[rx].x - centre.x) * per_m;
         const double y = (positions_m[rx].y - centre.y) * per_m;
-        a->elements[rx] =
-            (fade_point){x * cos(turn) - y * sin(turn), x * sin(turn) + y * cos(turn)};
+        a->elements[rx] = (fade_point){x * cos(rotation_rad) - y * sin(rotation_rad),
+                                       x * sin(rotation_rad) + y * cos(rotation_rad)};
     }
 }
 
@@ -388,20 +388,20 @@ void steer_space(const axes *a, double angle, fade_cf *out, double *slopes)
     const double east = a->line ? angle : sin(angle);
     const double north = a->line ? sqrt(fmax(1 - angle * angle, 0)) : cos(angle);
     const double unit = 2 * FADE_PI / a->of[ANGLE].rad_per_unit;
-    double turns[FADE_MAX_CHANNELS];
+    double phase_cycles[FADE_MAX_CHANNELS];
     for (uint32_t rx = 0; rx < o->n_rx; rx++) {
         const fade_point p = a->elements[rx];
-        turns[rx] = p.x * east + p.y * north;
+        phase_cycles[rx] = p.x * east + p.y * north;
         if (slopes) {
             slopes[rx] = unit * (a->line ? p.x : p.x * north - p.y * east);
         }
     }
-    make_phasors(out, turns, 1, o->n_rx);
+    make_phasors(out, phase_cycles, 1, o->n_rx);
     scale_each(out, out, o->alive, o->n_rx);
 }
 
 void steer_comb(const comb *c, double delay_s, fade_cf *out)
 {
     make_phasors(out, c->freqs_hz, -delay_s, c->stride);
-    scale_each(out, out, c->roots, c->stride);
+    scale_each(out, out, c->sqrt_weights, c->stride);
 }

@@ -6,8 +6,8 @@
 
 #include <fadescope/param.h>
 
-/* One resolution cell, in radians of RMS phase change over the data. */
-#define CELL_RAD 1.8
+/* One resolution bin, in radians of RMS phase change over the data. */
+#define RESOLUTION_RAD 1.8
 
 /* Seconds; the sine of the angle from broadside for a line, else radians; Hz. */
 typedef enum { DELAY, ANGLE, DOPPLER, N_AXES } axis_name;

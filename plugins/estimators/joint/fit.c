@@ -1,41 +1,41 @@
 #include "fit.h"
 
-#include "chance.h"
+#include "false_alarm.h"
 
 #include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
 /* Stopping this many noise powers short adds under 1% to a path's error variance. */
-#define SETTLED_NOISE 0.004
+#define CONVERGED_NOISE_SHARE 0.004
 /* A fit that takes many steps is crawling along a valley, where all places are about as good. */
-#define CRAWLING_NOISE 0.1
+#define SLOW_NOISE_SHARE 0.1
 /* Single precision leaves about this much of the unit mean power. */
 #define LEAST_NOISE 1e-12
 #define FIRST_DAMPING 1e-3
-#define LONGEST_STEP_RAD (CELL_RAD / 2) /* beyond which the cost is not quadratic */
+#define LONGEST_STEP_RAD (RESOLUTION_RAD / 2) /* beyond which the cost is not quadratic */
 
 void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena)
 {
     const size_t size = (size_t)N_AXES * capacity;
     normal_init(&f->normal, a, capacity, arena);
     model_init(&f->trial, a->observed, capacity, arena);
-    f->curvature = fade_arena_alloc(arena, size * size, sizeof *f->curvature);
+    f->hessian = fade_arena_alloc(arena, size * size, sizeof *f->hessian);
     f->factor = fade_arena_alloc(arena, size * size, sizeof *f->factor);
     f->step = fade_arena_alloc(arena, size, sizeof *f->step);
-    f->losses = fade_arena_alloc(arena, capacity, sizeof *f->losses);
-    f->likeness = fade_arena_alloc(arena, (size_t)capacity * capacity, sizeof *f->likeness);
+    f->removal_costs = fade_arena_alloc(arena, capacity, sizeof *f->removal_costs);
+    f->coherence = fade_arena_alloc(arena, (size_t)capacity * capacity, sizeof *f->coherence);
 }
 
 double fit_noise(const axes *a, const model *m)
 {
-    return fmax(m->residual / fmax(noise_freedom(a, m->n_paths), 0.5), LEAST_NOISE);
+    return fmax(m->residual / fmax(noise_degrees_of_freedom(a, m->n_paths), 0.5), LEAST_NOISE);
 }
 
 /* A path at the end of its range that pulls outwards stays there. */
-static bool is_pinned(const axis *x, double value, double slope)
+static bool is_pinned(const axis *x, double value, double gradient)
 {
-    return !x->periodic && (slope > 0 ? value >= x->high : value <= x->low);
+    return !x->periodic && (gradient > 0 ? value >= x->high : value <= x->low);
 }
 
 /* Returns the fall in cost that the step promises, or NaN. Damping goes with each path's energy,
@@ -44,26 +44,26 @@ static double plan_step(fitter *f, const model *m, double damping, bool pins)
 {
     const normal *n = &f->normal;
     const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
-    memcpy(f->factor, f->curvature, size * size * sizeof *f->factor);
+    memcpy(f->factor, f->hessian, size * size * sizeof *f->factor);
     for (uint32_t p = 0; p < n_paths; p++) {
         const double energy = model_energy(m, p, n->axes->observed) + LEAST_NOISE;
         for (size_t k = 0, i = p; k < n->n_active; k++, i += n_paths) {
             const axis_name name = n->active[k];
             const bool pinned =
-                pins && is_pinned(&n->axes->of[name], m->paths[p].at[name], m->slope[i]);
+                pins && is_pinned(&n->axes->of[name], m->paths[p].at[name], m->gradient[i]);
             f->factor[i * size + i] += energy * (pinned ? 1e9 : damping);
-            f->step[i] = m->slope[i];
+            f->step[i] = m->gradient[i];
         }
     }
     if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'U', (int)size, 1, f->factor, (int)size, f->step,
                            (int)size) != 0) {
         return NAN;
     }
-    double promise = 0;
+    double predicted_reduction = 0;
     for (size_t i = 0; i < size; i++) {
-        promise += f->step[i] * m->slope[i];
+        predicted_reduction += f->step[i] * m->gradient[i];
     }
-    return promise;
+    return predicted_reduction;
 }
 
 static bool try_step(fitter *f, const model *m, const fade_cf *target)
@@ -82,7 +82,7 @@ static bool try_step(fitter *f, const model *m, const fade_cf *target)
     return normal_solve(n, &f->trial, target) && f->trial.cost < m->cost;
 }
 
-bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint32_t max_steps)
+bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, uint32_t max_steps)
 {
     normal *n = &f->normal;
     if (!normal_solve(n, m, target)) {
@@ -91,21 +91,21 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double enough, uint3
     if (n->n_active == 0 || m->n_paths == 0) {
         return true;
     }
-    normal_curvature(n, m, f->curvature, f->losses, f->likeness);
+    normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
     double damping = FIRST_DAMPING;
     for (uint32_t i = 0; i < max_steps; i++) {
-        const double share = fmin(ldexp(SETTLED_NOISE, (int)i - 2), CRAWLING_NOISE);
-        const double least =
-            fmax(enough, fmax(share, SETTLED_NOISE) * m->n_paths * fit_noise(n->axes, m));
-        const double promise = plan_step(f, m, damping, true);
-        if (promise < least) {
+        const double share = fmin(ldexp(CONVERGED_NOISE_SHARE, (int)i - 2), SLOW_NOISE_SHARE);
+        const double least = fmax(tolerance, fmax(share, CONVERGED_NOISE_SHARE) * m->n_paths *
+                                                 fit_noise(n->axes, m));
+        const double predicted_reduction = plan_step(f, m, damping, true);
+        if (predicted_reduction < least) {
             break;
         }
-        if (promise > 0 && try_step(f, m, target)) {
-            const double kept = (m->cost - f->trial.cost) / promise;
-            damping *= kept > 0.6 ? 0.2 : kept < 0.25 ? 4 : 1;
+        if (predicted_reduction > 0 && try_step(f, m, target)) {
+            const double gain_ratio = (m->cost - f->trial.cost) / predicted_reduction;
+            damping *= gain_ratio > 0.6 ? 0.2 : gain_ratio < 0.25 ? 4 : 1;
             model_copy(m, &f->trial, n->axes->observed);
-            normal_curvature(n, m, f->curvature, f->losses, f->likeness);
+            normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
         } else {
             damping = fmax(10 * damping, FIRST_DAMPING);
         }

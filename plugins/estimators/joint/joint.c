@@ -1,6 +1,6 @@
 /* The joint searcher: delay, direction and Doppler of each wavefront at once (EP 1687909).
  * See docs/methods/joint.md. */
-#include "chance.h"
+#include "false_alarm.h"
 #include "maps.h"
 #include "report.h"
 
@@ -165,7 +165,7 @@ static bool build(joint *j, const config *c, const fade_context *context, fade_e
             FADE_OK) {
         return false;
     }
-    if (axes_active(&j->axes) == 0 || noise_freedom(&j->axes, 1) < 0.5) {
+    if (axes_active(&j->axes) == 0 || noise_degrees_of_freedom(&j->axes, 1) < 0.5) {
         fade_error_set(err, FADE_ERR_UNSUPPORTED,
                        "too few pilots to tell a path from noise (%.0f values); it takes more "
                        "subcarriers, antennas in an array, or frames",
@@ -241,7 +241,7 @@ static void explain(const joint *j, fade_estimate *out)
     if (!a->of[DELAY].active) {
         add_note(out, "no delay", "one subcarrier");
     }
-    if (j->pursuit.blurred) {
+    if (j->pursuit.unresolved) {
         add_note(out, "dense multipath", "some paths stand for clusters");
     }
     if (j->pursuit.truncated) {
@@ -256,7 +256,7 @@ static double first_bearing_deg(joint *j, const fade_estimate *e)
     if (e->n_paths == 0 || !j->axes.of[ANGLE].active || !j->axes.of[DELAY].active) {
         return NAN;
     }
-    if (j->pursuit.blurred) {
+    if (j->pursuit.unresolved) {
         return leading_bearing_deg(&j->mapper, &j->axes, j->pursuit.profile,
                                    fit_noise(&j->axes, &j->pursuit.fitted));
     }

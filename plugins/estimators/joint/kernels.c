@@ -20,9 +20,10 @@ FADE_INLINE void phasor_loop(float *restrict out, const double *restrict x, doub
 {
     const double rounder = 0x1.8p52; /* adding it drops the fraction, with no call to rint */
     for (size_t i = 0; i < n; i++) {
-        const double turns = x[i] * rate;
+        const double cycles = x[i] * rate;
         /* Taylor series of half the angle, which is within pi/2, and then doubled. */
-        const float a = (float)(turns - ((turns + rounder) - rounder)) * (float)FADE_PI, q = a * a;
+        const float a = (float)(cycles - ((cycles + rounder) - rounder)) * (float)FADE_PI,
+                    q = a * a;
         float s = 1 / 362880.0F - q * (1 / 39916800.0F), c = q * (1 / 479001600.0F);
         s = a * (1 + q * (q * (1 / 120.0F + q * (q * s - 1 / 5040.0F)) - 1 / 6.0F));
         c = 1 / 40320.0F + q * (c - 1 / 3628800.0F);
@@ -72,7 +73,7 @@ void add_power(float *sum, const fade_cf *z, float weight, size_t n)
 /* Floats that are not negative sort like their bits, and integer maxima vectorise. */
 typedef int32_t float_bits __attribute__((may_alias));
 
-FADE_INLINE void largest_loop(const float_bits *x, size_t n, size_t *place)
+FADE_INLINE void largest_loop(const float_bits *x, size_t n, size_t *index)
 {
     int32_t top = INT32_MIN, first = INT32_MAX;
     for (size_t i = 0; i < n; i++) {
@@ -82,15 +83,15 @@ FADE_INLINE void largest_loop(const float_bits *x, size_t n, size_t *place)
         const int32_t at = i | (x[i] == top ? 0 : INT32_MAX);
         first = at < first ? at : first;
     }
-    *place = (size_t)first;
+    *index = (size_t)first;
 }
-FADE_KERNEL(largest, largest_loop, (const float_bits *x, size_t n, size_t *place), (x, n, place))
+FADE_KERNEL(largest, largest_loop, (const float_bits *x, size_t n, size_t *index), (x, n, index))
 
-size_t place_of_largest(const float *power_lin, size_t n)
+size_t index_of_largest(const float *power_lin, size_t n)
 {
-    size_t place = 0;
-    largest((const float_bits *)power_lin, n, &place);
-    return place;
+    size_t index = 0;
+    largest((const float_bits *)power_lin, n, &index);
+    return index;
 }
 
 /* `width` vectors of one output row; a constant, so that the sums stay in registers. */

@@ -7,13 +7,13 @@
 #include <math.h>
 #include <string.h>
 
-/* The delay axis shows the paths and four resolution cells to either side. */
+/* The delay axis shows the paths and four resolution bins to either side. */
 #define MARGIN_RAD 7.2
 
 typedef struct {
     double first, last;
     double at[FADE_MAP_SIZE];
-} ruler;
+} map_axis;
 
 /* weights[rx][n], conjugated. */
 static void set_beam(const axes *a, double doa_deg, fade_cf *weights, size_t n)
@@ -30,7 +30,7 @@ void mapper_init(mapper *m, const axes *a, fade_arena *arena)
     const observation *o = a->observed;
     const size_t n_sets = max_sets(o), cf = sizeof(fade_cf);
     m->tone = fade_arena_alloc(arena, o->n_columns, cf);
-    m->matches = fade_arena_alloc(arena, n_sets * o->n_rx, cf);
+    m->correlations = fade_arena_alloc(arena, n_sets * o->n_rx, cf);
     m->column = fade_arena_alloc(arena, n_sets * padded(o->n_rx), cf);
     m->compass = fade_arena_alloc(arena, (size_t)o->n_rx * FADE_ANGLE_BINS, cf);
     m->bearings = fade_arena_alloc(arena, (size_t)o->n_rx * FADE_MAP_SIZE, cf);
@@ -42,11 +42,11 @@ void mapper_init(mapper *m, const axes *a, fade_arena *arena)
     }
 }
 
-/* A cell can be wider than a peak, so one that holds paths is sampled at the strongest of them. */
-static ruler make_ruler(const axes *a, const model *found, axis_name name, double first,
-                        double last)
+/* A bin can be wider than a peak, so one that holds paths is sampled at the strongest of them. */
+static map_axis make_map_axis(const axes *a, const model *found, axis_name name, double first,
+                              double last)
 {
-    ruler r = {.first = first, .last = last};
+    map_axis r = {.first = first, .last = last};
     double energies[FADE_MAP_SIZE] = {0};
     const double step = (last - first) / (FADE_MAP_SIZE - 1);
     for (int i = 0; i < FADE_MAP_SIZE; i++) {
@@ -55,17 +55,17 @@ static ruler make_ruler(const axes *a, const model *found, axis_name name, doubl
     for (uint32_t p = 0; step > 0 && p < found->n_paths; p++) {
         const double own = found->paths[p].at[name];
         const double value = name == ANGLE ? angle_to_deg(a, own) : own;
-        const size_t cell = (size_t)fmax(rint((value - first) / step), 0) % FADE_MAP_SIZE;
+        const size_t bin = (size_t)fmax(rint((value - first) / step), 0) % FADE_MAP_SIZE;
         const double energy = model_energy(found, p, a->observed);
-        if (energy > energies[cell]) {
-            energies[cell] = energy;
-            r.at[cell] = value;
+        if (energy > energies[bin]) {
+            energies[bin] = energy;
+            r.at[bin] = value;
         }
     }
     return r;
 }
 
-static ruler delay_ruler(const axes *a, const model *found)
+static map_axis map_delay_axis(const axes *a, const model *found)
 {
     const axis *x = &a->of[DELAY];
     double first_s = found->n_paths ? x->high : x->low, last_s = found->n_paths ? x->low : x->high;
@@ -73,10 +73,10 @@ static ruler delay_ruler(const axes *a, const model *found)
         first_s = fmin(first_s, found->paths[p].at[DELAY] - MARGIN_RAD / x->rad_per_unit);
         last_s = fmax(last_s, found->paths[p].at[DELAY] + MARGIN_RAD / x->rad_per_unit);
     }
-    return make_ruler(a, found, DELAY, fmax(first_s, x->low), fmin(last_s, x->high));
+    return make_map_axis(a, found, DELAY, fmax(first_s, x->low), fmin(last_s, x->high));
 }
 
-static void label(fade_map *map, const ruler *delays, const ruler *rows)
+static void label(fade_map *map, const map_axis *delays, const map_axis *rows)
 {
     map->delay_first_s = delays->first;
     map->delay_last_s = delays->last;
@@ -84,15 +84,15 @@ static void label(fade_map *map, const ruler *delays, const ruler *rows)
     map->last = rows->last;
 }
 
-static void match_delay(mapper *m, const observation *o, double delay_s)
+static void correlate_at_delay(mapper *m, const observation *o, double delay_s)
 {
     for (const comb *c = o->combs; c < o->combs + o->n_combs; c++) {
         steer_comb(c, delay_s, m->tone);
-        correlate_rows(m->matches + c->first_row, o->values + c->offset, m->tone, c->n_rows,
+        correlate_rows(m->correlations + c->first_row, o->values + c->offset, m->tone, c->n_rows,
                        c->stride);
     }
     for (size_t s = 0; s < o->n_sets; s++) {
-        memcpy(m->column + s * padded(o->n_rx), m->matches + o->sets[s].row,
+        memcpy(m->column + s * padded(o->n_rx), m->correlations + o->sets[s].row,
                o->n_rx * sizeof *m->column);
     }
 }
@@ -143,7 +143,7 @@ static uint32_t drawable(const axes *a)
            (delay && a->of[DOPPLER].active ? FADE_HAS_DELAY_DOPPLER : 0U);
 }
 
-static void prepare(mapper *m, const axes *a, const model *found, const ruler *delays,
+static void prepare(mapper *m, const axes *a, const model *found, const map_axis *delays,
                     uint32_t parts, fade_estimate *out)
 {
     const observation *o = a->observed;
@@ -153,14 +153,15 @@ static void prepare(mapper *m, const axes *a, const model *found, const ruler *d
     if (parts & FADE_HAS_DELAY_ANGLE) {
         const double first_deg = a->line ? a->broadside_deg - 90 : 0;
         const double span_deg = a->line ? 180 : 360 - 360.0 / FADE_MAP_SIZE;
-        const ruler rows = make_ruler(a, found, ANGLE, first_deg, first_deg + span_deg);
+        const map_axis rows = make_map_axis(a, found, ANGLE, first_deg, first_deg + span_deg);
         label(&out->delay_angle, delays, &rows);
         for (size_t i = 0; i < FADE_MAP_SIZE; i++) {
             set_beam(a, rows.at[i], m->bearings + i, FADE_MAP_SIZE);
         }
     }
     if (parts & FADE_HAS_DELAY_DOPPLER) {
-        const ruler rows = make_ruler(a, found, DOPPLER, a->of[DOPPLER].low, a->of[DOPPLER].high);
+        const map_axis rows =
+            make_map_axis(a, found, DOPPLER, a->of[DOPPLER].low, a->of[DOPPLER].high);
         label(&out->delay_doppler, delays, &rows);
         for (size_t i = 0; i < FADE_MAP_SIZE; i++) {
             make_phasors(m->shifts + i * o->n_sets, o->times_s, -rows.at[i], o->n_sets);
@@ -175,12 +176,12 @@ void draw_maps(mapper *m, const axes *a, const model *found, fade_estimate *out)
     if (!parts) {
         return;
     }
-    const ruler delays = delay_ruler(a, found);
+    const map_axis delays = map_delay_axis(a, found);
     const double unit = o->scale * o->scale / o->layout->n_tx;
     prepare(m, a, found, &delays, parts, out);
     float power[FADE_ANGLE_BINS];
     for (size_t column = 0; column < (a->of[DELAY].active ? FADE_MAP_SIZE : 1); column++) {
-        match_delay(m, o, delays.at[column]);
+        correlate_at_delay(m, o, delays.at[column]);
         if (parts & FADE_HAS_ANGLE_SPECTRUM) {
             beam_powers(m, o, m->compass, FADE_ANGLE_BINS, unit, power);
             for (size_t deg = 0; deg < FADE_ANGLE_BINS; deg++) {
@@ -204,7 +205,7 @@ static double leading_edge_s(const axes *a, const float *profile, double noise)
 {
     const axis *x = &a->of[DELAY];
     const double floor_lin = noise * a->observed->n_sets * a->observed->n_alive;
-    const uint32_t top = (uint32_t)place_of_largest(profile, x->n_bins);
+    const uint32_t top = (uint32_t)index_of_largest(profile, x->n_bins);
     const double level = sqrt(floor_lin + (profile[top] - floor_lin) / 4);
     uint32_t bin = 0;
     while (bin < top && sqrtf(profile[bin]) < level) {
@@ -218,9 +219,9 @@ static double leading_edge_s(const axes *a, const float *profile, double noise)
 double leading_bearing_deg(mapper *m, const axes *a, const float *profile, double noise)
 {
     float power[FADE_ANGLE_BINS];
-    match_delay(m, a->observed, leading_edge_s(a, profile, noise));
+    correlate_at_delay(m, a->observed, leading_edge_s(a, profile, noise));
     beam_powers(m, a->observed, m->compass, FADE_ANGLE_BINS, 1, power);
-    const size_t top = place_of_largest(power, FADE_ANGLE_BINS);
+    const size_t top = index_of_largest(power, FADE_ANGLE_BINS);
     const double left = power[top] - power[(top + FADE_ANGLE_BINS - 1) % FADE_ANGLE_BINS];
     const double right = power[top] - power[(top + 1) % FADE_ANGLE_BINS];
     const double deg = (double)top + (left + right > 0 ? (left - right) / (left + right) / 2 : 0);

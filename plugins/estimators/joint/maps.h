@@ -8,12 +8,12 @@
 #include <fadescope/estimate.h>
 
 typedef struct {
-    fade_cf *tone;     /* [stride] */
-    fade_cf *matches;  /* [row] */
-    fade_cf *column;   /* [set][padded rx] */
-    fade_cf *compass;  /* [rx][FADE_ANGLE_BINS] */
-    fade_cf *bearings; /* [rx][FADE_MAP_SIZE] */
-    fade_cf *shifts;   /* [FADE_MAP_SIZE][set] */
+    fade_cf *tone;         /* [stride] */
+    fade_cf *correlations; /* [row] */
+    fade_cf *column;       /* [set][padded rx] */
+    fade_cf *compass;      /* [rx][FADE_ANGLE_BINS] */
+    fade_cf *bearings;     /* [rx][FADE_MAP_SIZE] */
+    fade_cf *shifts;       /* [FADE_MAP_SIZE][set] */
     fade_cf *sums;
 } mapper;
 

@@ -7,7 +7,7 @@ void model_init(model *m, const observation *o, uint32_t capacity, fade_arena *a
     *m = (model){.capacity = capacity};
     m->paths = fade_arena_alloc(arena, capacity, sizeof *m->paths);
     m->gains = fade_arena_alloc(arena, (size_t)o->n_groups * capacity, sizeof *m->gains);
-    m->slope = fade_arena_alloc(arena, (size_t)N_AXES * capacity, sizeof *m->slope);
+    m->gradient = fade_arena_alloc(arena, (size_t)N_AXES * capacity, sizeof *m->gradient);
 }
 
 void model_copy(model *to, const model *from, const observation *o)
@@ -18,7 +18,7 @@ void model_copy(model *to, const model *from, const observation *o)
     to->residual = from->residual;
     to->cost = from->cost;
     memcpy(to->paths, from->paths, n_paths * sizeof *to->paths);
-    memcpy(to->slope, from->slope, N_AXES * n_paths * sizeof *to->slope);
+    memcpy(to->gradient, from->gradient, N_AXES * n_paths * sizeof *to->gradient);
     for (size_t group = 0; group < o->n_groups; group++) {
         memcpy(to->gains + group * to->capacity, from->gains + group * from->capacity,
                n_paths * sizeof *to->gains);

@@ -10,9 +10,9 @@ typedef struct {
     double complex *gains; /* [group][capacity] */
     double ridge;          /* the price of a unit of gain power */
     /* Set by normal_solve. */
-    double residual; /* energy */
-    double cost;     /* with the ridge's share */
-    double *slope;   /* [active axis][path]: half the cost's rate of descent */
+    double residual;  /* energy */
+    double cost;      /* with the ridge's share */
+    double *gradient; /* [active axis][path]: half the cost's rate of descent */
 } model;
 
 static inline double power_of(double complex z)

@@ -28,7 +28,7 @@ void normal_init(normal *n, const axes *a, uint32_t capacity, fade_arena *arena)
     n->time_tones = fade_arena_alloc(arena, paths * max_sets(o), cf);
     n->coefs = fade_arena_alloc(arena, paths * rows, cf);
     n->errors = fade_arena_alloc(arena, o->size, cf);
-    n->matches = fade_arena_alloc(arena, 2 * paths * rows, cf);
+    n->correlations = fade_arena_alloc(arena, 2 * paths * rows, cf);
     n->freq_overlaps = fade_arena_alloc(arena, square * N_FREQ_MOMENTS * o->n_combs, cf);
     n->space_overlaps = fade_arena_alloc(arena, square * N_SPACE_MOMENTS, cd);
     n->moments = fade_arena_alloc(arena, square * N_MOMENTS, cd);
@@ -114,7 +114,7 @@ static void project(normal *n)
                        n->freq_slopes + c->column, c->stride);
         }
         for (size_t i = 0; i < 2 * n_paths; i++) {
-            correlate_rows(n->matches + i * o->n_rows + c->first_row, n->errors + c->offset,
+            correlate_rows(n->correlations + i * o->n_rows + c->first_row, n->errors + c->offset,
                            tones + i * c->stride, c->n_rows, c->stride);
         }
     }
@@ -124,13 +124,13 @@ static void project(normal *n)
         const double by_time = time_slope(n, s);
         for (uint32_t rx = 0; rx < o->n_rx; rx++) {
             double complex *sums = projections_of(n, 0, gain_group(o, &o->sets[s], rx));
-            const fade_cf *matches = n->matches + o->sets[s].row + rx;
+            const fade_cf *correlations = n->correlations + o->sets[s].row + rx;
             for (size_t p = 0; p < n_paths; p++) {
                 const fade_cf back =
                     conjf(n->space_tones[p * o->n_rx + rx] * n->time_tones[p * o->n_sets + s]);
-                const double complex plain = back * matches[p * o->n_rows];
+                const double complex plain = back * correlations[p * o->n_rows];
                 sums[p] += plain;
-                sums[(1 + DELAY) * plane + p] += back * matches[(n_paths + p) * o->n_rows];
+                sums[(1 + DELAY) * plane + p] += back * correlations[(n_paths + p) * o->n_rows];
                 sums[(1 + ANGLE) * plane + p] += plain * n->space_slopes[p * o->n_rx + rx];
                 sums[(1 + DOPPLER) * plane + p] += plain * by_time;
             }
@@ -264,13 +264,13 @@ static void correct_gains(normal *n, model *m, uint32_t group)
 {
     const size_t n_paths = n->n_paths;
     double complex *gains = m->gains + (size_t)group * m->capacity, *change = n->pairs;
-    double complex *pull = projections_of(n, 0, group);
+    double complex *gradient = projections_of(n, 0, group);
     for (size_t p = 0; p < n_paths; p++) {
-        change[p] = pull[p] -= m->ridge * gains[p];
+        change[p] = gradient[p] -= m->ridge * gains[p];
     }
     substitute(n->gram, n_paths, change);
     for (size_t p = 0; p < n_paths; p++) {
-        m->cost += m->ridge * power_of(gains[p]) - creal(conj(pull[p]) * change[p]);
+        m->cost += m->ridge * power_of(gains[p]) - creal(conj(gradient[p]) * change[p]);
         gains[p] += change[p];
         m->residual -= m->ridge * power_of(gains[p]);
     }
@@ -282,7 +282,7 @@ static void correct_gains(normal *n, model *m, uint32_t group)
             for (size_t p = 0; p < n_paths; p++) {
                 sum -= conj(mixed[p]) * change[p];
             }
-            m->slope[k * n_paths + q] += cimag(conj(gains[q]) * sum);
+            m->gradient[k * n_paths + q] += cimag(conj(gains[q]) * sum);
         }
     }
 }
@@ -300,7 +300,7 @@ static double solve_once(normal *n, model *m, const fade_cf *target)
     const double before = fade_energy(n->errors, o->size);
     m->cost = before;
     m->residual = 0;
-    memset(m->slope, 0, (size_t)N_AXES * m->n_paths * sizeof *m->slope);
+    memset(m->gradient, 0, (size_t)N_AXES * m->n_paths * sizeof *m->gradient);
     for (const family *f = o->families; m->n_paths > 0 && f < o->families + o->n_families; f++) {
         if (!factorise(n, f, m->ridge, false)) {
             return NAN;
@@ -349,37 +349,38 @@ static void add_block(const normal *n, size_t k, size_t l, double *matrix)
     }
 }
 
-static void add_redundancy(normal *n, const model *m, const family *f, double *losses,
-                           double *likeness)
+static void add_coherence_and_costs(normal *n, const model *m, const family *f,
+                                    double *removal_costs, double *coherence)
 {
     const size_t n_paths = n->n_paths;
     const double own =
         power_of(n->moments[0] * n->space_overlaps[0]) * n->axes->observed->n_families;
     for (size_t i = 0; i < n_paths * n_paths; i++) {
-        likeness[i] += power_of(n->moments[i] * n->space_overlaps[i]) / own;
+        coherence[i] += power_of(n->moments[i] * n->space_overlaps[i]) / own;
     }
     for (size_t p = 0; p < n_paths; p++) {
         memset(n->pairs, 0, n_paths * sizeof *n->pairs);
         n->pairs[p] = 1;
         substitute(n->gram, n_paths, n->pairs);
         for (size_t group = f->first_group; group < f->first_group + f->n_groups; group++) {
-            losses[p] += power_of(m->gains[group * m->capacity + p]) / creal(n->pairs[p]);
+            removal_costs[p] += power_of(m->gains[group * m->capacity + p]) / creal(n->pairs[p]);
         }
     }
 }
 
-void normal_curvature(normal *n, const model *m, double *matrix, double *losses, double *likeness)
+void normal_hessian(normal *n, const model *m, double *matrix, double *removal_costs,
+                    double *coherence)
 {
     const observation *o = n->axes->observed;
     const size_t n_paths = n->n_paths, size = n->n_active * n_paths;
     const double complex one = 1;
     overlap_frequencies(n, 2);
     memset(matrix, 0, size * size * sizeof *matrix);
-    memset(losses, 0, n_paths * sizeof *losses);
-    memset(likeness, 0, n_paths * n_paths * sizeof *likeness);
+    memset(removal_costs, 0, n_paths * sizeof *removal_costs);
+    memset(coherence, 0, n_paths * n_paths * sizeof *coherence);
     for (const family *f = o->families; f < o->families + o->n_families; f++) {
         factorise(n, f, m->ridge, true);
-        add_redundancy(n, m, f, losses, likeness);
+        add_coherence_and_costs(n, m, f, removal_costs, coherence);
         cblas_ztrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, (int)n_paths,
                     (int)size, &one, n->gram, (int)n_paths, n->mixed, (int)n_paths);
         cblas_zherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)size, (int)n_paths, 1, n->mixed,

@@ -14,14 +14,14 @@ typedef struct {
     uint32_t n_active;
     axis_name active[N_AXES];
 
-    float *freq_slopes;   /* [column] */
-    fade_cf *freq_tones;  /* [comb][path, then its derivative][stride] */
-    fade_cf *space_tones; /* [path][rx] */
-    double *space_slopes; /* [path][rx] */
-    fade_cf *time_tones;  /* [path][set] */
-    fade_cf *coefs;       /* [row][path] */
-    fade_cf *errors;      /* like the observation's values */
-    fade_cf *matches;     /* [path, then its derivative][row] */
+    float *freq_slopes;    /* [column] */
+    fade_cf *freq_tones;   /* [comb][path, then its derivative][stride] */
+    fade_cf *space_tones;  /* [path][rx] */
+    double *space_slopes;  /* [path][rx] */
+    fade_cf *time_tones;   /* [path][set] */
+    fade_cf *coefs;        /* [row][path] */
+    fade_cf *errors;       /* like the observation's values */
+    fade_cf *correlations; /* [path, then its derivative][row] */
 
     fade_cf *freq_overlaps;         /* [comb][moment][path][path] */
     double complex *space_overlaps; /* [moment][path][path] */
@@ -38,9 +38,10 @@ const fade_cf *normal_tone(const normal *n, const comb *c);
 /* Replaces the gains by the best ones. False if they are not determined. */
 bool normal_solve(normal *n, model *m, const fade_cf *target);
 /* Describes the model last solved.
- * matrix: Gauss-Newton's, column-major in the order of `slope`; only its upper triangle is set.
+ * matrix: Gauss-Newton's, column-major in the order of `gradient`; only its upper triangle is set.
  * losses[path]: what the cost would rise by without it, the others' gains adapting.
  * likeness[path][path]: the squared correlation. */
-void normal_curvature(normal *n, const model *m, double *matrix, double *losses, double *likeness);
+void normal_hessian(normal *n, const model *m, double *matrix, double *removal_costs,
+                    double *coherence);
 
 #endif

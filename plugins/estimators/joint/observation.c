@@ -57,15 +57,15 @@ static void find_combs(observation *o)
     o->mean_weight = weight / count;
 }
 
-static void fill_combs(observation *o, double *freqs_hz, float *roots)
+static void fill_combs(observation *o, double *freqs_hz, float *sqrt_weights)
 {
     for (comb *c = o->combs; c < o->combs + o->n_combs; c++) {
         c->freqs_hz = freqs_hz + c->column;
-        c->roots = roots + c->column;
+        c->sqrt_weights = sqrt_weights + c->column;
         for (uint32_t k = 0; k < c->count; k++) {
             c->freqs_hz[k] = o->layout->freqs_hz[c->source->subcarriers[k]] - o->centre_hz;
-            c->roots[k] = (float)sqrt(c->source->weights[k] / o->mean_weight);
-            c->weight += (double)c->roots[k] * c->roots[k];
+            c->sqrt_weights[k] = (float)sqrt(c->source->weights[k] / o->mean_weight);
+            c->weight += (double)c->sqrt_weights[k] * c->sqrt_weights[k];
         }
     }
 }
@@ -207,7 +207,7 @@ void observation_add(observation *o, const fade_frame *frame)
         for (uint32_t s = 0; s < n; s++) {
             const comb *c = &o->combs[o->comb_of[index++]];
             for (size_t rx = 0; rx < o->n_rx; rx++, row += c->stride) {
-                scale_each(row, sets[s].values + rx * c->count, c->roots, c->count);
+                scale_each(row, sets[s].values + rx * c->count, c->sqrt_weights, c->count);
             }
         }
     }
@@ -243,7 +243,7 @@ fade_status observation_init(observation *o, uint32_t every, fade_arena *arena, 
     }
     o->n_families = o->across_time ? layout->n_tx : o->n_combs;
     double *freqs_hz = fade_arena_alloc(arena, o->n_columns, sizeof *freqs_hz);
-    float *roots = fade_arena_alloc(arena, o->n_columns, sizeof *roots);
+    float *sqrt_weights = fade_arena_alloc(arena, o->n_columns, sizeof *sqrt_weights);
     o->history = fade_arena_alloc(arena, size, sizeof *o->history);
     o->values = fade_arena_alloc(arena, size, sizeof *o->values);
     o->history_start_s = fade_arena_alloc(arena, o->max_frames, sizeof *o->history_start_s);
@@ -255,7 +255,7 @@ fade_status observation_init(observation *o, uint32_t every, fade_arena *arena, 
     if (arena->failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for %zu pilot values", size);
     }
-    fill_combs(o, freqs_hz, roots);
+    fill_combs(o, freqs_hz, sqrt_weights);
     for (uint32_t rx = 0; rx < o->n_rx; rx++) {
         o->alive[rx] = 1;
     }

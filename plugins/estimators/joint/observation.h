@@ -10,10 +10,10 @@ typedef struct {
     const fade_pilot_set *source;
     uint32_t count, stride;
     uint32_t sets_per_frame;
-    double *freqs_hz; /* about the observation's centre */
-    float *roots;     /* of the weights, whose mean over all combs is 1 */
-    double weight;    /* their sum */
-    size_t column;    /* the strides of the combs before it, summed */
+    double *freqs_hz;    /* about the observation's centre */
+    float *sqrt_weights; /* of the weights, whose mean over all combs is 1 */
+    double weight;       /* their sum */
+    size_t column;       /* the strides of the combs before it, summed */
     /* Of the frames now held. */
     uint32_t first_row, n_rows;
     size_t offset;

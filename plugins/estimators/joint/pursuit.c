@@ -1,7 +1,7 @@
 #include "pursuit.h"
 
-#include "chance.h"
-#include "doubt.h"
+#include "false_alarm.h"
+#include "standard_error.h"
 
 #include <fadescope/estimate.h>
 
@@ -21,14 +21,14 @@ enum {
 #define REFINE_AFTER_FALL 0.25
 /* While peaks remain, a fit need only be good to this share of the last one. */
 #define ROUND_TOLERANCE 0.05
-#define SLACK_MARGIN 2
+#define UNCONVERGED_MARGIN 2
 #define POLISH_TOLERANCE 0.005
 /* Keeps the Gram matrix invertible in single precision. */
 #define LEAST_RIDGE 1e-5
 /* A peak this large a part of the residual may be failing only because others mask it. */
 #define MASKED_SHARE 0.2
 /* For saying that signal is left, when the user accepts any peak. */
-#define SURE_ALARM 1e-3
+#define RESIDUAL_FALSE_ALARM 1e-3
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,
                          fade_error *err)
@@ -51,7 +51,7 @@ fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_ar
     model_init(&p->candidate, o, 1, arena);
     p->residual = fade_arena_alloc(arena, o->size, sizeof *p->residual);
     p->profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->profile);
-    p->leftover = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->leftover);
+    p->residual_profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->residual_profile);
     p->variances = fade_arena_alloc(arena, most, sizeof *p->variances);
     if (arena->failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory to fit %zu paths", most);
@@ -65,11 +65,11 @@ void pursuit_release(pursuit *p)
 }
 
 /* Whether a path that takes `energy` from the residual `before` of n_paths others is real. */
-static bool stands_out(const pursuit *p, uint32_t n_paths, double energy, double before,
-                       double false_alarm)
+static bool is_significant(const pursuit *p, uint32_t n_paths, double energy, double before,
+                           double false_alarm)
 {
     return energy > p->settings.least_share * p->axes->observed->n_values &&
-           false_alarm_chance(p->axes, n_paths, energy / before) <= false_alarm;
+           false_alarm_probability(p->axes, n_paths, energy / before) <= false_alarm;
 }
 
 static void update_residual(pursuit *p)
@@ -97,8 +97,8 @@ static double next_candidate(pursuit *p)
     one->n_paths = 1;
     memset(one->gains, 0, p->axes->observed->n_groups * sizeof *one->gains);
     const bool refit_follows = p->settings.parametric && p->found.n_paths > 0;
-    const double enough = refit_follows ? POLISH_TOLERANCE * on_grid : 0;
-    if (!fit_refine(&p->fitter, one, p->residual, enough, POLISH_STEPS)) {
+    const double tolerance = refit_follows ? POLISH_TOLERANCE * on_grid : 0;
+    if (!fit_refine(&p->fitter, one, p->residual, tolerance, POLISH_STEPS)) {
         return 0;
     }
     return model_energy(one, 0, p->axes->observed);
@@ -118,13 +118,13 @@ static void take_candidate(pursuit *p)
 
 /* The ridge is a prior belief that no path is much stronger than all together. Without it, two
  * paths can close in on each other with huge opposed gains. */
-static bool refine(pursuit *p, double enough, uint32_t max_steps)
+static bool refine(pursuit *p, double tolerance, uint32_t max_steps)
 {
     const observation *o = p->axes->observed;
     model *m = &p->found;
     const double per_gain = o->n_values / free_gains(o);
     m->ridge = fmax(fit_noise(p->axes, m), LEAST_RIDGE * per_gain);
-    while (!fit_refine(&p->fitter, m, o->values, enough, max_steps)) {
+    while (!fit_refine(&p->fitter, m, o->values, tolerance, max_steps)) {
         if (m->n_paths == 0) {
             return false;
         }
@@ -134,15 +134,16 @@ static bool refine(pursuit *p, double enough, uint32_t max_steps)
 }
 
 /* Drops the path that is needed least, if refining has left it nothing to explain. */
-static bool drop_idle(pursuit *p)
+static bool drop_insignificant(pursuit *p)
 {
     model *m = &p->found;
     uint32_t least = 0;
     for (uint32_t i = 1; i < m->n_paths; i++) {
-        least = p->fitter.losses[i] < p->fitter.losses[least] ? i : least;
+        least = p->fitter.removal_costs[i] < p->fitter.removal_costs[least] ? i : least;
     }
-    const double loss = p->fitter.losses[least];
-    if (stands_out(p, m->n_paths - 1, loss, m->residual + loss, p->settings.false_alarm)) {
+    const double removal_cost = p->fitter.removal_costs[least];
+    if (is_significant(p, m->n_paths - 1, removal_cost, m->residual + removal_cost,
+                       p->settings.false_alarm)) {
         return false;
     }
     model_remove(m, least, p->axes->observed);
@@ -152,13 +153,13 @@ static bool drop_idle(pursuit *p)
 static uint32_t find_unresolved(pursuit *p, double clutter, bool *marked)
 {
     p->has_variances = fit_variances(&p->fitter, &p->found, p->variances);
-    return mark_unresolved(p->axes, &p->found, p->fitter.likeness,
+    return mark_unresolved(p->axes, &p->found, p->fitter.coherence,
                            p->has_variances ? p->variances : NULL, clutter, marked);
 }
 
 /* A small cluster that is not resolved may only hold one true path twice. Drops its least needed
  * path, if the others can move to make up for it. */
-static bool drop_twin(pursuit *p)
+static bool drop_duplicate(pursuit *p)
 {
     const observation *o = p->axes->observed;
     model *m = &p->found;
@@ -167,15 +168,16 @@ static bool drop_twin(pursuit *p)
     if (count == 0 || count > SMALL_CLUSTER) {
         return false;
     }
-    const double *losses = p->fitter.losses;
+    const double *removal_costs = p->fitter.removal_costs;
     uint32_t least = 0;
     for (uint32_t i = 1; i < m->n_paths; i++) {
-        least = marked[i] && (!marked[least] || losses[i] < losses[least]) ? i : least;
+        least =
+            marked[i] && (!marked[least] || removal_costs[i] < removal_costs[least]) ? i : least;
     }
     model_copy(&p->saved, m, o);
     model_remove(m, least, o);
     if (fit_refine(&p->fitter, m, o->values, fit_noise(p->axes, m), ROUND_STEPS) &&
-        !stands_out(p, m->n_paths, m->cost - p->saved.cost, m->cost, p->settings.false_alarm)) {
+        !is_significant(p, m->n_paths, m->cost - p->saved.cost, m->cost, p->settings.false_alarm)) {
         return true;
     }
     model_copy(m, &p->saved, o);
@@ -184,10 +186,10 @@ static bool drop_twin(pursuit *p)
 }
 
 /* The last refinement, after which every path must still earn its place. */
-static void settle(pursuit *p, double enough)
+static void final_refinement(pursuit *p, double tolerance)
 {
-    while (refine(p, enough, FINAL_STEPS) && p->found.n_paths > 1 &&
-           (drop_idle(p) || (enough == 0 && drop_twin(p)))) {
+    while (refine(p, tolerance, FINAL_STEPS) && p->found.n_paths > 1 &&
+           (drop_insignificant(p) || (tolerance == 0 && drop_duplicate(p)))) {
     }
     update_residual(p);
 }
@@ -195,7 +197,7 @@ static void settle(pursuit *p, double enough)
 static bool has_room(const pursuit *p)
 {
     return p->found.n_paths < p->settings.max_paths &&
-           noise_freedom(p->axes, p->found.n_paths + 1) >= 0.5;
+           noise_degrees_of_freedom(p->axes, p->found.n_paths + 1) >= 0.5;
 }
 
 /* With few values, each of several like paths counts as noise against the others. So take a few
@@ -213,8 +215,8 @@ static bool look_ahead(pursuit *p, double energy)
         take_candidate(p);
         refine(p, 0, ROUND_STEPS);
         update_residual(p);
-        if (i > 0 && stands_out(p, p->found.n_paths - 1, before - p->found.residual, before,
-                                p->settings.false_alarm / 100)) {
+        if (i > 0 && is_significant(p, p->found.n_paths - 1, before - p->found.residual, before,
+                                    p->settings.false_alarm / 100)) {
             return true;
         }
         if (!(next_candidate(p) > 0)) {
@@ -226,10 +228,10 @@ static bool look_ahead(pursuit *p, double energy)
     return false;
 }
 
-static void refit(pursuit *p, double energy, double *slack)
+static void refit(pursuit *p, double energy, double *unconverged)
 {
-    *slack = ROUND_TOLERANCE * energy;
-    refine(p, *slack, ROUND_STEPS);
+    *unconverged = ROUND_TOLERANCE * energy;
+    refine(p, *unconverged, ROUND_STEPS);
     update_residual(p);
 }
 
@@ -237,16 +239,16 @@ static void refit(pursuit *p, double energy, double *slack)
 static double grow(pursuit *p)
 {
     const bool parametric = p->settings.parametric;
-    double unrefined = 0; /* the strongest path added since the last joint refinement */
-    double slack = 0;     /* the energy that an unfinished fit may be leaving */
+    double unrefined = 0;   /* the strongest path added since the last joint refinement */
+    double unconverged = 0; /* the energy that an unfinished fit may be leaving */
     double energy = 0;
     for (uint32_t round = 0; round < 4 * p->settings.max_paths && has_room(p); round++) {
         energy = next_candidate(p);
         const bool real =
-            stands_out(p, p->found.n_paths, energy, p->found.residual, p->settings.false_alarm);
-        if (real ? energy < SLACK_MARGIN * slack : unrefined > 0) {
+            is_significant(p, p->found.n_paths, energy, p->found.residual, p->settings.false_alarm);
+        if (real ? energy < UNCONVERGED_MARGIN * unconverged : unrefined > 0) {
             /* Such a peak may be the fit's own error, and such an error may hide a peak. */
-            refit(p, energy, &slack);
+            refit(p, energy, &unconverged);
             unrefined = 0;
         } else if (real) {
             take_candidate(p);
@@ -254,9 +256,9 @@ static double grow(pursuit *p)
                 continue;
             }
             unrefined = fmax(unrefined, energy);
-            slack = fmax(slack, ROUND_TOLERANCE * energy);
+            unconverged = fmax(unconverged, ROUND_TOLERANCE * energy);
             if (p->found.n_paths <= EAGER_PATHS || energy < REFINE_AFTER_FALL * unrefined) {
-                refit(p, energy, &slack);
+                refit(p, energy, &unconverged);
                 unrefined = 0;
             }
         } else if (!parametric || !look_ahead(p, energy)) {
@@ -269,12 +271,13 @@ static double grow(pursuit *p)
 /* Looks at what the paths leave, and returns the level at which that disturbs them. */
 static double inspect_residual(pursuit *p, bool full)
 {
-    position place;
+    position next_peak;
     transform_residual(p);
-    searcher_profile(&p->searcher, p->leftover);
-    const double next = searcher_find(&p->searcher, &place);
-    const double chance = false_alarm_chance(p->axes, p->found.n_paths, next / p->found.residual);
-    const bool signal = chance <= fmin(p->settings.false_alarm, SURE_ALARM);
+    searcher_profile(&p->searcher, p->residual_profile);
+    const double next = searcher_find(&p->searcher, &next_peak);
+    const double probability =
+        false_alarm_probability(p->axes, p->found.n_paths, next / p->found.residual);
+    const bool signal = probability <= fmin(p->settings.false_alarm, RESIDUAL_FALSE_ALARM);
     p->truncated = signal && full && next > p->settings.least_share * p->axes->observed->n_values;
     return signal ? next : fit_noise(p->axes, &p->found);
 }
@@ -287,7 +290,7 @@ static uint32_t replace_unresolved(pursuit *p, double clutter)
     model *m = &p->found;
     const uint32_t n_fitted = m->n_paths;
     bool marked[FADE_MAX_PATHS];
-    p->blurred = find_unresolved(p, clutter, marked) > 0;
+    p->unresolved = find_unresolved(p, clutter, marked) > 0;
     for (uint32_t i = n_fitted; i-- > 0;) {
         if (marked[i]) {
             model_remove(m, i, p->axes->observed);
@@ -295,12 +298,12 @@ static uint32_t replace_unresolved(pursuit *p, double clutter)
         }
     }
     const uint32_t n_kept = m->n_paths;
-    if (p->blurred) {
+    if (p->unresolved) {
         update_residual(p);
     }
     while (m->n_paths < n_fitted) {
         const double energy = next_candidate(p);
-        if (!stands_out(p, m->n_paths, energy, m->residual, p->settings.false_alarm)) {
+        if (!is_significant(p, m->n_paths, energy, m->residual, p->settings.false_alarm)) {
             break;
         }
         take_candidate(p);
@@ -313,11 +316,12 @@ static void finish_variances(pursuit *p, uint32_t n_joint)
 {
     const model *m = &p->found;
     for (uint32_t i = 0; i < m->n_paths; i++) {
-        const double noise = local_noise(p->axes, p->leftover, m->paths[i].at[DELAY],
+        const double noise = local_noise(p->axes, p->residual_profile, m->paths[i].at[DELAY],
                                          fit_noise(p->axes, &p->fitted));
-        const double lone = lone_variance(p->axes, m, i, i < n_joint ? n_joint : 0, noise);
+        const double single = single_path_variance(p->axes, m, i, i < n_joint ? n_joint : 0, noise);
         for (int k = 0; k < N_AXES; k++) {
-            p->variances[i].at[k] = i < n_joint ? fmax(noise * p->variances[i].at[k], lone) : lone;
+            p->variances[i].at[k] =
+                i < n_joint ? fmax(noise * p->variances[i].at[k], single) : single;
         }
     }
 }
@@ -331,7 +335,8 @@ static double unfitted_energy(const pursuit *p, double delay_s)
         return 0;
     }
     const double bin = x->active ? fmin(rint((delay_s - x->low) / x->step), x->n_bins - 1) : 0;
-    return fmax(p->leftover[(size_t)bin] - fit_noise(p->axes, &p->fitted) * o->n_sets * o->n_alive,
+    return fmax(p->residual_profile[(size_t)bin] -
+                    fit_noise(p->axes, &p->fitted) * o->n_sets * o->n_alive,
                 0);
 }
 
@@ -351,18 +356,18 @@ void pursuit_run(pursuit *p)
     spectrum_update(&p->searcher.spectrum);
     p->found.n_paths = 0;
     p->found.ridge = LEAST_RIDGE * o->n_values / free_gains(o);
-    p->blurred = false;
+    p->unresolved = false;
     update_residual(p);
     transform_residual(p);
     searcher_profile(&p->searcher, p->profile);
     const double last = grow(p);
     const bool joint = p->settings.parametric && p->found.n_paths > 0;
     if (joint) {
-        settle(p, ROUND_TOLERANCE * last);
+        final_refinement(p, ROUND_TOLERANCE * last);
     }
     double clutter = inspect_residual(p, last > 0);
     if (joint && last > 0 && !p->truncated) {
-        settle(p, 0); /* no peak is left after all, so the fit is worth finishing */
+        final_refinement(p, 0); /* no peak is left after all, so the fit is worth finishing */
         clutter = inspect_residual(p, false);
     }
     model_copy(&p->fitted, &p->found, o);

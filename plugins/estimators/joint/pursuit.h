@@ -3,7 +3,7 @@
 #define JOINT_PURSUIT_H
 
 #include "fit.h"
-#include "search.h"
+#include "peak_search.h"
 
 typedef struct {
     bool parametric;
@@ -21,16 +21,16 @@ typedef struct {
     model candidate, saved;
     fade_cf *residual;
     bool has_variances;
-    bool transformed; /* the searcher holds this residual */
-    float *profile;   /* [delay]: the observation's */
-    float *leftover;  /* [delay]: the profile of what `fitted` leaves */
+    bool transformed;        /* the searcher holds this residual */
+    float *profile;          /* [delay]: the observation's */
+    float *residual_profile; /* [delay]: the profile of what `fitted` leaves */
 
     /* The results. `fitted` is the closest fit to the data. `found` is the same, except that
      * clusters too dense to resolve are replaced by their peaks. */
     model fitted, found;
     position *variances; /* [path of found], in RMS radians */
     bool truncated;      /* more was left than max_paths could take */
-    bool blurred;        /* some cluster was replaced */
+    bool unresolved;     /* some cluster was replaced */
 } pursuit;
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,

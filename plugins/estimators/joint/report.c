@@ -12,7 +12,7 @@ void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_a
     r->tones = fade_arena_alloc(arena, max_paths * width, cf);
     r->row = fade_arena_alloc(arena, width, cf);
     r->steering = fade_arena_alloc(arena, (size_t)max_paths * o->n_rx, cf);
-    r->turns = fade_arena_alloc(arena, max_paths, cf);
+    r->doppler_rotations = fade_arena_alloc(arena, max_paths, cf);
     r->coefs = fade_arena_alloc(arena, max_paths, cf);
     for (uint32_t k = 0; !arena->failed && k < o->layout->n_subcarriers; k++) {
         r->freqs_hz[k] = o->layout->freqs_hz[k] - o->centre_hz;
@@ -25,7 +25,7 @@ static double bearing_std_deg(const axes *a, double angle, double std)
     return (angle_to_deg(a, angle + std) - angle_to_deg(a, angle - std)) / 2;
 }
 
-static void describe_place(const pursuit *p, uint32_t index, fade_path *path)
+static void describe_position(const pursuit *p, uint32_t index, fade_path *path)
 {
     const axes *a = p->axes;
     const double *at = p->found.paths[index].at;
@@ -78,7 +78,7 @@ void report_paths(const pursuit *p, fade_estimate *out)
     const bool links = out->wanted & FADE_HAS_LINK_POWER;
     for (uint32_t i = 0; i < m->n_paths; i++) {
         out->paths[i] = fade_path_unknown();
-        describe_place(p, i, &out->paths[i]);
+        describe_position(p, i, &out->paths[i]);
         out->paths[i].power_lin = describe_power(
             o, m, i, links ? out->link_power + (size_t)i * o->layout->n_tx * o->n_rx : NULL);
     }
@@ -107,7 +107,7 @@ static void rebuild_symbol(reporter *r, const pursuit *p, uint32_t before, doubl
             m->gains + (size_t)gain_group(o, &o->sets[before + (later > 0)], rx) * m->capacity;
         for (size_t i = 0; i < m->n_paths; i++) {
             const double complex gain = (from[i] + later * (to[i] - from[i])) * o->scale;
-            r->coefs[i] = (fade_cf)gain * r->turns[i] * r->steering[i * o->n_rx + rx];
+            r->coefs[i] = (fade_cf)gain * r->doppler_rotations[i] * r->steering[i * o->n_rx + rx];
         }
         fade_cf *row = channel + rx * n_subcarriers * o->layout->n_symbols;
         combine_rows(width == n_subcarriers ? row : r->row, NULL, r->coefs, 0, r->tones, 1,
@@ -141,7 +141,7 @@ void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_e
                                      ? past_s / (o->times_s[before + 1] - o->times_s[before])
                                      : 0;
             for (size_t i = 0; i < m->n_paths; i++) {
-                r->turns[i] = fade_turn(m->paths[i].at[DOPPLER] * time_s);
+                r->doppler_rotations[i] = fade_turn(m->paths[i].at[DOPPLER] * time_s);
             }
             const size_t row = tx * o->n_rx * layout->n_symbols + symbol;
             rebuild_symbol(r, p, before, later, out->channel + row * layout->n_subcarriers);

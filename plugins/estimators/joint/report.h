@@ -7,11 +7,11 @@
 #include <fadescope/estimate.h>
 
 typedef struct {
-    double *freqs_hz;       /* [subcarrier], about the centre, padded */
-    fade_cf *tones;         /* [path][padded subcarrier] */
-    fade_cf *row;           /* [padded subcarrier] */
-    fade_cf *steering;      /* [path][rx] */
-    fade_cf *turns, *coefs; /* [path] */
+    double *freqs_hz;                   /* [subcarrier], about the centre, padded */
+    fade_cf *tones;                     /* [path][padded subcarrier] */
+    fade_cf *row;                       /* [padded subcarrier] */
+    fade_cf *steering;                  /* [path][rx] */
+    fade_cf *doppler_rotations, *coefs; /* [path] */
 } reporter;
 
 void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena);

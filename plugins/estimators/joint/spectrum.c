@@ -7,10 +7,10 @@
 
 /* Uneven samples move to the nearest point of a lattice so that an FFT can take them. That only
  * dims a peak a little: the fit that follows uses their true places. */
-#define MAX_ROUNDING_TURNS (1.0 / 16)
-#define DELAY_STEP_RAD 0.91 /* two bins to a resolution cell */
+#define MAX_ROUNDING_CYCLES (1.0 / 16)
+#define DELAY_STEP_RAD 0.91 /* two bins to a resolution bin */
 enum { FINEST_DELAY_LATTICE = 4, UNEVEN_TIME_LATTICE = 8 };
-#define MAX_CELLS (UINT64_C(1) << 28)
+#define MAX_BINS (UINT64_C(1) << 28)
 
 /* The least and greatest of a comb's distances from a lattice through its first pilot. */
 static fade_interval rounding_hz(const comb *c, double lattice_hz)
@@ -33,7 +33,7 @@ static double choose_lattice_hz(const axes *a)
             const fade_interval range = rounding_hz(c, a->gap_hz / parts);
             worst_hz = fmax(worst_hz, (range.high - range.low) / 2);
         }
-        if (worst_hz * reach_s <= MAX_ROUNDING_TURNS) {
+        if (worst_hz * reach_s <= MAX_ROUNDING_CYCLES) {
             return a->gap_hz / parts;
         }
     }
@@ -50,11 +50,12 @@ static void plan_comb(spectrum *s, uint32_t index, double lattice_hz)
     const double origin_hz = c->freqs_hz[0] + (range.low + range.high) / 2;
     s->contiguous[index] = c->count <= s->fft_size;
     for (uint32_t k = 0; k < c->count; k++) {
-        const double place = rint((c->freqs_hz[k] - c->freqs_hz[0]) / lattice_hz);
-        s->slots[c->column + k] = (uint32_t)fmod(place, (double)s->fft_size);
-        s->contiguous[index] = s->contiguous[index] && place == k;
-        s->tilts[c->column + k] = c->roots[k] * fade_turn(c->freqs_hz[k] * (x->low + half_s) -
-                                                          place * lattice_hz * half_s);
+        const double lattice_index = rint((c->freqs_hz[k] - c->freqs_hz[0]) / lattice_hz);
+        s->slots[c->column + k] = (uint32_t)fmod(lattice_index, (double)s->fft_size);
+        s->contiguous[index] = s->contiguous[index] && lattice_index == k;
+        s->pre_rotations[c->column + k] =
+            c->sqrt_weights[k] *
+            fade_turn(c->freqs_hz[k] * (x->low + half_s) - lattice_index * lattice_hz * half_s);
     }
     fade_ramp(s->phases + (size_t)index * x->n_bins, x->n_bins, -origin_hz * half_s,
               origin_hz * x->step);
@@ -76,15 +77,15 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
 {
     const observation *o = s->axes->observed;
     const double needed = x->active ? ceil(x->rad_per_unit / DELAY_STEP_RAD / lattice_hz) : 1;
-    const double cells = needed * max_sets(o) * o->n_rx;
+    const double bins = needed * max_sets(o) * o->n_rx;
     const double n_delays = fmax(ceil((x->high - x->low) * lattice_hz * needed), 1);
-    const double places =
+    const double search_bins =
         n_delays * s->axes->max_doppler_bins * fmax(s->axes->of[ANGLE].n_bins, o->n_rx);
-    if (!(cells <= MAX_CELLS && places <= MAX_CELLS)) {
+    if (!(bins <= MAX_BINS && search_bins <= MAX_BINS)) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
                               "the search needs %.3g cells, over the limit of %.3g; use fewer "
                               "frames or dimensions, or narrow delay_window_s or doppler_window_hz",
-                              fmax(cells, places), (double)MAX_CELLS);
+                              fmax(bins, search_bins), (double)MAX_BINS);
     }
     const double half_chips = rint(2 / (lattice_hz * o->layout->sample_period_s));
     whole_chips = whole_chips && x->active && half_chips >= needed / 2 &&
@@ -109,7 +110,7 @@ static void allocate(spectrum *s, fade_arena *arena)
     const size_t width = padded(o->n_rx) + a->of[ANGLE].n_bins, cf = sizeof(fade_cf);
     s->slots = fade_arena_alloc(arena, o->n_columns, sizeof *s->slots);
     s->contiguous = fade_arena_alloc(arena, o->n_combs, sizeof *s->contiguous);
-    s->tilts = fade_arena_alloc(arena, o->n_columns, cf);
+    s->pre_rotations = fade_arena_alloc(arena, o->n_columns, cf);
     s->phases = fade_arena_alloc(arena, (size_t)o->n_combs * a->of[DELAY].n_bins, cf);
     s->input = fade_arena_alloc(arena, s->fft_size, cf);
     s->output = fade_arena_alloc(arena, s->cube_stride, cf);
@@ -189,9 +190,9 @@ void spectrum_update(spectrum *s)
     const double half_hz = (x->high - x->low) / 2;
     for (uint32_t i = 0; i < o->n_sets; i++) {
         const double after_s = o->times_s[i] - o->times_s[o->tx_first[o->sets[i].tx]];
-        const double place = rint(after_s / lattice_s), size = (double)s->doppler_size;
-        s->doppler_slots[i] = (uint32_t)(place - size * floor(place / size));
-        s->tones[i] = fade_turn(place * lattice_s * half_hz - after_s * (x->low + half_hz));
+        const double lattice_index = rint(after_s / lattice_s), size = (double)s->doppler_size;
+        s->doppler_slots[i] = (uint32_t)(lattice_index - size * floor(lattice_index / size));
+        s->tones[i] = fade_turn(lattice_index * lattice_s * half_hz - after_s * (x->low + half_hz));
     }
 }
 
@@ -199,13 +200,13 @@ void spectrum_update(spectrum *s)
 static void transform_row(spectrum *s, uint32_t comb_index, const fade_cf *values, fade_cf *out)
 {
     const comb *c = &s->axes->observed->combs[comb_index];
-    const fade_cf *tilts = s->tilts + c->column;
+    const fade_cf *pre_rotations = s->pre_rotations + c->column;
     if (s->contiguous[comb_index]) {
-        fade_multiply(s->input, values, tilts, c->count);
+        fade_multiply(s->input, values, pre_rotations, c->count);
     } else {
         memset(s->input, 0, s->fft_size * sizeof *s->input);
         for (uint32_t k = 0; k < c->count; k++) {
-            s->input[s->slots[c->column + k]] += values[k] * tilts[k];
+            s->input[s->slots[c->column + k]] += values[k] * pre_rotations[k];
         }
     }
     fade_fft_run(s->delay_fft, s->input, out);
@@ -230,8 +231,8 @@ void spectrum_add(spectrum *s, uint32_t comb_index, const fade_cf *tone, const f
     memset(s->input, 0, s->fft_size * sizeof *s->input);
     transform_row(s, comb_index, tone, s->output);
     for (size_t row = c->first_row; row < c->first_row + c->n_rows; row++) {
-        fade_cf *cells = s->cube + row * s->cube_stride;
-        combine_rows(cells, cells, coefs + row, 0, s->output, 1, 1,
+        fade_cf *bins = s->cube + row * s->cube_stride;
+        combine_rows(bins, bins, coefs + row, 0, s->output, 1, 1,
                      padded(s->axes->of[DELAY].n_bins));
     }
 }
@@ -257,9 +258,9 @@ static void gather_column(spectrum *s, view v, uint32_t delay_bin)
     for (size_t i = 0; i < v.n_sets; i++) {
         const pilot_set *set = &o->sets[v.first_set + i];
         const fade_cf phase = s->phases[set->comb * n_bins + delay_bin];
-        const fade_cf *cells = s->cube + (set->row + v.first_rx) * s->cube_stride + delay_bin;
+        const fade_cf *bins = s->cube + (set->row + v.first_rx) * s->cube_stride + delay_bin;
         for (size_t rx = 0; rx < width; rx++) {
-            s->column[i * width + rx] = rx < v.n_rx ? cells[rx * s->cube_stride] * phase : 0;
+            s->column[i * width + rx] = rx < v.n_rx ? bins[rx * s->cube_stride] * phase : 0;
         }
     }
 }

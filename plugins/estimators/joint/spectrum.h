@@ -20,7 +20,7 @@ typedef struct {
     uint32_t first_bin, bin_stride; /* the delay bins to search */
     uint32_t *slots;                /* [column]: each pilot's place in the transform's input */
     bool *contiguous;               /* [comb]: its slots are 0, 1, 2... */
-    fade_cf *tilts;                 /* [column] */
+    fade_cf *pre_rotations;         /* [column] */
     fade_cf *phases; /* [comb][delay]: what the transform lacks for the comb's own offset */
     fade_cf *input, *output, *cube; /* the cube is [row][delay] */
 
@@ -46,7 +46,7 @@ void spectrum_update(spectrum *s);
 void spectrum_load(spectrum *s, const fade_cf *rows);
 /* Adds coefs[row] times one comb's tone to its loaded rows, for the price of one transform. */
 void spectrum_add(spectrum *s, uint32_t comb_index, const fade_cf *tone, const fade_cf *coefs);
-/* [delay]: power summed over the view's rows. No cell at that delay holds more. */
+/* [delay]: power summed over the view's rows. No bin at that delay holds more. */
 void spectrum_profile(const spectrum *s, view v, float *profile);
 /* Fills `plane` for one delay bin. */
 void spectrum_plane(spectrum *s, view v, uint32_t delay_bin);

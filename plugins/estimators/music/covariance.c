@@ -6,17 +6,18 @@
 #include <string.h>
 
 enum {
-    FEW = 8,       /* antennas; BLAS spends longer packing so few rows than multiplying them */
-    RUN = 512,     /* snapshots summed in float, which keeps rounding near 1e-7 */
-    AHEAD = 128,   /* snapshots to prefetch, since hardware stops at each page's end */
-    PROBES = 1021, /* a prime, so that the probes do not keep to a few subcarriers */
+    MAX_DIRECT_RX = 8, /* antennas; BLAS spends longer packing so few rows than multiplying them */
+    RUN_SNAPSHOTS = 512,      /* snapshots summed in float, which keeps rounding near 1e-7 */
+    PREFETCH_SNAPSHOTS = 128, /* snapshots to prefetch, since hardware stops at each page's end */
+    PROBES = 1021,            /* a prime, so that the probes do not keep to a few subcarriers */
 };
 
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 
 /* Adds four snapshots. sums[i][j] gathers the real part for j <= i, and sums[j][i] the imaginary.
  */
-FADE_INLINE void add_four(const fade_cf *x, size_t stride, size_t n_rx, floats sums[FEW][FEW])
+FADE_INLINE void add_four(const fade_cf *x, size_t stride, size_t n_rx,
+                          floats sums[MAX_DIRECT_RX][MAX_DIRECT_RX])
 {
 #pragma GCC unroll 8
     for (size_t i = 0; i < n_rx; i++) {
@@ -36,7 +37,7 @@ FADE_INLINE void add_four(const fade_cf *x, size_t stride, size_t n_rx, floats s
 FADE_INLINE void add_fixed(const fade_cf *x, size_t stride, size_t n, size_t n_rx,
                            double complex *matrix)
 {
-    floats sums[FEW][FEW];
+    floats sums[MAX_DIRECT_RX][MAX_DIRECT_RX];
 #pragma GCC unroll 64
     for (size_t i = 0; i < n_rx * n_rx; i++) {
         sums[i / n_rx][i % n_rx] = (floats){0};
@@ -45,7 +46,8 @@ FADE_INLINE void add_fixed(const fade_cf *x, size_t stride, size_t n, size_t n_r
 #pragma GCC unroll 8
         for (size_t i = 0; i < n_rx; i++) {
             /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass the grid's end */
-            __builtin_prefetch((const void *)((uintptr_t)(x + i * stride + t) + AHEAD * sizeof *x));
+            __builtin_prefetch(
+                (const void *)((uintptr_t)(x + i * stride + t) + PREFETCH_SNAPSHOTS * sizeof *x));
         }
         add_four(x + t, stride, n_rx, sums);
         add_four(x + t + 4, stride, n_rx, sums);
@@ -86,7 +88,7 @@ FADE_INLINE void add_few_loop(const fade_cf *x, size_t stride, size_t n, size_t 
         add_fixed(x, stride, n, 7, matrix);
         break;
     default:
-        add_fixed(x, stride, n, FEW, matrix);
+        add_fixed(x, stride, n, MAX_DIRECT_RX, matrix);
     }
 }
 FADE_KERNEL(add_few, add_few_loop,
@@ -96,7 +98,7 @@ FADE_KERNEL(add_few, add_few_loop,
 static void add_run(covariance *c, const fade_cf *x, size_t n)
 {
     const size_t m = c->n_rx, stride = c->n_symbols * c->n_subcarriers;
-    if (m > FEW) {
+    if (m > MAX_DIRECT_RX) {
         cblas_cherk(CblasRowMajor, CblasLower, CblasNoTrans, (int)m, (int)n, 1, x, (int)stride, 0,
                     c->partial, (int)m);
         for (size_t i = 0; i < m; i++) {
@@ -147,8 +149,8 @@ void covariance_measure(covariance *c, const fade_cf *received)
     memset(c->matrix, 0, m * m * sizeof *c->matrix);
     for (size_t row = 0; row < total / length; row++) {
         const fade_cf *x = received + row * c->n_subcarriers + c->first;
-        for (size_t t = 0; t < length; t += RUN) {
-            add_run(c, x + t, length - t < RUN ? length - t : RUN);
+        for (size_t t = 0; t < length; t += RUN_SNAPSHOTS) {
+            add_run(c, x + t, length - t < RUN_SNAPSHOTS ? length - t : RUN_SNAPSHOTS);
         }
     }
     for (size_t i = 0; i < m; i++) {

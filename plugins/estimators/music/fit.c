@@ -10,7 +10,7 @@ void fit_init(fitter *f, const manifold *array, const subspace *space, fade_aren
 {
     *f = (fitter){.array = array, .space = space};
     f->basis = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->basis);
-    f->slopes = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->slopes);
+    f->derivatives = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->derivatives);
     f->residuals = fade_arena_alloc(arena, MAX_WAVES * array->n_rx, sizeof *f->residuals);
 }
 
@@ -22,7 +22,7 @@ void fit_select(fitter *f, size_t rank, double error_rad)
         const double excess = fmax(s->values[k] - 1, 1e-6);
         f->noise_var[k] = s->values[k] / (s->n_snapshots * excess * excess);
         /* Without the array's error, a weak wave would be moved to mend a strong one's misfit. */
-        f->importance[k] = 1 / (f->noise_var[k] + error_rad * error_rad / (double)s->m);
+        f->fit_weights[k] = 1 / (f->noise_var[k] + error_rad * error_rad / (double)s->m);
     }
 }
 
@@ -33,7 +33,7 @@ void fit_evaluate(fitter *f, wave_set *w)
     w->cost = INFINITY;
     for (size_t i = 0; i < count; i++) {
         double complex *q = f->basis + i * m;
-        manifold_steer(f->array, f->space, w->place[i], q, f->slopes + i * m);
+        manifold_steer(f->array, f->space, w->direction[i], q, f->derivatives + i * m);
         const double whole = length_squared(q, m);
         project_out(f->basis, i, m, q, triangle[i]);
         const double own = length_squared(q, m);
@@ -56,51 +56,51 @@ void fit_evaluate(fitter *f, wave_set *w)
             }
             amplitude[i] /= creal(triangle[i][i]);
         }
-        w->left[k] = length_squared(residual, m);
-        w->cost += f->importance[k] * w->left[k];
+        w->misfits[k] = length_squared(residual, m);
+        w->cost += f->fit_weights[k] * w->misfits[k];
     }
 }
 
 /* The Gauss-Newton equations, curvature x step = pull, at the waves last evaluated. */
-static void linearise(fitter *f, size_t count, const double *importance, double *curvature,
-                      double *pull)
+static void linearise(fitter *f, size_t count, const double *fit_weights, double *hessian,
+                      double *gradient)
 {
     const size_t m = f->space->m;
     for (size_t i = 0; i < count; i++) {
-        double complex *slope = f->slopes + i * m;
-        project_out(f->basis, count, m, slope, NULL);
-        pull[i] = 0;
+        double complex *derivative = f->derivatives + i * m;
+        project_out(f->basis, count, m, derivative, NULL);
+        gradient[i] = 0;
         for (size_t k = 0; k < f->rank; k++) {
-            pull[i] += importance[k] *
-                       creal(conj(f->amplitudes[k][i]) * inner(slope, f->residuals + k * m, m));
+            gradient[i] += fit_weights[k] * creal(conj(f->amplitudes[k][i]) *
+                                                  inner(derivative, f->residuals + k * m, m));
         }
         for (size_t j = 0; j <= i; j++) {
             double complex shared = 0;
             for (size_t k = 0; k < f->rank; k++) {
-                shared += importance[k] * conj(f->amplitudes[k][i]) * f->amplitudes[k][j];
+                shared += fit_weights[k] * conj(f->amplitudes[k][i]) * f->amplitudes[k][j];
             }
-            curvature[i + j * count] = creal(shared * inner(slope, f->slopes + j * m, m));
+            hessian[i + j * count] = creal(shared * inner(derivative, f->derivatives + j * m, m));
         }
     }
 }
 
 /* Returns the longest move, in grid steps; 0 when there is no solution. */
-static double take_step(const fitter *f, const double *curvature, const double *pull,
+static double take_step(const fitter *f, const double *hessian, const double *gradient,
                         double damping, wave_set *w)
 {
     const size_t count = w->count;
     double system[MAX_WAVES * MAX_WAVES], step[MAX_WAVES], longest = 0;
-    memcpy(system, curvature, count * count * sizeof *system);
+    memcpy(system, hessian, count * count * sizeof *system);
     for (size_t i = 0; i < count; i++) {
         system[i + i * count] *= 1 + damping;
-        step[i] = pull[i];
+        step[i] = gradient[i];
     }
     if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, 1, system, (int)count, step,
                            (int)count) != 0) {
         return 0;
     }
     for (size_t i = 0; i < count; i++) {
-        w->place[i] = manifold_wrap(f->array, w->place[i] + step[i]);
+        w->direction[i] = manifold_wrap(f->array, w->direction[i] + step[i]);
         longest = fmax(longest, fabs(step[i]) / f->array->step);
     }
     return longest;
@@ -108,24 +108,24 @@ static double take_step(const fitter *f, const double *curvature, const double *
 
 void fit_refine(fitter *f, wave_set *w)
 {
-    double curvature[MAX_WAVES * MAX_WAVES] = {0}, pull[MAX_WAVES], damping = 1e-4;
+    double hessian[MAX_WAVES * MAX_WAVES] = {0}, gradient[MAX_WAVES], damping = 1e-4;
     fit_evaluate(f, w);
     bool moved = true;
     for (int n = 0; n < MAX_STEPS && isfinite(w->cost); n++) {
         if (moved) {
-            linearise(f, w->count, f->importance, curvature, pull);
+            linearise(f, w->count, f->fit_weights, hessian, gradient);
         }
         wave_set trial = *w;
-        if (take_step(f, curvature, pull, damping, &trial) < 1e-5) {
+        if (take_step(f, hessian, gradient, damping, &trial) < 1e-5) {
             return;
         }
         fit_evaluate(f, &trial);
         moved = trial.cost < w->cost;
         damping = moved ? damping / 10 : fmax(damping * 10, 0.01);
         if (moved) {
-            const bool settled = trial.cost > (1 - 1e-5) * w->cost;
+            const bool converged = trial.cost > (1 - 1e-5) * w->cost;
             *w = trial;
-            if (settled) {
+            if (converged) {
                 return;
             }
         }
@@ -144,17 +144,17 @@ double complex fit_cross_power(const fitter *f, size_t i, size_t j)
 void fit_variances(fitter *f, wave_set *w, double extra_var, double *variances)
 {
     const size_t count = w->count;
-    double importance[MAX_WAVES], curvature[MAX_WAVES * MAX_WAVES], pull[MAX_WAVES];
+    double fit_weights[MAX_WAVES], hessian[MAX_WAVES * MAX_WAVES], gradient[MAX_WAVES];
     for (size_t k = 0; k < f->rank; k++) {
-        importance[k] = 1 / (f->noise_var[k] + extra_var);
+        fit_weights[k] = 1 / (f->noise_var[k] + extra_var);
     }
     fit_evaluate(f, w);
-    linearise(f, count, importance, curvature, pull);
+    linearise(f, count, fit_weights, hessian, gradient);
     double inverse[MAX_WAVES * MAX_WAVES] = {0};
     for (size_t i = 0; i < count; i++) {
         inverse[i + i * count] = 1;
     }
-    const bool solved = LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, (int)count, curvature,
+    const bool solved = LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, (int)count, hessian,
                                            (int)count, inverse, (int)count) == 0;
     for (size_t i = 0; i < count; i++) {
         variances[i] = solved ? inverse[i + i * count] / 2 : INFINITY;

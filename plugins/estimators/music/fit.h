@@ -7,26 +7,26 @@
 
 typedef struct {
     size_t count;
-    double place[MAX_WAVES];
-    double cost;            /* the weighted sum of `left`; infinite if two waves coincide */
-    double left[MAX_WAVES]; /* [signal], the share of its eigenvector outside their span */
+    double direction[MAX_WAVES];
+    double cost;               /* the weighted sum of `misfits`; infinite if two waves coincide */
+    double misfits[MAX_WAVES]; /* [signal], the share of its eigenvector outside their span */
 } wave_set;
 
 static inline wave_set waves_without(wave_set w, size_t index)
 {
-    w.place[index] = w.place[--w.count];
+    w.direction[index] = w.direction[--w.count];
     return w;
 }
 
 typedef struct {
     const manifold *array;
     const subspace *space;
-    size_t rank;                  /* the signals being fitted */
-    double noise_var[MAX_WAVES];  /* [signal], of its eigenvector in any one dimension */
-    double importance[MAX_WAVES]; /* [signal] */
+    size_t rank;                   /* the signals being fitted */
+    double noise_var[MAX_WAVES];   /* [signal], of its eigenvector in any one dimension */
+    double fit_weights[MAX_WAVES]; /* [signal] */
 
     /* Of the waves last evaluated. */
-    double complex *basis, *slopes;                  /* [wave][m] */
+    double complex *basis, *derivatives;             /* [wave][m] */
     double complex *residuals;                       /* [signal][m] */
     double complex amplitudes[MAX_WAVES][MAX_WAVES]; /* [signal][wave] */
 } fitter;
@@ -40,7 +40,7 @@ void fit_evaluate(fitter *f, wave_set *w);
 void fit_refine(fitter *f, wave_set *w);
 /* Mean of s_i conj(s_j) for two of the waves last evaluated, at one antenna. */
 double complex fit_cross_power(const fitter *f, size_t i, size_t j);
-/* The variance of each place, if eigenvectors err by `extra_var` beyond their noise. */
+/* The variance of each direction, if eigenvectors err by `extra_var` beyond their noise. */
 void fit_variances(fitter *f, wave_set *w, double extra_var, double *variances);
 
 #endif

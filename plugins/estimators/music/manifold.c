@@ -80,14 +80,14 @@ fade_status manifold_init(manifold *a, const fade_layout *layout, fade_arena *ar
         a->cyclic = half_period < 1 + 1e-6;
         a->limit = a->cyclic ? half_period : 1;
     }
-    const double turn_rad = 2 * a->limit * radius_rad, points = ceil(turn_rad / GRID_STEP_RAD);
+    const double span_rad = 2 * a->limit * radius_rad, points = ceil(span_rad / GRID_STEP_RAD);
     if (!(points <= MAX_GRID)) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
                               "the antennas lie %.3g wavelengths from their centre, too far to "
                               "scan; check that positions are in metres and the carrier in Hz",
                               radius_rad / (2 * FADE_PI));
     }
-    a->beams = fmax(turn_rad / 2, 1);
+    a->beams = fmax(span_rad / 2, 1);
     a->n_grid = (size_t)fmax(points, MIN_GRID);
     a->step = 2 * a->limit / (double)a->n_grid;
     a->grid = fade_arena_alloc(arena, a->n_grid * a->n_rx, sizeof *a->grid);
@@ -96,8 +96,8 @@ fade_status manifold_init(manifold *a, const fade_layout *layout, fade_arena *ar
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the array's response");
     }
     for (size_t g = 0; g < a->n_grid; g++) {
-        const double place = manifold_grid_place(a, g);
-        fill_row(a, a->line ? place : sin(place), cos(place), a->grid + g * a->n_rx);
+        const double direction = manifold_grid_direction(a, g);
+        fill_row(a, a->line ? direction : sin(direction), cos(direction), a->grid + g * a->n_rx);
     }
     for (size_t bin = 0; bin < FADE_ANGLE_BINS; bin++) {
         const double angle_rad = ((double)bin - a->broadside_deg) * DEG;
@@ -106,7 +106,7 @@ fade_status manifold_init(manifold *a, const fade_layout *layout, fade_arena *ar
     return FADE_OK;
 }
 
-double manifold_grid_place(const manifold *a, size_t index)
+double manifold_grid_direction(const manifold *a, size_t index)
 {
     return ((double)index + 0.5) * a->step - a->limit;
 }
@@ -116,34 +116,36 @@ static double clamp_sine(double sine)
     return fmin(fmax(sine, -1), 1);
 }
 
-double manifold_wrap(const manifold *a, double place)
+double manifold_wrap(const manifold *a, double direction)
 {
-    return a->cyclic ? remainder(place, 2 * a->limit) : clamp_sine(place);
+    return a->cyclic ? remainder(direction, 2 * a->limit) : clamp_sine(direction);
 }
 
-double manifold_bearing_deg(const manifold *a, double place)
+double manifold_bearing_deg(const manifold *a, double direction)
 {
-    return a->line ? a->broadside_deg + asin(clamp_sine(place)) / DEG
-                   : fmod(place / DEG + 360, 360);
+    return a->line ? a->broadside_deg + asin(clamp_sine(direction)) / DEG
+                   : fmod(direction / DEG + 360, 360);
 }
 
-double manifold_spread_deg(const manifold *a, double place, double spread)
+double manifold_std_deg(const manifold *a, double direction, double standard_error)
 {
     if (!a->line) {
-        return fmin(spread / DEG, 180);
+        return fmin(standard_error / DEG, 180);
     }
-    return (asin(clamp_sine(place + spread)) - asin(clamp_sine(place - spread))) / (2 * DEG);
+    return (asin(clamp_sine(direction + standard_error)) -
+            asin(clamp_sine(direction - standard_error))) /
+           (2 * DEG);
 }
 
-void manifold_steer(const manifold *a, const subspace *s, double place, double complex *response,
-                    double complex *slope)
+void manifold_steer(const manifold *a, const subspace *s, double direction,
+                    double complex *response, double complex *derivative)
 {
-    const double east = a->line ? place : sin(place), north = a->line ? 1 : cos(place);
+    const double east = a->line ? direction : sin(direction), north = a->line ? 1 : cos(direction);
     for (size_t i = 0; i < s->m; i++) {
         const double phase_rad = phase_at(a, s->used[i], east, north);
         response[i] = s->weight[i] * CMPLX(cos(phase_rad), sin(phase_rad));
-        if (slope) {
-            slope[i] = I * phase_at(a, s->used[i], north, -east) * response[i];
+        if (derivative) {
+            derivative[i] = I * phase_at(a, s->used[i], north, -east) * response[i];
         }
     }
 }

@@ -1,6 +1,6 @@
-/* The array's response over direction. A direction is held as a `place`: the bearing in radians,
- * or for a line the sine of the angle from broadside, in which its response is regular at the ends
- * too. */
+/* The array's response over direction. A direction is held as a `direction`: the bearing in
+ * radians, or for a line the sine of the angle from broadside, in which its response is regular at
+ * the ends too. */
 #ifndef MUSIC_MANIFOLD_H
 #define MUSIC_MANIFOLD_H
 
@@ -13,7 +13,7 @@ typedef struct {
     fade_point *phase_rad; /* [rx], about the centre; a line is turned to lie along x */
     bool line;
     double broadside_deg;
-    double limit; /* places lie within +-limit */
+    double limit; /* directions lie within +-limit */
     bool cyclic;  /* and the two ends are one */
     double step;  /* of the grid: well inside a beam */
     double beams; /* about how many directions the array tells apart */
@@ -24,15 +24,15 @@ typedef struct {
 
 fade_status manifold_init(manifold *a, const fade_layout *layout, fade_arena *arena,
                           fade_error *err);
-double manifold_grid_place(const manifold *a, size_t index);
-/* Brings a place within the limits. */
-double manifold_wrap(const manifold *a, double place);
-double manifold_bearing_deg(const manifold *a, double place);
-/* Half the angle between place - spread and place + spread. */
-double manifold_spread_deg(const manifold *a, double place, double spread);
-/* The weighted response of the antennas in use, and its derivative unless `slope` is NULL. */
-void manifold_steer(const manifold *a, const subspace *s, double place, double complex *response,
-                    double complex *slope);
+double manifold_grid_direction(const manifold *a, size_t index);
+/* Brings a direction within the limits. */
+double manifold_wrap(const manifold *a, double direction);
+double manifold_bearing_deg(const manifold *a, double direction);
+/* Half the angle between direction - spread and direction + spread. */
+double manifold_std_deg(const manifold *a, double direction, double standard_error);
+/* The weighted response of the antennas in use, and its derivative unless `derivative` is NULL. */
+void manifold_steer(const manifold *a, const subspace *s, double direction,
+                    double complex *response, double complex *derivative);
 /* The same from a row of `grid` or `compass`. */
 void manifold_weigh(const subspace *s, const double complex *row, double complex *response);
 

@@ -1,3 +1,3 @@
-sources = files('covariance.c', 'fit.c', 'manifold.c', 'music.c', 'search.c', 'spectrum.c',
-  'subspace.c', 'waves.c')
+sources = files('covariance.c', 'fit.c', 'manifold.c', 'music.c', 'direction_scan.c', 'spectrum.c',
+  'subspace.c', 'model_order.c')
 needs += [blas_dep]

@@ -1,7 +1,7 @@
 /* Bearings of unknown signals from the spatial covariance. See docs/methods/music.md. */
 #include "covariance.h"
+#include "model_order.h"
 #include "spectrum.h"
-#include "waves.h"
 
 #include <fadescope/array.h>
 #include <fadescope/dsp.h>
@@ -25,7 +25,7 @@ typedef struct {
     subspace space;
     manifold array;
     fitter fit;
-    searcher search;
+    scanner search;
     spectrum spectrum;
     double complex *beams; /* [2][rx] */
     fade_point *positions_m;
@@ -83,7 +83,7 @@ static fade_status prepare(music *m, fade_error *err)
     m->beams = fade_arena_alloc(&m->arena, 2 * n_rx, sizeof *m->beams);
     if (!m->obstacle) {
         fit_init(&m->fit, &m->array, &m->space, &m->arena);
-        search_init(&m->search, &m->fit, &m->arena);
+        scan_init(&m->search, &m->fit, &m->arena);
         spectrum_init(&m->spectrum, (spectrum_method)m->config->method, &m->array, &m->space,
                       &m->arena);
         m->positions_m = fade_arena_alloc(&m->arena, n_rx, sizeof *m->positions_m);
@@ -148,11 +148,11 @@ static const char *remaining_obstacle(music *m)
 }
 
 /* Counts the signals and fits waves to them. Returns why there can be no bearing, or NULL. */
-static const char *analyse(music *m, const fade_cf *received, size_t without, explanation *found,
+static const char *analyse(music *m, const fade_cf *received, size_t without, wave_model *found,
                            fade_estimate *out)
 {
     subspace *s = &m->space;
-    *found = (explanation){0};
+    *found = (wave_model){0};
     subspace_load(s, m->covariance.matrix, without);
     if (s->m < 2) {
         return m->obstacle ? m->obstacle
@@ -169,30 +169,30 @@ static const char *analyse(music *m, const fade_cf *received, size_t without, ex
     out->figures[FIGURE_SNAPSHOTS] = s->n_snapshots;
     const char *obstacle = remaining_obstacle(m);
     if (!obstacle && s->rank > 0) {
-        *found = waves_explain(&m->search, m->config->array_error_deg * FADE_PI / 180,
-                               m->config->decorrelate);
+        *found = select_wave_model(&m->search, m->config->array_error_deg * FADE_PI / 180,
+                                   m->config->decorrelate);
     }
     return obstacle;
 }
 
 /* Capon and Bartlett report their own peaks. Waves under one peak merge, and the distance from the
  * fit joins the uncertainty. */
-static void move_to_peaks(music *m, explanation *found)
+static void move_to_peaks(music *m, wave_model *found)
 {
-    const explanation fitted = *found;
+    const wave_model fitted = *found;
     wave_set *peaks = &found->waves;
     peaks->count = 0;
     for (size_t i = 0; i < fitted.waves.count; i++) {
-        const double place = spectrum_climb(&m->spectrum, fitted.waves.place[i]);
+        const double direction = spectrum_climb(&m->spectrum, fitted.waves.direction[i]);
         const double period = m->array.cyclic ? 2 * m->array.limit : INFINITY;
-        const double moved = remainder(place - fitted.waves.place[i], period);
+        const double moved = remainder(direction - fitted.waves.direction[i], period);
         size_t j = 0;
         while (j < peaks->count &&
-               fabs(remainder(place - peaks->place[j], period)) > 0.01 * m->array.step) {
+               fabs(remainder(direction - peaks->direction[j], period)) > 0.01 * m->array.step) {
             j++;
         }
         if (j == peaks->count) {
-            peaks->place[peaks->count++] = place;
+            peaks->direction[peaks->count++] = direction;
             found->variance[j] = INFINITY;
         }
         found->variance[j] = fmin(found->variance[j], fitted.variance[i] + moved * moved);
@@ -204,18 +204,18 @@ static void move_to_peaks(music *m, explanation *found)
 }
 
 /* Returns the strongest power. */
-static double report_paths(const music *m, const explanation *found, fade_estimate *out)
+static double report_paths(const music *m, const wave_model *found, fade_estimate *out)
 {
     double strongest = 0;
     for (size_t i = 0; i < found->waves.count; i++) {
         strongest = fmax(strongest, creal(fit_cross_power(&m->fit, i, i)));
     }
     for (size_t i = 0; i < found->waves.count; i++) {
-        const double place = found->waves.place[i];
+        const double direction = found->waves.direction[i];
         fade_path path = fade_path_unknown();
         path.power_lin = creal(fit_cross_power(&m->fit, i, i));
-        path.doa_deg = manifold_bearing_deg(&m->array, place);
-        path.doa_std_deg = manifold_spread_deg(&m->array, place, sqrt(found->variance[i]));
+        path.doa_deg = manifold_bearing_deg(&m->array, direction);
+        path.doa_std_deg = manifold_std_deg(&m->array, direction, sqrt(found->variance[i]));
         if (path.power_lin > strongest * pow(10, -m->config->range_db / 10)) {
             out->paths[out->n_paths++] = path;
         }
@@ -223,11 +223,11 @@ static double report_paths(const music *m, const explanation *found, fade_estima
     return strongest;
 }
 
-static void write_note(const subspace *s, const explanation *found, fade_estimate *out)
+static void write_note(const subspace *s, const wave_model *found, fade_estimate *out)
 {
     if (s->rank == 0) {
         snprintf(out->note, sizeof out->note, "no signal above the noise");
-    } else if (found->quality == FITS_NOT && s->rank <= MAX_WAVES) {
+    } else if (found->quality == FITS_NOTHING && s->rank <= MAX_WAVES) {
         snprintf(out->note, sizeof out->note,
                  "%splane waves leave %.2g%% of the signal unexplained: check the calibration and "
                  "the geometry, or there is more multipath than the array resolves",
@@ -253,11 +253,11 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     if (m->layout->n_rx > 1) {
         covariance_measure(&m->covariance, frame->received);
     }
-    explanation found;
+    wave_model found;
     const char *obstacle = analyse(m, frame->received, SIZE_MAX, &found, out);
     /* Coherent waves can cancel at an antenna too, so one is blamed only when nothing fits. */
-    if (found.quality == FITS_NOT && subspace_deaf_channel(&m->space) != SIZE_MAX) {
-        obstacle = analyse(m, frame->received, subspace_deaf_channel(&m->space), &found, out);
+    if (found.quality == FITS_NOTHING && subspace_dead_channel(&m->space) != SIZE_MAX) {
+        obstacle = analyse(m, frame->received, subspace_dead_channel(&m->space), &found, out);
     }
     if (obstacle) {
         snprintf(out->note, sizeof out->note, "no bearing: %s", obstacle);

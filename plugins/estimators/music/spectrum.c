@@ -30,7 +30,7 @@ static void build_decorrelated(spectrum *p, const fitter *fit, const wave_set *w
         }
     }
     for (size_t i = 0; i < waves->count; i++) {
-        manifold_steer(p->array, s, waves->place[i], p->responses + i * m, NULL);
+        manifold_steer(p->array, s, waves->direction[i], p->responses + i * m, NULL);
     }
     for (size_t i = 0; i < waves->count; i++) {
         for (size_t j = 0; j < waves->count; j++) {
@@ -92,26 +92,26 @@ void spectrum_draw(spectrum *p, double peak_lin, float *bins)
     }
 }
 
-static double height_at(spectrum *p, double place)
+static double height_at(spectrum *p, double direction)
 {
-    manifold_steer(p->array, p->space, place, p->responses, NULL);
+    manifold_steer(p->array, p->space, direction, p->responses, NULL);
     return height(p, p->responses);
 }
 
-double spectrum_climb(spectrum *p, double place)
+double spectrum_climb(spectrum *p, double direction)
 {
-    double here = height_at(p, place), step = p->array->step / 8;
+    double here = height_at(p, direction), step = p->array->step / 8;
     /* Every move gains height and every miss halves the step, so this ends. */
     while (step > 1e-5 * p->array->step) {
-        const double left = manifold_wrap(p->array, place - step);
-        const double right = manifold_wrap(p->array, place + step);
+        const double left = manifold_wrap(p->array, direction - step);
+        const double right = manifold_wrap(p->array, direction + step);
         const double at_left = height_at(p, left), at_right = height_at(p, right);
         if (fmax(at_left, at_right) > here) {
-            place = at_left > at_right ? left : right;
+            direction = at_left > at_right ? left : right;
             here = fmax(at_left, at_right);
         } else {
             step /= 2;
         }
     }
-    return place;
+    return direction;
 }

@@ -22,7 +22,7 @@ void spectrum_init(spectrum *p, spectrum_method method, const manifold *array, s
 bool spectrum_prepare(spectrum *p, const fitter *fit, const wave_set *waves, bool decorrelate);
 /* Capon and Bartlett give power at one antenna. MUSIC has no scale, and is given this peak. */
 void spectrum_draw(spectrum *p, double peak_lin, float *bins);
-/* The place of the peak on whose slope `place` lies. */
-double spectrum_climb(spectrum *p, double place);
+/* The direction of the peak on whose slope `direction` lies. */
+double spectrum_climb(spectrum *p, double direction);
 
 #endif

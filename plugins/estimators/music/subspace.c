@@ -112,11 +112,11 @@ static double log_gamma(double x)
     return lgamma_r(x, &sign);
 }
 
-/* An upper bound on the chance that white noise gives the first of `count` eigenvalues so large a
- * share u of their sum. In the Wishart density, the product of its distances to the others is at
- * most that of their mean, which leaves a closed form. That is log-concave, so its tail is at most
- * its height over its logarithmic slope. */
-static double chance_of_largest(const double *values, size_t count, double n_snapshots)
+/* An upper bound on the probability that white noise gives the first of `count` eigenvalues so
+ * large a share u of their sum. In the Wishart density, the product of its distances to the others
+ * is at most that of their mean, which leaves a closed form. That is log-concave, so its tail is at
+ * most its height over its logarithmic slope. */
+static double largest_eigenvalue_p_value(const double *values, size_t count, double n_snapshots)
 {
     const double p = fmin((double)count, n_snapshots), n = fmax((double)count, n_snapshots);
     const double u = fmin(values[0] / (mean(values, count) * (double)count), 1 - 1e-15);
@@ -161,9 +161,9 @@ static bool fit_noise(subspace *s, size_t rank, double level)
         s->noise[i] = rank ? fmin(level, power_at(s, i)) : power_at(s, i);
     }
     bool ok = decompose_weighted(s);
-    const double settled = 0.2 / sqrt(s->n_snapshots);
+    const double converged = 0.2 / sqrt(s->n_snapshots);
     double moved = INFINITY;
-    for (int round = 0; ok && rank && round < MAX_ROUNDS && moved > settled; round++) {
+    for (int round = 0; ok && rank && round < MAX_ROUNDS && moved > converged; round++) {
         if (!score_noise(s, rank)) {
             return false;
         }
@@ -210,18 +210,18 @@ bool subspace_count(subspace *s, double n_snapshots, double false_alarm, double 
         const size_t k = s->rank, left = m - k;
         const double n = n_snapshots - (double)k, below = mean(plain + k + 1, left - 1);
         if (plain[k] - below < range_lin * plain[0] ||
-            chance_of_largest(plain + k, left, n) > false_alarm) {
+            largest_eigenvalue_p_value(plain + k, left, n) > false_alarm) {
             break;
         }
         /* The m noise powers must leave some of the left^2 equations over for a test. A single
-         * one is too often met by chance. */
+         * one is too often met by probability. */
         const bool measurable =
             k == 0 || (left * left > m + 1 && k <= MAX_WAVES && n >= 4 * (double)m);
         if (!measurable && plain[k] < ASSUMED_SPREAD * below) {
             break;
         }
         if (measurable && fit_noise(s, k, level * mean(plain + k, left)) &&
-            chance_of_largest(s->values + k, left, n) > false_alarm) {
+            largest_eigenvalue_p_value(s->values + k, left, n) > false_alarm) {
             normalise(s);
             return true;
         }
@@ -243,7 +243,7 @@ double subspace_noise_power(const subspace *s)
     return noise > rounding ? noise : NAN;
 }
 
-size_t subspace_deaf_channel(const subspace *s)
+size_t subspace_dead_channel(const subspace *s)
 {
     size_t weakest = 0;
     double least = INFINITY, total = 0;

@@ -36,6 +36,6 @@ bool subspace_eigen(subspace *s, double complex *matrix, double *values);
 /* The mean over antennas; NaN when it is lost in rounding. */
 double subspace_noise_power(const subspace *s);
 /* The channel that hears next to none of the signals, or SIZE_MAX. */
-size_t subspace_deaf_channel(const subspace *s);
+size_t subspace_dead_channel(const subspace *s);
 
 #endif

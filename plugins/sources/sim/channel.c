@@ -23,7 +23,7 @@ static fade_point towards(double doa_deg)
     return (fade_point){sin(doa_deg * FADE_PI / 180), cos(doa_deg * FADE_PI / 180)};
 }
 
-static double lead_turns(fade_point position, fade_point direction)
+static double lead_cycles(fade_point position, fade_point direction)
 {
     return position.x * direction.x + position.y * direction.y;
 }
@@ -58,12 +58,12 @@ static void spread_rays(sim_channel *c, size_t link, uint32_t rx, uint32_t p, ui
         mean_square += offsets[place] * offsets[place] / SIM_RAYS;
     }
     const fade_point position = c->receiver->positions[rx];
-    const double centre_turns = lead_turns(position, towards(path->doa_deg));
+    const double centre_cycles = lead_cycles(position, towards(path->doa_deg));
     for (size_t i = 0; i < SIM_RAYS; i++) {
         const double aside_deg = path->cluster_spread_deg * offsets[i] / sqrt(mean_square);
-        const double turns =
-            lead_turns(position, towards(path->doa_deg + aside_deg)) - centre_turns;
-        c->phases[link * SIM_RAYS + i] += (uint32_t)llrint(0x1p32 * remainder(turns, 1));
+        const double cycles =
+            lead_cycles(position, towards(path->doa_deg + aside_deg)) - centre_cycles;
+        c->phases[link * SIM_RAYS + i] += (uint32_t)llrint(0x1p32 * remainder(cycles, 1));
     }
 }
 
@@ -75,12 +75,12 @@ static void draw_link(sim_channel *c, uint32_t tx, uint32_t rx, uint32_t p, uint
     const bool directed = !isnan(path->doa_deg);
     const uint32_t pair = tx * FADE_MAX_CHANNELS + (directed ? 0 : rx);
     fade_rng rng = fade_rng_seed(sim_subseed(seed, SIM_DRAW_LINKS, p), pair);
-    double turns = path->phase_deg / 360 + (pair > 0 ? fade_rng_uniform(&rng) : 0);
+    double cycles = path->phase_deg / 360 + (pair > 0 ? fade_rng_uniform(&rng) : 0);
     if (directed && !moves(path)) {
-        turns += lead_turns(c->receiver->positions[rx], towards(path->doa_deg));
+        cycles += lead_cycles(c->receiver->positions[rx], towards(path->doa_deg));
     }
     const double power_lin = path->power_lin / (path->fading ? SIM_RAYS : 1);
-    c->steady[link] = (float)sqrt(power_lin) * fade_turn(turns);
+    c->steady[link] = (float)sqrt(power_lin) * fade_turn(cycles);
     if (path->fading) {
         draw_rays(c, link, path->doppler_hz, &rng);
     }
@@ -146,9 +146,9 @@ double sim_channel_fastest_hz(const sim_channel *c, double edge_hz)
     for (uint32_t p = 0; p < c->paths.count; p++) {
         const sim_path *path = &c->paths.items[p];
         const double swing_hz = isnan(path->swing_period_s) ? 0 : 1 / path->swing_period_s;
-        const double turn_hz = fabs(path->doa_rate_deg_s) / 360 * (1 + 2 * FADE_PI * reach);
+        const double rotation_hz = fabs(path->doa_rate_deg_s) / 360 * (1 + 2 * FADE_PI * reach);
         fastest_hz = fmax(fastest_hz, fabs(path->doppler_hz) + fabs(path->delay_rate) * edge_hz +
-                                          turn_hz + swing_hz);
+                                          rotation_hz + swing_hz);
     }
     return fastest_hz;
 }
@@ -196,13 +196,14 @@ static void interpolate(sim_sampler *s, double position, fade_cf *gains)
 static void apply_motion(const sim_channel *c, uint32_t p, double time_s, fade_cf *gains)
 {
     const sim_path *path = &c->paths.items[p];
-    const double turns = path->fading ? 0 : path->doppler_hz * sim_path_travel_s(path, time_s);
+    const double cycles = path->fading ? 0 : path->doppler_hz * sim_path_travel_s(path, time_s);
     const fade_point direction =
         isnan(path->doa_deg) ? (fade_point){0, 0} : towards(sim_path_doa_deg(path, time_s));
     for (uint32_t rx = 0; rx < c->receiver->n_channels; rx++) {
-        const fade_cf turn = fade_turn(turns + lead_turns(c->receiver->positions[rx], direction));
+        const fade_cf rotation =
+            fade_turn(cycles + lead_cycles(c->receiver->positions[rx], direction));
         for (uint32_t tx = 0; tx < c->n_tx; tx++) {
-            gains[link_index(c, tx, rx, p)] *= turn;
+            gains[link_index(c, tx, rx, p)] *= rotation;
         }
     }
 }

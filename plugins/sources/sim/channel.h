@@ -22,7 +22,7 @@ typedef struct {
     bool delays_move;
     double knots_per_s;
     fade_cf *steady;          /* [link]: what neither fades nor moves */
-    uint32_t *phases, *steps; /* [link][ray], in 2^-32 turns at knot 0 and per knot */
+    uint32_t *phases, *steps; /* [link][ray], in 2^-32 cycles at knot 0 and per knot */
 } sim_channel;
 
 /* Completes a channel whose `paths` are filled in, scaling their powers by `gain_lin`. */

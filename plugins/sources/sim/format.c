@@ -163,8 +163,8 @@ double sim_format_edge_hz(const sim_format *f)
 
 void sim_format_delay(const sim_format *f, double delay_s, fade_cf *bins)
 {
-    const double step_turns = -delay_s * sim_format_spacing_hz(f);
-    fade_ramp(bins, f->n_bins, (f->first_bin + f->signal.bin_offset) * step_turns, step_turns);
+    const double step_cycles = -delay_s * sim_format_spacing_hz(f);
+    fade_ramp(bins, f->n_bins, (f->first_bin + f->signal.bin_offset) * step_cycles, step_cycles);
 }
 
 double sim_format_start(const sim_format *f, int64_t symbol)

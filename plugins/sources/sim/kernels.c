@@ -130,9 +130,9 @@ FADE_INLINE void phasors_loop(float *restrict out, const double *axis, size_t n,
                               double slope)
 {
     for (size_t i = 0; i < n; i++) {
-        const double turns = first + slope * axis[i];
-        /* Half a turn either way must fit an int32_t, hence the doubling afterwards. */
-        const int32_t half = (int32_t)((turns - rint(turns)) * 0x1p31);
+        const double cycles = first + slope * axis[i];
+        /* Half a cycle either way must fit an int32_t, hence the doubling afterwards. */
+        const int32_t half = (int32_t)((cycles - rint(cycles)) * 0x1p31);
         phasor(2 * (uint32_t)half, &out[2 * i], &out[2 * i + 1]);
     }
 }
@@ -140,9 +140,9 @@ FADE_KERNEL(phasors, phasors_loop,
             (float *out, const double *axis, size_t n, double first, double slope),
             (out, axis, n, first, slope))
 
-void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_turns, double slope)
+void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_cycles, double slope)
 {
-    phasors((float *)out, axis, n, first_turns - rint(first_turns), slope);
+    phasors((float *)out, axis, n, first_cycles - rint(first_cycles), slope);
 }
 
 /* a + j b, for four complex numbers in each. */

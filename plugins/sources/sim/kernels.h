@@ -35,8 +35,8 @@ uint64_t sim_subseed(uint64_t seed, sim_draw kind, uint32_t index);
 void sim_add_noise(fade_cf *out, uint64_t seed, int64_t chunk, float amplitude);
 /* The sum over SIM_RAYS of exp(j 2 pi (phase + count step) / 2^32). */
 fade_cf sim_sum_rays(const uint32_t *phases, const uint32_t *steps, uint32_t count);
-/* out[i] = exp(j 2 pi (first_turns + slope axis[i])). */
-void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_turns, double slope);
+/* out[i] = exp(j 2 pi (first_cycles + slope axis[i])). */
+void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_cycles, double slope);
 
 typedef struct {
     const fade_cf *first;

@@ -142,9 +142,9 @@ static void draw_spectrum(sim_noiselike *s, uint32_t p, int64_t first_chunk)
 
 static void delay_wave(sim_noiselike *s, double delay_samples, fade_cf *wave)
 {
-    const double step_turns = -delay_samples / SIZE;
-    fade_ramp(s->work[0], SIZE / 2, 0, step_turns);
-    fade_ramp(s->work[0] + SIZE / 2, SIZE / 2, delay_samples / 2, step_turns);
+    const double step_cycles = -delay_samples / SIZE;
+    fade_ramp(s->work[0], SIZE / 2, 0, step_cycles);
+    fade_ramp(s->work[0] + SIZE / 2, SIZE / 2, delay_samples / 2, step_cycles);
     sim_multiply(s->work[0], s->work[0], s->white, SIZE);
     fade_fft_run(s->inverse, s->work[0], s->work[1]);
     memcpy(wave, s->work[1] + MARGIN, HOP * sizeof *wave);

@@ -22,7 +22,7 @@ double sim_path_travel_s(const sim_path *path, double time_s)
     return isnan(per_s) ? time_s : sin(per_s * time_s) / per_s;
 }
 
-double sim_path_pace(const sim_path *path, double time_s)
+double sim_path_speed(const sim_path *path, double time_s)
 {
     return isnan(path->swing_period_s) ? 1 : cos(2 * FADE_PI * time_s / path->swing_period_s);
 }

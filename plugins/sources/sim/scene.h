@@ -32,7 +32,7 @@ fade_status sim_interferer_paths(const sim_config *config, const sim_interferer_
 
 /* The seconds' worth of its rates that a path has moved by then, and the derivative of that. */
 double sim_path_travel_s(const sim_path *path, double time_s);
-double sim_path_pace(const sim_path *path, double time_s);
+double sim_path_speed(const sim_path *path, double time_s);
 double sim_path_delay_s(const sim_path *path, double time_s);
 double sim_path_doa_deg(const sim_path *path, double time_s);
 

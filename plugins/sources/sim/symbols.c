@@ -4,9 +4,9 @@
  * the earlier symbols that the path really carries. */
 #include "symbols.h"
 
-#include "edges.h"
 #include "kernels.h"
 #include "response.h"
+#include "symbol_overlap.h"
 #include "tones.h"
 
 #include <math.h>
@@ -21,7 +21,7 @@ struct sim_symbols {
     sim_transmitter *transmitter;
     const sim_channel *channel;
     sim_tones *tones;
-    sim_edges *edges;
+    sim_overlap *overlap;
     sim_segment segment;
     sim_response response;
     int64_t symbol; /* the next */
@@ -130,8 +130,8 @@ static fade_status allocate(sim_symbols *s, fade_error *err)
     s->frozen =
         fade_arena_alloc(&s->arena, (size_t)fmax((double)capacity, period + 1), sizeof(fade_cf));
     s->tones = sim_tones_create(f->first_bin, f->signal.bin_offset, f->n_bins, period, capacity);
-    s->edges = sim_edges_create(f, s->transmitter, symbols_to_keep(s));
-    return s->arena.failed || !s->tones || !s->edges ? FADE_ERR_NOMEM : FADE_OK;
+    s->overlap = sim_overlap_create(f, s->transmitter, symbols_to_keep(s));
+    return s->arena.failed || !s->tones || !s->overlap ? FADE_ERR_NOMEM : FADE_OK;
 }
 
 sim_symbols *sim_symbols_create(const sim_format *format, sim_transmitter *transmitter,
@@ -166,7 +166,7 @@ void sim_symbols_destroy(sim_symbols *s)
 {
     if (s) {
         sim_tones_destroy(s->tones);
-        sim_edges_destroy(s->edges);
+        sim_overlap_destroy(s->overlap);
         fade_arena_free(&s->arena);
         free(s);
     }
@@ -180,7 +180,7 @@ static fade_status find_late(sim_symbols *s, uint32_t p, int64_t end, fade_error
     const size_t stride = s->channel->paths.count * s->segment.capacity;
     fade_cf *row = s->late + p * s->segment.capacity;
     fade_status status =
-        sim_edges_add(s->edges, s->symbol, instants(s, path, first, end), -1, row, stride, err);
+        sim_overlap_add(s->overlap, s->symbol, instants(s, path, first, end), -1, row, stride, err);
     int64_t symbol = s->symbol - 1;
     if (arrival(s, path, symbol) > first) {
         symbol = symbol_carried(s, path, first);
@@ -188,8 +188,8 @@ static fade_status find_late(sim_symbols *s, uint32_t p, int64_t end, fade_error
     for (int64_t from = first; from < end && status == FADE_OK; symbol++) {
         const int64_t next = arrival(s, path, symbol + 1), until = next < end ? next : end;
         if (until > from) {
-            status = sim_edges_add(s->edges, symbol, instants(s, path, from, until), 1,
-                                   row + (from - first), stride, err);
+            status = sim_overlap_add(s->overlap, symbol, instants(s, path, from, until), 1,
+                                     row + (from - first), stride, err);
             from = until;
         }
     }

@@ -59,9 +59,9 @@ static bool plan_chirp(sim_tones *t, double lowest_bin, double period)
         t->work[0][(t->size - k) % t->size] = conjf(t->before[k]) / (float)t->size;
     }
     for (size_t n = 0; n < t->n_samples; n++) {
-        const double chirp_turns = (double)(n * n) / 2 / period;
-        t->work[0][n] = fade_turn(-chirp_turns) / (float)t->size;
-        t->after[n] = fade_turn(chirp_turns + lowest_bin * (double)n / period);
+        const double chirp_cycles = (double)(n * n) / 2 / period;
+        t->work[0][n] = fade_turn(-chirp_cycles) / (float)t->size;
+        t->after[n] = fade_turn(chirp_cycles + lowest_bin * (double)n / period);
     }
     fade_fft_run(t->forward, t->work[0], t->response);
     return true;

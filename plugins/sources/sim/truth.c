@@ -27,12 +27,12 @@ uint32_t sim_truth_paths(const sim_truth *t, double time_s, fade_path *paths)
     const sim_paths *own = &t->sampler.channel->paths;
     for (uint32_t p = 0; p < own->count; p++) {
         const sim_path *path = &own->items[p];
-        const bool turns = path->doa_rate_deg_s != 0;
+        const bool cycles = path->doa_rate_deg_s != 0;
         paths[p] = fade_path_unknown();
         paths[p].delay_s = sim_path_delay_s(path, time_s);
         paths[p].power_lin = path->power_lin;
-        paths[p].doa_deg = turns ? remainder(sim_path_doa_deg(path, time_s), 360) : path->doa_deg;
-        paths[p].doppler_hz = path->fading ? 0 : path->doppler_hz * sim_path_pace(path, time_s);
+        paths[p].doa_deg = cycles ? remainder(sim_path_doa_deg(path, time_s), 360) : path->doa_deg;
+        paths[p].doppler_hz = path->fading ? 0 : path->doppler_hz * sim_path_speed(path, time_s);
         paths[p].doppler_spread_hz = path->fading ? path->doppler_hz * M_SQRT1_2 : NAN;
     }
     return own->count;

@@ -163,7 +163,7 @@ static void set_levels(sim_world *w, double *gains_lin)
     }
 }
 
-static fade_status blame(uint32_t emitter, fade_status status, fade_error *err)
+static fade_status name_interferer(uint32_t emitter, fade_status status, fade_error *err)
 {
     return status != FADE_OK && emitter > 0 ? fade_error_prefix(err, "interferer %u", emitter)
                                             : status;
@@ -174,7 +174,7 @@ static fade_status start(sim_world *w, const fade_context *context, fade_arena *
 {
     fade_status status = FADE_OK;
     for (uint32_t i = 0; i < w->n_emitters && status == FADE_OK; i++) {
-        status = blame(i, plan_emitter(w, i, context->log, err), err);
+        status = name_interferer(i, plan_emitter(w, i, context->log, err), err);
     }
     status = status == FADE_OK ? place_antennas(w, context, arena, err) : status;
     if (status != FADE_OK) {
@@ -185,7 +185,7 @@ static fade_status start(sim_world *w, const fade_context *context, fade_arena *
     for (uint32_t i = 0; i < w->n_emitters && status == FADE_OK; i++) {
         status =
             sim_emitter_start(&w->emitters[i], &w->format, &w->receiver, gains_lin[i], arena, err);
-        status = blame(i, status, err);
+        status = name_interferer(i, status, err);
     }
     return status;
 }
@@ -227,12 +227,12 @@ fade_status sim_world_chunk(sim_world *w, int64_t chunk, fade_cf *out, fade_erro
             return status;
         }
     }
-    const double step_turns = w->config->cfo_hz / w->receiver.rate_hz;
-    if (step_turns != 0) {
-        fade_ramp(w->carrier, SIM_CHUNK, (double)first * step_turns, step_turns);
+    const double step_cycles = w->config->cfo_hz / w->receiver.rate_hz;
+    if (step_cycles != 0) {
+        fade_ramp(w->carrier, SIM_CHUNK, (double)first * step_cycles, step_cycles);
     }
     for (uint32_t rx = 0; rx < w->receiver.n_channels; rx++, out += SIM_CHUNK) {
-        if (step_turns != 0) {
+        if (step_cycles != 0) {
             sim_multiply(out, out, w->carrier, SIM_CHUNK);
         }
         if (w->noise_power_lin > 0) {

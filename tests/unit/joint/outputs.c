@@ -1,4 +1,4 @@
-#include "stage.h"
+#include "testbed.h"
 
 #include <math.h>
 #include <string.h>
@@ -15,48 +15,48 @@ START_TEST(the_channel_is_rebuilt_for_every_port)
     } cases[] = {{"", 2 + 1.5}, {", dimensions: time", 2 * 4 + 1}, {", dimensions: space", 12 + 1}};
     enum { TRIALS = 20, VALUES = 4 * 6 * 45 };
     const double noise = 0.01;
-    stage *s = stage_create(2, 4, 6, 45);
+    testbed *s = testbed_create(2, 4, 6, 45);
     s->tx_gains[1] = 0.5F * I;
-    stage_start(s, cases[_i].settings, NULL);
+    testbed_start(s, cases[_i].settings, NULL);
     double nmse = 0, found_noise = 0;
     for (int trial = 0; trial < TRIALS; trial++) {
-        const fade_estimate *e = stage_run(s, three, 3, noise);
-        nmse += stage_nmse(s, e, three, 3) / TRIALS;
+        const fade_estimate *e = testbed_run(s, three, 3, noise);
+        nmse += testbed_nmse(s, e, three, 3) / TRIALS;
         found_noise += e->noise_power_lin / TRIALS;
     }
     const double power = (1 + 0.25 + 0.0625) * (1 + 0.25) / 2;
     /* At least 210 degrees of freedom in all, so a deviation of 7%; and 0.7% for the noise. */
     ck_assert_double_eq_tol(nmse / (3 * cases[_i].freedom / VALUES * noise / power), 1, 0.25);
     ck_assert_double_eq_tol(found_noise / noise, 1, 0.025);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(symbols_between_sets_are_interpolated)
 {
-    stage *s = stage_create(1, 4, 9, 32);
+    testbed *s = testbed_create(1, 4, 9, 32);
     for (int i = 0; i < 9 * 32; i++) {
         s->pilots[i] *= i / 32 % 4 == 0;
     }
-    stage_start(s, ", dimensions: space", NULL);
+    testbed_start(s, ", dimensions: space", NULL);
     /* A chord over a turn of x radians is off by at most x^2 / 8; holding would be by x / 2. */
     const double turn = 2 * FADE_PI * 300 * 4 * SYMBOL_S;
-    ck_assert_double_le(stage_nmse(s, stage_run(s, three, 1, 0), three, 1),
+    ck_assert_double_le(testbed_nmse(s, testbed_run(s, three, 1, 0), three, 1),
                         pow(turn * turn / 8, 2));
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(each_link_has_its_power)
 {
-    stage *s = stage_create(2, 3, 4, 32);
+    testbed *s = testbed_create(2, 3, 4, 32);
     s->tx_gains[1] = 0.5F;
-    stage_start(s, _i ? ", dimensions: time" : "", NULL);
-    stage_send(s, three, 1, 0);
+    testbed_start(s, _i ? ", dimensions: time" : "", NULL);
+    testbed_send(s, three, 1, 0);
     for (int i = 0; _i && i < 4 * 32; i++) {
         s->received[i] *= 3;
     }
-    const fade_estimate *e = stage_estimate(s);
+    const fade_estimate *e = testbed_estimate(s);
     ck_assert(e->n_paths == 1 && (e->has & FADE_HAS_LINK_POWER));
     double mean = 0;
     for (int link = 0; link < 6; link++) {
@@ -66,7 +66,7 @@ START_TEST(each_link_has_its_power)
         mean += want / 6;
     }
     ck_assert_double_eq_tol(e->paths[0].power_lin / mean, 1, 1e-4);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
@@ -84,16 +84,16 @@ static void expect_peak(const fade_map *map, double delay_s, double value, doubl
     ck_assert_double_eq_tol(map->power[best] / power, 1, 1e-3);
 }
 
-/* With 40 antennas and 100 sets the peaks are narrower than the maps' cells. */
+/* With 40 antennas and 100 sets the peaks are narrower than the maps' bins. */
 START_TEST(maps_peak_at_the_path_with_its_power)
 {
     const wave w = {3, 1.234e-6, _i == 1 ? 217 : 33, -2100};
-    stage *s = stage_create(2, _i == 2 ? 40 : 6, _i == 2 ? 100 : 6, 32);
+    testbed *s = testbed_create(2, _i == 2 ? 40 : 6, _i == 2 ? 100 : 6, 32);
     if (_i == 1) {
-        stage_circle(s, 0.5 * WAVELENGTH_M);
+        testbed_circle(s, 0.5 * WAVELENGTH_M);
     }
-    stage_start(s, "", NULL);
-    const fade_estimate *e = stage_run(s, &w, 1, 0);
+    testbed_start(s, "", NULL);
+    const fade_estimate *e = testbed_run(s, &w, 1, 0);
     const uint32_t all = FADE_HAS_ANGLE_SPECTRUM | FADE_HAS_DELAY_ANGLE | FADE_HAS_DELAY_DOPPLER;
     ck_assert_uint_eq(e->has & all, all);
     expect_peak(&e->delay_angle, w.delay_s, w.doa_deg, 9);
@@ -102,32 +102,32 @@ START_TEST(maps_peak_at_the_path_with_its_power)
         double complex pattern = 0;
         const wave look = {1, 0, deg, 0}, unit = {1, 0, w.doa_deg, 0};
         for (uint32_t rx = 0; rx < s->layout.n_rx; rx++) {
-            pattern += stage_channel(s, &unit, 1, 0, rx, 0, 0) *
-                       conjf(stage_channel(s, &look, 1, 0, rx, 0, 0)) / s->layout.n_rx;
+            pattern += testbed_channel(s, &unit, 1, 0, rx, 0, 0) *
+                       conjf(testbed_channel(s, &look, 1, 0, rx, 0, 0)) / s->layout.n_rx;
         }
         ck_assert_double_eq_tol(e->angle_spectrum[deg], 9 * pow(cabs(pattern), 2), 1e-3);
     }
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(the_first_bearing_is_the_earliest_that_counts)
 {
     const wave waves[] = {{0.1F, 0, 50, 0}, {0.5F, 0.6e-6, -20, 0}, {1, 1.5e-6, 30, 0}};
-    stage *s = stage_create(1, 4, 4, 32);
-    stage_start(s, "", NULL);
-    ck_assert_uint_eq(stage_run(s, waves, 3, 1e-6)->n_paths, 3);
+    testbed *s = testbed_create(1, 4, 4, 32);
+    testbed_start(s, "", NULL);
+    ck_assert_uint_eq(testbed_run(s, waves, 3, 1e-6)->n_paths, 3);
     ck_assert_double_eq_tol(rig_figure(s->plugin, "first_doa_deg"), -20, 0.03);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
-/* A direct path, and half a cell to three cells later a crowd with twice its power. */
+/* A direct path, and half a resolution bin to three bins later a crowd with twice its power. */
 START_TEST(the_leading_edge_points_at_the_direct_path)
 {
     enum { TRIALS = 21, WAVES = 41 };
-    stage *s = stage_create(1, 4, 2, 32);
-    stage_start(s, "", NULL);
+    testbed *s = testbed_create(1, 4, 2, 32);
+    testbed_start(s, "", NULL);
     double errors_deg[TRIALS];
     for (int trial = 0; trial < TRIALS; trial++) {
         wave waves[WAVES] = {{1, 0, -20, 0}};
@@ -136,31 +136,32 @@ START_TEST(the_leading_edge_points_at_the_direct_path)
             w->delay_s = (0.5 + 2.5 * fade_rng_uniform(&s->rng)) / (32 * SPACING_HZ);
             w->doa_deg = 60 * fade_rng_uniform(&s->rng);
         }
-        stage_run(s, waves, WAVES, 1e-3);
+        testbed_run(s, waves, WAVES, 1e-3);
         errors_deg[trial] = fabs(rig_figure(s->plugin, "first_doa_deg") + 20);
     }
     /* The crowd's sidelobes are about 10 dB down at the edge: a tenth of the 30 degree beam. */
     ck_assert_double_le(fade_median(errors_deg, TRIALS), 3);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(what_cannot_be_known_is_named)
 {
     static const char *const reasons[] = {"no array", "carrier", "not coherent"};
-    stage *s = stage_create(1, 4, 4, 32);
+    testbed *s = testbed_create(1, 4, 4, 32);
     s->layout.positions_m = _i == 0 ? NULL : s->positions_m;
     s->layout.carrier_hz = _i == 1 ? NAN : CARRIER_HZ;
     s->layout.flags = _i == 2 ? FADE_LAYOUT_INCOHERENT : 0;
-    stage_start(s, ", dimensions: space-time", NULL);
-    const fade_estimate *e = stage_run(s, three, 3, 1e-6);
+    testbed_start(s, ", dimensions: space-time", NULL);
+    const fade_estimate *e = testbed_run(s, three, 3, 1e-6);
     const fade_path *p = ranked(e, 0);
     ck_assert_msg(strstr(e->note, reasons[_i]), "%s", e->note);
-    ck_assert_double_eq_tol(p->delay_s, three[0].delay_s, 3e-10); /* a thousandth of a cell */
+    ck_assert_double_eq_tol(p->delay_s, three[0].delay_s,
+                            3e-10); /* a thousandth of a resolution bin */
     ck_assert(_i == 2 ? isnan(p->doppler_hz) && isfinite(p->doa_deg)
                       : isnan(p->doa_deg) && isnan(p->doa_std_deg) && isfinite(p->doppler_hz));
     ck_assert(!(e->has & (_i == 2 ? FADE_HAS_DELAY_DOPPLER : FADE_HAS_ANGLE_SPECTRUM)));
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 

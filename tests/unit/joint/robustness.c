@@ -1,4 +1,4 @@
-#include "stage.h"
+#include "testbed.h"
 
 #include <fadescope/simd.h>
 
@@ -30,68 +30,68 @@ START_TEST(scale_phase_delay_and_instruction_set_change_nothing)
                  {1, 0.37, 0, false},
                  {1, 0, 1.23e-6, false},
                  {1, 0, 0, true}};
-    stage *s = stage_create(2, 5, 6, 37);
-    stage_start(s, "", NULL);
-    const fade_estimate *e = stage_run(s, two, 2, 0.01);
+    testbed *s = testbed_create(2, 5, 6, 37);
+    testbed_start(s, "", NULL);
+    const fade_estimate *e = testbed_run(s, two, 2, 0.01);
     const fade_path want[] = {*ranked(e, 0), *ranked(e, 1)};
     for (int i = 0; i < 5 * 6 * 37; i++) {
         s->received[i] *= (float)cases[_i].scale *
                           fade_turn(cases[_i].turns - s->freqs_hz[i % 37] * cases[_i].delay_s);
     }
     fade_simd_limit(cases[_i].portable ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
-    expect_same(stage_estimate(s), want, cases[_i].delay_s, cases[_i].scale);
+    expect_same(testbed_estimate(s), want, cases[_i].delay_s, cases[_i].scale);
     fade_simd_limit(FADE_SIMD_AVX512);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(silence_and_noise_leave_no_trace)
 {
-    stage *s = stage_create(1, 4, 4, 32);
-    stage_start(s, "", NULL);
+    testbed *s = testbed_create(1, 4, 4, 32);
+    testbed_start(s, "", NULL);
     const fade_rng start = s->rng;
-    const fade_path first = *ranked(stage_run(s, two, 2, 0.01), 0);
+    const fade_path first = *ranked(testbed_run(s, two, 2, 0.01), 0);
     for (int noise = 0; noise < 2; noise++) {
-        const fade_estimate *e = stage_run(s, NULL, 0, noise);
+        const fade_estimate *e = testbed_run(s, NULL, 0, noise);
         ck_assert(e->n_paths == 0 && strstr(e->note, "no path"));
         ck_assert(fade_energy(e->channel, (size_t)4 * 4 * 32) == 0);
     }
     s->rng = start;
     s->frame.index = 0;
-    const fade_path *again = ranked(stage_run(s, two, 2, 0.01), 0);
+    const fade_path *again = ranked(testbed_run(s, two, 2, 0.01), 0);
     ck_assert(again->delay_s == first.delay_s && again->doa_deg == first.doa_deg &&
               again->power_lin == first.power_lin);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(no_noise_gives_the_exact_channel)
 {
-    stage *s = stage_create(1, 4, 4, 32);
-    stage_start(s, "", NULL);
-    const fade_estimate *e = stage_run(s, two, 2, 0);
+    testbed *s = testbed_create(1, 4, 4, 32);
+    testbed_start(s, "", NULL);
+    const fade_estimate *e = testbed_run(s, two, 2, 0);
     ck_assert_uint_eq(e->n_paths, 2);
     /* The least ridge, 1e-5, shrinks the gains by about that much. */
-    ck_assert_double_le(stage_nmse(s, e, two, 2), 1e-8);
-    stage_destroy(s);
+    ck_assert_double_le(testbed_nmse(s, e, two, 2), 1e-8);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(dead_antennas_are_left_out)
 {
-    stage *s = stage_create(1, 4, 4, 32);
-    stage_start(s, _i ? ", order: time-first" : "", NULL);
+    testbed *s = testbed_create(1, 4, 4, 32);
+    testbed_start(s, _i ? ", order: time-first" : "", NULL);
     for (size_t dead = 1; dead <= 3; dead++) {
-        stage_send(s, two, 2, 1e-6);
+        testbed_send(s, two, 2, 1e-6);
         memset(s->received, 0, dead * 4 * 32 * sizeof *s->received);
-        const fade_estimate *e = stage_estimate(s);
+        const fade_estimate *e = testbed_estimate(s);
         ck_assert(e->n_paths == 2 && strstr(e->note, "antenna"));
         ck_assert_double_eq_tol(ranked(e, 0)->delay_s, two[0].delay_s, 3e-10);
         ck_assert(dead < 3 ? fabs(ranked(e, 0)->doa_deg - 25) < 0.03
                            : isnan(ranked(e, 0)->doa_deg));
     }
-    ck_assert_str_eq(stage_run(s, two, 2, 1e-6)->note, "");
-    stage_destroy(s);
+    ck_assert_str_eq(testbed_run(s, two, 2, 1e-6)->note, "");
+    testbed_destroy(s);
 }
 END_TEST
 
@@ -102,22 +102,22 @@ START_TEST(any_size_gives_the_channel)
                                         {1, 40, 1, 12000}};
     const uint32_t *size = sizes[_i];
     const wave w = {1, 0.4e-6, 25, 300};
-    stage *s = stage_create(size[0], size[1], size[2], size[3]);
-    stage_start(s, "", NULL);
-    const fade_estimate *e = stage_run(s, &w, 1, 0);
+    testbed *s = testbed_create(size[0], size[1], size[2], size[3]);
+    testbed_start(s, "", NULL);
+    const fade_estimate *e = testbed_run(s, &w, 1, 0);
     ck_assert_uint_eq(e->n_paths, 1);
-    ck_assert_double_le(stage_nmse(s, e, &w, 1), 1e-7);
-    stage_destroy(s);
+    ck_assert_double_le(testbed_nmse(s, e, &w, 1), 1e-7);
+    testbed_destroy(s);
 }
 END_TEST
 
-/* Sixty scatterers inside one resolution cell. A free fit takes them for a few paths with opposed
+/* Sixty scatterers inside one resolution bin. A free fit takes them for a few paths with opposed
  * gains, whose powers sum to several times the channel's. */
 START_TEST(a_dense_cluster_keeps_its_power)
 {
     enum { TRIALS = 20, SCATTERERS = 60, VALUES = 4 * 4 * 32 };
-    stage *s = stage_create(1, 4, 4, 32);
-    stage_start(s, "", NULL);
+    testbed *s = testbed_create(1, 4, 4, 32);
+    testbed_start(s, "", NULL);
     int kept = 0;
     for (int trial = 0; trial < TRIALS; trial++) {
         wave waves[SCATTERERS];
@@ -127,7 +127,7 @@ START_TEST(a_dense_cluster_keeps_its_power)
             w->doa_deg = 30 * fade_rng_uniform(&s->rng);
             w->doppler_hz = 1000 * fade_rng_uniform(&s->rng);
         }
-        const fade_estimate *e = stage_run(s, waves, SCATTERERS, trial % 2 ? 0 : 0.01);
+        const fade_estimate *e = testbed_run(s, waves, SCATTERERS, trial % 2 ? 0 : 0.01);
         double total = 0;
         for (uint32_t i = 0; i < e->n_paths; i++) {
             total += e->paths[i].power_lin;
@@ -135,40 +135,40 @@ START_TEST(a_dense_cluster_keeps_its_power)
         /* Peaks taken in turn share out the energy exactly, but for the little that is left. */
         kept += strstr(e->note, "dense multipath") &&
                 fabs(total * VALUES / fade_energy(s->received, VALUES) - 1) < 0.1;
-        ck_assert_double_le(stage_nmse(s, e, waves, SCATTERERS), 1e-3);
+        ck_assert_double_le(testbed_nmse(s, e, waves, SCATTERERS), 1e-3);
     }
     /* Now and then a few paths do explain a cluster down to the noise, and nothing gives it away.
      */
     ck_assert_int_ge(kept, TRIALS - 2);
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 
 START_TEST(what_cannot_work_is_refused_with_the_reason)
 {
     fade_error err = {0};
-    stage *s = stage_create(1, 1, 1, 1);
-    ck_assert(!stage_start(s, "", &err) && err.code == FADE_ERR_UNSUPPORTED);
+    testbed *s = testbed_create(1, 1, 1, 1);
+    ck_assert(!testbed_start(s, "", &err) && err.code == FADE_ERR_UNSUPPORTED);
     ck_assert_ptr_nonnull(strstr(err.message, "too few pilots"));
-    stage_destroy(s);
+    testbed_destroy(s);
 
-    s = stage_create(1, 2, 2, 16);
-    ck_assert(!stage_start(s, ", delay_window_s: [1e-6, 1e-6]", &err));
+    s = testbed_create(1, 2, 2, 16);
+    ck_assert(!testbed_start(s, ", delay_window_s: [1e-6, 1e-6]", &err));
     ck_assert_ptr_nonnull(strstr(err.message, "delay_window_s"));
     s->layout.n_tx = 0;
-    ck_assert(!stage_start(s, "", &err));
+    ck_assert(!testbed_start(s, "", &err));
     ck_assert_ptr_nonnull(strstr(err.message, "pilot"));
-    stage_destroy(s);
+    testbed_destroy(s);
 
-    s = stage_create(1, 3, 2, 16);
-    stage_circle(s, 1e3);
-    ck_assert(!stage_start(s, "", &err) && err.code == FADE_ERR_UNSUPPORTED);
+    s = testbed_create(1, 3, 2, 16);
+    testbed_circle(s, 1e3);
+    ck_assert(!testbed_start(s, "", &err) && err.code == FADE_ERR_UNSUPPORTED);
     ck_assert_ptr_nonnull(strstr(err.message, "wavelengths"));
-    stage_circle(s, 10);
+    testbed_circle(s, 10);
     s->layout.frame_period_s *= 100;
-    ck_assert(!stage_start(s, ", frames: 100", &err) && err.code == FADE_ERR_UNSUPPORTED);
+    ck_assert(!testbed_start(s, ", frames: 100", &err) && err.code == FADE_ERR_UNSUPPORTED);
     ck_assert_ptr_nonnull(strstr(err.message, "cells"));
-    stage_destroy(s);
+    testbed_destroy(s);
 }
 END_TEST
 

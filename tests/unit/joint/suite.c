@@ -1,4 +1,4 @@
-#include "stage.h"
+#include "testbed.h"
 
 Suite *test_suite(void)
 {

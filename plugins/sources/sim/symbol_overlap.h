@@ -1,15 +1,16 @@
 /* Reads a symbol's waveform at any instant, for the few samples at a symbol's start in which a late
  * path still carries an earlier one. */
-#ifndef SIM_EDGES_H
-#define SIM_EDGES_H
+#ifndef SIM_SYMBOL_OVERLAP_H
+#define SIM_SYMBOL_OVERLAP_H
 
 #include "transmitter.h"
 
-typedef struct sim_edges sim_edges;
+typedef struct sim_overlap sim_overlap;
 
 /* Keeps `n_kept` consecutive symbols at hand. Returns NULL when out of memory. */
-sim_edges *sim_edges_create(const sim_format *format, sim_transmitter *transmitter, size_t n_kept);
-void sim_edges_destroy(sim_edges *edges); /* accepts NULL */
+sim_overlap *sim_overlap_create(const sim_format *format, sim_transmitter *transmitter,
+                                size_t n_kept);
+void sim_overlap_destroy(sim_overlap *overlap); /* accepts NULL */
 
 /* Evenly spaced instants, in ticks after the start of frame 0. */
 typedef struct {
@@ -18,7 +19,7 @@ typedef struct {
 } sim_instants;
 
 /* Adds `sign` times the symbol's tones, which run on beyond its ends, to out[tx][stride]. */
-fade_status sim_edges_add(sim_edges *edges, int64_t symbol, sim_instants instants, float sign,
-                          fade_cf *out, size_t stride, fade_error *err);
+fade_status sim_overlap_add(sim_overlap *overlap, int64_t symbol, sim_instants instants, float sign,
+                            fade_cf *out, size_t stride, fade_error *err);
 
 #endif

@@ -1,13 +1,13 @@
-#include "stage.h"
+#include "testbed.h"
 
 #include <math.h>
 #include <stdio.h>
 
-stage *stage_create(uint32_t n_tx, uint32_t n_rx, uint32_t n_symbols, uint32_t n_subcarriers)
+testbed *testbed_create(uint32_t n_tx, uint32_t n_rx, uint32_t n_symbols, uint32_t n_subcarriers)
 {
     const size_t grid = (size_t)n_symbols * n_subcarriers;
     fade_arena arena = {0};
-    stage *s = fade_arena_alloc(&arena, 1, sizeof *s);
+    testbed *s = fade_arena_alloc(&arena, 1, sizeof *s);
     ck_assert_ptr_nonnull(s);
     s->freqs_hz = fade_arena_alloc(&arena, n_subcarriers, sizeof *s->freqs_hz);
     s->times_s = fade_arena_alloc(&arena, n_symbols, sizeof *s->times_s);
@@ -58,7 +58,7 @@ stage *stage_create(uint32_t n_tx, uint32_t n_rx, uint32_t n_symbols, uint32_t n
     return s;
 }
 
-void stage_circle(stage *s, double radius_m)
+void testbed_circle(testbed *s, double radius_m)
 {
     for (uint32_t rx = 0; rx < s->layout.n_rx; rx++) {
         const double angle = 2 * FADE_PI * rx / s->layout.n_rx;
@@ -66,7 +66,7 @@ void stage_circle(stage *s, double radius_m)
     }
 }
 
-bool stage_start(stage *s, const char *settings, fade_error *err)
+bool testbed_start(testbed *s, const char *settings, fade_error *err)
 {
     const size_t grid = (size_t)s->layout.n_symbols * s->layout.n_subcarriers;
     for (size_t i = 0; i < s->layout.n_tx * grid; i++) {
@@ -81,7 +81,7 @@ bool stage_start(stage *s, const char *settings, fade_error *err)
     return s->plugin != NULL;
 }
 
-void stage_destroy(stage *s)
+void testbed_destroy(testbed *s)
 {
     if (s->plugin) {
         rig_destroy(s->plugin);
@@ -89,7 +89,7 @@ void stage_destroy(stage *s)
     fade_arena_free(&s->arena);
 }
 
-static double turns_at(const stage *s, const wave *w, uint32_t rx, uint32_t symbol)
+static double turns_at(const testbed *s, const wave *w, uint32_t rx, uint32_t symbol)
 {
     const double doa_rad = w->doa_deg * FADE_PI / 180;
     const fade_point p = s->positions_m[rx];
@@ -97,8 +97,8 @@ static double turns_at(const stage *s, const wave *w, uint32_t rx, uint32_t symb
            (p.x * sin(doa_rad) + p.y * cos(doa_rad)) / WAVELENGTH_M;
 }
 
-fade_cf stage_channel(const stage *s, const wave *waves, size_t n, uint32_t tx, uint32_t rx,
-                      uint32_t symbol, uint32_t subcarrier)
+fade_cf testbed_channel(const testbed *s, const wave *waves, size_t n, uint32_t tx, uint32_t rx,
+                        uint32_t symbol, uint32_t subcarrier)
 {
     fade_cf sum = 0;
     for (const wave *w = waves; w < waves + n; w++) {
@@ -108,7 +108,7 @@ fade_cf stage_channel(const stage *s, const wave *waves, size_t n, uint32_t tx, 
     return sum * s->tx_gains[tx];
 }
 
-void stage_send(stage *s, const wave *waves, size_t n, double noise_power_lin)
+void testbed_send(testbed *s, const wave *waves, size_t n, double noise_power_lin)
 {
     const fade_layout *l = &s->layout;
     const float amplitude = (float)sqrt(noise_power_lin);
@@ -120,14 +120,14 @@ void stage_send(stage *s, const wave *waves, size_t n, double noise_power_lin)
                 *out = amplitude > 0 ? amplitude * fade_rng_gauss(&s->rng) : 0;
                 for (uint32_t tx = 0; tx < l->n_tx; tx++) {
                     const fade_cf pilot = s->pilots[(tx * l->n_symbols + m) * l->n_subcarriers + k];
-                    *out += pilot != 0 ? pilot * stage_channel(s, waves, n, tx, rx, m, k) : 0;
+                    *out += pilot != 0 ? pilot * testbed_channel(s, waves, n, tx, rx, m, k) : 0;
                 }
             }
         }
     }
 }
 
-const fade_estimate *stage_estimate(stage *s)
+const fade_estimate *testbed_estimate(testbed *s)
 {
     const fade_layout *l = &s->layout;
     const fade_estimate *e = rig_estimate(s->plugin, &s->frame);
@@ -143,15 +143,15 @@ const fade_estimate *stage_estimate(stage *s)
     return e;
 }
 
-const fade_estimate *stage_run(stage *s, const wave *waves, size_t n, double noise_power_lin)
+const fade_estimate *testbed_run(testbed *s, const wave *waves, size_t n, double noise_power_lin)
 {
-    stage_send(s, waves, n, noise_power_lin);
-    return stage_estimate(s);
+    testbed_send(s, waves, n, noise_power_lin);
+    return testbed_estimate(s);
 }
 
-const fade_estimate *stage_paths(stage *s, const wave *waves, size_t n, double noise_power_lin)
+const fade_estimate *testbed_paths(testbed *s, const wave *waves, size_t n, double noise_power_lin)
 {
-    stage_send(s, waves, n, noise_power_lin);
+    testbed_send(s, waves, n, noise_power_lin);
     s->brief = (fade_estimate){
         .struct_size = sizeof s->brief, .wanted = FADE_HAS_PATHS, .paths = s->paths};
     if (rig_plugin(s->plugin)->estimate(rig_state(s->plugin), &s->frame, &s->brief, NULL) !=
@@ -162,7 +162,7 @@ const fade_estimate *stage_paths(stage *s, const wave *waves, size_t n, double n
     return &s->brief;
 }
 
-double stage_nmse(const stage *s, const fade_estimate *e, const wave *waves, size_t n)
+double testbed_nmse(const testbed *s, const fade_estimate *e, const wave *waves, size_t n)
 {
     const fade_layout *l = &s->layout;
     const fade_cf *got = e->channel;
@@ -171,7 +171,7 @@ double stage_nmse(const stage *s, const fade_estimate *e, const wave *waves, siz
         for (uint32_t m = 0; m < l->n_symbols; m++) {
             for (uint32_t k = 0; k < l->n_subcarriers; k++) {
                 const fade_cf want =
-                    stage_channel(s, waves, n, link / l->n_rx, link % l->n_rx, m, k);
+                    testbed_channel(s, waves, n, link / l->n_rx, link % l->n_rx, m, k);
                 error += fade_power(*got++ - want);
                 power += fade_power(want);
             }

@@ -1,6 +1,6 @@
 /* Finds the strongest wavefront on the grid, in one of the three orders. */
-#ifndef JOINT_SEARCH_H
-#define JOINT_SEARCH_H
+#ifndef JOINT_PEAK_SEARCH_H
+#define JOINT_PEAK_SEARCH_H
 
 #include "spectrum.h"
 

@@ -1,11 +1,11 @@
 /* At one place, a path with K free gains takes a Beta(K, N - K) share of N values of noise. The
  * chance for the highest place in a continuous box follows from the expected Euler characteristic
  * of the region above that level, which for rare peaks is their expected number. */
-#include "chance.h"
+#include "false_alarm.h"
 
 #include <math.h>
 
-double noise_freedom(const axes *a, uint32_t n_paths)
+double noise_degrees_of_freedom(const axes *a, uint32_t n_paths)
 {
     return a->observed->n_values - n_paths * (free_gains(a->observed) + axes_active(a) / 2.0);
 }
@@ -30,9 +30,9 @@ static void measure_box(const axes *a, double sizes[N_AXES + 1])
     }
 }
 
-double false_alarm_chance(const axes *a, uint32_t n_paths, double share)
+double false_alarm_probability(const axes *a, uint32_t n_paths, double share)
 {
-    const double k = free_gains(a->observed), rest = noise_freedom(a, n_paths) - k;
+    const double k = free_gains(a->observed), rest = noise_degrees_of_freedom(a, n_paths) - k;
     if (share >= 1) {
         return 0;
     }

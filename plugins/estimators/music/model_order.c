@@ -1,4 +1,4 @@
-#include "waves.h"
+#include "model_order.h"
 
 #include <math.h>
 
@@ -7,9 +7,9 @@ enum {
     MAX_EXCHANGES = 3,
 };
 
-/* The chance that a misfit with no wave in it is taken for one: on its own evidence, and when the
- * wave also brings the fit within what is expected. */
-static const double ECHO_CHANCE = 1e-3, SUPPORTED_ECHO_CHANCE = 0.1;
+/* The probability that a misfit with no wave in it is taken for one: on its own evidence, and when
+ * the wave also brings the fit within what is expected. */
+static const double ECHO_FALSE_ALARM = 1e-3, SUPPORTED_ECHO_FALSE_ALARM = 0.1;
 /* Two waves can mimic almost anything by nearly coinciding and cancelling. These are how many times
  * the received power the waves may claim: if they fit, and if they do not. */
 static const double MAX_CANCELLATION = 20, MAX_UNFIT_CANCELLATION = 2;
@@ -19,28 +19,29 @@ static const double STRAY_SHARE = 0.1;
 static const double GROSS_MISFIT = 1.0 / 3;
 
 /* The real numbers that the waves leave unfitted. */
-static double freedom(const fitter *f, const wave_set *w)
+static double degrees_of_freedom(const fitter *f, const wave_set *w)
 {
     return (double)(2 * f->rank * (f->space->m - w->count) - w->count);
 }
 
 /* Within the 99.99% point of chi-square, by Wilson and Hilferty's cube root. */
-static bool plausible(double chi_square, double degrees)
+static bool passes_chi_square(double chi_square, double degrees)
 {
     const double variance = 2 / (9 * degrees);
     return cbrt(chi_square / degrees) < 1 - variance + 3.72 * sqrt(variance);
 }
 
-static fit_quality judge(const fitter *f, const wave_set *w)
+static fit_quality classify_fit(const fitter *f, const wave_set *w)
 {
     double chi_square = 0;
     for (size_t k = 0; k < f->rank; k++) {
-        chi_square += 2 * w->left[k] / f->noise_var[k];
+        chi_square += 2 * w->misfits[k] / f->noise_var[k];
     }
-    if (plausible(chi_square, freedom(f, w))) {
+    if (passes_chi_square(chi_square, degrees_of_freedom(f, w))) {
         return FITS_NOISE;
     }
-    return plausible(2 * w->cost, freedom(f, w)) ? FITS_ARRAY_ERROR : FITS_NOT;
+    return passes_chi_square(2 * w->cost, degrees_of_freedom(f, w)) ? FITS_ARRAY_ERROR
+                                                                    : FITS_NOTHING;
 }
 
 static double signal_power(const fitter *f, size_t k)
@@ -48,7 +49,7 @@ static double signal_power(const fitter *f, size_t k)
     return fmax(f->space->values[k] - 1, 1e-6);
 }
 
-static bool is_sound(fitter *f, wave_set *w)
+static bool is_physical(fitter *f, wave_set *w)
 {
     if (!isfinite(w->cost)) {
         return false;
@@ -65,14 +66,15 @@ static bool is_sound(fitter *f, wave_set *w)
         gain += 1 / f->space->noise[i];
     }
     return claimed * gain <
-           (judge(f, w) == FITS_NOT ? MAX_UNFIT_CANCELLATION : MAX_CANCELLATION) * received;
+           (classify_fit(f, w) == FITS_NOTHING ? MAX_UNFIT_CANCELLATION : MAX_CANCELLATION) *
+               received;
 }
 
 /* An F test, which needs no scale for the misfit: the ratio of the costs would follow a beta law,
  * and each added wave had every beam to choose from. */
-static double chance_of_gain(const fitter *f, const wave_set *fewer, const wave_set *more)
+static double improvement_p_value(const fitter *f, const wave_set *fewer, const wave_set *more)
 {
-    const double a = freedom(f, more) / 2, b = freedom(f, fewer) / 2 - a;
+    const double a = degrees_of_freedom(f, more) / 2, b = degrees_of_freedom(f, fewer) / 2 - a;
     int sign = 0;
     const double log_beta = lgamma_r(a, &sign) + lgamma_r(b, &sign) - lgamma_r(a + b, &sign);
     const double x = more->cost / fewer->cost, below_mean = a - (a + b) * x;
@@ -86,41 +88,41 @@ static double chance_of_gain(const fitter *f, const wave_set *fewer, const wave_
 
 static bool is_better(const fitter *f, const wave_set *fewer, const wave_set *more)
 {
-    const double limit = judge(f, more) < judge(f, fewer)
-                             ? pow(SUPPORTED_ECHO_CHANCE, (double)(more->count - fewer->count))
-                             : ECHO_CHANCE;
-    return chance_of_gain(f, fewer, more) < limit;
+    const double limit = classify_fit(f, more) < classify_fit(f, fewer)
+                             ? pow(SUPPORTED_ECHO_FALSE_ALARM, (double)(more->count - fewer->count))
+                             : ECHO_FALSE_ALARM;
+    return improvement_p_value(f, fewer, more) < limit;
 }
 
 /* Coherent waves share one eigenvector, so there may be more waves than signals. */
-static void add_echoes(searcher *s, wave_set *best)
+static void add_echoes(scanner *s, wave_set *best)
 {
     fitter *f = s->fit;
     wave_set trial = *best;
     /* From (antennas + rank) / 2 waves on, different sets can give the same signals. */
     while (2 * (trial.count + 1) < f->space->m + f->rank && trial.count < MAX_WAVES) {
-        const fit_quality quality = judge(f, best);
+        const fit_quality quality = classify_fit(f, best);
         if (quality == FITS_NOISE ||
             (quality == FITS_ARRAY_ERROR && trial.count >= best->count + MAX_UNPROVEN)) {
             return;
         }
-        search_add_coherent(s, &trial);
+        scan_add_coherent(s, &trial);
         if (!isfinite(trial.cost)) {
             return;
         }
         /* The search for two was already exhaustive. */
         bool moved = trial.count > 2;
-        for (int n = 0; n < MAX_EXCHANGES && moved && judge(f, &trial) != FITS_NOISE; n++) {
-            moved = search_exchange(s, &trial);
+        for (int n = 0; n < MAX_EXCHANGES && moved && classify_fit(f, &trial) != FITS_NOISE; n++) {
+            moved = scan_exchange(s, &trial);
         }
-        if (is_sound(f, &trial) && is_better(f, best, &trial)) {
+        if (is_physical(f, &trial) && is_better(f, best, &trial)) {
             *best = trial;
         }
     }
 }
 
 /* A wave that stood in for others early in the search may since have lost its purpose. */
-static void drop_idle_echoes(fitter *f, wave_set *best)
+static void drop_insignificant_echoes(fitter *f, wave_set *best)
 {
     while (best->count > f->rank + 1) {
         fit_evaluate(f, best);
@@ -132,7 +134,7 @@ static void drop_idle_echoes(fitter *f, wave_set *best)
         }
         wave_set fewer = waves_without(*best, weakest);
         fit_refine(f, &fewer);
-        if (!is_sound(f, &fewer) || is_better(f, &fewer, best)) {
+        if (!is_physical(f, &fewer) || is_better(f, &fewer, best)) {
             return;
         }
         *best = fewer;
@@ -140,64 +142,66 @@ static void drop_idle_echoes(fitter *f, wave_set *best)
 }
 
 /* False when the signals selected give no sound set of waves. */
-static bool find_waves(searcher *s, bool decorrelate, wave_set *w)
+static bool find_waves(scanner *s, bool decorrelate, wave_set *w)
 {
     *w = (wave_set){0};
     while (w->count < s->fit->rank && isfinite(w->cost)) {
-        search_add(s, w);
+        scan_add(s, w);
     }
     if (decorrelate && isfinite(w->cost)) {
         add_echoes(s, w);
-        drop_idle_echoes(s->fit, w);
+        drop_insignificant_echoes(s->fit, w);
     }
-    return is_sound(s->fit, w);
+    return is_physical(s->fit, w);
 }
 
 static double misfit(const fitter *f, const wave_set *w)
 {
     double left = 0, whole = 0;
     for (size_t k = 0; k < f->rank; k++) {
-        left += signal_power(f, k) * w->left[k];
+        left += signal_power(f, k) * w->misfits[k];
         whole += signal_power(f, k);
     }
     return left / whole;
 }
 
-static void assess(fitter *f, explanation *e)
+static void assess(fitter *f, wave_model *e)
 {
-    const double dimensions = freedom(f, &e->waves) / 2;
+    const double dimensions = degrees_of_freedom(f, &e->waves) / 2;
     wave_set none = {0};
     double excess = 0;
     for (size_t k = 0; k < f->rank; k++) {
-        none.cost += f->importance[k];
-        excess += e->waves.left[k] / dimensions - f->noise_var[k] / (double)f->rank;
+        none.cost += f->fit_weights[k];
+        excess += e->waves.misfits[k] / dimensions - f->noise_var[k] / (double)f->rank;
     }
     e->misfit_lin = misfit(f, &e->waves);
     /* On many antennas, even a small share of the signal in one beam is no accident. */
     e->credible = e->misfit_lin < GROSS_MISFIT || e->quality == FITS_NOISE ||
-                  chance_of_gain(f, &none, &e->waves) < ECHO_CHANCE;
+                  improvement_p_value(f, &none, &e->waves) < ECHO_FALSE_ALARM;
     /* Whatever bends the response where it shows is taken to bend the bearings too, in the worst
      * way: all in phase, which is half of the dimensions. */
     fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : 2 * fmax(excess, 0), e->variance);
 }
 
-explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
+wave_model select_wave_model(scanner *s, double array_error_rad, bool decorrelate)
 {
     fitter *f = s->fit;
-    explanation best = {.quality = FITS_NOT, .misfit_lin = 1};
+    wave_model best = {.quality = FITS_NOTHING, .misfit_lin = 1};
     for (size_t rank = f->space->rank < MAX_WAVES ? f->space->rank : MAX_WAVES; rank > 0; rank--) {
         fit_select(f, rank, array_error_rad);
         wave_set w;
         /* In rich multipath the weak signals draw waves away from the strong, so a gross misfit
          * yields to any better one. */
         if (find_waves(s, decorrelate, &w) &&
-            (best.rank == 0 || judge(f, &w) != FITS_NOT ||
+            (best.rank == 0 || classify_fit(f, &w) != FITS_NOTHING ||
              (best.misfit_lin > GROSS_MISFIT && misfit(f, &w) < best.misfit_lin))) {
-            best = (explanation){
-                .waves = w, .rank = rank, .quality = judge(f, &w), .misfit_lin = misfit(f, &w)};
+            best = (wave_model){.waves = w,
+                                .rank = rank,
+                                .quality = classify_fit(f, &w),
+                                .misfit_lin = misfit(f, &w)};
         }
         const bool may_be_stray = signal_power(f, rank - 1) < STRAY_SHARE * signal_power(f, 0);
-        if (best.quality != FITS_NOT || (best.rank > 0 && !may_be_stray)) {
+        if (best.quality != FITS_NOTHING || (best.rank > 0 && !may_be_stray)) {
             break;
         }
     }
@@ -206,7 +210,7 @@ explanation waves_explain(searcher *s, double array_error_rad, bool decorrelate)
         fit_select(f, best.rank, best.quality == FITS_NOISE ? 0 : array_error_rad);
         wave_set polished = best.waves;
         fit_refine(f, &polished);
-        best.waves = is_sound(f, &polished) ? polished : best.waves;
+        best.waves = is_physical(f, &polished) ? polished : best.waves;
         assess(f, &best);
     }
     return best;

@@ -1,4 +1,4 @@
-#include "search.h"
+#include "direction_scan.h"
 
 #include <math.h>
 
@@ -9,7 +9,7 @@ enum {
     MAX_PAIR_WAVES = 4,
 };
 
-void search_init(searcher *s, fitter *fit, fade_arena *arena)
+void scan_init(scanner *s, fitter *fit, fade_arena *arena)
 {
     const size_t n_grid = fit->array->n_grid;
     s->fit = fit;
@@ -20,7 +20,7 @@ void search_init(searcher *s, fitter *fit, fade_arena *arena)
 }
 
 /* Scores each direction by how far adding it to `known` lowers the cost. */
-static bool scan_singles(searcher *s, wave_set *known)
+static bool scan_singles(scanner *s, wave_set *known)
 {
     fitter *f = s->fit;
     const size_t m = f->space->m;
@@ -39,7 +39,7 @@ static bool scan_singles(searcher *s, wave_set *known)
         }
         s->score[g] = 0;
         for (size_t k = 0; k < f->rank; k++) {
-            part[k] = sqrt(f->importance[k]) * inner(unit, f->residuals + k * m, m);
+            part[k] = sqrt(f->fit_weights[k]) * inner(unit, f->residuals + k * m, m);
             s->score[g] += squared(part[k]);
         }
     }
@@ -47,7 +47,7 @@ static bool scan_singles(searcher *s, wave_set *known)
 }
 
 /* After scan_singles: scores each direction together with its best partner further on. */
-static void scan_pairs(searcher *s)
+static void scan_pairs(scanner *s)
 {
     const size_t m = s->fit->space->m, rank = s->fit->rank, n_grid = s->fit->array->n_grid;
     for (size_t g = 0; g < n_grid; g++) {
@@ -70,7 +70,7 @@ static void scan_pairs(searcher *s)
 }
 
 /* The highest local maximum under `ceiling`, or SIZE_MAX. */
-static size_t next_peak(const searcher *s, double ceiling)
+static size_t next_peak(const scanner *s, double ceiling)
 {
     const manifold *a = s->fit->array;
     const size_t last = a->n_grid - 1;
@@ -87,7 +87,7 @@ static size_t next_peak(const searcher *s, double ceiling)
 }
 
 /* Refines `known` plus each of the highest peaks, and keeps in `best` whatever beats it. */
-static void try_peaks(searcher *s, const wave_set *known, bool pairs, wave_set *best)
+static void try_peaks(scanner *s, const wave_set *known, bool pairs, wave_set *best)
 {
     const manifold *a = s->fit->array;
     double ceiling = INFINITY, highest = 0;
@@ -99,9 +99,9 @@ static void try_peaks(searcher *s, const wave_set *known, bool pairs, wave_set *
         ceiling = s->score[g];
         highest = fmax(highest, ceiling);
         wave_set trial = *known;
-        trial.place[trial.count++] = manifold_grid_place(a, g);
+        trial.direction[trial.count++] = manifold_grid_direction(a, g);
         if (pairs) {
-            trial.place[trial.count++] = manifold_grid_place(a, s->partner[g]);
+            trial.direction[trial.count++] = manifold_grid_direction(a, s->partner[g]);
         }
         fit_refine(s->fit, &trial);
         if (trial.cost < best->cost) {
@@ -110,7 +110,7 @@ static void try_peaks(searcher *s, const wave_set *known, bool pairs, wave_set *
     }
 }
 
-void search_add(searcher *s, wave_set *w)
+void scan_add(scanner *s, wave_set *w)
 {
     wave_set best = {.count = w->count + 1, .cost = INFINITY};
     if (scan_singles(s, w)) {
@@ -120,7 +120,7 @@ void search_add(searcher *s, wave_set *w)
 }
 
 /* Refines `others` plus the best pair. */
-static void try_pairs(searcher *s, wave_set others, wave_set *best)
+static void try_pairs(scanner *s, wave_set others, wave_set *best)
 {
     if (s->fit->array->n_grid <= MAX_PAIR_GRID && others.count + 2 <= MAX_PAIR_WAVES &&
         scan_singles(s, &others)) {
@@ -129,16 +129,16 @@ static void try_pairs(searcher *s, wave_set others, wave_set *best)
     }
 }
 
-void search_add_coherent(searcher *s, wave_set *w)
+void scan_add_coherent(scanner *s, wave_set *w)
 {
     const wave_set before = *w;
-    search_add(s, w);
+    scan_add(s, w);
     for (size_t i = 0; i < before.count; i++) {
         try_pairs(s, waves_without(before, i), w);
     }
 }
 
-bool search_exchange(searcher *s, wave_set *w)
+bool scan_exchange(scanner *s, wave_set *w)
 {
     const wave_set before = *w;
     for (size_t i = 1; i < before.count; i++) {

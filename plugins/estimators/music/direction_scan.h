@@ -1,6 +1,6 @@
 /* Scans over direction that give the fit its starting points. */
-#ifndef MUSIC_SEARCH_H
-#define MUSIC_SEARCH_H
+#ifndef MUSIC_DIRECTION_SCAN_H
+#define MUSIC_DIRECTION_SCAN_H
 
 #include "fit.h"
 
@@ -10,15 +10,15 @@ typedef struct {
     double complex *parts; /* [grid][signal]: of each eigenvector along it */
     double *score;         /* [grid] */
     size_t *partner;       /* [grid] */
-} searcher;
+} scanner;
 
-void search_init(searcher *s, fitter *fit, fade_arena *arena);
+void scan_init(scanner *s, fitter *fit, fade_arena *arena);
 /* Adds the highest peak of the MUSIC spectrum of what `w` leaves, and refines all the waves. */
-void search_add(searcher *s, wave_set *w);
+void scan_add(scanner *s, wave_set *w);
 /* Also tries the best pair in place of each wave, since the one wave that best fits two coherent
  * ones may be near neither. */
-void search_add_coherent(searcher *s, wave_set *w);
+void scan_add_coherent(scanner *s, wave_set *w);
 /* Tries the best pair in place of each two waves, to leave a false minimum. True if it did. */
-bool search_exchange(searcher *s, wave_set *w);
+bool scan_exchange(scanner *s, wave_set *w);
 
 #endif

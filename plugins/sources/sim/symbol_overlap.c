@@ -1,7 +1,7 @@
 /* Each symbol is oversampled at least twofold and read through a B-spline, whose droop is divided
  * out of the tones beforehand. What remains is the spline's first image, (1/3)^8 of a tone at the
  * band's edge and far less within it. */
-#include "edges.h"
+#include "symbol_overlap.h"
 
 #include "kernels.h"
 #include "tones.h"
@@ -16,7 +16,7 @@ enum { TAPS = 8, PHASES = 256 };
 
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 
-struct sim_edges {
+struct sim_overlap {
     fade_arena arena;
     const sim_format *format;
     sim_transmitter *transmitter;
@@ -46,7 +46,7 @@ static void spline_weights(double fraction, float *out)
     }
 }
 
-static void fill_tables(sim_edges *e, int32_t first_bin)
+static void fill_tables(sim_overlap *e, int32_t first_bin)
 {
     for (size_t phase = 0; phase <= PHASES; phase++) {
         spline_weights((double)phase / PHASES, e->spline + phase * 2 * TAPS);
@@ -62,9 +62,10 @@ static void fill_tables(sim_edges *e, int32_t first_bin)
     }
 }
 
-sim_edges *sim_edges_create(const sim_format *format, sim_transmitter *transmitter, size_t n_kept)
+sim_overlap *sim_overlap_create(const sim_format *format, sim_transmitter *transmitter,
+                                size_t n_kept)
 {
-    sim_edges *e = calloc(1, sizeof *e);
+    sim_overlap *e = calloc(1, sizeof *e);
     if (!e) {
         return NULL;
     }
@@ -83,14 +84,14 @@ sim_edges *sim_edges_create(const sim_format *format, sim_transmitter *transmitt
     e->held = fade_arena_alloc(&e->arena, n_kept, sizeof *e->held);
     e->spline = fade_arena_alloc(&e->arena, (PHASES + 1) * 2 * TAPS, sizeof *e->spline);
     if (e->arena.failed || !e->tones) {
-        sim_edges_destroy(e);
+        sim_overlap_destroy(e);
         return NULL;
     }
     fill_tables(e, first_bin);
     return e;
 }
 
-void sim_edges_destroy(sim_edges *e)
+void sim_overlap_destroy(sim_overlap *e)
 {
     if (e) {
         sim_tones_destroy(e->tones);
@@ -99,7 +100,7 @@ void sim_edges_destroy(sim_edges *e)
     }
 }
 
-static fade_status oversample(sim_edges *e, int64_t symbol, fade_cf *waves, fade_error *err)
+static fade_status oversample(sim_overlap *e, int64_t symbol, fade_cf *waves, fade_error *err)
 {
     const size_t n_bins = e->format->n_bins;
     const fade_status status = sim_transmitter_symbol(e->transmitter, symbol, e->bins, n_bins, err);
@@ -112,7 +113,7 @@ static fade_status oversample(sim_edges *e, int64_t symbol, fade_cf *waves, fade
 }
 
 /* `at` is in periods after the start of the symbol's body. */
-FADE_INLINE void read_loop(const sim_edges *e, const fade_cf *waves, sim_instants at, float sign,
+FADE_INLINE void read_loop(const sim_overlap *e, const fade_cf *waves, sim_instants at, float sign,
                            fade_cf *out, size_t stride)
 {
     for (size_t n = 0; n < at.count; n++) {
@@ -134,12 +135,12 @@ FADE_INLINE void read_loop(const sim_edges *e, const fade_cf *waves, sim_instant
     }
 }
 FADE_KERNEL(read_wave, read_loop,
-            (const sim_edges *e, const fade_cf *waves, sim_instants at, float sign, fade_cf *out,
+            (const sim_overlap *e, const fade_cf *waves, sim_instants at, float sign, fade_cf *out,
              size_t stride),
             (e, waves, at, sign, out, stride))
 
-fade_status sim_edges_add(sim_edges *e, int64_t symbol, sim_instants instants, float sign,
-                          fade_cf *out, size_t stride, fade_error *err)
+fade_status sim_overlap_add(sim_overlap *e, int64_t symbol, sim_instants instants, float sign,
+                            fade_cf *out, size_t stride, fade_error *err)
 {
     const int64_t n_kept = (int64_t)e->n_kept;
     const size_t slot = (size_t)(symbol - sim_floor_div(symbol, n_kept) * n_kept);

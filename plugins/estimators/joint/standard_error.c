@@ -1,16 +1,17 @@
-#include "doubt.h"
+#include "standard_error.h"
 
 #include <math.h>
 
-/* The squared correlation of paths two thirds of a cell apart; well above a sidelobe's. */
-#define OVERLAP_LIKENESS 0.2
-#define APART_DEVIATIONS 5
-#define NEIGHBOURHOOD_RAD (2 * CELL_RAD)
+/* The squared correlation of paths two thirds of a resolution bin apart; well above a sidelobe's.
+ */
+#define OVERLAP_COHERENCE 0.2
+#define RESOLVED_Z_SCORE 5
+#define NEIGHBOURHOOD_RAD (2 * RESOLUTION_RAD)
 /* Errors of up to 18 degrees RMS on each antenna scatter less than this share of a path's power. */
 #define ARRAY_ERROR_SHARE 0.1
 
-static bool clearly_apart(const axes *a, const model *m, const position *variances, uint32_t p,
-                          uint32_t q, double clutter)
+static bool are_resolved(const axes *a, const model *m, const position *variances, uint32_t p,
+                         uint32_t q, double clutter)
 {
     double distance = 0, variance = 0;
     for (int i = 0; i < N_AXES; i++) {
@@ -19,10 +20,10 @@ static bool clearly_apart(const axes *a, const model *m, const position *varianc
             variance += clutter * fmax(variances[p].at[i], variances[q].at[i]);
         }
     }
-    return distance > APART_DEVIATIONS * APART_DEVIATIONS * variance;
+    return distance > RESOLVED_Z_SCORE * RESOLVED_Z_SCORE * variance;
 }
 
-uint32_t mark_unresolved(const axes *a, const model *m, const double *likeness,
+uint32_t mark_unresolved(const axes *a, const model *m, const double *coherence,
                          const position *variances, double clutter, bool *marked)
 {
     const uint32_t n = m->n_paths;
@@ -35,8 +36,8 @@ uint32_t mark_unresolved(const axes *a, const model *m, const double *likeness,
         for (uint32_t p = 0; p < n; p++) {
             for (uint32_t q = 0; q < n && !marked[p]; q++) {
                 marked[p] =
-                    q != p && likeness[p * n + q] > OVERLAP_LIKENESS &&
-                    (marked[q] || !variances || !clearly_apart(a, m, variances, p, q, clutter));
+                    q != p && coherence[p * n + q] > OVERLAP_COHERENCE &&
+                    (marked[q] || !variances || !are_resolved(a, m, variances, p, q, clutter));
                 count += marked[p];
             }
         }
@@ -60,13 +61,14 @@ double local_noise(const axes *a, const float *profile, double delay_s, double n
         sum += profile[bin];
     }
     const double bins = last - first + 1, rows = (double)a->observed->n_sets * a->observed->n_alive;
-    return fmax(sum / (bins * rows) / (1 + 2 / sqrt(rows * bins * step_rad / CELL_RAD)), noise);
+    return fmax(sum / (bins * rows) / (1 + 2 / sqrt(rows * bins * step_rad / RESOLUTION_RAD)),
+                noise);
 }
 
 /* At a distance d a sidelobe's power is at most 1 / (3 d^2), and its slope's three times that. A
  * stronger path was subtracted first, which leaves no more of it than this path's own energy. */
-double lone_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
-                     double noise)
+double single_path_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
+                            double noise)
 {
     const double own = model_energy(m, path, a->observed);
     double disturbance = noise;
@@ -116,8 +118,8 @@ double wavefront_variance(const axes *a, const model *m, const position *varianc
         /* An array's error is fitted as weak paths at the very delay and Doppler of a strong one.
          */
         const bool may_be_array_error = energy < ARRAY_ERROR_SHARE * own &&
-                                        distance <= APART_DEVIATIONS * APART_DEVIATIONS * variance;
-        const bool in_bin = distance < CELL_RAD * CELL_RAD / 4;
+                                        distance <= RESOLVED_Z_SCORE * RESOLVED_Z_SCORE * variance;
+        const bool in_bin = distance < RESOLUTION_RAD * RESOLUTION_RAD / 4;
         if (path >= n_resolved || q >= n_resolved || may_be_array_error) {
             disturbance += leak;
         } else if (in_bin) {

@@ -1,10 +1,10 @@
-#include "search.h"
+#include "peak_search.h"
 
 #include "kernels.h"
 
 #include <string.h>
 
-/* Votes within half a resolution cell of each other agree. */
+/* Votes within half a resolution bin of each other agree. */
 #define AGREEMENT_RAD 0.95
 /* Of more votes only a sample stands, which any large faction is in; all of them still count. */
 enum { MAX_NOMINEES = 128 };
@@ -31,7 +31,7 @@ static view everything(const observation *o)
 static peak peak_at_delay(spectrum *s, view v, uint32_t delay_bin)
 {
     spectrum_plane(s, v, delay_bin);
-    const uint32_t at = (uint32_t)place_of_largest(s->plane, (size_t)s->n_dopplers * s->n_angles);
+    const uint32_t at = (uint32_t)index_of_largest(s->plane, (size_t)s->n_dopplers * s->n_angles);
     return (peak){{[DELAY] = delay_bin, [ANGLE] = at % s->n_angles, [DOPPLER] = at / s->n_angles},
                   s->plane[at]};
 }
@@ -41,7 +41,7 @@ static peak strongest(spectrum *s, view v, float *bounds)
 {
     spectrum_profile(s, v, bounds);
     const uint32_t n_bins = s->axes->of[DELAY].n_bins;
-    const uint32_t top = (uint32_t)place_of_largest(bounds, n_bins);
+    const uint32_t top = (uint32_t)index_of_largest(bounds, n_bins);
     const uint32_t first =
         top < s->first_bin ? s->first_bin : top - (top - s->first_bin) % s->bin_stride;
     peak best = peak_at_delay(s, v, first);
@@ -103,13 +103,13 @@ static peak by_vote(searcher *s)
             s->votes[n_votes++] = strongest(sp, v, s->bounds);
         }
     }
-    peak best = majority(sp->axes, s->votes, n_votes), cell = best;
+    peak best = majority(sp->axes, s->votes, n_votes), bin = best;
     spectrum_plane(sp, everything(o), best.bins[DELAY]);
     const axis_name left = by_set ? DOPPLER : ANGLE;
     best.energy = -1;
-    for (cell.bins[left] = 0; cell.bins[left] < sp->axes->of[left].n_bins; cell.bins[left]++) {
-        cell.energy = sp->plane[(size_t)cell.bins[DOPPLER] * sp->n_angles + cell.bins[ANGLE]];
-        best = cell.energy > best.energy ? cell : best;
+    for (bin.bins[left] = 0; bin.bins[left] < sp->axes->of[left].n_bins; bin.bins[left]++) {
+        bin.energy = sp->plane[(size_t)bin.bins[DOPPLER] * sp->n_angles + bin.bins[ANGLE]];
+        best = bin.energy > best.energy ? bin : best;
     }
     return best;
 }

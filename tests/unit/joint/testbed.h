@@ -1,6 +1,6 @@
 /* Any layout, built by hand, with plane waves on its pilots and the joint plugin watching. */
-#ifndef TESTS_JOINT_STAGE_H
-#define TESTS_JOINT_STAGE_H
+#ifndef TESTS_JOINT_TESTBED_H
+#define TESTS_JOINT_TESTBED_H
 
 #include "rig.h"
 #include "suite.h"
@@ -15,7 +15,7 @@ typedef struct {
     double delay_s, doa_deg, doppler_hz;
 } wave;
 
-/* The arrays are the layout's, and may be edited before stage_start. */
+/* The arrays are the layout's, and may be edited before testbed_start. */
 typedef struct {
     fade_arena arena;
     fade_layout layout;
@@ -29,29 +29,29 @@ typedef struct {
     rig *plugin;
     fade_estimate brief;
     fade_path paths[FADE_MAX_PATHS];
-} stage;
+} testbed;
 
 /* A half-wave line. Antenna t has unit pilots on every n_tx-th subcarrier, shifted by one in each
  * symbol. Delays from -1 to 3 us are searched. */
-stage *stage_create(uint32_t n_tx, uint32_t n_rx, uint32_t n_symbols, uint32_t n_subcarriers);
-void stage_circle(stage *s, double radius_m);
+testbed *testbed_create(uint32_t n_tx, uint32_t n_rx, uint32_t n_symbols, uint32_t n_subcarriers);
+void testbed_circle(testbed *s, double radius_m);
 /* `settings` continues "{plugin: joint", as in ", method: fft". False if the plugin refuses, which
  * with a NULL `err` fails the test. */
-bool stage_start(stage *s, const char *settings, fade_error *err);
-void stage_destroy(stage *s);
+bool testbed_start(testbed *s, const char *settings, fade_error *err);
+void testbed_destroy(testbed *s);
 
 /* The channel by the formula of docs/directions.md, in the current frame. */
-fade_cf stage_channel(const stage *s, const wave *waves, size_t n, uint32_t tx, uint32_t rx,
-                      uint32_t symbol, uint32_t subcarrier);
-/* Makes the next frame, and leaves it for the test to edit and pass to stage_estimate. */
-void stage_send(stage *s, const wave *waves, size_t n, double noise_power_lin);
+fade_cf testbed_channel(const testbed *s, const wave *waves, size_t n, uint32_t tx, uint32_t rx,
+                        uint32_t symbol, uint32_t subcarrier);
+/* Makes the next frame, and leaves it for the test to edit and pass to testbed_estimate. */
+void testbed_send(testbed *s, const wave *waves, size_t n, double noise_power_lin);
 /* Checks too that whatever the result claims to have is finite. */
-const fade_estimate *stage_estimate(stage *s);
-const fade_estimate *stage_run(stage *s, const wave *waves, size_t n, double noise_power_lin);
+const fade_estimate *testbed_estimate(testbed *s);
+const fade_estimate *testbed_run(testbed *s, const wave *waves, size_t n, double noise_power_lin);
 /* The same, wanting only the paths, which is much quicker. */
-const fade_estimate *stage_paths(stage *s, const wave *waves, size_t n, double noise_power_lin);
+const fade_estimate *testbed_paths(testbed *s, const wave *waves, size_t n, double noise_power_lin);
 /* The rebuilt channel's error power over the true channel's. */
-double stage_nmse(const stage *s, const fade_estimate *e, const wave *waves, size_t n);
+double testbed_nmse(const testbed *s, const fade_estimate *e, const wave *waves, size_t n);
 /* Rank 0 is the strongest. */
 const fade_path *ranked(const fade_estimate *e, uint32_t rank);
 
