@@ -7,14 +7,18 @@
 
 #include <math.h>
 
-/* Grid steps in RMS radians. Half a step loses (step/2)^2 of a peak's power, which must not hand
- * the lead to another lobe: uneven samples have lobes nearly as high as the true one. */
+/* Grid steps in RMS radians. Half a step loses (step/2)^2 of a peak's power, which must not make
+ * another lobe the highest: uneven samples have lobes nearly as high as the true one. */
 #define EVEN_ANGLE_STEP_RAD 0.45
 #define EVEN_DOPPLER_STEP_RAD 0.7
 #define UNEVEN_STEP_RAD 0.15
 #define COARSEST_STEP_RAD 0.9
 
-enum { MAX_ANGLE_BINS = 16384, MAX_DENSE_SETS = 32, DENSE_DOPPLER_BINS = 2048 };
+enum {
+    MAX_ANGLE_BINS = 16384, /* enough for an array about 500 wavelengths across */
+    MAX_DENSE_SETS = 32,    /* beyond this an FFT over the sets is quicker than steering vectors */
+    DENSE_DOPPLER_BINS = 2048, /* bounds the time that steering vectors take */
+};
 
 static bool is_multiple(double value, double unit)
 {
@@ -316,7 +320,7 @@ static void size_doppler(axes *a)
     const observation *o = a->observed;
     const bool times_vary = o->max_frames > 1 || o->layout->flags & FADE_LAYOUT_UNEVEN;
     const double needed = fmax(plan_doppler_range(a), 4);
-    /* Uneven sets need a longer FFT, so steering vectors, run on all beams at once, win for longer.
+    /* Uneven sets need a longer FFT, so steering vectors stay quicker up to more sets.
      */
     const bool uneven = times_vary || !a->of[DOPPLER].periodic;
     a->many_sets =

@@ -6,7 +6,7 @@
 
 #include <fadescope/param.h>
 
-/* One resolution bin, in radians of RMS phase change over the data. */
+/* One resolution bin, in radians of RMS phase change over the data: 2 pi / sqrt(12). */
 #define RESOLUTION_RAD 1.8
 
 /* Seconds; the sine of the angle from broadside for a line, else radians; Hz. */

@@ -1,6 +1,6 @@
-/* At one place, a path with K free gains takes a Beta(K, N - K) share of N values of noise. The
- * chance for the highest place in a continuous box follows from the expected Euler characteristic
- * of the region above that level, which for rare peaks is their expected number. */
+/* At one position, a path with K free gains takes a Beta(K, N - K) share of N values of noise. The
+ * false-alarm probability of the highest peak in a continuous box follows from the expected Euler
+ * characteristic of the region above that level, which for rare peaks is their expected number. */
 #include "false_alarm.h"
 
 #include <math.h>
@@ -17,7 +17,8 @@ static double log_gamma(double x)
     return lgamma_r(x, &sign);
 }
 
-/* sizes[d]: the box's d-dimensional measure in correlation lengths. A ring has no ends. */
+/* sizes[d]: the box's d-dimensional measure in correlation lengths. A periodic axis has no faces.
+ */
 static void measure_box(const axes *a, double sizes[N_AXES + 1])
 {
     for (const axis *x = a->of; x < a->of + N_AXES; x++) {

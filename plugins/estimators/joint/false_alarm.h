@@ -1,4 +1,4 @@
-/* How often noise alone would give a peak. */
+/* The constant false-alarm rate test of a peak. */
 #ifndef JOINT_FALSE_ALARM_H
 #define JOINT_FALSE_ALARM_H
 

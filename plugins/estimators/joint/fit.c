@@ -8,11 +8,12 @@
 
 /* Stopping this many noise powers short adds under 1% to a path's error variance. */
 #define CONVERGED_NOISE_SHARE 0.004
-/* A fit that takes many steps is crawling along a valley, where all places are about as good. */
+/* A fit that takes many steps is in a flat valley of the cost, so its tolerance grows up to this.
+ */
 #define SLOW_NOISE_SHARE 0.1
 /* Single precision leaves about this much of the unit mean power. */
 #define LEAST_NOISE 1e-12
-#define FIRST_DAMPING 1e-3
+#define FIRST_DAMPING 1e-3                    /* Marquardt's usual start */
 #define LONGEST_STEP_RAD (RESOLUTION_RAD / 2) /* beyond which the cost is not quadratic */
 
 void fitter_init(fitter *f, const axes *a, uint32_t capacity, fade_arena *arena)
@@ -32,13 +33,13 @@ double fit_noise(const axes *a, const model *m)
     return fmax(m->residual / fmax(noise_degrees_of_freedom(a, m->n_paths), 0.5), LEAST_NOISE);
 }
 
-/* A path at the end of its range that pulls outwards stays there. */
+/* A path at the end of its range whose gradient points outwards stays there. */
 static bool is_pinned(const axis *x, double value, double gradient)
 {
     return !x->periodic && (gradient > 0 ? value >= x->high : value <= x->low);
 }
 
-/* Returns the fall in cost that the step promises, or NaN. Damping goes with each path's energy,
+/* Returns the predicted reduction of the cost, or NaN. Damping goes with each path's energy,
  * so that it limits strong and weak paths to like distances. */
 static double plan_step(fitter *f, const model *m, double damping, bool pins)
 {
@@ -103,6 +104,7 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, ui
         }
         if (predicted_reduction > 0 && try_step(f, m, target)) {
             const double gain_ratio = (m->cost - f->trial.cost) / predicted_reduction;
+            /* Damp less while the quadratic model holds, and more when it does not. */
             damping *= gain_ratio > 0.6 ? 0.2 : gain_ratio < 0.25 ? 4 : 1;
             model_copy(m, &f->trial, n->axes->observed);
             normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
@@ -113,7 +115,7 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, ui
     return true;
 }
 
-/* The inverse of the Fisher information, 2 curvature / noise: the Cramer-Rao bound at the fit. */
+/* The inverse of the Fisher information, 2 Hessian / noise: the Cramer-Rao bound at the fit. */
 bool fit_variances(fitter *f, const model *m, position *variances)
 {
     normal *n = &f->normal;
@@ -121,7 +123,7 @@ bool fit_variances(fitter *f, const model *m, position *variances)
     if (size == 0) {
         return false;
     }
-    /* Rounding can leave the curvature of paths that nearly coincide just short of positive. */
+    /* Rounding can leave the Hessian of paths that nearly coincide just short of positive. */
     if ((isnan(plan_step(f, m, 1e-6, false)) && isnan(plan_step(f, m, 1e-4, false))) ||
         LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)size, f->factor, (int)size) != 0) {
         return false;

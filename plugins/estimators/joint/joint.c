@@ -14,7 +14,7 @@
 enum { SPACE, TIME, SPACE_TIME };
 enum { METHOD_FFT, METHOD_PARAMETRIC };
 enum { FIGURE_RESIDUAL, FIGURE_FIRST_DOA };
-/* When Doppler is asked for and a frame has one pilot set. */
+/* When Doppler is asked for and a frame has one pilot set: few enough to follow a moving path. */
 enum { FRAMES_FOR_DOPPLER = 8 };
 
 typedef struct {

@@ -16,7 +16,7 @@ void make_phasors(fade_cf *out, const double *x, double rate, size_t n);
 void scale_each(fade_cf *out, const fade_cf *in, const float *by, size_t n);
 /* sum[i] += weight |z[i]|^2. */
 void add_power(float *sum, const fade_cf *z, float weight, size_t n);
-/* The first place of the largest of n >= 1 powers. */
+/* The first index of the largest of n >= 1 powers. */
 size_t index_of_largest(const float *power, size_t n);
 
 /* out[m][n] = base[m][n] + coefs[m][k] rows[k][n], with n padded. `base` may be NULL or `out`. */

@@ -1,4 +1,4 @@
-/* Pictures of the data itself, not of the fit: the power that a matched filter finds. A lone path
+/* Spectra of the data itself, not of the fit: the power that a matched filter finds. A lone path
  * peaks at its own power. */
 #ifndef JOINT_MAPS_H
 #define JOINT_MAPS_H

@@ -8,7 +8,7 @@ typedef struct {
     uint32_t n_paths, capacity;
     position *paths;
     double complex *gains; /* [group][capacity] */
-    double ridge;          /* the price of a unit of gain power */
+    double ridge;          /* the weight of the gains' power in the cost */
     /* Set by normal_solve. */
     double residual;  /* energy */
     double cost;      /* with the ridge's share */

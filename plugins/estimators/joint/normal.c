@@ -259,7 +259,7 @@ static void substitute(const double complex *factor, size_t size, double complex
     }
 }
 
-/* Moves one group's gains to their best values, and adds its part of the cost and the slope. */
+/* Moves one group's gains to their best values, and adds its part of the cost and the gradient. */
 static void correct_gains(normal *n, model *m, uint32_t group)
 {
     const size_t n_paths = n->n_paths;

@@ -1,4 +1,5 @@
-/* The least-squares problem of a set of wavefronts: its best gains, cost, slope and curvature.
+/* The least-squares problem of a set of wavefronts: its best gains, cost, gradient and Gauss-Newton
+ * Hessian.
  *
  * A wavefront is a product of a tone over frequency, one over antennas and one over time, so the
  * overlap of two is a product of three short sums and no design matrix is ever formed. The gains
@@ -38,9 +39,9 @@ const fade_cf *normal_tone(const normal *n, const comb *c);
 /* Replaces the gains by the best ones. False if they are not determined. */
 bool normal_solve(normal *n, model *m, const fade_cf *target);
 /* Describes the model last solved.
- * matrix: Gauss-Newton's, column-major in the order of `gradient`; only its upper triangle is set.
- * losses[path]: what the cost would rise by without it, the others' gains adapting.
- * likeness[path][path]: the squared correlation. */
+ * matrix: the Hessian, column-major in the order of `gradient`; only its upper triangle is set.
+ * removal_costs[path]: what the cost would rise by without it, the others' gains adapting.
+ * coherence[path][path]: the squared correlation. */
 void normal_hessian(normal *n, const model *m, double *matrix, double *removal_costs,
                     double *coherence);
 

@@ -25,7 +25,8 @@ typedef struct {
     uint32_t group; /* the gain of antenna 0; see gain_group */
 } pilot_set;
 
-/* Gains whose paths overlap alike, and so share a Gram matrix: that of these sets. */
+/* A block of the least-squares problem: groups of gains that have one Gram matrix, over these sets.
+ */
 typedef struct {
     uint32_t first_set, n_sets;
     uint32_t first_group, n_groups;
@@ -64,7 +65,8 @@ typedef struct {
     double scale;    /* the input's amplitude for a value of 1; 0 for silence */
 } observation;
 
-/* A path has a gain for each transmit antenna, and for each step along what is not searched. */
+/* A path has one gain for each transmit antenna, and for each receive antenna or pilot set unless
+ * that axis is searched. A group is the paths' gains for one of those. */
 static inline uint32_t gain_group(const observation *o, const pilot_set *set, uint32_t rx)
 {
     return set->group + (o->across_space ? 0 : rx);

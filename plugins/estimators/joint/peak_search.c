@@ -6,7 +6,8 @@
 
 /* Votes within half a resolution bin of each other agree. */
 #define AGREEMENT_RAD 0.95
-/* Of more votes only a sample stands, which any large faction is in; all of them still count. */
+/* Counting is quadratic, so at most about this many votes are tried as the winner. Any large group
+ * of votes has a member among them. */
 enum { MAX_NOMINEES = 128 };
 
 fade_status searcher_init(searcher *s, axes *a, search_order order, bool whole_chips,

@@ -9,25 +9,31 @@
 #include <string.h>
 
 enum {
+    /* Limits on Levenberg-Marquardt steps. Resolved paths converge in about three; the limits only
+     * bound the time spent on those that are not. */
     POLISH_STEPS = 8,
     ROUND_STEPS = 8,
     FINAL_STEPS = 40,
-    EAGER_PATHS = 5, /* up to here every new path is followed by a joint refinement */
-    LOOK_AHEAD = 3,
-    SMALL_CLUSTER = 5,
+    /* Up to this many, every new path is followed by a joint refinement, which is still cheap. */
+    EAGER_PATHS = 5,
+    LOOK_AHEAD = 3,    /* with MASKED_SHARE, finds up to four equal paths that mask each other */
+    SMALL_CLUSTER = 5, /* a larger one is dense multipath, not a path fitted twice */
 };
-/* Later it waits until the peaks have fallen by 6 dB, since the errors that unrefined paths leave
- * are weaker than that. */
+/* Further paths wait for a refinement until the peaks have fallen by 6 dB, since the errors that
+ * unrefined paths leave are weaker than that. */
 #define REFINE_AFTER_FALL 0.25
-/* While peaks remain, a fit need only be good to this share of the last one. */
+/* While peaks remain, a fit need only be good to this share of the last one: 13 dB below it. */
 #define ROUND_TOLERANCE 0.05
+/* A peak counts only if it has this many times the energy that an unconverged fit may leave. */
 #define UNCONVERGED_MARGIN 2
+/* A new path is refined ten times closer than that, since it is tested on its own. */
 #define POLISH_TOLERANCE 0.005
 /* Keeps the Gram matrix invertible in single precision. */
 #define LEAST_RIDGE 1e-5
-/* A peak this large a part of the residual may be failing only because others mask it. */
+/* A peak with this share of the residual may fail its test only because others like it count as
+ * noise. */
 #define MASKED_SHARE 0.2
-/* For saying that signal is left, when the user accepts any peak. */
+/* The default false_alarm, for saying that signal is left when the user accepts any peak. */
 #define RESIDUAL_FALSE_ALARM 1e-3
 
 fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_arena *arena,
@@ -158,7 +164,7 @@ static uint32_t find_unresolved(pursuit *p, double clutter, bool *marked)
 }
 
 /* A small cluster that is not resolved may only hold one true path twice. Drops its least needed
- * path, if the others can move to make up for it. */
+ * path, if the others fit as well without it. */
 static bool drop_duplicate(pursuit *p)
 {
     const observation *o = p->axes->observed;
@@ -185,7 +191,7 @@ static bool drop_duplicate(pursuit *p)
     return false;
 }
 
-/* The last refinement, after which every path must still earn its place. */
+/* The last refinement, after which every path must still be significant. */
 static void final_refinement(pursuit *p, double tolerance)
 {
     while (refine(p, tolerance, FINAL_STEPS) && p->found.n_paths > 1 &&
@@ -200,8 +206,8 @@ static bool has_room(const pursuit *p)
            noise_degrees_of_freedom(p->axes, p->found.n_paths + 1) >= 0.5;
 }
 
-/* With few values, each of several like paths counts as noise against the others. So take a few
- * on trust, and keep them if one then stands out by a wide margin. */
+/* With few values, each of several like paths counts as noise against the others. So add a few
+ * untested, and keep them if one is then significant at a hundredth of the false-alarm rate. */
 static bool look_ahead(pursuit *p, double energy)
 {
     const observation *o = p->axes->observed;
@@ -235,7 +241,7 @@ static void refit(pursuit *p, double energy, double *unconverged)
     update_residual(p);
 }
 
-/* Adds paths while they stand out. Returns the last one's energy if that filled the model. */
+/* Adds paths while they are significant. Returns the last one's energy if that filled the model. */
 static double grow(pursuit *p)
 {
     const bool parametric = p->settings.parametric;
@@ -268,7 +274,7 @@ static double grow(pursuit *p)
     return energy;
 }
 
-/* Looks at what the paths leave, and returns the level at which that disturbs them. */
+/* Returns the level of the residual: its highest peak if that is significant, or else the noise. */
 static double inspect_residual(pursuit *p, bool full)
 {
     position next_peak;
@@ -283,8 +289,8 @@ static double inspect_residual(pursuit *p, bool full)
 }
 
 /* A cluster of more scatterers than the data can tell apart is fitted well by a few paths, but
- * their places and powers are arbitrary, and can be far above the cluster's own. Its peaks, taken
- * one after another, are stable and share out its true power. Returns the paths that stay. */
+ * their positions and powers are arbitrary, and can be far above the cluster's own. Its peaks,
+ * taken one after another, are stable and share out its true power. Returns the paths that stay. */
 static uint32_t replace_unresolved(pursuit *p, double clutter)
 {
     model *m = &p->found;

@@ -1,4 +1,5 @@
-/* Takes wavefronts out of the observation, one by one, until what is left could be noise. */
+/* Matching pursuit: takes wavefronts out of the observation, one by one, until the residual could
+ * be noise. */
 #ifndef JOINT_PURSUIT_H
 #define JOINT_PURSUIT_H
 

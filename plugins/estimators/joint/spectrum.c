@@ -6,11 +6,12 @@
 #include <string.h>
 
 /* Uneven samples move to the nearest point of a lattice so that an FFT can take them. That only
- * dims a peak a little: the fit that follows uses their true places. */
+ * dims a peak a little: the fit that follows uses their true frequencies and times. */
 #define MAX_ROUNDING_CYCLES (1.0 / 16)
 #define DELAY_STEP_RAD 0.91 /* two bins to a resolution bin */
+/* Lattice points to a pilot spacing, or to a set interval: these meet MAX_ROUNDING_CYCLES. */
 enum { FINEST_DELAY_LATTICE = 4, UNEVEN_TIME_LATTICE = 8 };
-#define MAX_BINS (UINT64_C(1) << 28)
+#define MAX_BINS (UINT64_C(1) << 28) /* 2 GB of complex values */
 
 /* The least and greatest of a comb's distances from a lattice through its first pilot. */
 static fade_interval rounding_hz(const comb *c, double lattice_hz)
@@ -91,7 +92,7 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
     whole_chips = whole_chips && x->active && half_chips >= needed / 2 &&
                   half_chips <= 8 * needed && has_small_factors((size_t)half_chips);
     s->fft_size = whole_chips ? (size_t)half_chips : fade_fft_size((size_t)needed);
-    /* Rows a power of two apart would share their cache lines' places. */
+    /* Rows a power of two apart would fall in the same cache sets. */
     s->cube_stride = (s->fft_size + 15) / 8 * 8;
     if (x->active) {
         x->step = 1 / (lattice_hz * (double)s->fft_size);

@@ -18,7 +18,7 @@ typedef struct {
     fade_fft *delay_fft;
     size_t fft_size, cube_stride;
     uint32_t first_bin, bin_stride; /* the delay bins to search */
-    uint32_t *slots;                /* [column]: each pilot's place in the transform's input */
+    uint32_t *slots;                /* [column]: each pilot's index in the transform's input */
     bool *contiguous;               /* [comb]: its slots are 0, 1, 2... */
     fade_cf *pre_rotations;         /* [column] */
     fade_cf *phases; /* [comb][delay]: what the transform lacks for the comb's own offset */

@@ -5,7 +5,10 @@
 /* The squared correlation of paths two thirds of a resolution bin apart; well above a sidelobe's.
  */
 #define OVERLAP_COHERENCE 0.2
+/* Paths are resolved when this many standard errors apart. The errors of close paths have heavy
+ * tails, so it is well above the usual 2 or 3. */
 #define RESOLVED_Z_SCORE 5
+/* A path's main lobe and first sidelobe, to either side. */
 #define NEIGHBOURHOOD_RAD (2 * RESOLUTION_RAD)
 /* Errors of up to 18 degrees RMS on each antenna scatter less than this share of a path's power. */
 #define ARRAY_ERROR_SHARE 0.1
@@ -45,8 +48,8 @@ uint32_t mark_unresolved(const axes *a, const model *m, const double *coherence,
     return count;
 }
 
-/* Multipath that the fit left is not white: it crowds around the paths. Two standard deviations
- * come off the level, so that white noise seldom counts. */
+/* Multipath that the fit left is not white: it lies near the paths. The level is lowered by two of
+ * its standard errors, so that white noise seldom raises it. */
 double local_noise(const axes *a, const float *profile, double delay_s, double noise)
 {
     const axis *x = &a->of[DELAY];

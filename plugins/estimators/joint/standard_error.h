@@ -1,12 +1,13 @@
-/* How far each fitted path can be trusted. Distances and variances are in RMS radians. */
+/* The standard errors of the fitted paths, and which of them are resolved. Distances and variances
+ * are in RMS radians. */
 #ifndef JOINT_STANDARD_ERROR_H
 #define JOINT_STANDARD_ERROR_H
 
 #include "model.h"
 
-/* Marks every path of a cluster, a chain of overlapping paths, in which some two are not clearly
- * apart when the data is disturbed at the level `clutter`. `variances` are for unit noise, and may
- * be NULL if unknown. Returns how many are marked. */
+/* Marks every path of a cluster, a chain of overlapping paths, in which some two are not resolved
+ * when the data is disturbed at the level `clutter`. `variances` are for unit noise, and may be
+ * NULL if unknown. Returns how many are marked. */
 uint32_t mark_unresolved(const axes *a, const model *m, const double *coherence,
                          const position *variances, double clutter, bool *marked);
 /* The residual's level near a delay, from its delay profile; at least `noise`. */

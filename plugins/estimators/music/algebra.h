@@ -4,7 +4,7 @@
 
 #include <fadescope/base.h>
 
-enum { MAX_WAVES = 16 };
+enum { MAX_WAVES = 16 }; /* keeps the fit's matrices on the stack */
 
 static inline double squared(double complex z)
 {

@@ -4,7 +4,15 @@
 #include <math.h>
 #include <string.h>
 
-enum { MAX_STEPS = 40 };
+enum { MAX_STEPS = 40 }; /* only waves that nearly coincide need more than ten */
+
+/* The fit has converged when a step moves less than this share of the grid's step, or gains less
+ * than this share of the cost. */
+#define CONVERGED 1e-5
+/* The start is near the minimum, so the first step is almost undamped. A failed one is damped at
+ * least this much. */
+#define FIRST_DAMPING 1e-4
+#define RETRY_DAMPING 0.01
 
 void fit_init(fitter *f, const manifold *array, const subspace *space, fade_arena *arena)
 {
@@ -21,7 +29,7 @@ void fit_select(fitter *f, size_t rank, double error_rad)
     for (size_t k = 0; k < rank; k++) {
         const double excess = fmax(s->values[k] - 1, 1e-6);
         f->noise_var[k] = s->values[k] / (s->n_snapshots * excess * excess);
-        /* Without the array's error, a weak wave would be moved to mend a strong one's misfit. */
+        /* Without the array's error, a weak wave would be moved to fit a strong one's error. */
         f->fit_weights[k] = 1 / (f->noise_var[k] + error_rad * error_rad / (double)s->m);
     }
 }
@@ -61,7 +69,7 @@ void fit_evaluate(fitter *f, wave_set *w)
     }
 }
 
-/* The Gauss-Newton equations, curvature x step = pull, at the waves last evaluated. */
+/* The Gauss-Newton equations, Hessian x step = gradient, at the waves last evaluated. */
 static void linearise(fitter *f, size_t count, const double *fit_weights, double *hessian,
                       double *gradient)
 {
@@ -108,7 +116,7 @@ static double take_step(const fitter *f, const double *hessian, const double *gr
 
 void fit_refine(fitter *f, wave_set *w)
 {
-    double hessian[MAX_WAVES * MAX_WAVES] = {0}, gradient[MAX_WAVES], damping = 1e-4;
+    double hessian[MAX_WAVES * MAX_WAVES] = {0}, gradient[MAX_WAVES], damping = FIRST_DAMPING;
     fit_evaluate(f, w);
     bool moved = true;
     for (int n = 0; n < MAX_STEPS && isfinite(w->cost); n++) {
@@ -116,14 +124,14 @@ void fit_refine(fitter *f, wave_set *w)
             linearise(f, w->count, f->fit_weights, hessian, gradient);
         }
         wave_set trial = *w;
-        if (take_step(f, hessian, gradient, damping, &trial) < 1e-5) {
+        if (take_step(f, hessian, gradient, damping, &trial) < CONVERGED) {
             return;
         }
         fit_evaluate(f, &trial);
         moved = trial.cost < w->cost;
-        damping = moved ? damping / 10 : fmax(damping * 10, 0.01);
+        damping = moved ? damping / 10 : fmax(damping * 10, RETRY_DAMPING);
         if (moved) {
-            const bool converged = trial.cost > (1 - 1e-5) * w->cost;
+            const bool converged = trial.cost > (1 - CONVERGED) * w->cost;
             *w = trial;
             if (converged) {
                 return;

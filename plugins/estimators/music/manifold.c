@@ -4,6 +4,7 @@
 #include <fadescope/estimate.h>
 #include <math.h>
 
+/* Grid points: enough for the smallest array, and for one about 150 wavelengths across. */
 enum { MIN_GRID = 32, MAX_GRID = 16384 };
 
 static const double DEG = FADE_PI / 180;

@@ -28,7 +28,7 @@ double manifold_grid_direction(const manifold *a, size_t index);
 /* Brings a direction within the limits. */
 double manifold_wrap(const manifold *a, double direction);
 double manifold_bearing_deg(const manifold *a, double direction);
-/* Half the angle between direction - spread and direction + spread. */
+/* Half the angle between the directions one standard error to either side. */
 double manifold_std_deg(const manifold *a, double direction, double standard_error);
 /* The weighted response of the antennas in use, and its derivative unless `derivative` is NULL. */
 void manifold_steer(const manifold *a, const subspace *s, double direction,

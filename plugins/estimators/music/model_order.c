@@ -3,8 +3,8 @@
 #include <math.h>
 
 enum {
-    MAX_UNPROVEN = 3, /* waves to add in the hope of bettering a fit that is good enough */
-    MAX_EXCHANGES = 3,
+    MAX_UNPROVEN = 3,  /* waves to try beyond a fit that the array's error explains */
+    MAX_EXCHANGES = 3, /* bounds the time spent on leaving false minima */
 };
 
 /* The probability that a misfit with no wave in it is taken for one: on its own evidence, and when
@@ -18,7 +18,7 @@ static const double STRAY_SHARE = 0.1;
 /* A few antennas with random phases leave about this much outside their best beam. */
 static const double GROSS_MISFIT = 1.0 / 3;
 
-/* The real numbers that the waves leave unfitted. */
+/* The real degrees of freedom of the misfit. */
 static double degrees_of_freedom(const fitter *f, const wave_set *w)
 {
     return (double)(2 * f->rank * (f->space->m - w->count) - w->count);
@@ -121,7 +121,7 @@ static void add_echoes(scanner *s, wave_set *best)
     }
 }
 
-/* A wave that stood in for others early in the search may since have lost its purpose. */
+/* A wave that stood for several early in the search may not be needed once they are found. */
 static void drop_insignificant_echoes(fitter *f, wave_set *best)
 {
     while (best->count > f->rank + 1) {
@@ -175,11 +175,11 @@ static void assess(fitter *f, wave_model *e)
         excess += e->waves.misfits[k] / dimensions - f->noise_var[k] / (double)f->rank;
     }
     e->misfit_lin = misfit(f, &e->waves);
-    /* On many antennas, even a small share of the signal in one beam is no accident. */
+    /* On many antennas, even a small share of the signal in one beam is significant. */
     e->credible = e->misfit_lin < GROSS_MISFIT || e->quality == FITS_NOISE ||
                   improvement_p_value(f, &none, &e->waves) < ECHO_FALSE_ALARM;
-    /* Whatever bends the response where it shows is taken to bend the bearings too, in the worst
-     * way: all in phase, which is half of the dimensions. */
+    /* The error that shows in the misfit is taken to be as large along the bearings, where it
+     * cannot show. An error of phase alone has half the dimensions, hence the factor 2. */
     fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : 2 * fmax(excess, 0), e->variance);
 }
 
@@ -190,8 +190,8 @@ wave_model select_wave_model(scanner *s, double array_error_rad, bool decorrelat
     for (size_t rank = f->space->rank < MAX_WAVES ? f->space->rank : MAX_WAVES; rank > 0; rank--) {
         fit_select(f, rank, array_error_rad);
         wave_set w;
-        /* In rich multipath the weak signals draw waves away from the strong, so a gross misfit
-         * yields to any better one. */
+        /* In rich multipath the weak signals draw waves away from the strong, so a gross misfit is
+         * replaced by any better fit of fewer signals. */
         if (find_waves(s, decorrelate, &w) &&
             (best.rank == 0 || classify_fit(f, &w) != FITS_NOTHING ||
              (best.misfit_lin > GROSS_MISFIT && misfit(f, &w) < best.misfit_lin))) {

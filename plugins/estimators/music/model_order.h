@@ -1,4 +1,4 @@
-/* Decides how many plane waves the signals hold, and how far to believe them. */
+/* Model order selection: how many plane waves the signals hold, and their standard errors. */
 #ifndef MUSIC_MODEL_ORDER_H
 #define MUSIC_MODEL_ORDER_H
 

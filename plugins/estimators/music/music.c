@@ -255,7 +255,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     }
     wave_model found;
     const char *obstacle = analyse(m, frame->received, SIZE_MAX, &found, out);
-    /* Coherent waves can cancel at an antenna too, so one is blamed only when nothing fits. */
+    /* Coherent waves can cancel at an antenna too, so one is left out only when nothing fits. */
     if (found.quality == FITS_NOTHING && subspace_dead_channel(&m->space) != SIZE_MAX) {
         obstacle = analyse(m, frame->received, subspace_dead_channel(&m->space), &found, out);
     }

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-/* Caps MUSIC's peaks 40 dB above its floor, so that their heights do not turn on how near a whole
+/* Caps MUSIC's peaks 40 dB above its floor, so that their heights do not depend on how near a whole
  * degree they fall. */
 static const double MUSIC_DEPTH = 1e-4;
 

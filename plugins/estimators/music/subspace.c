@@ -1,5 +1,5 @@
 /* The model is R = S + D, with S of low rank and D diagonal: factor analysis. The rank is the
- * lowest at which the largest remaining eigenvalue is no surprise. */
+ * lowest at which the largest remaining eigenvalue is not significant. */
 #include "subspace.h"
 
 #include <fadescope/dsp.h>
@@ -7,11 +7,15 @@
 #include <math.h>
 #include <string.h>
 
-enum { WORK_PER_ROW = 64, MAX_ROUNDS = 20 };
+enum {
+    WORK_PER_ROW = 64, /* LAPACK's block size, at most */
+    MAX_ROUNDS = 20,   /* of Fisher scoring, which usually converges in three */
+};
 
 /* Relative to an antenna's power: above the covariance's rounding, below any real noise. */
 static const double ROUNDING = 1e-6;
-/* How unequal noise may be where the data cannot measure it, and where it can. */
+/* The ratio allowed between the receivers' noise powers: 6 dB where the data cannot measure it, and
+ * 20 dB where it can. */
 static const double ASSUMED_SPREAD = 4, WIDEST_SPREAD = 100;
 
 void subspace_init(subspace *s, size_t n_rx, fade_arena *arena)
@@ -145,7 +149,7 @@ static bool score_noise(subspace *s, size_t rank)
             for (size_t k = 0; k < rank; k++) {
                 projector -= s->vectors[i + k * m] * conj(s->vectors[j + k * m]);
             }
-            /* The ridge holds still a power that the signals hide. */
+            /* The ridge keeps a noise power that the signals hide from moving. */
             s->system[i + j * m] = squared(projector) + (i == j ? 1e-4 : 0);
         }
     }
@@ -161,6 +165,7 @@ static bool fit_noise(subspace *s, size_t rank, double level)
         s->noise[i] = rank ? fmin(level, power_at(s, i)) : power_at(s, i);
     }
     bool ok = decompose_weighted(s);
+    /* A fifth of the standard error of a measured power. */
     const double converged = 0.2 / sqrt(s->n_snapshots);
     double moved = INFINITY;
     for (int round = 0; ok && rank && round < MAX_ROUNDS && moved > converged; round++) {
@@ -190,7 +195,7 @@ static bool fit_noise(subspace *s, size_t rank, double level)
 /* Scales the noise so that the eigenvalues beyond the rank stand for a power of 1. */
 static void normalise(subspace *s)
 {
-    /* Each signal's eigenvector has taken one snapshot's worth of noise with it. */
+    /* Each signal's eigenvector absorbs one snapshot's worth of the noise. */
     const double level = mean(s->values + s->rank, s->m - s->rank) * s->n_snapshots /
                          (s->n_snapshots - (double)s->rank);
     for (size_t i = 0; i < s->m; i++) {

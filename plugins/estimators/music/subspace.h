@@ -35,7 +35,7 @@ bool subspace_count(subspace *s, double n_snapshots, double false_alarm, double 
 bool subspace_eigen(subspace *s, double complex *matrix, double *values);
 /* The mean over antennas; NaN when it is lost in rounding. */
 double subspace_noise_power(const subspace *s);
-/* The channel that hears next to none of the signals, or SIZE_MAX. */
+/* The channel whose signal power is 20 dB below the mean, or SIZE_MAX. */
 size_t subspace_dead_channel(const subspace *s);
 
 #endif

@@ -31,7 +31,7 @@ fade_status sim_channel_init(sim_channel *channel, const sim_receiver *receiver,
 /* How fast the response can change at frequencies up to `edge_hz`. */
 double sim_channel_fastest_hz(const sim_channel *channel, double edge_hz);
 
-enum { SIM_KNOT_SLOTS = 8 };
+enum { SIM_KNOT_SLOTS = 8 }; /* the six that interpolation reads, rounded up */
 
 /* One reader of a channel. It keeps recent knots, which speeds up nearby times and changes no
  * value. */

@@ -6,7 +6,7 @@
 
 enum { LTE_FFT_SIZE = 2048, LTE_PRB_WIDTH = 12 };
 
-static const double fallback_rate_hz = 1.92e6;
+static const double fallback_rate_hz = 1.92e6; /* LTE's lowest, which any SDR can send */
 
 static uint32_t first_given(int64_t own, int64_t waveforms, uint32_t fallback)
 {

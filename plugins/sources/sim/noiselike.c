@@ -11,7 +11,7 @@
 #include <string.h>
 
 enum {
-    SIZE = 16 * SIM_CHUNK,
+    SIZE = 16 * SIM_CHUNK, /* of the FFT: three quarters of it are output */
     MARGIN = 2 * SIM_CHUNK,
     HOP = SIZE - 2 * MARGIN,
     REACH = MARGIN - SIM_CHUNK / 2, /* of the band's filter, leaving room for the ramp's delay */

@@ -5,7 +5,7 @@
 
 #include "channel.h"
 
-enum { SIM_MAX_NODES = 24 };
+enum { SIM_MAX_NODES = 24 }; /* enough for four cycles of Doppler in a segment */
 
 typedef struct {
     int64_t first; /* sample */

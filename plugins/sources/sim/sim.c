@@ -67,7 +67,7 @@ static void destroy(void *state)
 
 static void *create(const void *config, const fade_context *context, fade_error *err)
 {
-    /* This stands unless a step says more. */
+    /* The error, unless a step gives its own. */
     fade_error cause = {FADE_ERR_NOMEM, "no memory for the simulator"};
     simulator *s = calloc(1, sizeof *s);
     if (!s || prepare(s, config, context, &cause) != FADE_OK) {

@@ -12,6 +12,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+/* Linear interpolation between this many phases of the spline is exact to 2e-6. */
 enum { TAPS = 8, PHASES = 256 };
 
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));

@@ -13,7 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_KEPT = 64 };
+enum { MOST_KEPT = 64 }; /* bounds the memory; paths further apart only cost time */
 
 struct sim_symbols {
     fade_arena arena;

@@ -23,6 +23,8 @@ struct sim_tones {
 
 size_t sim_quick_size(size_t n)
 {
+    /* FFTW's unmeasured plans for large sizes with a factor 3 are slower than the next power of 2.
+     */
     const size_t size = fade_fft_size(n);
     return size > 512 && size % 3 == 0 ? size / 3 * 4 : size;
 }

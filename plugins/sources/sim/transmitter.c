@@ -12,8 +12,8 @@ enum {
     SUBFRAMES = 10,
     SUBFRAME_CYCLE = 1024 * SUBFRAMES, /* the frame number's period */
     DOWNLINK_PILOT_SYMBOLS = 10,       /* of a special subframe; both prefixes allow it */
-    FRAME_SLOTS = 2,
-    BLOCK_SUBCARRIERS = 12, /* in a resource block */
+    FRAME_SLOTS = 2,                   /* this frame, and the one that late paths still carry */
+    BLOCK_SUBCARRIERS = 12,            /* in a resource block */
 };
 
 /* TS 36.211 table 4.2-2: downlink, special and uplink subframes. */
