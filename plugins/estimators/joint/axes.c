@@ -4,8 +4,10 @@
 
 #include <fadescope/array.h>
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
+#include <string.h>
 
 /* Grid steps in RMS radians. Half a step loses (step/2)^2 of a peak's power, which must not make
  * another lobe the highest: uneven samples have lobes nearly as high as the true one. */
@@ -59,43 +61,37 @@ static double frequency_spread_hz(const observation *o)
     return sqrt(fmax(sum, 0) / total);
 }
 
-/* The median gap within the combs; NaN when each has one pilot. */
-static double comb_gap_hz(const observation *o, double *gaps)
+/* The pilot spacing of the densest comb; NaN when each has one pilot. */
+static double comb_gap_hz(const observation *o, double *scratch)
 {
-    size_t n = 0;
+    double least_hz = NAN;
     for (const comb *c = o->combs; c < o->combs + o->n_combs; c++) {
-        for (uint32_t k = 1; k < c->count; k++) {
-            gaps[n++] = c->freqs_hz[k] - c->freqs_hz[k - 1];
-        }
+        memcpy(scratch, c->freqs_hz, c->count * sizeof *scratch);
+        least_hz = fmin(least_hz, fade_typical_gap(scratch, c->count));
     }
-    return fade_median(gaps, n);
+    return least_hz;
 }
 
 /* The same over all of one antenna's sets together, for the antenna where it is least. */
-static double union_gap_hz(const observation *o, double *gaps)
+static double union_gap_hz(const observation *o, double *scratch)
 {
     const fade_layout *layout = o->layout;
     double least_hz = NAN;
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
-        for (uint32_t k = 0; k < layout->n_subcarriers; k++) {
-            gaps[k] = 0;
-        }
+        memset(scratch, 0, layout->n_subcarriers * sizeof *scratch);
         for (uint32_t s = o->tx_first[tx]; s < o->tx_first[tx + 1]; s++) {
             const fade_pilot_set *source = o->combs[o->sets[s].comb].source;
             for (uint32_t k = 0; k < source->count; k++) {
-                gaps[source->subcarriers[k]] = 1;
+                scratch[source->subcarriers[k]] = 1;
             }
         }
         size_t n = 0;
-        for (uint32_t k = 0, last = UINT32_MAX; k < layout->n_subcarriers; k++) {
-            if (gaps[k] > 0) {
-                if (last != UINT32_MAX) {
-                    gaps[n++] = layout->freqs_hz[k] - layout->freqs_hz[last];
-                }
-                last = k;
+        for (uint32_t k = 0; k < layout->n_subcarriers; k++) {
+            if (scratch[k] > 0) {
+                scratch[n++] = layout->freqs_hz[k];
             }
         }
-        least_hz = fmin(least_hz, fade_median(gaps, n));
+        least_hz = fmin(least_hz, fade_typical_gap(scratch, n));
     }
     return least_hz;
 }

@@ -3,18 +3,13 @@
  * characteristic of the region above that level, which for rare peaks is their expected number. */
 #include "false_alarm.h"
 
+#include <fadescope/statistics.h>
+
 #include <math.h>
 
 double noise_degrees_of_freedom(const axes *a, uint32_t n_paths)
 {
     return a->observed->n_values - n_paths * (free_gains(a->observed) + axes_active(a) / 2.0);
-}
-
-/* lgamma() writes a global. */
-static double log_gamma(double x)
-{
-    int sign = 0;
-    return lgamma_r(x, &sign);
 }
 
 /* sizes[d]: the box's d-dimensional measure in correlation lengths. A periodic axis has no faces.
@@ -42,8 +37,9 @@ double false_alarm_probability(const axes *a, uint32_t n_paths, double share)
         return 1; /* the expansion fails near the mean, which some peak is sure to pass */
     }
     /* The Beta tail is a binomial sum, whose last and largest term this is. */
-    const double density = exp(log_gamma(k + rest) - log_gamma(k) - log_gamma(rest + 1) +
-                               (k - 1) * log(share) + rest * log1p(-share));
+    const double density =
+        exp(fade_log_gamma(k + rest) - fade_log_gamma(k) - fade_log_gamma(rest + 1) +
+            (k - 1) * log(share) + rest * log1p(-share));
     double tail = 0, term = 1;
     for (uint32_t i = (uint32_t)k; i > 0 && term > 1e-9; i--) {
         tail += term;

@@ -1,10 +1,9 @@
 #include "fit.h"
 
 #include "false_alarm.h"
+#include "gauss_newton.h"
 
-#include <lapacke.h>
 #include <math.h>
-#include <string.h>
 
 /* Stopping this many noise powers short adds under 1% to a path's error variance. */
 #define CONVERGED_NOISE_SHARE 0.004
@@ -39,32 +38,29 @@ static bool is_pinned(const axis *x, double value, double gradient)
     return !x->periodic && (gradient > 0 ? value >= x->high : value <= x->low);
 }
 
+static gauss_newton equations_of(const fitter *f, const model *m)
+{
+    return (gauss_newton){(size_t)f->normal.n_active * m->n_paths, 'U', f->hessian, m->gradient,
+                          f->factor};
+}
+
 /* Returns the predicted reduction of the cost, or NaN. Damping goes with each path's energy,
  * so that it limits strong and weak paths to like distances. */
 static double plan_step(fitter *f, const model *m, double damping, bool pins)
 {
     const normal *n = &f->normal;
     const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
-    memcpy(f->factor, f->hessian, size * size * sizeof *f->factor);
     for (uint32_t p = 0; p < n_paths; p++) {
         const double energy = model_energy(m, p, n->axes->observed) + LEAST_NOISE;
         for (size_t k = 0, i = p; k < n->n_active; k++, i += n_paths) {
             const axis_name name = n->active[k];
             const bool pinned =
                 pins && is_pinned(&n->axes->of[name], m->paths[p].at[name], m->gradient[i]);
-            f->factor[i * size + i] += energy * (pinned ? 1e9 : damping);
-            f->step[i] = m->gradient[i];
+            f->step[i] = f->hessian[i * size + i] + energy * (pinned ? 1e9 : damping);
         }
     }
-    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'U', (int)size, 1, f->factor, (int)size, f->step,
-                           (int)size) != 0) {
-        return NAN;
-    }
-    double predicted_reduction = 0;
-    for (size_t i = 0; i < size; i++) {
-        predicted_reduction += f->step[i] * m->gradient[i];
-    }
-    return predicted_reduction;
+    const gauss_newton equations = equations_of(f, m);
+    return gauss_newton_step(&equations, f->step);
 }
 
 static bool try_step(fitter *f, const model *m, const fade_cf *target)
@@ -118,24 +114,15 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, ui
 /* The inverse of the Fisher information, 2 Hessian / noise: the Cramer-Rao bound at the fit. */
 bool fit_variances(fitter *f, const model *m, position *variances)
 {
-    normal *n = &f->normal;
-    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
-    if (size == 0) {
-        return false;
-    }
+    const gauss_newton equations = equations_of(f, m);
     /* Rounding can leave the Hessian of paths that nearly coincide just short of positive. */
-    if ((isnan(plan_step(f, m, 1e-6, false)) && isnan(plan_step(f, m, 1e-4, false))) ||
-        LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)size, f->factor, (int)size) != 0) {
+    if (equations.n == 0 ||
+        (isnan(plan_step(f, m, 1e-6, false)) && isnan(plan_step(f, m, 1e-4, false))) ||
+        !gauss_newton_variances(&equations, f->step)) {
         return false;
     }
-    for (size_t k = 0, i = 0; k < n->n_active; k++) {
-        for (size_t p = 0; p < n_paths; p++, i++) {
-            double sum = 0;
-            for (size_t j = i; j < size; j++) {
-                sum += f->factor[j * size + i] * f->factor[j * size + i];
-            }
-            variances[p].at[n->active[k]] = sum / 2;
-        }
+    for (size_t i = 0; i < equations.n; i++) {
+        variances[i % m->n_paths].at[f->normal.active[i / m->n_paths]] = f->step[i] / 2;
     }
     return true;
 }

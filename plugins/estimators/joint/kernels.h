@@ -17,7 +17,14 @@ void scale_each(fade_cf *out, const fade_cf *in, const float *by, size_t n);
 /* sum[i] += weight |z[i]|^2. */
 void add_power(float *sum, const fade_cf *z, float weight, size_t n);
 /* The first index of the largest of n >= 1 powers. */
-size_t index_of_largest(const float *power, size_t n);
+void find_largest(const float *power, size_t n, size_t *index);
+
+static inline size_t index_of_largest(const float *power, size_t n)
+{
+    size_t index = 0;
+    find_largest(power, n, &index);
+    return index;
+}
 
 /* out[m][n] = base[m][n] + coefs[m][k] rows[k][n], with n padded. `base` may be NULL or `out`. */
 void combine_rows(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,

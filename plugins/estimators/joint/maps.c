@@ -3,6 +3,7 @@
 #include "kernels.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <string.h>
@@ -222,8 +223,8 @@ double leading_bearing_deg(mapper *m, const axes *a, const float *profile, doubl
     correlate_at_delay(m, a->observed, leading_edge_s(a, profile, noise));
     beam_powers(m, a->observed, m->compass, FADE_ANGLE_BINS, 1, power);
     const size_t top = index_of_largest(power, FADE_ANGLE_BINS);
-    const double left = power[top] - power[(top + FADE_ANGLE_BINS - 1) % FADE_ANGLE_BINS];
-    const double right = power[top] - power[(top + 1) % FADE_ANGLE_BINS];
-    const double deg = (double)top + (left + right > 0 ? (left - right) / (left + right) / 2 : 0);
+    const double deg =
+        (double)top + fade_parabola_peak(power[(top + FADE_ANGLE_BINS - 1) % FADE_ANGLE_BINS],
+                                         power[top], power[(top + 1) % FADE_ANGLE_BINS]);
     return angle_to_deg(a, axis_confine(&a->of[ANGLE], angle_from_deg(a, deg)));
 }

@@ -1,3 +1,4 @@
-sources = files('axes.c', 'false_alarm.c', 'standard_error.c', 'fit.c', 'joint.c', 'kernels.c', 'maps.c', 'model.c', 'normal.c',
-                'observation.c', 'pursuit.c', 'report.c', 'peak_search.c', 'spectrum.c')
+sources = files('axes.c', 'false_alarm.c', 'fit.c', 'joint.c', 'maps.c', 'model.c', 'normal.c', 'observation.c',
+                'peak_search.c', 'pursuit.c', 'report.c', 'spectrum.c', 'standard_error.c')
+kernels = files('kernels.c')
 needs += [blas_dep]

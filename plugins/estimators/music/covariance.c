@@ -1,99 +1,14 @@
 #include "covariance.h"
+#include "outer_products.h"
 
 #include <cblas.h>
-#include <fadescope/simd.h>
 #include <math.h>
 #include <string.h>
 
 enum {
-    MAX_DIRECT_RX = 8, /* antennas; BLAS spends longer packing so few rows than multiplying them */
-    RUN_SNAPSHOTS = 512,      /* snapshots summed in float, which keeps rounding near 1e-7 */
-    PREFETCH_SNAPSHOTS = 128, /* snapshots to prefetch, since hardware stops at each page's end */
-    PROBES = 1021,            /* a prime, so that the probes do not keep to a few subcarriers */
+    RUN_SNAPSHOTS = 512, /* snapshots summed in float, which keeps rounding near 1e-7 */
+    PROBES = 1021,       /* a prime, so that the probes do not keep to a few subcarriers */
 };
-
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-
-/* Adds four snapshots. sums[i][j] gathers the real part for j <= i, and sums[j][i] the imaginary.
- */
-FADE_INLINE void add_four(const fade_cf *x, size_t stride, size_t n_rx,
-                          floats sums[MAX_DIRECT_RX][MAX_DIRECT_RX])
-{
-#pragma GCC unroll 8
-    for (size_t i = 0; i < n_rx; i++) {
-        const floats a = *(const floats *)(x + i * stride);
-        const floats swapped = __builtin_shufflevector(a, a, 1, 0, 3, 2, 5, 4, 7, 6);
-        sums[i][i] += a * a;
-#pragma GCC unroll 8
-        for (size_t j = 0; j < i; j++) {
-            const floats b = *(const floats *)(x + j * stride);
-            sums[i][j] += a * b;
-            sums[j][i] += swapped * b;
-        }
-    }
-}
-
-/* `n_rx` is a constant wherever this is inlined, so the loops over antennas vanish. */
-FADE_INLINE void add_fixed(const fade_cf *x, size_t stride, size_t n, size_t n_rx,
-                           double complex *matrix)
-{
-    floats sums[MAX_DIRECT_RX][MAX_DIRECT_RX];
-#pragma GCC unroll 64
-    for (size_t i = 0; i < n_rx * n_rx; i++) {
-        sums[i / n_rx][i % n_rx] = (floats){0};
-    }
-    for (size_t t = 0; t < n; t += 8) {
-#pragma GCC unroll 8
-        for (size_t i = 0; i < n_rx; i++) {
-            /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass the grid's end */
-            __builtin_prefetch(
-                (const void *)((uintptr_t)(x + i * stride + t) + PREFETCH_SNAPSHOTS * sizeof *x));
-        }
-        add_four(x + t, stride, n_rx, sums);
-        add_four(x + t + 4, stride, n_rx, sums);
-    }
-#pragma GCC unroll 8
-    for (size_t i = 0; i < n_rx; i++) {
-#pragma GCC unroll 8
-        for (size_t j = 0; j <= i; j++) {
-            const floats re = sums[i][j], im = sums[j][i];
-            matrix[i + j * n_rx] +=
-                CMPLX(((re[0] + re[4]) + (re[2] + re[6])) + ((re[1] + re[5]) + (re[3] + re[7])),
-                      ((im[0] + im[4]) + (im[2] + im[6])) - ((im[1] + im[5]) + (im[3] + im[7])));
-        }
-    }
-}
-
-/* Adds to the lower triangle; the diagonal's imaginary part is junk. `n` is a multiple of 8. */
-FADE_INLINE void add_few_loop(const fade_cf *x, size_t stride, size_t n, size_t n_rx,
-                              double complex *matrix)
-{
-    switch (n_rx) {
-    case 2:
-        add_fixed(x, stride, n, 2, matrix);
-        break;
-    case 3:
-        add_fixed(x, stride, n, 3, matrix);
-        break;
-    case 4:
-        add_fixed(x, stride, n, 4, matrix);
-        break;
-    case 5:
-        add_fixed(x, stride, n, 5, matrix);
-        break;
-    case 6:
-        add_fixed(x, stride, n, 6, matrix);
-        break;
-    case 7:
-        add_fixed(x, stride, n, 7, matrix);
-        break;
-    default:
-        add_fixed(x, stride, n, MAX_DIRECT_RX, matrix);
-    }
-}
-FADE_KERNEL(add_few, add_few_loop,
-            (const fade_cf *x, size_t stride, size_t n, size_t n_rx, double complex *matrix),
-            (x, stride, n, n_rx, matrix))
 
 static void add_run(covariance *c, const fade_cf *x, size_t n)
 {
@@ -110,7 +25,7 @@ static void add_run(covariance *c, const fade_cf *x, size_t n)
     }
     const size_t whole = n - n % 8;
     if (whole) {
-        add_few(x, stride, whole, m, c->matrix);
+        add_outer_products(x, stride, whole, m, c->matrix);
     }
     for (size_t t = whole; t < n; t++) {
         for (size_t i = 0; i < m; i++) {

@@ -1,6 +1,7 @@
 #include "fit.h"
 
-#include <lapacke.h>
+#include "gauss_newton.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -97,14 +98,11 @@ static double take_step(const fitter *f, const double *hessian, const double *gr
                         double damping, wave_set *w)
 {
     const size_t count = w->count;
-    double system[MAX_WAVES * MAX_WAVES], step[MAX_WAVES], longest = 0;
-    memcpy(system, hessian, count * count * sizeof *system);
+    double factor[MAX_WAVES * MAX_WAVES], step[MAX_WAVES], longest = 0;
     for (size_t i = 0; i < count; i++) {
-        system[i + i * count] *= 1 + damping;
-        step[i] = gradient[i];
+        step[i] = hessian[i + i * count] * (1 + damping);
     }
-    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, 1, system, (int)count, step,
-                           (int)count) != 0) {
+    if (isnan(gauss_newton_step(&(gauss_newton){count, 'L', hessian, gradient, factor}, step))) {
         return 0;
     }
     for (size_t i = 0; i < count; i++) {
@@ -158,13 +156,14 @@ void fit_variances(fitter *f, wave_set *w, double extra_var, double *variances)
     }
     fit_evaluate(f, w);
     linearise(f, count, fit_weights, hessian, gradient);
-    double inverse[MAX_WAVES * MAX_WAVES] = {0};
+    double factor[MAX_WAVES * MAX_WAVES];
+    const gauss_newton equations = {count, 'L', hessian, gradient, factor};
     for (size_t i = 0; i < count; i++) {
-        inverse[i + i * count] = 1;
+        variances[i] = hessian[i + i * count];
     }
-    const bool solved = LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)count, (int)count, hessian,
-                                           (int)count, inverse, (int)count) == 0;
+    const bool solved = !isnan(gauss_newton_step(&equations, variances)) &&
+                        gauss_newton_variances(&equations, variances);
     for (size_t i = 0; i < count; i++) {
-        variances[i] = solved ? inverse[i + i * count] / 2 : INFINITY;
+        variances[i] = solved ? variances[i] / 2 : INFINITY;
     }
 }

@@ -1,3 +1,4 @@
-sources = files('covariance.c', 'fit.c', 'manifold.c', 'music.c', 'direction_scan.c', 'spectrum.c',
-  'subspace.c', 'model_order.c')
+sources = files('covariance.c', 'direction_scan.c', 'fit.c', 'manifold.c', 'model_order.c', 'music.c', 'spectrum.c',
+                'subspace.c')
+kernels = files('outer_products.c')
 needs += [blas_dep]

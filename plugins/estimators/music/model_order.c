@@ -1,5 +1,6 @@
 #include "model_order.h"
 
+#include <fadescope/statistics.h>
 #include <math.h>
 
 enum {
@@ -24,11 +25,10 @@ static double degrees_of_freedom(const fitter *f, const wave_set *w)
     return (double)(2 * f->rank * (f->space->m - w->count) - w->count);
 }
 
-/* Within the 99.99% point of chi-square, by Wilson and Hilferty's cube root. */
 static bool passes_chi_square(double chi_square, double degrees)
 {
-    const double variance = 2 / (9 * degrees);
-    return cbrt(chi_square / degrees) < 1 - variance + 3.72 * sqrt(variance);
+    const double z_score = 3.72; /* the 99.99% point */
+    return chi_square / degrees < fade_gamma_quantile(degrees / 2, z_score);
 }
 
 static fit_quality classify_fit(const fitter *f, const wave_set *w)
@@ -75,14 +75,12 @@ static bool is_physical(fitter *f, wave_set *w)
 static double improvement_p_value(const fitter *f, const wave_set *fewer, const wave_set *more)
 {
     const double a = degrees_of_freedom(f, more) / 2, b = degrees_of_freedom(f, fewer) / 2 - a;
-    int sign = 0;
-    const double log_beta = lgamma_r(a, &sign) + lgamma_r(b, &sign) - lgamma_r(a + b, &sign);
     const double x = more->cost / fewer->cost, below_mean = a - (a + b) * x;
     if (!(below_mean > 0)) {
         return 1;
     }
     /* This bounds the beta law's lower tail, and is tight far out in it. */
-    return exp(a * log(x) + b * log1p(-x) - log(below_mean) - log_beta +
+    return exp(a * log(x) + b * log1p(-x) - log(below_mean) - fade_log_beta(a, b) +
                (double)(more->count - fewer->count) * log(f->array->beams));
 }
 

@@ -3,6 +3,7 @@
 #include "subspace.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 #include <lapacke.h>
 #include <math.h>
 #include <string.h>
@@ -110,12 +111,6 @@ bool subspace_decompose(subspace *s)
     return decompose_weighted(s);
 }
 
-static double log_gamma(double x)
-{
-    int sign = 0;
-    return lgamma_r(x, &sign);
-}
-
 /* An upper bound on the probability that white noise gives the first of `count` eigenvalues so
  * large a share u of their sum. In the Wishart density, the product of its distances to the others
  * is at most that of their mean, which leaves a closed form. That is log-concave, so its tail is at
@@ -129,8 +124,9 @@ static double largest_eigenvalue_p_value(const double *values, size_t count, dou
     }
     const double gap = (u * p - 1) / (p - 1), rest = (p - 1) * (n - 1);
     const double slope = (n - p) / u + 2 * p / gap - (rest - 1) / (1 - u);
-    const double height = log_gamma(n * p) - log_gamma(n) - log_gamma(p) - log_gamma(rest) +
-                          (n - p) * log(u) + 2 * (p - 1) * log(gap) + (rest - 1) * log1p(-u);
+    const double height = fade_log_gamma(n * p) - fade_log_gamma(n) - fade_log_gamma(p) -
+                          fade_log_gamma(rest) + (n - p) * log(u) + 2 * (p - 1) * log(gap) +
+                          (rest - 1) * log1p(-u);
     return slope < 0 ? exp(height) / -slope : 1;
 }
 

@@ -1,192 +1,53 @@
+/* The loops that combine rows. */
 #include "kernels.h"
 
-#include <fadescope/dsp.h>
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 
-#include <math.h>
-#include <string.h>
-
-enum { LANES = 8 };
-
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-typedef uint32_t words __attribute__((vector_size(32), aligned(4), may_alias));
-
-uint64_t sim_subseed(uint64_t seed, sim_draw kind, uint32_t index)
+/* fade_vec_product rounds otherwise, and a seed must keep giving the same samples. */
+FADE_INLINE fade_vec product(fade_vec a, fade_vec b)
 {
-    fade_rng rng = fade_rng_seed(seed, (uint64_t)kind << 32 | index);
-    return fade_rng_bits(&rng);
+    return a * FADE_SHUFFLE(b, b, (0, 0, 2, 2), (0, 0, 2, 2, 4, 4, 6, 6)) +
+           fade_vec_times_j(a * FADE_SHUFFLE(b, b, (1, 1, 3, 3), (1, 1, 3, 3, 5, 5, 7, 7)));
 }
 
-/* exp(j 2 pi phase / 2^32) to 1e-6: the square of the half angle's Taylor series, which needs no
- * branch on the quadrant. */
-FADE_INLINE void phasor(uint32_t phase, float *re, float *im)
+FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
 {
-    const float x = (float)(int32_t)phase * (float)(FADE_PI * 0x1p-32), xx = x * x;
-    float s = 1 / 362880.0F - xx * (1 / 39916800.0F), c = 1 / 40320.0F - xx * (1 / 3628800.0F);
-    s = x * (1 + xx * (-1 / 6.0F + xx * (1 / 120.0F + xx * (-1 / 5040.0F + xx * s))));
-    c = 1 + xx * (-1 / 2.0F + xx * (1 / 24.0F + xx * (-1 / 720.0F + xx * c)));
-    *re = c * c - s * s;
-    *im = 2 * s * c;
-}
-
-/* -ln u for u uniform in (0, 1]. With u = m 2^e and m within sqrt(2) of 1, ln m is the quickly
- * converging series of 2 atanh((m - 1) / (m + 1)). */
-FADE_INLINE float exponential(uint32_t random)
-{
-    const float u = ((float)(int32_t)(random >> 1) + 0.5F) * 0x1p-31F;
-    const uint32_t root_half = 0x3f3504f3, fraction = 0x007fffff;
-    uint32_t bits;
-    memcpy(&bits, &u, sizeof bits);
-    const int32_t exponent = (int32_t)(bits - root_half) >> 23;
-    bits = ((bits - root_half) & fraction) + root_half;
-    float m;
-    memcpy(&m, &bits, sizeof m);
-    const float z = (m - 1) / (m + 1), zz = z * z;
-    const float log_m = z * (2 + zz * (2 / 3.0F + zz * (2 / 5.0F + zz * (2 / 7.0F))));
-    return fabsf((float)exponent * (float)M_LN2 + log_m);
-}
-
-/* Eight xoshiro128+ generators side by side. Their lowest bits are weak, and are rounded away. */
-FADE_INLINE void draw_words(uint32_t *out, size_t n, const uint32_t *state)
-{
-    words a = *(const words *)state, b = *(const words *)(state + LANES);
-    words c = *(const words *)(state + 2 * LANES), d = *(const words *)(state + 3 * LANES);
-    for (size_t i = 0; i < n; i += LANES) {
-        const words shifted = b << 9;
-        *(words *)(out + i) = a + d;
-        c ^= a;
-        d ^= b;
-        b ^= c;
-        a ^= d;
-        c ^= shifted;
-        d = d << 11 | d >> 21;
+    size_t i = 0;
+    for (; i + FADE_CF_LANES <= n; i += FADE_CF_LANES) {
+        fade_vec_store(out + i, product(fade_vec_load(a + i), fade_vec_load(b + i)));
+    }
+    for (; i < n; i++) {
+        out[i] = a[i] * b[i];
     }
 }
-
-/* Box and Muller's method, in short loops so that the processor can overlap their iterations. The
- * draws are alike, so they are interleaved in whichever order is quickest. */
-FADE_INLINE void noise_loop(float *restrict out, const uint32_t *state, float amplitude)
-{
-    uint32_t random[2 * SIM_CHUNK];
-    float radius[SIM_CHUNK], re[SIM_CHUNK], im[SIM_CHUNK];
-    draw_words(random, 2 * SIM_CHUNK, state);
-    for (size_t i = 0; i < SIM_CHUNK; i++) {
-        radius[i] = exponential(random[i]);
-    }
-    for (size_t i = 0; i < SIM_CHUNK; i++) {
-        radius[i] = amplitude * sqrtf(radius[i]);
-        phasor(random[SIM_CHUNK + i], &re[i], &im[i]);
-    }
-    for (size_t i = 0; i < SIM_CHUNK; i += LANES) {
-        const floats x = *(floats *)(radius + i) * *(floats *)(re + i);
-        const floats y = *(floats *)(radius + i) * *(floats *)(im + i);
-        *(floats *)(out + 2 * i) += __builtin_shufflevector(x, y, 0, 8, 1, 9, 4, 12, 5, 13);
-        *(floats *)(out + 2 * i + LANES) +=
-            __builtin_shufflevector(x, y, 2, 10, 3, 11, 6, 14, 7, 15);
-    }
-}
-FADE_KERNEL(noise, noise_loop, (float *out, const uint32_t *state, float amplitude),
-            (out, state, amplitude))
-
-void sim_add_noise(fade_cf *out, uint64_t seed, int64_t chunk, float amplitude)
-{
-    fade_rng rng = fade_rng_seed(seed, (uint64_t)chunk);
-    uint32_t state[4 * LANES];
-    for (size_t i = 0; i < FADE_COUNT(state); i += 2) {
-        const uint64_t bits = fade_rng_bits(&rng);
-        state[i] = (uint32_t)bits;
-        state[i + 1] = (uint32_t)(bits >> 32);
-    }
-    noise((float *)out, state, amplitude);
-}
-
-FADE_INLINE void rays_loop(const uint32_t *phases, const uint32_t *steps, uint32_t count,
-                           fade_cf *sum)
-{
-    float sum_re = 0, sum_im = 0;
-    float re[SIM_RAYS], im[SIM_RAYS];
-    for (size_t i = 0; i < SIM_RAYS; i++) {
-        phasor(phases[i] + count * steps[i], &re[i], &im[i]);
-    }
-#pragma omp simd reduction(+ : sum_re, sum_im)
-    for (size_t i = 0; i < SIM_RAYS; i++) {
-        sum_re += re[i];
-        sum_im += im[i];
-    }
-    *sum = CMPLXF(sum_re, sum_im);
-}
-FADE_KERNEL(rays, rays_loop,
-            (const uint32_t *phases, const uint32_t *steps, uint32_t count, fade_cf *sum),
-            (phases, steps, count, sum))
-
-fade_cf sim_sum_rays(const uint32_t *phases, const uint32_t *steps, uint32_t count)
-{
-    fade_cf sum = 0;
-    rays(phases, steps, count, &sum);
-    return sum;
-}
-
-FADE_INLINE void phasors_loop(float *restrict out, const double *axis, size_t n, double first,
-                              double slope)
-{
-    for (size_t i = 0; i < n; i++) {
-        const double cycles = first + slope * axis[i];
-        /* Half a cycle either way must fit an int32_t, hence the doubling afterwards. */
-        const int32_t half = (int32_t)((cycles - rint(cycles)) * 0x1p31);
-        phasor(2 * (uint32_t)half, &out[2 * i], &out[2 * i + 1]);
-    }
-}
-FADE_KERNEL(phasors, phasors_loop,
-            (float *out, const double *axis, size_t n, double first, double slope),
-            (out, axis, n, first, slope))
-
-void sim_phasors(fade_cf *out, const double *axis, size_t n, double first_cycles, double slope)
-{
-    phasors((float *)out, axis, n, first_cycles - rint(first_cycles), slope);
-}
-
-/* a + j b, for four complex numbers in each. */
-FADE_INLINE floats plus_j(floats a, floats b)
-{
-    const floats signs = {-1, 1, -1, 1, -1, 1, -1, 1};
-    return a + signs * __builtin_shufflevector(b, b, 1, 0, 3, 2, 5, 4, 7, 6);
-}
-
-FADE_INLINE floats product(floats a, floats b)
-{
-    return plus_j(a * __builtin_shufflevector(b, b, 0, 0, 2, 2, 4, 4, 6, 6),
-                  a * __builtin_shufflevector(b, b, 1, 1, 3, 3, 5, 5, 7, 7));
-}
+FADE_VECTOR_KERNEL(sim_multiply, multiply_loop,
+                   (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n), (out, a, b, n))
 
 /* The gains' real and imaginary parts sum apart, which leaves no shuffle in the inner loop. */
 FADE_INLINE void combine_loop(fade_cf *out, sim_rows rows, const fade_cf *gains,
                               const fade_cf *factor, size_t n)
 {
-    enum { VECTORS = 2 * SIM_BLOCK / LANES };
-    for (size_t i = 0; i < n; i += SIM_BLOCK) {
-        floats by_re[VECTORS] = {{0}}, by_im[VECTORS] = {{0}};
+    enum { VECTORS = 4 };
+    for (size_t i = 0; i < sim_padded(n); i += VECTORS * FADE_CF_LANES) {
+        fade_vec by_re[VECTORS] = {{0}}, by_im[VECTORS] = {{0}};
         for (size_t j = 0; j < rows.count; j++) {
-            const floats *row = (const floats *)(rows.first + j * rows.stride + i);
+            const fade_vec *row = (const fade_vec *)(rows.first + j * rows.stride + i);
             for (size_t v = 0; v < VECTORS; v++) {
                 by_re[v] += crealf(gains[j]) * row[v];
                 by_im[v] += cimagf(gains[j]) * row[v];
             }
         }
         for (size_t v = 0; v < VECTORS; v++) {
-            const floats sum = plus_j(by_re[v], by_im[v]);
-            ((floats *)(out + i))[v] +=
-                factor ? product(sum, ((const floats *)(factor + i))[v]) : sum;
+            const fade_vec sum = by_re[v] + fade_vec_times_j(by_im[v]);
+            ((fade_vec *)(out + i))[v] +=
+                factor ? product(sum, ((const fade_vec *)(factor + i))[v]) : sum;
         }
     }
 }
-FADE_KERNEL(combine, combine_loop,
-            (fade_cf * out, sim_rows rows, const fade_cf *gains, const fade_cf *factor, size_t n),
-            (out, rows, gains, factor, n))
-
-void sim_combine(fade_cf *out, sim_rows rows, const fade_cf *gains, const fade_cf *factor, size_t n)
-{
-    combine(out, rows, gains, factor, n);
-}
+FADE_VECTOR_KERNEL(sim_combine, combine_loop,
+                   (fade_cf * out, sim_rows rows, const fade_cf *gains, const fade_cf *factor,
+                    size_t n),
+                   (out, rows, gains, factor, n))
 
 FADE_INLINE void blend_loop(fade_cf *restrict out, sim_rows factors, const fade_cf *rows,
                             size_t stride, const float *weights)
@@ -194,87 +55,43 @@ FADE_INLINE void blend_loop(fade_cf *restrict out, sim_rows factors, const fade_
     const size_t n = factors.stride;
     const float w0 = weights[0], w1 = weights[1], w2 = weights[2], w3 = weights[3];
     for (size_t t = 0; t < factors.count; t++, rows += stride) {
-        for (size_t i = 0; i < n; i += LANES / 2) {
-            const floats sum =
-                w0 * *(const floats *)(rows + i) + w1 * *(const floats *)(rows + n + i) +
-                w2 * *(const floats *)(rows + 2 * n + i) + w3 * *(const floats *)(rows + 3 * n + i);
-            floats term = product(*(const floats *)(factors.first + t * n + i), sum);
+        for (size_t i = 0; i < n; i += FADE_CF_LANES) {
+            const fade_vec sum = w0 * fade_vec_load(rows + i) + w1 * fade_vec_load(rows + n + i) +
+                                 w2 * fade_vec_load(rows + 2 * n + i) +
+                                 w3 * fade_vec_load(rows + 3 * n + i);
+            fade_vec term = product(fade_vec_load(factors.first + t * n + i), sum);
             if (t > 0) {
-                term += *(floats *)(out + i);
+                term += *(fade_vec *)(out + i);
             }
-            *(floats *)(out + i) = term;
+            *(fade_vec *)(out + i) = term;
         }
     }
 }
-FADE_KERNEL(blend, blend_loop,
-            (fade_cf * out, sim_rows factors, const fade_cf *rows, size_t stride,
-             const float *weights),
-            (out, factors, rows, stride, weights))
+FADE_VECTOR_KERNEL(sim_blend, blend_loop,
+                   (fade_cf * out, sim_rows factors, const fade_cf *rows, size_t stride,
+                    const float *weights),
+                   (out, factors, rows, stride, weights))
 
-void sim_blend(fade_cf *out, sim_rows factors, const fade_cf *rows, size_t stride,
-               const float *weights)
+FADE_INLINE void scaled_loop(fade_cf *restrict sums, const fade_cf *values, float weight, size_t n)
 {
-    blend(out, factors, rows, stride, weights);
-}
-
-int64_t sim_lagrange(double position, int n, float *weights)
-{
-    const double first = floor(position) + 1 - n / 2.0;
-    for (int i = 0; i < n; i++) {
-        double above = 1, below = 1;
-        for (int j = 0; j < n; j++) {
-            above *= j == i ? 1 : position - first - j;
-            below *= j == i ? 1 : i - j;
-        }
-        weights[i] = (float)(above / below);
-    }
-    return (int64_t)first;
-}
-
-FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
-{
-    size_t i = 0;
-    for (; i + LANES / 2 <= n; i += LANES / 2) {
-        *(floats *)(out + i) = product(*(const floats *)(a + i), *(const floats *)(b + i));
-    }
-    for (; i < n; i++) {
-        out[i] = a[i] * b[i];
-    }
-}
-FADE_KERNEL(multiply, multiply_loop, (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
-            (out, a, b, n))
-
-void sim_multiply(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
-{
-    multiply(out, a, b, n);
-}
-
-FADE_INLINE void scaled_loop(float *restrict out, const float *in, float weight, size_t n)
-{
-    for (size_t i = 0; i < n; i++) {
+    float *out = (float *)sums;
+    const float *in = (const float *)values;
+    for (size_t i = 0; i < 2 * n; i++) {
         out[i] += weight * in[i];
     }
 }
-FADE_KERNEL(scaled, scaled_loop, (float *out, const float *in, float weight, size_t n),
-            (out, in, weight, n))
+FADE_VECTOR_KERNEL(sim_add_scaled, scaled_loop,
+                   (fade_cf * out, const fade_cf *in, float weight, size_t n), (out, in, weight, n))
 
-void sim_add_scaled(fade_cf *out, const fade_cf *in, float weight, size_t n)
+FADE_INLINE void weigh_loop(fade_cf *restrict sums, const fade_cf *values, const float *weights,
+                            size_t n, bool add)
 {
-    scaled((float *)out, (const float *)in, weight, 2 * n);
-}
-
-FADE_INLINE void weigh_loop(float *restrict out, const float *in, const float *weights, size_t n,
-                            bool add)
-{
-    for (size_t i = 0; i < n; i++) {
+    float *out = (float *)sums;
+    const float *in = (const float *)values;
+    for (size_t i = 0; i < 2 * n; i++) {
         out[i] = add ? out[i] + weights[i] * in[i] : weights[i] * in[i];
     }
 }
-FADE_KERNEL(weigh, weigh_loop,
-            (float *out, const float *in, const float *weights, size_t n, bool add),
-            (out, in, weights, n, add))
-
-void sim_weigh(fade_cf *out, const fade_cf *in, const float *weights, size_t n, bool add)
-{
-    weigh((float *)out, (const float *)in, weights, 2 * n, add);
-}
+FADE_VECTOR_KERNEL(sim_weigh, weigh_loop,
+                   (fade_cf * out, const fade_cf *in, const float *weights, size_t n, bool add),
+                   (out, in, weights, n, add))

@@ -1,3 +1,4 @@
-sources = files('channel.c', 'config.c', 'symbol_overlap.c', 'emitter.c', 'format.c', 'kernels.c',
-                'noiselike.c', 'output.c', 'profiles.c', 'radio.c', 'response.c', 'scene.c', 'segment.c',
-                'sim.c', 'symbols.c', 'tones.c', 'transmitter.c', 'truth.c', 'world.c')
+sources = files('channel.c', 'config.c', 'emitter.c', 'format.c', 'generators.c', 'noiselike.c', 'output.c',
+                'profiles.c', 'radio.c', 'response.c', 'scene.c', 'segment.c', 'sim.c', 'symbol_overlap.c',
+                'symbols.c', 'tones.c', 'transmitter.c', 'truth.c', 'world.c')
+kernels = files('kernels.c')

@@ -7,15 +7,13 @@
 #include "tones.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 
 #include <math.h>
 #include <stdlib.h>
 
 /* Linear interpolation between this many phases of the spline is exact to 2e-6. */
 enum { TAPS = 8, PHASES = 256 };
-
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 
 struct sim_overlap {
     fade_arena arena;
@@ -122,14 +120,14 @@ FADE_INLINE void read_loop(const sim_overlap *e, const fade_cf *waves, sim_insta
         const double position = (periods - floor(periods)) * (double)(e->period * PHASES);
         const size_t whole = (size_t)(int64_t)position;
         const float rest = (float)(position - (double)whole);
-        const floats *near = (const floats *)(e->spline + whole % PHASES * 2 * TAPS);
-        const floats low = near[0] + rest * (near[2] - near[0]);
-        const floats high = near[1] + rest * (near[3] - near[1]);
+        const fade_vec8 *near = (const fade_vec8 *)(e->spline + whole % PHASES * 2 * TAPS);
+        const fade_vec8 low = near[0] + rest * (near[2] - near[0]);
+        const fade_vec8 high = near[1] + rest * (near[3] - near[1]);
         const fade_cf factor =
             e->centre_bin == 0 ? sign : sign * fade_turn(e->centre_bin * periods);
         for (uint32_t tx = 0; tx < e->n_tx; tx++) {
-            const floats *taps = (const floats *)(waves + tx * e->row + whole / PHASES);
-            floats sum = low * taps[0] + high * taps[1];
+            const fade_vec8 *taps = (const fade_vec8 *)(waves + tx * e->row + whole / PHASES);
+            fade_vec8 sum = low * taps[0] + high * taps[1];
             sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
             out[tx * stride + n] += factor * CMPLXF(sum[0] + sum[2], sum[1] + sum[3]);
         }
