@@ -1,0 +1,1 @@
+library_sources += files('../../signal/wifi.c', '../../signal/wifi_send.c')
