@@ -208,7 +208,9 @@ static void *create(const void *settings, const fade_context *context, fade_erro
 
 static void reset(void *state)
 {
-    observation_reset(&((joint *)state)->observed);
+    joint *j = state;
+    observation_reset(&j->observed);
+    j->pursuit.interference = (interference_detector){0};
 }
 
 static void add_note(fade_estimate *out, const char *what, const char *why)
@@ -223,6 +225,9 @@ static void explain(const joint *j, fade_estimate *out)
     const axes *a = &j->axes;
     if (j->pursuit.found.n_paths == 0) {
         add_note(out, "no path", "nothing stands above the noise");
+    }
+    if (interference_found(&j->pursuit.interference)) {
+        add_note(out, "interference", "another transmitter is on the pilots");
     }
     if (j->no_bearing) {
         add_note(out, "no bearing", j->no_bearing);

@@ -56,6 +56,7 @@ fade_status pursuit_init(pursuit *p, axes *a, pursuit_settings settings, fade_ar
     model_init(&p->saved, o, settings.max_paths, arena);
     model_init(&p->candidate, o, 1, arena);
     p->residual = fade_arena_alloc(arena, o->size, sizeof *p->residual);
+    p->scratch = fade_arena_alloc(arena, o->n_columns, sizeof *p->scratch);
     p->profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->profile);
     p->residual_profile = fade_arena_alloc(arena, a->of[DELAY].n_bins, sizeof *p->residual_profile);
     p->variances = fade_arena_alloc(arena, most, sizeof *p->variances);
@@ -274,6 +275,30 @@ static double grow(pursuit *p)
     return energy;
 }
 
+/* The search takes the noise to be white over the antennas, but an interferer fills some beams far
+ * more than others. Drops the paths that are not significant in their own beam. */
+static bool drop_jammed(pursuit *p)
+{
+    const observation *o = p->axes->observed;
+    model *m = &p->found;
+    const uint32_t before = m->n_paths;
+    const double white_ratio = 1 + 3 / sqrt(o->n_values / o->n_alive); /* 3 standard errors */
+    const double false_alarm = p->settings.false_alarm;
+    for (uint32_t i = before; o->n_alive > 1 && i-- > 0;) {
+        const double energy = model_energy(m, i, o), worst = energy / o->n_alive;
+        if (is_significant(p, before - 1, worst, m->residual + worst, false_alarm)) {
+            continue;
+        }
+        const double ratio = beam_noise_ratio(p->axes, m, i, p->residual, p->scratch);
+        const double share = energy / (energy + ratio * m->residual);
+        if (ratio > white_ratio &&
+            false_alarm_probability(p->axes, before - 1, share) > false_alarm) {
+            model_remove(m, i, o);
+        }
+    }
+    return m->n_paths < before;
+}
+
 /* Returns the level of the residual: its highest peak if that is significant, or else the noise. */
 static double inspect_residual(pursuit *p, bool full)
 {
@@ -317,45 +342,6 @@ static uint32_t replace_unresolved(pursuit *p, double clutter)
     return p->has_variances ? n_kept : 0;
 }
 
-/* The first n_joint paths have variances for unit noise; the others were fitted alone. */
-static void finish_variances(pursuit *p, uint32_t n_joint)
-{
-    const model *m = &p->found;
-    for (uint32_t i = 0; i < m->n_paths; i++) {
-        const double noise = local_noise(p->axes, p->residual_profile, m->paths[i].at[DELAY],
-                                         fit_noise(p->axes, &p->fitted));
-        const double single = single_path_variance(p->axes, m, i, i < n_joint ? n_joint : 0, noise);
-        for (int k = 0; k < N_AXES; k++) {
-            p->variances[i].at[k] =
-                i < n_joint ? fmax(noise * p->variances[i].at[k], single) : single;
-        }
-    }
-}
-
-/* The energy beyond the noise that the fit leaves at a delay, if it ran out of paths. */
-static double unfitted_energy(const pursuit *p, double delay_s)
-{
-    const axis *x = &p->axes->of[DELAY];
-    const observation *o = p->axes->observed;
-    if (!p->truncated) {
-        return 0;
-    }
-    const double bin = x->active ? fmin(rint((delay_s - x->low) / x->step), x->n_bins - 1) : 0;
-    return fmax(p->residual_profile[(size_t)bin] -
-                    fit_noise(p->axes, &p->fitted) * o->n_sets * o->n_alive,
-                0);
-}
-
-static void add_wavefront_errors(pursuit *p, uint32_t n_joint)
-{
-    const model *m = &p->found;
-    for (uint32_t i = 0; p->axes->of[ANGLE].active && i < m->n_paths; i++) {
-        p->variances[i].at[ANGLE] +=
-            wavefront_variance(p->axes, m, p->variances, i, p->truncated ? 0 : n_joint,
-                               unfitted_energy(p, m->paths[i].at[DELAY]));
-    }
-}
-
 void pursuit_run(pursuit *p)
 {
     const observation *o = p->axes->observed;
@@ -376,8 +362,19 @@ void pursuit_run(pursuit *p)
         final_refinement(p, 0); /* no peak is left after all, so the fit is worth finishing */
         clutter = inspect_residual(p, false);
     }
+    if (!p->truncated && drop_jammed(p)) {
+        if (joint) {
+            refine(p, 0, FINAL_STEPS);
+        }
+        update_residual(p);
+        clutter = inspect_residual(p, false);
+    }
+    interference_add(&p->interference, o, p->residual, p->found.residual, p->scratch);
     model_copy(&p->fitted, &p->found, o);
-    const uint32_t n_joint = joint ? replace_unresolved(p, clutter) : 0;
-    finish_variances(p, n_joint);
-    add_wavefront_errors(p, n_joint);
+    const uint32_t n_joint = joint && p->found.n_paths > 0 ? replace_unresolved(p, clutter) : 0;
+    const fit_remainder remainder = {.profile = p->residual_profile,
+                                     .noise = fit_noise(p->axes, &p->fitted),
+                                     .truncated = p->truncated,
+                                     .interfered = interference_found(&p->interference)};
+    finish_variances(p->axes, &p->found, n_joint, &remainder, p->variances);
 }

@@ -4,6 +4,7 @@
 #define JOINT_PURSUIT_H
 
 #include "fit.h"
+#include "interference.h"
 #include "peak_search.h"
 
 typedef struct {
@@ -20,7 +21,8 @@ typedef struct {
     searcher searcher;
     fitter fitter;
     model candidate, saved;
-    fade_cf *residual;
+    fade_cf *residual, *scratch;
+    interference_detector interference;
     bool has_variances;
     bool transformed;        /* the searcher holds this residual */
     float *profile;          /* [delay]: the observation's */

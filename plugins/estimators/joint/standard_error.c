@@ -48,9 +48,10 @@ uint32_t mark_unresolved(const axes *a, const model *m, const double *coherence,
     return count;
 }
 
-/* Multipath that the fit left is not white: it lies near the paths. The level is lowered by two of
- * its standard errors, so that white noise seldom raises it. */
-double local_noise(const axes *a, const float *profile, double delay_s, double noise)
+/* The residual's level near a delay. Multipath that the fit left is not white: it lies near the
+ * paths. The level is lowered by two of its standard errors, so that white noise seldom raises it.
+ */
+static double local_noise(const axes *a, const float *profile, double delay_s, double noise)
 {
     const axis *x = &a->of[DELAY];
     if (!x->active) {
@@ -68,10 +69,11 @@ double local_noise(const axes *a, const float *profile, double delay_s, double n
                 noise);
 }
 
-/* At a distance d a sidelobe's power is at most 1 / (3 d^2), and its slope's three times that. A
- * stronger path was subtracted first, which leaves no more of it than this path's own energy. */
-double single_path_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
-                            double noise)
+/* The variance, on any axis, of a path that was not fitted together with those from `first_other`
+ * on. At a distance d a sidelobe's power is at most 1 / (3 d^2), and its slope's three times that.
+ * A stronger path was subtracted first, which leaves no more of it than this path's own energy. */
+static double single_path_variance(const axes *a, const model *m, uint32_t path,
+                                   uint32_t first_other, double noise)
 {
     const double own = model_energy(m, path, a->observed);
     double disturbance = noise;
@@ -102,10 +104,12 @@ static double distance_without_angle(const axes *a, const model *m, const positi
     return distance;
 }
 
-/* The part of a disturbance that mimics a turn cannot be seen, so it is taken to be as strong as
- * the part that can. Neither is white over the antennas, so nothing is divided by their number. */
-double wavefront_variance(const axes *a, const model *m, const position *variances, uint32_t path,
-                          uint32_t n_resolved, double residual_energy)
+/* The variance of a path's angle due to unresolved multipath in its own delay and Doppler bin, and
+ * to errors of the array. The part of a disturbance that mimics a turn cannot be seen, so it is
+ * taken to be as strong as the part that can. Neither is white over the antennas, so nothing is
+ * divided by their number. */
+static double wavefront_variance(const axes *a, const model *m, const position *variances,
+                                 uint32_t path, uint32_t n_resolved, double residual_energy)
 {
     const double own = model_energy(m, path, a->observed);
     double disturbance = residual_energy, resolved_energy = 0;
@@ -135,4 +139,33 @@ double wavefront_variance(const axes *a, const model *m, const position *varianc
         disturbance += resolved_energy;
     }
     return disturbance / (2 * own);
+}
+
+/* The energy beyond the noise that the fit leaves at a delay, if it ran out of paths. */
+static double unfitted_energy(const axes *a, const fit_remainder *rest, double delay_s)
+{
+    const axis *x = &a->of[DELAY];
+    const double bin = x->active ? fmin(rint((delay_s - x->low) / x->step), x->n_bins - 1) : 0;
+    const double floor_lin = rest->noise * a->observed->n_sets * a->observed->n_alive;
+    return rest->truncated ? fmax(rest->profile[(size_t)bin] - floor_lin, 0) : 0;
+}
+
+void finish_variances(const axes *a, const model *m, uint32_t n_joint, const fit_remainder *rest,
+                      position *variances)
+{
+    /* At worst, the antennas add an interferer up as they do the path. */
+    const double array_gain = rest->interfered ? a->observed->n_alive : 1;
+    for (uint32_t i = 0; i < m->n_paths; i++) {
+        const double noise =
+            array_gain * local_noise(a, rest->profile, m->paths[i].at[DELAY], rest->noise);
+        const double single = single_path_variance(a, m, i, i < n_joint ? n_joint : 0, noise);
+        for (int k = 0; k < N_AXES; k++) {
+            variances[i].at[k] = i < n_joint ? fmax(noise * variances[i].at[k], single) : single;
+        }
+    }
+    for (uint32_t i = 0; a->of[ANGLE].active && i < m->n_paths; i++) {
+        variances[i].at[ANGLE] +=
+            wavefront_variance(a, m, variances, i, rest->truncated ? 0 : n_joint,
+                               unfitted_energy(a, rest, m->paths[i].at[DELAY]));
+    }
 }

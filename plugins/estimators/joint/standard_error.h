@@ -10,16 +10,18 @@
  * NULL if unknown. Returns how many are marked. */
 uint32_t mark_unresolved(const axes *a, const model *m, const double *coherence,
                          const position *variances, double clutter, bool *marked);
-/* The residual's level near a delay, from its delay profile; at least `noise`. */
-double local_noise(const axes *a, const float *profile, double delay_s, double noise);
-/* The variance, on any axis, of a path that was not fitted together with those from `first_other`
- * on, which disturb it like noise. */
-double single_path_variance(const axes *a, const model *m, uint32_t path, uint32_t first_other,
-                            double noise);
-/* What disturbs a path's wavefront without averaging out, as a variance of its angle: multipath in
- * its own delay and Doppler bin that the fit has not resolved, and errors of the array.
- * `variances` are those due to noise, and the first `n_resolved` paths were resolved. */
-double wavefront_variance(const axes *a, const model *m, const position *variances, uint32_t path,
-                          uint32_t n_resolved, double residual_energy);
+
+/* What the fit leaves. */
+typedef struct {
+    const float *profile; /* [delay] */
+    double noise;         /* its mean power */
+    bool truncated;       /* it holds more paths */
+    bool interfered;      /* it holds another transmitter */
+} fit_remainder;
+
+/* On entry the first `n_joint` paths, which were fitted together, have variances for unit noise.
+ * On return all paths have their own. */
+void finish_variances(const axes *a, const model *m, uint32_t n_joint, const fit_remainder *rest,
+                      position *variances);
 
 #endif
