@@ -18,6 +18,9 @@ static const named_format formats[] = {
     {"bladerf", SCALAR_I16, 2048, ""},
     {"gqrx", SCALAR_F32, 0, ""},
     {"gnuradio", SCALAR_F32, 0, ""},
+    {"rtl_433", SCALAR_U8, 0, "; rtl_433 uses 250e3 unless told otherwise"},
+    {"portapack", SCALAR_I16, 0, "; a PortaPack writes it into a .TXT of the same name"},
+    {"kraken", SCALAR_F32, 0, ""},
     /* As UHD, SoapySDR and GNU Radio spell datatypes. */
     {"sc8", SCALAR_I8, 0, NULL},
     {"cs8", SCALAR_I8, 0, NULL},
@@ -26,6 +29,16 @@ static const named_format formats[] = {
     {"fc32", SCALAR_F32, 0, NULL},
     {"cfile", SCALAR_F32, 0, NULL},
     {"fc64", SCALAR_F64, 0, NULL},
+    {"cs32", SCALAR_I32, 0, NULL},
+    /* The endings of Universal Radio Hacker, which counts the bits of I and Q together. */
+    {"complex", SCALAR_F32, 0, NULL},
+    {"complex16u", SCALAR_U8, 0, NULL},
+    {"complex16s", SCALAR_I8, 0, NULL},
+    {"complex32u", SCALAR_U16, 0, NULL},
+    {"complex32s", SCALAR_I16, 0, NULL},
+    /* Those of a PortaPack. */
+    {"c16", SCALAR_I16, 0, NULL},
+    {"c8", SCALAR_I8, 0, NULL},
 };
 
 #define FORMAT_CHOICES                                                                             \

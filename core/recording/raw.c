@@ -1,5 +1,4 @@
-/* Files of bare samples, told apart from the rest by their first bytes, and what their names say.
- */
+/* Files that are not SigMF, told apart by their first bytes and their endings. */
 #include "raw.h"
 #include "text.h"
 
@@ -8,63 +7,23 @@
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define KRAKEN_SYNC_WORD 0x2BF7B95A
 
-/* Copies the n-th part of a name whose parts are joined by underscores. */
-static bool name_part(const char *name, size_t n, char part[32])
+/* A tool's name stands for its raw files, which may differ from those that it gives a header. */
+static fade_status apply_over_header(fade_recording *r, track *t, const char *kind,
+                                     const char *format, fade_error *err)
 {
-    for (size_t i = 0; i < n && name; i++) {
-        name = strchr(name, '_');
-        name += name != NULL;
+    encoding unused;
+    bool is_tool = false;
+    if (format && format_parse(format, &unused, &is_tool, err) == FADE_OK && is_tool) {
+        fade_warn(&r->log, "%s has a %s header, which is used in place of " ASK_FORMAT " %s",
+                  r->name, kind, format);
+        return FADE_OK;
     }
-    if (name) {
-        snprintf(part, 32, "%.*s", (int)strcspn(name, "_"), name);
-    }
-    return name != NULL;
-}
-
-/* gqrx_YYYYMMDD_HHMMSS_<Hz>_<rate>_fc.raw */
-static void read_gqrx_name(track *t, const char *name)
-{
-    char date[32], clock[32], carrier[32], rate[32], datetime[64];
-    double carrier_hz = 0, rate_hz = 0;
-    name = strcasestr(name, "gqrx_");
-    if (name && text_ending(name, "_fc.raw") && name_part(name, 1, date) &&
-        name_part(name, 2, clock) && name_part(name, 3, carrier) && name_part(name, 4, rate) &&
-        text_number(carrier, &carrier_hz) && text_number(rate, &rate_hz) &&
-        carrier_hz <= MAX_FREQUENCY_HZ) {
-        int64_t step_ns = 0;
-        snprintf(datetime, sizeof datetime, "%sT%s", date, clock);
-        t->encoding.scalar = SCALAR_F32;
-        t->rate_hz = rate_hz;
-        t->segments->carrier_hz = carrier_hz;
-        t->segments->time_ns = time_from_text(datetime, &step_ns);
-    }
-}
-
-/* SDR++, SDR#, SDRuno and hackrf_transfer each have a part such as _739000kHz. */
-static double carrier_in_name(const char *name)
-{
-    static const char *const programs[] = {"baseband_", "SDRSharp_", "SDRuno_", "HackRF_",
-                                           "HDSDR_"};
-    const char *start = NULL;
-    for (size_t i = 0; i < FADE_COUNT(programs) && !start; i++) {
-        start = strcasestr(name, programs[i]);
-    }
-    char part[32];
-    for (size_t i = 1; name_part(start, i, part); i++) {
-        char *unit = strcasestr(part, "Hz");
-        double carrier_hz = 0;
-        if (unit) {
-            unit[2] = '\0';
-        }
-        if (unit && text_number(part, &carrier_hz) && carrier_hz <= MAX_FREQUENCY_HZ) {
-            return carrier_hz;
-        }
-    }
-    return NAN;
+    return format_apply(r, t, format, err);
 }
 
 static fade_status open_wav(fade_recording *r, track *t, const char *name, const char *format,
@@ -74,19 +33,36 @@ static fade_status open_wav(fade_recording *r, track *t, const char *name, const
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
                               "_AF marks demodulated audio; record baseband (_IQ) instead");
     }
-    t->segments->carrier_hz = carrier_in_name(name);
-    if (wav_describe(r, t, err) != FADE_OK) {
-        return err->code;
+    t->segments->carrier_hz = name_wav_carrier(name);
+    return wav_describe(r, t, err) == FADE_OK ? apply_over_header(r, t, "WAV", format, err)
+                                              : err->code;
+}
+
+/* The file that a File Meta Sink keeps its headers in, if `path` is one. Otherwise NULL. */
+static input *open_detached_headers(const char *path)
+{
+    uint8_t magic[WAV_MAGIC_BYTES];
+    input *in = path ? input_open(path, NULL) : NULL;
+    if (in && !in->is_pipe && input_read_all(in, magic, sizeof magic, NULL) == FADE_OK &&
+        file_meta_has_magic(magic)) {
+        return in;
     }
-    /* A tool's name stands for its raw files, and hackrf_transfer's WAV differs from those. */
-    encoding unused;
-    bool is_tool = false;
-    if (format && format_parse(format, &unused, &is_tool, err) == FADE_OK && is_tool) {
-        fade_warn(&r->log, "%s has a WAV header, which is used in place of " ASK_FORMAT " %s",
-                  r->name, format);
-        return FADE_OK;
+    input_close(in);
+    return NULL;
+}
+
+static fade_status open_file_meta(fade_recording *r, track *t, input *headers, const char *format,
+                                  fade_error *err)
+{
+    const fade_status status =
+        t->in->is_pipe ? fade_error_set(err, FADE_ERR_UNSUPPORTED,
+                                        "it has the headers of GNU Radio's File Meta Sink, which "
+                                        "can be read from a file but not from a pipe")
+                       : file_meta_describe(r, t, headers, err);
+    if (headers != t->in) {
+        input_close(headers);
     }
-    return format_apply(r, t, format, err);
+    return status == FADE_OK ? apply_over_header(r, t, "GNU Radio", format, err) : status;
 }
 
 static fade_status open_csv(fade_recording *r, track *t, const char *format, fade_error *err)
@@ -121,6 +97,42 @@ static const char *format_in_name(const fade_recording *r, const char *name)
     return dot + 1;
 }
 
+/* FADE_END when the file has no header of a kind that is read here. */
+static fade_status open_with_header(fade_recording *r, track *t, const char *path,
+                                    uint8_t magic[SDRIQ_HEADER_BYTES], const char *format,
+                                    fade_error *err)
+{
+    if (wav_has_magic(magic)) {
+        return open_wav(r, t, text_base_name(path), format, err);
+    }
+    input *headers = file_meta_has_magic(magic) ? t->in
+                     : t->in->is_pipe
+                         ? NULL
+                         : open_detached_headers(text_join(&r->arena, path, strlen(path), ".hdr"));
+    if (headers) {
+        return open_file_meta(r, t, headers, format, err);
+    }
+    const fade_status status = t->in->position == WAV_MAGIC_BYTES
+                                   ? input_read_all(t->in, magic + WAV_MAGIC_BYTES,
+                                                    SDRIQ_HEADER_BYTES - WAV_MAGIC_BYTES, err)
+                                   : FADE_END;
+    if (status > FADE_END) {
+        return status;
+    }
+    if (status == FADE_OK && sdriq_has_header(magic)) {
+        return sdriq_describe(t, magic, err) == FADE_OK
+                   ? apply_over_header(r, t, "SDRangel", format, err)
+                   : err->code;
+    }
+    if (text_ending(path, ".sdriq") && !format) {
+        return fade_error_set(
+            err, FADE_ERR_FORMAT,
+            "its SDRangel header is truncated or fails its CRC; to read it as raw "
+            "samples, give " ASK_FORMAT " as ci16_le or ci32_le, and " ASK_RATE);
+    }
+    return FADE_END;
+}
+
 static fade_status open_one(fade_recording *r, const char *path, const char *format,
                             uint32_t n_channels, fade_error *err)
 {
@@ -131,17 +143,17 @@ static fade_status open_one(fade_recording *r, const char *path, const char *for
     }
     /* Bytes taken from a pipe are gone, so it is only looked into if it cannot be raw. */
     const char *name = text_base_name(path);
-    uint8_t magic[WAV_MAGIC_BYTES] = {0};
-    if (!(in->is_pipe && format) && input_read_all(in, magic, sizeof magic, err) > FADE_END) {
+    uint8_t magic[SDRIQ_HEADER_BYTES] = {0};
+    if (!(in->is_pipe && format) && input_read_all(in, magic, WAV_MAGIC_BYTES, err) > FADE_END) {
         return err->code;
     }
-    if (wav_has_magic(magic)) {
-        return open_wav(r, t, name, format, err);
+    const fade_status status = open_with_header(r, t, path, magic, format, err);
+    if (status != FADE_END) {
+        return status;
     }
-    if (little_endian(magic, 4) == KRAKEN_SYNC_WORD || text_ending(name, ".iqf")) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                              "it holds KrakenSDR frames, which the `kraken` source reads; see "
-                              "`fadescope plugins kraken`");
+    if (little_endian(magic, 4) == KRAKEN_SYNC_WORD) {
+        input_close(r->tracks[--r->n_tracks].in);
+        return iqf_open(r, path, err);
     }
     if (memcmp(magic, "\x93NUMPY", 6) == 0) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
@@ -160,7 +172,9 @@ static fade_status open_one(fade_recording *r, const char *path, const char *for
         return open_csv(r, t, format, err);
     }
     t->n_channels = n_channels;
-    read_gqrx_name(t, name);
+    if (name_describe(r, t, path, err) != FADE_OK) {
+        return err->code;
+    }
     const bool is_known = format || t->encoding.scalar != SCALAR_UNKNOWN;
     return format_apply(r, t, is_known ? format : format_in_name(r, name), err);
 }
@@ -198,6 +212,22 @@ static size_t find_channel_files(fade_recording *r, const char *path, const char
 fade_status raw_open(fade_recording *r, const char *path, const fade_recording_options *options,
                      fade_error *err)
 {
+    struct stat file;
+    if (text_ending(path, ".iqf") || (stat(path, &file) == 0 && S_ISDIR(file.st_mode)) ||
+        (options->format && strcasecmp(options->format, "kraken") == 0)) {
+        return iqf_open(r, path, err);
+    }
+    input *headers = text_ending(path, ".hdr") ? open_detached_headers(path) : NULL;
+    if (headers) {
+        input_close(headers);
+        path = text_join(&r->arena, path, strlen(path) - strlen(".hdr"), "");
+        if (!path) {
+            return out_of_memory(err);
+        }
+        return open_one(r, path, options->format, 1, err) == FADE_OK
+                   ? FADE_OK
+                   : fade_error_prefix(err, "%s", text_base_name(path));
+    }
     const char *paths[FADE_MAX_CHANNELS];
     const bool is_alone =
         strcmp(path, "-") == 0 || (options->n_channels == 1 && access(path, F_OK) == 0);

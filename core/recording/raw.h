@@ -10,7 +10,7 @@
 #define ASK_CARRIER "--carrier (key carrier_hz)"
 #define ASK_CHANNELS "--channels (key channels)"
 
-/* Opens a raw, CSV or WAV file, or standard input. */
+/* Opens any file that is not SigMF, a folder of .iqf files, or standard input. */
 fade_status raw_open(fade_recording *r, const char *path, const fade_recording_options *options,
                      fade_error *err);
 
@@ -18,6 +18,23 @@ enum { WAV_MAGIC_BYTES = 12 };
 bool wav_has_magic(const uint8_t magic[WAV_MAGIC_BYTES]);
 /* Describes the track from the chunks that follow the magic. */
 fade_status wav_describe(fade_recording *r, track *t, fade_error *err);
+
+/* From the names that SDR++, SDR#, SDRuno, HDSDR and hackrf_transfer give; or NaN. */
+double name_wav_carrier(const char *name);
+/* Describes a raw file as far as its name does, or a note beside it. */
+fade_status name_describe(fade_recording *r, track *t, const char *path, fade_error *err);
+
+enum { SDRIQ_HEADER_BYTES = 32 };
+/* It has no magic, but a CRC. */
+bool sdriq_has_header(const uint8_t header[SDRIQ_HEADER_BYTES]);
+fade_status sdriq_describe(track *t, const uint8_t header[SDRIQ_HEADER_BYTES], fade_error *err);
+
+bool file_meta_has_magic(const uint8_t magic[WAV_MAGIC_BYTES]);
+/* `headers` is the track's own input, or a file of detached headers. */
+fade_status file_meta_describe(fade_recording *r, track *t, input *headers, fade_error *err);
+
+/* Adds the track of an .iqf file, or of a folder of them. */
+fade_status iqf_open(fade_recording *r, const char *path, fade_error *err);
 
 /* Turns lines of I, Q, I, Q ... into ci16_le. Takes over `text`, also when it fails. */
 input *csv_open(input *text, uint32_t *n_channels, fade_error *err);

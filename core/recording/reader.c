@@ -18,6 +18,36 @@ void recording_warn_truncated(fade_recording *r, uint64_t n_samples)
     r->warned_truncated = true;
 }
 
+fade_status recording_check_hashes(fade_recording *r, uint64_t n_bytes, fade_error *err)
+{
+    for (track *t = r->tracks; t < r->tracks + r->n_tracks; t++) {
+        if (!t->checksum) {
+            continue;
+        }
+        /* Where little is left, or the input cannot jump to and fro, finish now. */
+        const bool finishes =
+            t->in->restart || checksum_bytes_left(t->checksum, t->in) <= CHECKSUM_AT_ONCE_BYTES;
+        const fade_status status =
+            checksum_advance(t->checksum, t->in, finishes ? UINT64_MAX : n_bytes, err);
+        t->checksum = status == FADE_AGAIN ? t->checksum : NULL;
+        if (status > FADE_END) {
+            return status;
+        }
+    }
+    return FADE_OK;
+}
+
+static fade_status reach_end(fade_recording *r)
+{
+    for (track *t = r->tracks; t < r->tracks + r->n_tracks; t++) {
+        if (t->checksum) {
+            fade_warn(&r->log, "%s was not read whole, so its core:sha512 is not checked", r->name);
+            t->checksum = NULL;
+        }
+    }
+    return FADE_END;
+}
+
 /* Moves on to a segment with samples left to play; false when there is none. */
 static bool find_samples(fade_recording *r)
 {
@@ -114,11 +144,12 @@ fade_status fade_recording_read(fade_recording *recording, fade_block *block, fa
 {
     fade_recording *r = recording;
     if (!find_samples(r)) {
-        return FADE_END;
+        return reach_end(r);
     }
     const uint64_t left = segment_end(r, r->segment) - r->sample;
     size_t n = left < r->block_samples ? (size_t)left : r->block_samples;
-    const fade_status status = read_tracks(r, &n, err);
+    fade_status status = recording_check_hashes(r, n * track_stride(r->tracks), err);
+    status = status == FADE_OK ? read_tracks(r, &n, err) : status;
     if (status != FADE_OK) {
         if (status > FADE_END) {
             fade_error_prefix(err, "%s", r->name);

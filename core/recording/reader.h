@@ -4,6 +4,7 @@
 #ifndef RECORDING_READER_H
 #define RECORDING_READER_H
 
+#include "checksum.h"
 #include "encoding.h"
 #include "input.h"
 
@@ -32,8 +33,6 @@ typedef struct {
 } segment;
 
 #define UNKNOWN_SEGMENT ((segment){.carrier_hz = NAN, .latitude_deg = NAN, .longitude_deg = NAN})
-
-typedef struct checksum checksum;
 
 /* One file of samples. */
 typedef struct {
@@ -91,6 +90,8 @@ void recording_hold(fade_recording *r, const char *path);
 /* Applies the options, checks that the tracks agree, and makes the buffers. */
 fade_status recording_validate(fade_recording *r, const fade_recording_options *options,
                                fade_error *err);
+/* Hashes up to `n_bytes` more of each track that has a hash to check. */
+fade_status recording_check_hashes(fade_recording *r, uint64_t n_bytes, fade_error *err);
 void recording_warn_truncated(fade_recording *r, uint64_t n_samples);
 
 /* Where segment `s` ends, counted in the file; may be SIZE_UNKNOWN. */

@@ -137,6 +137,21 @@ static const char *find_stream(search *s, const char *collection, const char *na
     return meta;
 }
 
+/* People edit metadata, so a change is only told of. */
+static void check_stream_hash(search *s, const char *meta, json_t *stream)
+{
+    checksum *c =
+        checksum_create(&s->recording->arena,
+                        json_string_value(json_is_array(stream) ? json_array_get(stream, 1)
+                                                                : metadata_get(stream, "hash")));
+    input *in = c ? store_open(&s->store, meta, NULL) : NULL;
+    if (in && checksum_advance(c, in, UINT64_MAX, NULL) != FADE_OK) {
+        fade_warn(&s->recording->log, "%s: %.100s has changed since the collection took its hash",
+                  s->recording->name, text_base_name(meta));
+    }
+    input_close(in);
+}
+
 static fade_status open_streams(search *s, const char *path, json_t *collection, fade_error *err)
 {
     const json_t *streams = metadata_list(collection, "core:streams", err);
@@ -156,7 +171,10 @@ static fade_status open_streams(search *s, const char *path, json_t *collection,
             return fade_error_set(err, FADE_ERR_FORMAT,
                                   "core:streams[%zu] must name a recording in the same folder", i);
         }
-        open_pair(s, find_stream(s, path, name), collection, err);
+        const char *meta = find_stream(s, path, name);
+        if (open_pair(s, meta, collection, err) == FADE_OK) {
+            check_stream_hash(s, meta, stream);
+        }
     }
     return err->code;
 }

@@ -36,8 +36,7 @@ fade_status sigmf_check_extensions(json_t *section, fade_error *err)
     return err->code;
 }
 
-static fade_status describe_samples(const fade_recording *r, track *t, json_t *global,
-                                    fade_error *err)
+static fade_status describe_samples(fade_recording *r, track *t, json_t *global, fade_error *err)
 {
     const char *datatype = NULL;
     uint64_t n_channels = 1, trailing_bytes = 0, rx_bits = 0;
@@ -77,6 +76,13 @@ static fade_status describe_samples(const fade_recording *r, track *t, json_t *g
     if (!has_order) {
         fade_warn(&r->log, "%s: the datatype %s has no byte order; reading it as little-endian",
                   r->name, datatype);
+    }
+    const char *hash = "";
+    metadata_text(global, "core:sha512", &hash, &(fade_error){0});
+    t->checksum = checksum_create(&r->arena, hash);
+    if (*hash && !t->checksum) {
+        fade_warn(&r->log, "%s: core:sha512 is not 128 hexadecimal digits, and is not checked",
+                  r->name);
     }
     t->n_channels = (uint32_t)n_channels;
     t->encoding.full_scale = full_scale;

@@ -5,10 +5,12 @@
 
 #include <archive.h>
 #include <archive_entry.h>
+#include <errno.h>
 #include <locale.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <zlib.h>
 
 enum { READ_BYTES = 64 * 1024, MAX_NAME_BYTES = 4096 };
 
@@ -25,7 +27,57 @@ static fade_status complain(struct archive *a, fade_error *err)
                           why ? why : "it is damaged");
 }
 
-static struct archive *open_archive(const char *path, fade_error *err)
+/* libarchive has no code for a short file, only these words. */
+static bool is_truncated(struct archive *a)
+{
+    const char *why = archive_error_string(a);
+    return why && (strcasestr(why, "truncated") || strcasestr(why, "no progress"));
+}
+
+/* libarchive does not check the CRC of gzip, so zlib unpacks that. */
+typedef struct {
+    gzFile file;
+    uint8_t bytes[READ_BYTES];
+} gzip_reader;
+
+static la_ssize_t read_gzip(struct archive *a, void *user, const void **bytes)
+{
+    gzip_reader *g = user;
+    const int count = gzread(g->file, g->bytes, sizeof g->bytes);
+    int code = Z_OK;
+    gzerror(g->file, &code);
+    if (count < 0) {
+        archive_set_error(a, EIO, "%s",
+                          code == Z_DATA_ERROR ? "it is damaged, and fails gzip's CRC or decoding"
+                                               : strerror(errno));
+    }
+    *bytes = g->bytes;
+    return count;
+}
+
+static int close_gzip(struct archive *a, void *user)
+{
+    (void)a;
+    gzclose(((gzip_reader *)user)->file);
+    free(user);
+    return ARCHIVE_OK;
+}
+
+/* NULL for a file that is not gzip. */
+static gzip_reader *open_gzip(const char *path)
+{
+    gzFile file = gzopen(path, "rbe");
+    gzip_reader *g = file && !gzdirect(file) ? malloc(sizeof *g) : NULL;
+    if (g) {
+        g->file = file;
+    } else if (file) {
+        gzclose(file);
+    }
+    return g;
+}
+
+/* Sets *is_gzip, if given. */
+static struct archive *open_archive(const char *path, bool *is_gzip, fade_error *err)
 {
     struct archive *a = archive_read_new();
     if (!a) {
@@ -34,9 +86,15 @@ static struct archive *open_archive(const char *path, fade_error *err)
     }
     archive_read_support_format_tar(a);
     archive_read_support_format_zip(a);
-    archive_read_support_filter_gzip(a);
     archive_read_support_filter_xz(a);
-    if (archive_read_open_filename(a, path, READ_BYTES) != ARCHIVE_OK) {
+    /* A checksum follows the mark that ends a tar file, so read on past that. */
+    archive_read_set_format_option(a, "tar", "read_concatenated_archives", "1");
+    gzip_reader *gzip = open_gzip(path);
+    if (is_gzip) {
+        *is_gzip = gzip != NULL;
+    }
+    if ((gzip ? archive_read_open(a, gzip, NULL, read_gzip, close_gzip)
+              : archive_read_open_filename(a, path, READ_BYTES)) != ARCHIVE_OK) {
         complain(a, err);
         archive_read_free(a);
         return NULL;
@@ -66,9 +124,23 @@ static int next_entry(struct archive *a, const char **name, uint64_t *size)
     return found ? ARCHIVE_OK : result;
 }
 
+/* Unpacks the current entry for its checksum's sake. */
+static int read_through(struct archive *a)
+{
+    const void *bytes = NULL;
+    size_t size = 0;
+    la_int64_t offset = 0;
+    int result = ARCHIVE_OK;
+    while (result == ARCHIVE_OK) {
+        result = archive_read_data_block(a, &bytes, &size, &offset);
+    }
+    return result == ARCHIVE_EOF ? ARCHIVE_OK : result;
+}
+
 fade_status store_from_archive(store *s, fade_arena *arena, const char *path, fade_error *err)
 {
-    struct archive *a = open_archive(path, err);
+    bool is_gzip = false;
+    struct archive *a = open_archive(path, &is_gzip, err);
     if (!a) {
         return FADE_ERR_FORMAT;
     }
@@ -79,16 +151,22 @@ fade_status store_from_archive(store *s, fade_arena *arena, const char *path, fa
         const char *name = NULL;
         uint64_t size = 0;
         const int result = next_entry(a, &name, &size);
-        if (result != ARCHIVE_OK) {
-            /* Of a truncated archive, use what is there. */
-            status = result == ARCHIVE_EOF || s->n_members > 1 ? FADE_END : complain(a, err);
-        } else if (n_entries == STORE_MAX_MEMBERS) {
+        const bool has_checksums =
+            is_gzip || archive_filter_count(a) > 1 ||
+            (archive_format(a) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP;
+        if (result == ARCHIVE_OK && n_entries == STORE_MAX_MEMBERS) {
             status = fade_error_set(err, FADE_ERR_FORMAT,
                                     "it holds more than the limit of %d files", STORE_MAX_MEMBERS);
         } else if (name && strlen(name) < MAX_NAME_BYTES &&
                    strncmp(text_base_name(name), "._", 2) != 0) {
             /* macOS adds a ._NAME for every NAME. */
             s->members[s->n_members++] = fade_arena_text(arena, name);
+        }
+        if (status == FADE_OK &&
+            (result != ARCHIVE_OK || (has_checksums && read_through(a) != ARCHIVE_OK))) {
+            /* Of a truncated archive, use what is there. */
+            const bool is_usable = s->n_members > 1 && (!has_checksums || is_truncated(a));
+            status = result == ARCHIVE_EOF || is_usable ? FADE_END : complain(a, err);
         }
     }
     archive_read_free(a);
@@ -127,16 +205,14 @@ static fade_status read_member(input *in, void *bytes, size_t size, size_t *got,
         *got = (size_t)count;
         return FADE_OK;
     }
-    /* libarchive has no code for a short file, only these words. */
-    const char *why = count < 0 ? archive_error_string(a) : NULL;
-    return count == 0 || (why && strcasestr(why, "truncated")) ? FADE_END : complain(a, err);
+    return count == 0 || is_truncated(a) ? FADE_END : complain(a, err);
 }
 
 static fade_status restart_member(input *in, fade_error *err)
 {
     member *m = (member *)in;
     archive_read_free(m->archive);
-    m->archive = open_archive(m->path, err);
+    m->archive = open_archive(m->path, NULL, err);
     if (!m->archive) {
         return FADE_ERR_FORMAT;
     }

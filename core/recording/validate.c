@@ -189,6 +189,10 @@ static fade_status validate_length(fade_recording *r, fade_error *err)
     }
     if (cut) {
         recording_warn_truncated(r, r->end_sample);
+        /* The hash of the whole cannot match, and what is left is still of use. */
+        for (uint32_t i = 0; i < r->n_tracks; i++) {
+            r->tracks[i].checksum = NULL;
+        }
     }
     return FADE_OK;
 }
@@ -248,6 +252,9 @@ fade_status recording_validate(fade_recording *r, const fade_recording_options *
     }
     if (status == FADE_OK) {
         status = validate_length(r, err);
+    }
+    if (status == FADE_OK) {
+        status = recording_check_hashes(r, 0, err);
     }
     if (status != FADE_OK) {
         return status;

@@ -1,26 +1,16 @@
-/* Heimdall's frames, a header of 1024 bytes and planar cf32, put together from bytes as they come.
- */
+/* One of Heimdall's frames, put together from bytes as they come. */
 #ifndef KRAKEN_FRAME_H
 #define KRAKEN_FRAME_H
 
-#include <fadescope/base.h>
+#include <fadescope/heimdall.h>
 
-enum { HEADER_SIZE = 1024, MAX_ANTENNAS = 32, MAX_PAYLOAD_MIB = 512 };
-
-typedef struct {
-    bool usable; /* from the antennas, with delays and phases in step */
-    bool overdrive;
-    uint32_t index, n_channels, n_samples;
-    uint32_t gains[MAX_ANTENNAS];
-    uint64_t carrier_hz, rate_hz, time_ms;
-    size_t payload_size;
-} frame_header;
+enum { HEADER_SIZE = FADE_HEIMDALL_HEADER_BYTES };
 
 /* Start from {0}. */
 typedef struct {
     uint8_t head[HEADER_SIZE];
     size_t filled; /* bytes of this frame so far */
-    frame_header header;
+    size_t payload_size;
     uint8_t *payload;
     size_t capacity;
 } frame;
@@ -32,8 +22,9 @@ uint8_t *frame_space(frame *f, size_t *size);
  * padding. */
 fade_status frame_advance(frame *f, size_t size, fade_error *err);
 bool frame_is_whole(const frame *f);
-/* Copies samples of a whole, usable frame to out[sample][channel]. */
-void frame_interleave(const frame *f, size_t first, size_t count, fade_cf *out);
+/* Copies samples of a whole frame, which `whole` describes, to out[sample][channel]. */
+void frame_interleave(const frame *f, const fade_block *whole, size_t first, size_t count,
+                      fade_cf *out);
 void frame_free(frame *f);
 
 #endif

@@ -1,10 +1,9 @@
 /* A KrakenSDR through its Heimdall firmware, live or from .iqf files. See docs/radios.md. */
-#include "files.h"
-#include "sequence.h"
 #include "server.h"
 #include "tuner.h"
 
 #include <fadescope/plugin.h>
+#include <fadescope/recording.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,17 +21,21 @@ static const double LONGEST_WAIT_S = 0.1, RETRY_CHECK_S = 0.02;
 /* A frame of 40 MiB passed on at once would overrun the queues downstream, so it is spread over
  * this share of its duration. */
 static const double SPREAD = 0.5;
+/* When leaving, wait this long and two frames for the one that is owed. */
+static const double PATIENCE_S = 2;
 
 typedef struct {
     const config *config;
     const fade_log *log;
     bool live, skipping;
-    iqf_files files;
+    fade_recording *recording; /* of files; the rest is for a radio */
     server server;
     tuner tuner;
-    sequence sequence;
+    fade_arena arena;
+    fade_heimdall *sequence;
     /* One frame comes in while the one before goes out. */
     frame frames[2], *incoming, *outgoing;
+    fade_block whole; /* describes the outgoing frame */
     size_t n_given;
     double began_s;
     uint32_t n_channels;
@@ -43,7 +46,11 @@ static void destroy(void *state)
 {
     kraken *k = state;
     if (k) {
-        files_close(&k->files);
+        const double frame_s =
+            k->whole.n_samples ? (double)k->whole.n_samples / k->whole.rate_hz : 0;
+        server_leave(&k->server, k->incoming, PATIENCE_S + 2 * frame_s);
+        fade_recording_close(k->recording);
+        fade_arena_free(&k->arena);
         link_free(&k->server.link);
         link_free(&k->tuner.link);
         frame_free(&k->frames[0]);
@@ -55,11 +62,9 @@ static void destroy(void *state)
 static fade_status start_live(kraken *k, fade_error *err)
 {
     const config *c = k->config;
-    const char *colon = strchr(c->host, ':');
-    if (strchr(c->host, '/') || (colon && colon == strrchr(c->host, ':'))) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "host is %s; give only the name or address, and the port as port",
-                              c->host);
+    k->sequence = fade_heimdall_create(&k->arena);
+    if (!k->sequence) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for a kraken source");
     }
     k->server.log = k->tuner.log = k->log;
     k->n_channels = KRAKEN_CHANNELS;
@@ -92,9 +97,10 @@ static fade_status start(kraken *k, fade_error *err)
         return fade_error_set(err, FADE_ERR_RANGE,
                               "carrier_hz and gain_db tune a radio; .iqf files have their own");
     }
-    const fade_status status = files_open(&k->files, c->path, k->log, k->incoming, err);
-    k->n_channels = k->incoming->header.n_channels;
-    return status;
+    const fade_recording_options options = {sizeof options, "kraken", NAN, NAN, 0, k->log};
+    fade_error cause = {0};
+    k->recording = fade_recording_open(c->path, &options, &cause);
+    return k->recording ? FADE_OK : fade_error_set(err, cause.code, "%s", cause.message);
 }
 
 static void *create(const void *settings, const fade_context *context, fade_error *err)
@@ -118,14 +124,19 @@ static void *create(const void *settings, const fade_context *context, fade_erro
 static void describe(const void *state, fade_stream *stream)
 {
     const kraken *k = state;
-    stream->live = k->live;
+    if (k->recording) {
+        fade_recording_describe(k->recording, stream);
+        stream->n_samples = k->config->loop ? 0 : stream->n_samples;
+        return;
+    }
+    stream->live = true;
     stream->n_channels = k->n_channels;
     stream->heading_deg = NAN;
 }
 
 static size_t samples_left(const kraken *k)
 {
-    return k->outgoing->header.n_samples - k->n_given;
+    return k->whole.n_samples - k->n_given;
 }
 
 /* Once the outgoing frame is spent: the incoming one, if whole, takes its place or is skipped. */
@@ -135,73 +146,46 @@ static void take_frame(kraken *k)
     if (samples_left(k) > 0 || !frame_is_whole(f)) {
         return;
     }
-    sequence_add(&k->sequence, &f->header);
-    if (f->header.usable) {
+    const fade_heimdall_kind kind = fade_heimdall_place(k->sequence, f->head, &k->whole);
+    if (kind == FADE_HEIMDALL_DATA || kind == FADE_HEIMDALL_RESTARTED) {
         k->incoming = k->outgoing;
         k->outgoing = f;
         k->n_given = 0;
         k->began_s = monotonic_s();
-        k->n_channels = f->header.n_channels;
-        if (k->sequence.restarted) {
-            tuner_repeat(&k->tuner);
-        }
-    } else if (!k->skipping) {
+        k->n_channels = k->whole.n_channels;
+        k->skipping = false;
+    } else if (kind == FADE_HEIMDALL_SKIPPED && !k->skipping) {
         fade_warn(k->log, "skipping frames in which the radio calibrates or is not synchronised");
+        k->skipping = true;
     }
-    k->skipping = !f->header.usable;
+    if (kind == FADE_HEIMDALL_RESTARTED) {
+        tuner_repeat(&k->tuner);
+    }
     k->incoming->filled = 0;
 }
 
 static fade_status give_block(kraken *k, fade_block *block)
 {
-    const frame_header *h = &k->outgoing->header;
-    const size_t most = BLOCK_VALUES / h->n_channels;
+    const size_t most = BLOCK_VALUES / k->whole.n_channels;
+    *block = k->whole;
     block->n_samples = samples_left(k) < most ? samples_left(k) : most;
-    frame_interleave(k->outgoing, k->n_given, block->n_samples, k->block);
-    block->flags = k->sequence.flags & (k->n_given ? FADE_BLOCK_OVERDRIVE : UINT32_MAX);
-    block->type = FADE_CF32;
-    block->n_channels = h->n_channels;
+    frame_interleave(k->outgoing, &k->whole, k->n_given, block->n_samples, k->block);
+    block->flags &= k->n_given ? FADE_BLOCK_OVERDRIVE : UINT32_MAX;
     block->data = k->block;
-    block->sample_index = k->sequence.sample_index + k->n_given;
-    block->time_ns = sequence_time_ns(&k->sequence, k->n_given);
-    block->rate_hz = (double)h->rate_hz;
-    block->carrier_hz = h->carrier_hz ? (double)h->carrier_hz : NAN;
+    block->sample_index += k->n_given;
+    block->time_ns += block->time_ns ? llround((double)k->n_given * 1e9 / block->rate_hz) : 0;
     k->n_given += block->n_samples;
     return FADE_OK;
 }
 
-static fade_status end_of_files(kraken *k, fade_error *err)
-{
-    if (!k->sequence.last.usable || k->sequence.rewound) {
-        return fade_error_set(err, FADE_ERR_FORMAT,
-                              "%s holds no whole, synchronised frame from the antennas",
-                              k->config->path);
-    }
-    if (!k->config->loop) {
-        return FADE_END;
-    }
-    files_rewind(&k->files);
-    sequence_rewind(&k->sequence);
-    k->log = NULL;
-    return FADE_AGAIN;
-}
-
 static fade_status read_files(kraken *k, fade_block *block, fade_error *err)
 {
-    const double until_s = monotonic_s() + LONGEST_WAIT_S;
-    while (samples_left(k) == 0) {
-        fade_status status =
-            frame_is_whole(k->incoming) ? FADE_OK : files_fill(&k->files, k->incoming, err);
-        status = status == FADE_END ? end_of_files(k, err) : status;
-        if (status >= FADE_END) {
-            return status;
-        }
-        take_frame(k);
-        if (samples_left(k) == 0 && monotonic_s() > until_s) {
-            return FADE_AGAIN;
-        }
+    fade_status status = fade_recording_read(k->recording, block, err);
+    if (status == FADE_END && k->config->loop) {
+        status = fade_recording_rewind(k->recording, err);
+        status = status == FADE_OK ? fade_recording_read(k->recording, block, err) : status;
     }
-    return give_block(k, block);
+    return status;
 }
 
 /* When the next block should go out; at once if another frame is waiting. */
@@ -210,8 +194,7 @@ static double due_s(const kraken *k)
     if (frame_is_whole(k->incoming)) {
         return 0;
     }
-    const double rate_hz = (double)k->outgoing->header.rate_hz;
-    return samples_left(k) ? k->began_s + SPREAD * (double)k->n_given / rate_hz : INFINITY;
+    return samples_left(k) ? k->began_s + SPREAD * (double)k->n_given / k->whole.rate_hz : INFINITY;
 }
 
 static fade_status read_live(kraken *k, fade_block *block, fade_error *err)

@@ -1,1 +1,1 @@
-sources = files('files.c', 'frame.c', 'kraken.c', 'link.c', 'sequence.c', 'server.c', 'tuner.c')
+sources = files('frame.c', 'kraken.c', 'server.c', 'tuner.c', '../../common/tcp_link.c')

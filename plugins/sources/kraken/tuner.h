@@ -3,7 +3,7 @@
 #ifndef KRAKEN_TUNER_H
 #define KRAKEN_TUNER_H
 
-#include "link.h"
+#include "tcp_link.h"
 
 #define KRAKEN_MIN_HZ 24e6
 #define KRAKEN_MAX_HZ 1766e6

@@ -25,7 +25,8 @@ void heimdall_put(uint8_t *header, size_t offset, uint32_t value)
 uint8_t *heimdall_frame(buffer *b, uint32_t index, uint32_t length)
 {
     const size_t start = b->size;
-    const uint64_t time_ms = HEIMDALL_EPOCH_MS + index;
+    const uint64_t time_ms =
+        HEIMDALL_EPOCH_MS + (uint64_t)(index + 1) * length * 1000 / HEIMDALL_RATE_HZ;
     heimdall_zeros(b, 1024 + (size_t)5 * length * 8);
     uint8_t *header = b->bytes + start;
     const uint32_t fields[][2] = {{0, 0x2bf7b95a},
@@ -96,6 +97,28 @@ void heimdall_answer(int fd, const char *request, buffer *b)
     }
     free(b->bytes);
     *b = (buffer){0};
+}
+
+void heimdall_start(int fd, buffer *b)
+{
+    for (uint32_t i = 0; i < 2; i++) {
+        buffer old = {0};
+        heimdall_put(heimdall_frame(&old, 1000 + i, 8), 40, 100000000);
+        heimdall_answer(fd, i ? "IQDownload" : "streaming", &old);
+    }
+    heimdall_answer(fd, "IQDownload", b);
+}
+
+void heimdall_part(int fd)
+{
+    for (char word = 'I'; word == 'I';) {
+        buffer b = {0};
+        heimdall_put(heimdall_frame(&b, 2000, 100000), 4, 3);
+        heimdall_answer(fd, "IQDownload", &b);
+        ck_assert_msg(recv(fd, &word, 1, MSG_PEEK) == 1, "the client left while a frame was owed");
+    }
+    heimdall_expect(fd, "q", 1, NULL);
+    heimdall_finish(fd);
 }
 
 void heimdall_finish(int fd)

@@ -13,7 +13,7 @@ typedef struct {
 } buffer;
 
 /* Appends a synchronised data frame of five channels, and returns its header for editing. Sample
- * t of channel c is (index * length + t) + jc, and frames are stamped 1 ms apart. */
+ * t of channel c is (index * length + t) + jc, and its stamp marks its end. */
 uint8_t *heimdall_frame(buffer *b, uint32_t index, uint32_t length);
 void heimdall_zeros(buffer *b, size_t size);
 void heimdall_put(uint8_t *header, size_t offset, uint32_t value);
@@ -25,6 +25,11 @@ int heimdall_accept(int listener);
 void heimdall_expect(int fd, const char *word, size_t size, uint8_t *whole);
 /* Waits for `request`, then sends the buffer in pieces and empties it. */
 void heimdall_answer(int fd, const char *request, buffer *b);
+/* As the real server starts: two old frames, and then the buffer. */
+void heimdall_start(int fd, buffer *b);
+/* Sends calibration frames, each larger than a socket's buffer, until the client says goodbye. The
+ * real server dies if the client has gone, and this one fails the test. */
+void heimdall_part(int fd);
 /* Waits for the client to hang up. */
 void heimdall_finish(int fd);
 

@@ -85,21 +85,21 @@ static void expect_words(const char *text, const char *words)
 START_TEST(a_long_frame_comes_in_blocks_without_its_padding)
 {
     buffer b = {0};
-    heimdall_put(heimdall_frame(&b, 0, 40000), 104, 4);
+    heimdall_put(heimdall_frame(&b, 0, 48000), 104, 4);
     heimdall_zeros(&b, 262144);
     rig *r = open_path(save("a.iqf", &b), "", NULL);
     fade_stream stream = {.struct_size = sizeof stream};
     rig_plugin(r)->describe(rig_state(r), &stream);
-    ck_assert(!stream.live && stream.n_channels == 5);
+    ck_assert(!stream.live && stream.n_channels == 5 && stream.n_samples == 48000);
     size_t done = 0;
-    while (done < 40000) {
+    while (done < 48000) {
         const fade_block block = expect_block(r, done, done, FADE_BLOCK_OVERDRIVE);
         ck_assert(block.rate_hz == HEIMDALL_RATE_HZ && block.carrier_hz == HEIMDALL_CARRIER_HZ);
         ck_assert_int_eq(block.time_ns - HEIMDALL_EPOCH_MS * 1000000,
                          llround((double)done * 1e9 / HEIMDALL_RATE_HZ));
         done += block.n_samples;
     }
-    ck_assert_uint_eq(done, 40000);
+    ck_assert_uint_eq(done, 48000);
     ck_assert_int_eq(rig_plugin(r)->control(rig_state(r), "gain_db", 1, NULL),
                      FADE_ERR_UNSUPPORTED);
     ck_assert_str_eq(rig_warnings(r), "");
@@ -118,9 +118,28 @@ START_TEST(skips_what_is_not_from_the_antennas_and_counts_it)
     heimdall_frame(&b, 4, N);
     rig *r = open_path(save("a.iqf", &b), "", NULL);
     expect_block(r, 0, 0, 0);
-    /* 100 samples were seen and skipped; the dummy and the lost frame stand for a frame each. */
-    expect_block(r, 3 * N + 100, 4 * N, GAP);
+    /* 100 samples were seen and skipped; the lost frame stands for a whole one, and the dummy for
+     * none. */
+    expect_block(r, 2 * N + 100, 4 * N, GAP);
     expect_words(rig_warnings(r), "skipping");
+    expect_end(r);
+}
+END_TEST
+
+START_TEST(dummy_frames_are_no_loss)
+{
+    const uint32_t pause_ms = _i ? 500 : 0;
+    buffer b = {0};
+    heimdall_frame(&b, 0, N);
+    for (uint32_t index = 1; index <= 5; index++) {
+        heimdall_put(heimdall_frame(&b, index, 0), 4, 1);
+    }
+    heimdall_put(heimdall_frame(&b, 6, N), 72, (uint32_t)(HEIMDALL_EPOCH_MS + 2 + pause_ms));
+    rig *r = open_path(save("a.iqf", &b), "", NULL);
+    expect_block(r, 0, 0, 0);
+    const fade_block after = expect_block(r, N, 6 * N, pause_ms ? GAP : 0);
+    ck_assert_int_eq(after.time_ns, (HEIMDALL_EPOCH_MS + 1 + pause_ms) * 1000000);
+    ck_assert_str_eq(rig_warnings(r), "");
     expect_end(r);
 }
 END_TEST
@@ -132,7 +151,7 @@ START_TEST(marks_retunes_gains_and_restarts)
     heimdall_put(heimdall_frame(&b, 8, N), 40, 868000000);
     heimdall_frame(&b, 9, N);
     heimdall_put(heimdall_frame(&b, 10, N), 112, 125);
-    heimdall_put(heimdall_frame(&b, 0, N), 72, (uint32_t)(HEIMDALL_EPOCH_MS + 111));
+    heimdall_put(heimdall_frame(&b, 0, N), 72, (uint32_t)(HEIMDALL_EPOCH_MS + 112));
     rig *r = open_path(save("a.iqf", &b), "", NULL);
     expect_block(r, 0, 7 * N, 0);
     ck_assert_double_eq(expect_block(r, N, 8 * N, RETUNED).carrier_hz, 868e6);
@@ -174,7 +193,7 @@ START_TEST(a_folder_plays_in_order_past_damage_and_loops)
         expect_block(r, (5 * pass + 1) * N, 9 * N, 0);
         expect_block(r, (5 * pass + 4) * N, 12 * N, GAP);
     }
-    expect_words(rig_warnings(r), "f_10.iqf is truncated");
+    expect_words(rig_warnings(r), "f_10.iqf: it is truncated");
     expect_words(rig_warnings(r), "f_11.iqf: not a Heimdall frame");
     rig_destroy(r);
 }
@@ -214,11 +233,8 @@ START_TEST(useless_input_is_an_error)
     const char *path = save("calibration.iqf", &b);
     ck_assert_ptr_null(open_path(path, ", gain_db: 3", &err));
     expect_words(err.message, "tune a radio");
-    rig *r = open_path(path, ", loop: true", NULL);
-    fade_block block;
-    ck_assert_int_eq(next(r, &block, &err), FADE_ERR_FORMAT);
+    ck_assert_ptr_null(open_path(path, ", loop: true", &err));
     expect_words(err.message, "synchronised");
-    rig_destroy(r);
 }
 END_TEST
 
@@ -259,9 +275,13 @@ static void *serve_steadily(void *state)
     buffer b = {0};
     for (uint32_t index = 0; index < 4; index++) {
         heimdall_put(heimdall_frame(&b, index, 40000), 4, index == 2 ? 3 : 0);
-        heimdall_answer(fd, index ? "IQDownload" : "streaming", &b);
+        if (index == 0) {
+            heimdall_start(fd, &b);
+        } else {
+            heimdall_answer(fd, "IQDownload", &b);
+        }
     }
-    heimdall_finish(fd);
+    heimdall_part(fd);
     return NULL;
 }
 
@@ -288,12 +308,14 @@ static void *serve_badly(void *state)
         const int fd = heimdall_accept(((radio *)state)->data);
         buffer b = {0};
         heimdall_frame(&b, 2 * way, N);
-        heimdall_answer(fd, "streaming", &b);
-        if (way != WELL) {
-            heimdall_put(heimdall_frame(&b, 2 * way + 1, N), 64, way == GARBAGE ? UINT32_MAX : N);
-            b.size /= 2;
-            heimdall_answer(fd, "IQDownload", &b);
+        heimdall_start(fd, &b);
+        if (way == WELL) {
+            heimdall_part(fd);
+            break;
         }
+        heimdall_put(heimdall_frame(&b, 2 * way + 1, N), 64, way == GARBAGE ? UINT32_MAX : N);
+        b.size /= 2;
+        heimdall_answer(fd, "IQDownload", &b);
         if (way == CUT) {
             shutdown(fd, SHUT_WR);
         }
@@ -348,9 +370,13 @@ static void *serve_orders(void *state)
         }
         heimdall_finish(fd);
         heimdall_put(heimdall_frame(&b, round, N), 40, carrier_hz);
-        heimdall_answer(data, round ? "IQDownload" : "streaming", &b);
+        if (round == 0) {
+            heimdall_start(data, &b);
+        } else {
+            heimdall_answer(data, "IQDownload", &b);
+        }
     }
-    heimdall_finish(data);
+    heimdall_part(data);
     return NULL;
 }
 
@@ -383,6 +409,7 @@ Suite *test_suite(void)
     TCase *c = tcase_create("all");
     tcase_add_test(c, a_long_frame_comes_in_blocks_without_its_padding);
     tcase_add_loop_test(c, skips_what_is_not_from_the_antennas_and_counts_it, 0, 6);
+    tcase_add_loop_test(c, dummy_frames_are_no_loss, 0, 2);
     tcase_add_test(c, marks_retunes_gains_and_restarts);
     tcase_add_test(c, the_frame_counter_may_wrap);
     tcase_add_test(c, a_folder_plays_in_order_past_damage_and_loops);

@@ -45,7 +45,8 @@ END_TEST
 
 START_TEST(other_things_are_named)
 {
-    ck_assert_has(replay_file(scratch_file("k.bin", "\x5A\xB9\xF7\x2B", 4))->err.message, "kraken");
+    ck_assert_has(replay_file(scratch_file("k.bin", "\x5A\xB9\xF7\x2B", 4))->err.message,
+                  "Heimdall");
     ck_assert_has(replay_file(scratch_file("n.bin", "\x93NUMPY", 6))->err.message, "csi");
     ck_assert_has(replay_file(scratch_file("w.wav", "ID3", 3))->err.message, "RIFF");
     ck_assert_has(replay_file(scratch_path(""))->err.message, "folder");

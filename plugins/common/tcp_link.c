@@ -1,25 +1,23 @@
-#include "link.h"
+#include "tcp_link.h"
 
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <time.h>
 #include <unistd.h>
 
 static const double FIRST_PAUSE_S = 0.02, LONGEST_PAUSE_S = 1;
 
-double monotonic_s(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
-
 fade_status link_init(tcp_link *l, const char *host, int port, double timeout_s, fade_error *err)
 {
     *l = (tcp_link){.fd = -1, .timeout_s = timeout_s, .pause_s = FIRST_PAUSE_S};
+    const char *colon = strchr(host, ':');
+    if (strchr(host, '/') || (colon && colon == strrchr(host, ':'))) {
+        return fade_error_set(err, FADE_ERR_RANGE,
+                              "host is %s; give only the name or address, and the port as port",
+                              host);
+    }
     char service[16];
     snprintf(service, sizeof service, "%d", port);
     snprintf(l->name, sizeof l->name, "%s:%d", host, port);

@@ -1,6 +1,8 @@
 /* A TCP client that never blocks, and waits ever longer between attempts. */
-#ifndef KRAKEN_LINK_H
-#define KRAKEN_LINK_H
+#ifndef COMMON_TCP_LINK_H
+#define COMMON_TCP_LINK_H
+
+#include "monotonic.h"
 
 #include <fadescope/base.h>
 #include <netdb.h>
@@ -14,8 +16,6 @@ typedef struct {
     double timeout_s, heard_s; /* how long it may be silent, and since when it is */
     double retry_s, pause_s;
 } tcp_link;
-
-double monotonic_s(void);
 
 fade_status link_init(tcp_link *l, const char *host, int port, double timeout_s, fade_error *err);
 /* Each of these gives FADE_OK, FADE_AGAIN, or an error after which to call link_drop. */
