@@ -9,9 +9,11 @@
 #include <limits.h>
 #include <math.h>
 #include <string.h>
-#include <unistd.h>
+#include <strings.h>
+#include <sys/stat.h>
 
 typedef struct {
+    const settings *config;
     fade_recorder *recorder;
     decimator *decimator;
     uint64_t n_samples, lost, next_index, index_shift;
@@ -31,24 +33,99 @@ static void follow(tape *t, fade_block *block, const block_origin *from)
     t->next_index = block->sample_index + block->n_samples;
 }
 
+static bool is_same_file(const char *path, const struct stat *file)
+{
+    struct stat other;
+    return path && stat(path, &other) == 0 && other.st_dev == file->st_dev &&
+           other.st_ino == file->st_ino;
+}
+
+/* Whether any value in the configuration is a path to this file. A plugin may have read it and
+ * closed it again. */
+static bool is_named_in(const node *n, const struct stat *file)
+{
+    fade_arena arena = {0};
+    bool named = n->kind == NODE_SCALAR && is_same_file(bind_path(&arena, n), file);
+    fade_arena_free(&arena);
+    for (const node *child = n->first; child && !named; child = child->next) {
+        named = is_named_in(child, file);
+    }
+    return named;
+}
+
 /* The recorder would refuse too, but only once the samples that were waited for had come. */
-static fade_status check_name_is_free(const char *name, fade_error *err)
+static fade_status check_name(const arguments *args, const settings *config, fade_error *err)
 {
     static const char *const endings[] = {".sigmf-meta", ".sigmf-data", ".sigmf"};
-    const char *dot = strrchr(name, '.');
+    const char *name = args->operands[0], *dot = strrchr(name, '.');
     size_t length = strlen(name);
     for (size_t i = 0; dot && i < FADE_COUNT(endings); i++) {
-        length = strcmp(dot, endings[i]) == 0 ? (size_t)(dot - name) : length;
+        length = strcasecmp(dot, endings[i]) == 0 ? (size_t)(dot - name) : length;
     }
     for (size_t i = 0; i < 2; i++) {
         char path[PATH_MAX];
+        struct stat file;
         snprintf(path, sizeof path, "%.*s%s", (int)length, name, endings[i]);
-        if (access(path, F_OK) == 0) {
+        if (stat(path, &file) != 0) {
+            continue;
+        }
+        if (fade_recording_in_use(path) || is_named_in(config->root, &file) ||
+            is_same_file(args->config, &file)) {
+            return fade_error_set(err, FADE_ERR_RANGE,
+                                  "%s is an input, or in use elsewhere, and no output may replace "
+                                  "it; choose another name",
+                                  path);
+        }
+        if (!args->force) {
             return fade_error_set(err, FADE_ERR_RANGE,
                                   "%s already exists; choose another name, or give --force", path);
         }
     }
     return FADE_OK;
+}
+
+/* Puts the configured positions in channel order. False when some channel has none. */
+static bool place_channels(const array_settings *array, uint32_t n_channels,
+                           fade_point *positions_m)
+{
+    const double *map = array->channel_map.count ? array->channel_map.items : NULL;
+    fade_point placed_m[FADE_MAX_CHANNELS];
+    if ((map && array->channel_map.count != n_channels) ||
+        !array_place(array, n_channels, placed_m)) {
+        return false;
+    }
+    for (uint32_t i = 0; i < n_channels; i++) {
+        const uint32_t channel = map ? (uint32_t)map[i] : i;
+        if (channel >= n_channels) {
+            return false;
+        }
+        positions_m[channel] = placed_m[i];
+    }
+    return true;
+}
+
+/* The recording describes the array as the host would see it: what is configured, and otherwise
+ * what the source says. */
+static fade_recorder *create_recorder(const tape *t, const fade_stream *source, uint32_t n_channels,
+                                      const arguments *args, fade_error *err)
+{
+    const array_settings *array = &t->config->array;
+    fade_stream stream = {.struct_size = sizeof stream, .n_channels = n_channels};
+    if (source->n_channels == n_channels) {
+        stream = *source;
+    }
+    fade_point positions_m[FADE_MAX_CHANNELS];
+    if (place_channels(array, n_channels, positions_m)) {
+        stream.positions_m = positions_m;
+    } else if (array->geometry != FADE_ABSENT || array->positions_m.count) {
+        say("the configured array does not place all %u channels, so it is not recorded",
+            n_channels);
+    }
+    if (array->phase_offsets_deg.count == n_channels) {
+        stream.phase_offsets_deg = array->phase_offsets_deg.items;
+    }
+    stream.heading_deg = isnan(array->heading_deg) ? source->heading_deg : array->heading_deg;
+    return fade_recorder_create(args->operands[0], &stream, args->force, err);
 }
 
 /* Returns FADE_END once --seconds are on the tape. */
@@ -60,7 +137,7 @@ static fade_status store(tape *t, fade_block *block, const feed *input, const ar
     block->n_samples = full ? (size_t)fmax(left, 0) : block->n_samples;
     /* Made now, since the geometry comes with the stream. */
     if (!t->recorder && block->n_samples) {
-        t->recorder = fade_recorder_create(args->operands[0], feed_stream(input), args->force, err);
+        t->recorder = create_recorder(t, feed_stream(input), block->n_channels, args, err);
     }
     if (block->n_samples && (!t->recorder || fade_recorder_write(t->recorder, block, err))) {
         /* A stream that changes under us is no fault of the command line. */
@@ -108,12 +185,12 @@ exit_status run_record(const arguments *args)
     fade_error err = {FADE_ERR_NOMEM, "no memory"};
     tape t = {0};
     settings *config = args_settings(args, args->remote ? 0 : LOAD_SOURCE, &err);
-    const bool ready =
-        config && (args->force || check_name_is_free(args->operands[0], &err) == FADE_OK);
-    t.decimator = ready ? decimator_for(&config->capture) : NULL;
+    t.config = config;
+    t.decimator = config ? decimator_for(&config->capture) : NULL;
     feed *input = t.decimator ? feed_from_settings(config, &err) : NULL;
-    fade_status status = input ? FADE_OK : FADE_ERR_IO;
-    if (input && !feed_stream(input)->live && !feed_stream(input)->n_samples &&
+    /* Only now, with the source open, are its files known to be in use. */
+    fade_status status = input ? check_name(args, config, &err) : FADE_ERR_IO;
+    if (status == FADE_OK && !feed_stream(input)->live && !feed_stream(input)->n_samples &&
         isnan(args->seconds)) {
         status = fade_error_set(
             &err, FADE_ERR_RANGE,

@@ -149,3 +149,30 @@ def test_a_recorded_sounding_signal_measures_a_channel(program):
     air = air * np.exp(2j * np.pi * 2e-3 * np.arange(len(air))) + rng.normal(0, 100, (len(air), 2)) @ [1, 1j]
     summary, = program.lines("analyze", program.write_sigmf("air", air[None], 1e6), "-c", config, "--summary")
     assert summary["rms_delay_spread_s"] == pytest.approx(2e-6, rel=0.02)
+
+
+@pytest.mark.parametrize("path, name", [("a", "a"), ("a.sigmf-data", "link"), ("-", "a.sigmf-meta"), ("b", "a"),
+                                        ("b", "b")])
+def test_no_output_replaces_an_input(program, path, name):
+    """By any name: a link, standard input, or the dataset of other metadata."""
+    meta = program.write_sigmf("a", ramp(0, 100).T, RATE)
+    data, described = meta.with_suffix(".sigmf-data"), json.loads(meta.read_text())
+    described["global"]["core:dataset"] = data.name
+    (program.folder / "b.sigmf-meta").write_text(json.dumps(described))
+    os.link(data, program.folder / "link.sigmf-data")
+    config = program.config({"capture": {"source": {"plugin": "file", "path": path, "format": "cf32",
+                                                    "sample_rate_hz": RATE}, "sample_type": "ci8"}})
+    before = {file: file.read_bytes() for file in program.folder.iterdir()}
+    with data.open("rb") as redirected:
+        done = program.call("record", name, "--force", "-c", config, stdin=redirected)
+    assert done.returncode == 2 and "no output may replace" in done.stderr
+    assert before == {file: file.read_bytes() for file in program.folder.iterdir()}
+
+
+def test_the_configured_array_is_stored_in_channel_order(program):
+    array = {"spacing_m": 0.1, "channel_map": [2, 0, 1], "phase_offsets_deg": [0, 10, 20]}
+    source = {"plugin": "file", "path": program.write_sigmf("a", ramp(0, 100, 3).T, RATE).name}
+    program.ok("record", "got", "-c", program.config({"capture": {"source": source}, "array": array}))
+    meta = read_recording(program.folder, "got")[0]
+    assert [element["point"][1] for element in meta["captures"][0]["spatial:element_geometry"]] == [-0.1, -0.2, 0]
+    assert meta["global"]["fadescope:phase_offsets_deg"] == [0, 10, 20]
