@@ -1,8 +1,9 @@
 #include "radio.h"
 
+#include "options.h"
+
 #include <SoapySDR/Formats.h>
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 enum { RX = SOAPY_SDR_RX, MIN_CHUNK = 1024, MAX_CHUNK = 1 << 18 };
@@ -17,32 +18,12 @@ static bool given(const char *text)
     return text && *text;
 }
 
-static size_t channel_at(const config *c, int64_t i)
+/* The module `remote` searches the network for a server, and has that probe its own buses. */
+static bool is_unaimed_remote(const SoapySDRKwargs *args)
 {
-    return (size_t)(c->first_channel + i);
-}
-
-static fade_status refused(const char *what, fade_error *err)
-{
-    return fade_error_set(err, FADE_ERR_IO, "the radio refused the %s: %s", what,
-                          SoapySDRDevice_lastError());
-}
-
-/* Frees the list. A driver that lists nothing is left to judge for itself. */
-static fade_status check_choice(const char *key, const char *value, char **list, size_t count,
-                                fade_error *err)
-{
-    char names[300] = "";
-    bool found = count == 0;
-    for (size_t i = 0; i < count; i++) {
-        const size_t used = strlen(names);
-        snprintf(names + used, sizeof names - used, "%s%s", i ? ", " : "", list[i]);
-        found = found || strcmp(list[i], value) == 0;
-    }
-    SoapySDRStrings_clear(&list, count);
-    return found ? FADE_OK
-                 : fade_error_set(err, FADE_ERR_RANGE, "%s is %s, but the radio has only %s", key,
-                                  value, names);
+    return strcmp(SoapySDRKwargs_get(args, "driver"), "remote") == 0 &&
+           !(given(SoapySDRKwargs_get(args, "remote")) &&
+             given(SoapySDRKwargs_get(args, "remote:driver")));
 }
 
 static fade_status make_device(radio *r, const config *c, fade_error *err)
@@ -55,6 +36,12 @@ static fade_status make_device(radio *r, const config *c, fade_error *err)
         status = fade_error_set(err, FADE_ERR_RANGE,
                                 "device is \"%s\"; it must name a driver, as in driver=rtlsdr",
                                 c->device);
+    } else if (is_unaimed_remote(&args)) {
+        status =
+            fade_error_set(err, FADE_ERR_RANGE,
+                           "device is \"%s\"; driver=remote needs an address and the far driver, "
+                           "as in driver=remote,remote=tcp://HOST:55132,remote:driver=rtlsdr",
+                           c->device);
     } else {
         r->device = SoapySDRDevice_make(&args);
         if (!r->device) {
@@ -138,6 +125,9 @@ static fade_status set_channels(radio *r, const config *c, const fade_log *log, 
                                   "channels need one rate, above 0",
                                   rate_hz, channel_at(c, i));
         }
+    }
+    if (c->check_rate && check_rate(r->device, channel_at(c, 0), r->rate_hz, err) != FADE_OK) {
+        return FADE_ERR_RANGE;
     }
     if (fabs(r->rate_hz / c->sample_rate_hz - 1) > 1e-6) {
         fade_warn(log, "asked for a rate of %.10g Hz, and the radio granted %.10g Hz",
@@ -281,9 +271,14 @@ fade_status radio_open(radio *r, const config *c, double lead_s, const fade_log 
     *r = (radio){0};
     fade_status status = make_device(r, c, err);
     status = status == FADE_OK ? set_sources(r, c, err) : status;
+    /* Before the rate and the carrier, since settings such as direct sampling change their ranges.
+     */
+    status = status == FADE_OK ? write_settings(r->device, c, log, err) : status;
     status = status == FADE_OK ? set_channels(r, c, log, err) : status;
+    status = status == FADE_OK ? set_corrections(r->device, c, log, err) : status;
     status = status == FADE_OK ? radio_tune(r, c, log, err) : status;
     status = status == FADE_OK && !isnan(c->gain_db) ? radio_set_gain(r, c, log, err) : status;
+    status = status == FADE_OK ? set_gain_stages(r->device, c, log, err) : status;
     status = status == FADE_OK ? choose_type(r, c, err) : status;
     status = status == FADE_OK ? set_up_stream(r, c, err) : status;
     status = status == FADE_OK ? activate(r, c, lead_s, err) : status;

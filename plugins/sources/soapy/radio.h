@@ -2,16 +2,10 @@
 #ifndef SOAPY_RADIO_H
 #define SOAPY_RADIO_H
 
+#include "params.h"
+
 #include <SoapySDR/Device.h>
 #include <fadescope/stream.h>
-
-typedef struct {
-    const char *device, *stream_args, *antenna, *clock_source, *time_source;
-    int64_t channels, first_channel;
-    double sample_rate_hz, carrier_hz, gain_db, bandwidth_hz, timeout_s;
-    int32_t sample_type; /* a fade_sample_type, or 0 for the radio's own */
-    bool timestamps;
-} config;
 
 typedef struct {
     SoapySDRDevice *device;

@@ -164,10 +164,11 @@ static fade_status recover(soapy *s, fade_error *err)
 
 static void note_loss(soapy *s)
 {
-    s->timeline.flags |= FADE_BLOCK_GAP;
+    timeline_overflow(&s->timeline);
     if (!s->warned_of_loss && s->streaming) {
-        fade_warn(s->log, "the radio dropped samples%s; if it goes on, lower the rate",
-                  s->timeline.last.stamped ? "" : ", and has no time stamps to tell how many");
+        fade_warn(
+            s->log, "the radio dropped samples%s; if it goes on, lower the rate",
+            s->timeline.trust == STAMPS_TRUSTED ? "" : ", and has no time stamps to tell how many");
         s->warned_of_loss = true;
     }
 }
@@ -178,7 +179,13 @@ static void hold(soapy *s, chunk *c)
     s->n_empty = 0;
     s->streaming = true;
     s->pause_s = FIRST_PAUSE_S;
+    const stamp_trust before = s->timeline.trust;
     timeline_place(&s->timeline, c, s->radio.rate_hz);
+    if (s->timeline.trust == STAMPS_DISTRUSTED && before != STAMPS_DISTRUSTED) {
+        fade_warn(s->log,
+                  "the driver's time stamps keep disagreeing with the samples read, so they "
+                  "are ignored; only the overflows that it reports are marked");
+    }
     if (s->settling) {
         s->settled_s = fmin(s->settled_s, s->heard_s + SETTLE_S);
         /* The first chunk to end after the wait may still have begun before it. */
@@ -200,6 +207,7 @@ static void fetch(soapy *s, double wait_s)
     if (count > 0 && (size_t)count <= s->radio.chunk_samples) {
         hold(s, &(chunk){.n_samples = (size_t)count,
                          .stamped = s->config.timestamps && flags & SOAPY_SDR_HAS_TIME,
+                         .has_more = flags & SOAPY_SDR_MORE_FRAGMENTS,
                          .stamp_ns = stamp_ns});
         if (flags & SOAPY_SDR_END_ABRUPT) {
             note_loss(s);
@@ -291,6 +299,8 @@ static fade_status control(void *state, const char *key, double value, fade_erro
     }
     config wanted = s->config;
     *(is_carrier ? &wanted.carrier_hz : &wanted.gain_db) = value;
+    /* An overall gain is shared out among all stages. */
+    wanted.gain_stages.count = is_carrier ? wanted.gain_stages.count : 0;
     const fade_status status = is_carrier ? radio_tune(&s->radio, &wanted, s->log, err)
                                           : radio_set_gain(&s->radio, &wanted, s->log, err);
     if (status == FADE_OK) {
@@ -307,102 +317,15 @@ static fade_status control(void *state, const char *key, double value, fade_erro
     return status;
 }
 
-static const char *const sample_types[] = {"native", "cf32", "ci16", "ci8", "cu8", NULL};
-
-static const fade_param params[] = {
-    {.name = "device",
-     .type = FADE_PARAM_TEXT,
-     .flags = FADE_PARAM_REQUIRED,
-     .offset = offsetof(config, device),
-     .help = "SoapySDR's arguments, which must name the driver: \"driver=rtlsdr,serial=00000001\""},
-    {.name = "sample_rate_hz",
-     .type = FADE_PARAM_REAL,
-     .flags = FADE_PARAM_REQUIRED,
-     .unit = "Hz",
-     .min = 1,
-     .max = 1e12,
-     .offset = offsetof(config, sample_rate_hz),
-     .help = "The rate to ask for; the stream carries the one granted"},
-    {.name = "carrier_hz",
-     .type = FADE_PARAM_REAL,
-     .flags = FADE_PARAM_REQUIRED,
-     .unit = "Hz",
-     .min = 1,
-     .max = 1e12,
-     .offset = offsetof(config, carrier_hz),
-     .help = "The frequency to tune to"},
-    {.name = "gain_db",
-     .type = FADE_PARAM_REAL,
-     .flags = FADE_PARAM_OPTIONAL,
-     .unit = "dB",
-     .offset = offsetof(config, gain_db),
-     .help = "Of every channel, with automatic gain off; by default, as the driver leaves it"},
-    {.name = "bandwidth_hz",
-     .type = FADE_PARAM_REAL,
-     .flags = FADE_PARAM_OPTIONAL,
-     .unit = "Hz",
-     .min = 1,
-     .max = 1e12,
-     .offset = offsetof(config, bandwidth_hz),
-     .help = "Of the analogue filter; by default, the driver's choice"},
-    {.name = "channels",
-     .type = FADE_PARAM_INT,
-     .default_value.integer = 1,
-     .min = 1,
-     .max = FADE_MAX_CHANNELS,
-     .offset = offsetof(config, channels),
-     .help = "How many of the radio's receivers to use"},
-    {.name = "first_channel",
-     .type = FADE_PARAM_INT,
-     .min = 0,
-     .max = FADE_MAX_CHANNELS - 1,
-     .offset = offsetof(config, first_channel),
-     .help = "The first of them"},
-    {.name = "antenna",
-     .type = FADE_PARAM_TEXT,
-     .offset = offsetof(config, antenna),
-     .help = "The connector of every channel, such as RX2"},
-    {.name = "clock_source",
-     .type = FADE_PARAM_TEXT,
-     .offset = offsetof(config, clock_source),
-     .help = "The frequency reference, such as external or gpsdo"},
-    {.name = "time_source",
-     .type = FADE_PARAM_TEXT,
-     .offset = offsetof(config, time_source),
-     .help = "The source of the pulse per second"},
-    {.name = "sample_type",
-     .type = FADE_PARAM_CHOICE,
-     .choices = sample_types,
-     .offset = offsetof(config, sample_type),
-     .help = "What to ask the driver for; native is cf32 where the radio's type is none of these"},
-    {.name = "stream_args",
-     .type = FADE_PARAM_TEXT,
-     .offset = offsetof(config, stream_args),
-     .help = "SoapySDR's stream arguments, such as buffers=32"},
-    {.name = "timestamps",
-     .type = FADE_PARAM_BOOL,
-     .default_value.boolean = true,
-     .offset = offsetof(config, timestamps),
-     .help = "Count lost samples by the radio's time stamps; turn off if its stamps jitter"},
-    {.name = "timeout_s",
-     .type = FADE_PARAM_REAL,
-     .unit = "s",
-     .default_value.real = 3,
-     .min = 0.05,
-     .max = 3600,
-     .offset = offsetof(config, timeout_s),
-     .help = "Open the radio again after this long without a sample"},
-};
-
 FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .abi_version = FADE_ABI_VERSION,
     .struct_size = sizeof(fade_plugin),
     .kind = FADE_SOURCE,
     .name = "soapy",
     .help = "Any radio with a SoapySDR driver: RTL-SDR, HackRF, USRP, bladeRF and more",
-    .params = params,
-    .n_params = FADE_COUNT(params),
-    .param_size = sizeof *params,
+    .params = soapy_params,
+    .n_params = SOAPY_PARAM_COUNT,
+    .param_size = sizeof *soapy_params,
     .config_size = sizeof(config),
     .create = create,
     .destroy = destroy,

@@ -1,9 +1,13 @@
 // A SoapySDR driver with no hardware, whose faults are scripted by its arguments:
 //
 //   format      the native type (CS16, with a rail of 2048)
-//   stamps=0    no hardware time
+//   stamps      0: no hardware time. bytes: twice as fast, as in SoapyRTLSDR 0.3.1 to 0.3.3, and
+//               fragments: the same for every fourth read, with those between counted on from it.
+//               frozen: never moving, as in SoapyBladeRF 0.4.2 with two channels. jitter
+//   rates       airspy: lists two, and reports back any. hackrf: lists whole MS/s, and takes any
+//   plain=1     no corrections and no gain stages
 //   start       refuse, require, late or mute: what it makes of a timed start
-//   fault       overflow, skip, abrupt, reset, unplug or hang, once, at sample 4096
+//   fault       overflow, skip, abrupt, reset, unplug or hang, once, at sample 4096 or `at`
 //   log         a file to which it appends each setting
 //
 // Sample n of channel c is n % 101 + j(c + 8 k), where k is the carrier in units of 100 MHz.
@@ -22,7 +26,7 @@ namespace
 using std::string;
 using Names = std::vector<string>;
 
-constexpr long long FAULT_AT = 4096, LOST = 777, BACKLOG = 3000, CLOCK_START_NS = 5000000000;
+constexpr long long LOST = 777, BACKLOG = 3000, CLOCK_START_NS = 5000000000;
 
 // These outlive a device, as the state of a socket outlives what is plugged into it.
 std::atomic<bool> faulted{false};
@@ -73,8 +77,96 @@ class TestRadio : public SoapySDR::Device
         if (hz > 48e6) {
             throw std::runtime_error("too fast");
         }
-        rate_hz = 48e6 / std::round(48e6 / hz);
+        rate_hz = args.count("rates") ? hz : 48e6 / std::round(48e6 / hz);
     }
+    std::vector<double> listSampleRates(int, size_t) const override
+    {
+        std::vector<double> rates;
+        for (int n = 1; n <= 20 && option("rates") == "hackrf"; n++) {
+            rates.push_back(n * 1e6);
+        }
+        return option("rates") == "airspy" ? std::vector<double>{10e6, 2.5e6} : rates;
+    }
+
+    // As in SoapyRTLSDR: whole ppm, and settings that the device's arguments do not reach.
+    bool hasFrequencyCorrection(int, size_t) const override
+    {
+        return !args.count("plain");
+    }
+    void setFrequencyCorrection(int, size_t channel, double value) override
+    {
+        ppm = std::trunc(value);
+        log("ppm", channel, ppm);
+    }
+    double getFrequencyCorrection(int, size_t) const override
+    {
+        return ppm;
+    }
+    SoapySDR::ArgInfoList getSettingInfo() const override
+    {
+        SoapySDR::ArgInfoList list(2);
+        list[0].key = "biastee";
+        list[0].type = SoapySDR::ArgInfo::BOOL;
+        list[1].key = "direct_samp";
+        list[1].type = SoapySDR::ArgInfo::STRING;
+        list[1].options = list[1].optionNames = {"0", "1", "2"};
+        return list;
+    }
+    void writeSetting(const string &key, const string &value) override
+    {
+        log(key.c_str(), 0, value);
+    }
+    string readSetting(const string &) const override
+    {
+        return "false";
+    }
+    SoapySDR::ArgInfoList getSettingInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfoList list(1);
+        list[0].key = "notch";
+        list[0].type = SoapySDR::ArgInfo::STRING;
+        return list;
+    }
+    void writeSetting(int, size_t channel, const string &key, const string &value) override
+    {
+        log(key.c_str(), channel, value);
+    }
+
+    bool hasDCOffsetMode(int, size_t) const override
+    {
+        return !args.count("plain");
+    }
+    void setDCOffsetMode(int, size_t channel, bool automatic) override
+    {
+        log("dc", channel, automatic);
+    }
+    bool hasIQBalanceMode(int, size_t) const override
+    {
+        return !args.count("plain");
+    }
+    void setIQBalanceMode(int, size_t channel, bool automatic) override
+    {
+        log("iq", channel, automatic);
+    }
+
+    Names listGains(int, size_t) const override
+    {
+        return args.count("plain") ? Names{} : Names{"LNA", "VGA"};
+    }
+    SoapySDR::Range getGainRange(int, size_t, const string &) const override
+    {
+        return {0, 40};
+    }
+    void setGain(int, size_t channel, const string &name, double db) override
+    {
+        log(name.c_str(), channel, db);
+        stage_db = db;
+    }
+    double getGain(int, size_t, const string &) const override
+    {
+        return stage_db;
+    }
+
     double getSampleRate(int, size_t) const override
     {
         return rate_hz;
@@ -166,7 +258,7 @@ class TestRadio : public SoapySDR::Device
     int readStream(SoapySDR::Stream *, void *const *planes, size_t room, int &flags,
                    long long &stamp_ns, long) override
     {
-        const string fault = count == FAULT_AT && !faulted.exchange(true) ? option("fault") : "";
+        const string fault = count == fault_at && !faulted.exchange(true) ? option("fault") : "";
         count += fault == "overflow" || fault == "skip" ? LOST : 0;
         clock_ns -= fault == "reset" ? CLOCK_START_NS : 0;
         if (fault == "unplug" || fault == "hang") {
@@ -179,7 +271,9 @@ class TestRadio : public SoapySDR::Device
         const size_t n = std::min<size_t>(room, 512);
         flags = (hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0) |
                 (fault == "abrupt" ? SOAPY_SDR_END_ABRUPT : 0);
-        stamp_ns = clock_ns + std::llround(static_cast<double>(count) * 1e9 / rate_hz);
+        flags |=
+            option("stamps") == "fragments" && count % 2048 != 1536 ? SOAPY_SDR_MORE_FRAGMENTS : 0;
+        stamp_ns = clock_ns + std::llround(static_cast<double>(ticks()) * 1e9 / rate_hz);
         for (size_t t = 0; t < n; t++, count++) {
             band = count >= tuned_at ? static_cast<int>(carrier_hz / 100e6) : band;
             for (size_t i = 0; i < channels.size(); i++) {
@@ -194,6 +288,16 @@ class TestRadio : public SoapySDR::Device
     string option(const string &key, const string &otherwise = "") const
     {
         return args.count(key) ? args.at(key) : otherwise;
+    }
+
+    long long ticks() const
+    {
+        const string kind = option("stamps");
+        return kind == "bytes"       ? 2 * count
+               : kind == "fragments" ? count + count / 2048 * 2048
+               : kind == "frozen"    ? 0
+               : kind == "jitter"    ? count + count / 1024 % 2 * 3
+                                     : count;
     }
 
     template <typename Value> void log(const char *what, size_t channel, const Value &value) const
@@ -217,7 +321,8 @@ class TestRadio : public SoapySDR::Device
     SoapySDR::Kwargs args;
     string format;
     std::vector<size_t> channels;
-    double rate_hz = 0, carrier_hz = 0, gain_db = 0;
+    double rate_hz = 0, carrier_hz = 0, gain_db = 0, stage_db = 0, ppm = 0;
+    long long fault_at = std::stoll(option("at", "4096"));
     long long count = 0, tuned_at = 0, clock_ns = CLOCK_START_NS;
     int band = 0, stuck = 0;
 };

@@ -167,16 +167,58 @@ START_TEST(applies_every_setting_and_reports_what_was_granted)
 }
 END_TEST
 
+START_TEST(applies_corrections_stages_and_the_drivers_settings)
+{
+    rig *r = open_radio("biastee=true",
+                        "channels: 2, ppm: -12.5, dc_correction: true, iq_correction: false, "
+                        "gain_stages: [{name: VGA, gain_db: 20}], "
+                        "settings: 'biastee=true, notch=fm, secret=3'",
+                        NULL);
+    ck_assert_str_eq(driver_log(),
+                     "probed;biastee0=true;notch0=fm;notch1=fm;secret0=3;ppm0=-12;dc0=1;iq0=0;"
+                     "ppm1=-12;dc1=1;iq1=0;carrier0=1e+08;carrier1=1e+08;agc0=0;VGA0=20;agc1=0;"
+                     "VGA1=20;stream0=;start0=100;");
+    expect_words(rig_warnings(r),
+                 "setting secret, and may ignore it; it lists biastee, direct_samp, notch");
+    expect_words(rig_warnings(r), "biastee in device has no effect");
+    expect_words(rig_warnings(r), "-12.5 ppm, and the radio granted -12");
+    rig_destroy(r);
+}
+END_TEST
+
+START_TEST(takes_a_rate_that_is_listed_or_vouched_for)
+{
+    static const char *const cases[][2] = {
+        {"rates=airspy", "sample_rate_hz: 2.5e6"},
+        {"rates=airspy", "sample_rate_hz: 2e6, check_rate: false"},
+        {"rates=hackrf", "sample_rate_hz: 15.36e6"}};
+    rig *r = open_radio(cases[_i][0], cases[_i][1], NULL);
+    ck_assert_double_eq(next(r).rate_hz, strtod(strchr(cases[_i][1], ' '), NULL));
+    rig_destroy(r);
+}
+END_TEST
+
 START_TEST(refuses_by_name)
 {
-    static const char *const cases[][3] = {{"absent=1", "channels: 1", "no such radio"},
-                                           {"", "channels: 5", "has 4"},
-                                           {"", "antenna: TX", "RX1, RX2"},
-                                           {"", "clock_source: gps", "internal, external"},
-                                           {"", "sample_rate_hz: 1e9", "too fast"},
-                                           {"", "carrier_hz: 2e9", "1000000000"},
-                                           {"", "gain_db: 70", "0 to 60"},
-                                           {"", "sample_type: ci8", "CS16, CF32"}};
+    static const char *const cases[][3] = {
+        {"absent=1", "channels: 1", "no such radio"},
+        {"", "channels: 5", "has 4"},
+        {"", "antenna: TX", "RX1, RX2"},
+        {"", "clock_source: gps", "internal, external"},
+        {"", "sample_rate_hz: 1e9", "too fast"},
+        {"", "carrier_hz: 2e9", "1000000000"},
+        {"", "gain_db: 70", "0 to 60"},
+        {"", "sample_type: ci8", "CS16, CF32"},
+        {"rates=airspy", "sample_rate_hz: 7.68e6", "only 10000000, 2500000"},
+        {"rates=hackrf", "sample_rate_hz: 23.04e6", "1000000 to 20000000"},
+        {"", "settings: biastee=1", "true or false"},
+        {"", "settings: direct_samp=q", "0, 1, 2"},
+        {"", "gain_stages: [{name: AMP, gain_db: 1}]", "LNA, VGA"},
+        {"", "gain_stages: [{name: LNA, gain_db: 41}]", "0 to 40"},
+        {"plain=1", "gain_stages: [{name: LNA, gain_db: 1}]", "no gain stages"},
+        {"plain=1", "ppm: 3", "ppm is set"},
+        {"plain=1", "dc_correction: true", "dc_correction is set"},
+        {"plain=1", "iq_correction: true", "iq_correction is set"}};
     fade_error err;
     ck_assert_ptr_null(open_radio(cases[_i][0], cases[_i][1], &err));
     expect_words(err.message, cases[_i][2]);
@@ -190,6 +232,10 @@ START_TEST(probes_nothing_unless_a_driver_is_named)
     expect_words(err.message, "must name a driver");
     ck_assert_ptr_null(open_device("driver=fadetest_missing", "channels: 1", &err));
     expect_words(err.message, "module for fadetest_missing");
+    ck_assert_ptr_null(
+        open_device(_i ? "driver=remote,remote=127.0.0.1" : "driver=remote,remote:driver=fadetest",
+                    "channels: 1", &err));
+    expect_words(err.message, "needs an address and the far driver");
     ck_assert_str_eq(driver_log(), "");
 }
 END_TEST
@@ -232,6 +278,33 @@ START_TEST(lost_samples_are_marked_and_counted)
     expect_samples(&block, cases[_i].before + cases[_i].lost, 0);
     const fade_block after = next(r);
     ck_assert(after.flags == 0 && after.sample_index == block.sample_index + block.n_samples);
+    rig_destroy(r);
+}
+END_TEST
+
+START_TEST(wrong_stamps_make_no_gap_and_one_warning)
+{
+    static const char *const kinds[] = {"bytes", "fragments", "frozen", "jitter"};
+    char script[64];
+    snprintf(script, sizeof script, "stamps=%s,fault=overflow,at=51200", kinds[_i]);
+    rig *r = open_radio(script, "channels: 2", NULL);
+    /* An overflow that the driver reports is still a gap, of unknown length. */
+    const fade_block block = read_to_flag(r, 51200);
+    ck_assert(block.flags == GAP && block.sample_index == 51200);
+    const char *warning = strstr(rig_warnings(r), "keep disagreeing");
+    ck_assert(warning && !strstr(warning + 1, "keep disagreeing"));
+    rig_destroy(r);
+}
+END_TEST
+
+START_TEST(a_loss_before_the_stamps_are_proven_is_marked_once_they_are)
+{
+    rig *r = open_radio("fault=skip,at=512", "channels: 1", NULL);
+    /* The second read disagrees, and the third to the fifth agree. */
+    ck_assert_uint_eq(next(r).n_samples, 4 * 512);
+    ck_assert_uint_eq(next(r).flags, GAP);
+    ck_assert_uint_eq(next(r).flags, 0);
+    ck_assert_str_eq(rig_warnings(r), "");
     rig_destroy(r);
 }
 END_TEST
@@ -288,10 +361,14 @@ Suite *test_suite(void)
     tcase_add_checked_fixture(c, load_driver, NULL);
     tcase_add_loop_test(c, streams_in_the_native_type, 0, 6);
     tcase_add_test(c, applies_every_setting_and_reports_what_was_granted);
-    tcase_add_loop_test(c, refuses_by_name, 0, 8);
+    tcase_add_loop_test(c, refuses_by_name, 0, 18);
     tcase_add_loop_test(c, probes_nothing_unless_a_driver_is_named, 0, 2);
     tcase_add_loop_test(c, a_timed_start_has_fallbacks, 0, 5);
     tcase_add_loop_test(c, lost_samples_are_marked_and_counted, 0, 6);
+    tcase_add_test(c, applies_corrections_stages_and_the_drivers_settings);
+    tcase_add_loop_test(c, takes_a_rate_that_is_listed_or_vouched_for, 0, 3);
+    tcase_add_loop_test(c, wrong_stamps_make_no_gap_and_one_warning, 0, 4);
+    tcase_add_test(c, a_loss_before_the_stamps_are_proven_is_marked_once_they_are);
     tcase_add_loop_test(c, comes_back_after_unplugging_as_it_was_last_set, 0, 2);
     tcase_add_test(c, no_sample_of_the_old_carrier_follows_a_retune);
     suite_add_tcase(suite, c);
