@@ -1,0 +1,1 @@
+suites += {'rtl_tcp': files('rtl_tcp.c', '../kraken/heimdall.c')}
