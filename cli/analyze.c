@@ -9,10 +9,10 @@
 #include <string.h>
 #include <unistd.h>
 
-static fade_status read_samples(const arguments *args, receiver *r, const outputs *o,
+static fade_status read_recording(const arguments *args, const settings *config, receiver *r, const outputs *o,
                                 fade_error *err)
 {
-    feed *input = feed_from_file(args, args->operands[0], err);
+    feed *input = feed_from_operands(config, args, err);
     if (!input) {
         return err->code;
     }
@@ -25,20 +25,6 @@ static fade_status read_samples(const arguments *args, receiver *r, const output
     }
     feed_close(input);
     return status == FADE_END || status == FADE_AGAIN ? FADE_OK : status;
-}
-
-static fade_status read_recording(const arguments *args, const settings *config, receiver *r,
-                                  const outputs *o, fade_error *err)
-{
-    const char *path = args->operands[0], *dot = strrchr(path, '.');
-    if (config->waveform.type == FADE_WAVEFORM_CSI) {
-        return receiver_run_csi(r, path, stop_requested, err);
-    }
-    if (dot && strcasecmp(dot, ".npy") == 0) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "%s: a .npy file needs -c FILE with the waveform csi", path);
-    }
-    return read_samples(args, r, o, err);
 }
 
 static exit_status verdict(receiver *r)
@@ -58,8 +44,8 @@ static exit_status verdict(receiver *r)
 exit_status run_analyze(const arguments *args)
 {
     fade_error err = {0}, later = {0};
-    settings *config = args_settings(args, LOAD_STAGES, &err);
-    outputs *o = config ? outputs_open(config, args, true, false, &err) : NULL;
+    settings *config = args_settings_for(args, args->operands[0], LOAD_PLUGINS, &err);
+    outputs *o = config ? args_outputs(args, config, true, NULL, &err) : NULL;
     receiver *r = NULL;
     if (o) {
         const sink to = outputs_sink(o);

@@ -157,10 +157,20 @@ void args_print_help(const command *c)
     }
 }
 
+settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags, fade_error *err)
+{
+    return settings_load(&(settings_request){args->config, NULL, args->sets, args->n_sets, flags, recording}, err);
+}
+
 settings *args_settings(const arguments *args, uint32_t flags, fade_error *err)
 {
-    return settings_load(&(settings_request){args->config, NULL, args->sets, args->n_sets, flags},
-                         err);
+    return args_settings_for(args, NULL, flags, err);
+}
+
+outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout, const line_sink *also, fade_error *err)
+{
+    const output_request request = {.to_stdout = to_stdout, .summary_only = args->summary, .csv = args->csv ? args->csv : config->output.csv, .dump = args->dump, .also = also ? *also : (line_sink){0}, .log = &stderr_log};
+    return outputs_open(&request, err);
 }
 
 void say(const char *format, ...)

@@ -2,11 +2,11 @@
 #ifndef CLI_ARGS_H
 #define CLI_ARGS_H
 
-#include "settings/settings.h"
+#include "output/outputs.h"
 
 typedef enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_USAGE = 2, EXIT_NO_SIGNAL = 3 } exit_status;
 
-enum { MAX_SETS = 64, MAX_OPERANDS = 4096 };
+enum { MAX_OPERANDS = 4096 };
 
 /* Numbers are NaN and texts NULL when not given. */
 typedef struct {
@@ -31,6 +31,10 @@ typedef struct {
 fade_status args_parse(const command *c, int argc, char **argv, arguments *args, fade_error *err);
 void args_print_help(const command *c);
 settings *args_settings(const arguments *args, uint32_t flags, fade_error *err);
+/* Without a waveform.type, the recording's content may decide. */
+settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags, fade_error *err);
+/* `also` may be NULL. */
+outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout, const line_sink *also, fade_error *err);
 
 /* Prints "fadescope: ..." on standard error, with control codes taken out. */
 void say(const char *format, ...) FADE_PRINTF(1, 2);

@@ -6,6 +6,7 @@
 #include "ipc/publisher.h"
 #include "system/clock.h"
 
+#include <fadescope/truth.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,7 +38,7 @@ static int by_power(const void *left, const void *right)
 static void send_info(capture *c)
 {
     void *state = NULL;
-    const fade_truth *truth = feed_truth(c->feed, &state);
+    const fade_truth *truth = source_extension(feed_source(c->feed), FADE_TRUTH_ID, &state);
     c->info.has_truth = truth != NULL;
     if (truth) {
         c->info.n_paths = truth->paths(state, c->stream_time_s, c->info.paths);
@@ -49,7 +50,7 @@ static void send_info(capture *c)
 
 static fade_status tune(void *user, const char *key, double value, fade_error *err)
 {
-    const fade_status status = feed_control(((capture *)user)->feed, key, value, err);
+    const fade_status status = source_control(feed_source(((capture *)user)->feed), key, value, err);
     say("a host set %s to %.10g: %s", key, value, status == FADE_OK ? "done" : err->message);
     return status;
 }
@@ -136,12 +137,12 @@ static void say_goodbye(capture *c)
 static fade_status stream(capture *c, double seconds, fade_error *err)
 {
     /* A file that plays once would be over before a host that started second had joined. */
-    const fade_stream *source = feed_stream(c->feed);
-    if (!source->live && source->n_samples) {
+    const fade_stream *sent = feed_stream(c->feed);
+    if (!sent->live && sent->n_samples) {
         say("waiting for a host before playing");
     }
     const double end_s = now_s() + seconds;
-    while (!source->live && source->n_samples && !c->has_host && !stop_requested() &&
+    while (!sent->live && sent->n_samples && !c->has_host && !stop_requested() &&
            !(now_s() > end_s)) {
         serve(c);
         sleep_s(0.01);

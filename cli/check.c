@@ -7,6 +7,7 @@
 #include "calibration/calibration.h"
 
 #include <errno.h>
+#include <fadescope/truth.h>
 #include <glob.h>
 #include <limits.h>
 #include <string.h>
@@ -86,12 +87,10 @@ static void warn_of_missing_files(settings *config)
             warn_at(key_of(config, sections[i], "secret_key_file"), why.message);
         }
     }
-    const plugin_entry *source = &config->capture.source;
-    const fade_plugin *p = source->module ? &source->module->plugin : &(const fade_plugin){0};
-    for (size_t i = 0; i < p->n_params; i++) {
-        const fade_param *row =
-            param_row(&(param_table){p->params, p->n_params, p->param_size, NULL}, i);
-        const node *given = node_get(source->node, row->name);
+    const plugin_entry *entry = &config->capture.source;
+    for (size_t i = 0; entry->module && i < entry->about->params.count; i++) {
+        const fade_param *row = param_row(&entry->about->params, i);
+        const node *given = node_get(entry->node, row->name);
         if (given && (row->type == FADE_PARAM_PATH || row->type == FADE_PARAM_PATHS)) {
             warn_if_missing(config, given);
         }
@@ -106,8 +105,8 @@ static void ignore_result(void *user, const result *r)
 /* A simulator is harmless to start, and its first frames show whether the plugins accept them. */
 static fade_status rehearse(settings *config, bool with_plugins, fade_error *err)
 {
-    const module *source = config->capture.source.module;
-    if (!source || !source->plugin.extension || !source->plugin.extension(FADE_TRUTH_ID)) {
+    const module *m = config->capture.source.module;
+    if (!m || !m->plugin.extension || !m->plugin.extension(FADE_TRUTH_ID)) {
         return FADE_OK;
     }
     feed *input = feed_from_source(config, &stderr_log, err);
@@ -122,7 +121,7 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
         receiver_describe(r, feed_stream(input));
     }
     for (double time_s = 0;
-         r && status == FADE_OK && !pipeline_scene(receiver_pipeline(r)) && time_s < 0.1;) {
+         r && status == FADE_OK && !pipeline_scene(receiver_pipeline(r), 0) && time_s < 0.1;) {
         fade_block block;
         status = feed_read(input, &block, NULL, err);
         status = status == FADE_OK ? receiver_push(r, &block, NULL, err) : status;
@@ -135,7 +134,7 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
 
 fade_status check_configuration(const arguments *args, bool thoroughly, fade_error *err)
 {
-    settings *config = args_settings(args, LOAD_SOURCE | LOAD_STAGES, err);
+    settings *config = args_settings(args, LOAD_SOURCE | LOAD_PLUGINS, err);
     if (!config) {
         return FADE_ERR_RANGE;
     }

@@ -20,6 +20,5 @@ exit_status run_tune(const arguments *args);
 /* What some of them lend to others. */
 fade_status check_configuration(const arguments *args, bool thoroughly, fade_error *err);
 void print_params(const param_table *table, int indent);
-exit_status verify_plugin(const module *m, const arguments *args);
 
 #endif

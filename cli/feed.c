@@ -13,9 +13,9 @@ struct feed {
     subscriber *subscriber;
     stream_info info;
     uint32_t patience; /* blocks to pass over while the capture's info is yet to come */
-    const fade_plugin *plugin;
-    fade_context context;
-    void *source;
+    source *source;
+    const waveform_reader *reader;
+    void *file; /* the reader's */
 };
 
 static feed *start(fade_error *err)
@@ -30,7 +30,7 @@ static feed *start(fade_error *err)
 
 static feed *opened(feed *f)
 {
-    if (f && !f->recording && !f->subscriber && !f->source) {
+    if (f && !f->recording && !f->subscriber && !f->source && !f->file) {
         free(f);
         return NULL;
     }
@@ -57,26 +57,31 @@ feed *feed_from_file(const arguments *args, const char *path, fade_error *err)
 
 feed *feed_from_source(const settings *config, const fade_log *log, fade_error *err)
 {
-    const plugin_entry *entry = &config->capture.source;
-    if (!entry->module) {
-        fade_error_set(err, FADE_ERR_RANGE,
-                       "the configuration needs capture.source, as in {plugin: sim}");
+    feed *f = start(err);
+    if (f) {
+        f->source = source_open(config, log, err);
+    }
+    if (f && f->source) {
+        f->stream = *source_stream(f->source);
+    }
+    return opened(f);
+}
+
+feed *feed_from_operands(const settings *config, const arguments *args, fade_error *err)
+{
+    const waveform *kind = config->waveform.kind;
+    if (!kind->reader && args->n_operands > 1) {
+        fade_error_set(err, FADE_ERR_RANGE, "only files of channel state can be joined, so '%s' is not expected; `fadescope report` takes many recordings", args->operands[1]);
         return NULL;
+    }
+    if (!kind->reader) {
+        return feed_from_file(args, args->operands[0], err);
     }
     feed *f = start(err);
-    if (!f) {
-        return NULL;
+    if (f) {
+        f->reader = kind->reader;
+        f->file = f->reader->open(&config->waveform, args->operands, args->n_operands, &stderr_log, err);
     }
-    f->plugin = &entry->module->plugin;
-    f->context = settings_source_context(config, log);
-    set_running_plugin(f->plugin->name);
-    f->source = f->plugin->create(entry->config, &f->context, err);
-    if (f->source) {
-        f->plugin->describe(f->source, &f->stream);
-    } else {
-        fade_error_prefix(err, "%s", f->plugin->name);
-    }
-    set_running_plugin(NULL);
     return opened(f);
 }
 
@@ -99,9 +104,10 @@ void feed_close(feed *f)
     if (!f) {
         return;
     }
-    if (f->source) {
-        f->plugin->destroy(f->source);
-    }
+    if (f->file) {
+ f->reader->close(f->file);
+ }
+ source_close(f->source);
     fade_recording_close(f->recording);
     subscriber_close(f->subscriber);
     free(f);
@@ -139,18 +145,7 @@ fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error
     if (f->subscriber) {
         return read_network(f, block, from);
     }
-    fade_error_set(err, FADE_ERR_IO, "it failed without a message");
-    set_running_plugin(f->plugin->name);
-    const fade_status status = f->plugin->read(f->source, block, err);
-    set_running_plugin(NULL);
-    if (status == FADE_OK && block_fault(block)) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "%s gave a block that %s", f->plugin->name,
-                              block_fault(block));
-    }
-    if (status > FADE_END) {
-        fade_error_prefix(err, "%s", f->plugin->name);
-    }
-    return status;
+    return f->file ? f->reader->read(f->file, block, err) : source_read(f->source, block, err);
 }
 
 const fade_stream *feed_stream(const feed *f)
@@ -158,21 +153,8 @@ const fade_stream *feed_stream(const feed *f)
     return &f->stream;
 }
 
-fade_status feed_control(feed *f, const char *key, double value, fade_error *err)
+source *feed_source(const feed *f)
 {
-    if (!f->plugin->control) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the source %s cannot be tuned",
-                              f->plugin->name);
-    }
-    fade_error_set(err, FADE_ERR_IO, "%s failed without a message", f->plugin->name);
-    set_running_plugin(f->plugin->name);
-    const fade_status status = f->plugin->control(f->source, key, value, err);
-    set_running_plugin(NULL);
-    return status;
+    return f->source;
 }
 
-const fade_truth *feed_truth(const feed *f, void **state)
-{
-    *state = f->source;
-    return f->plugin && f->plugin->extension ? f->plugin->extension(FADE_TRUTH_ID) : NULL;
-}

@@ -4,14 +4,15 @@
 
 #include "args.h"
 #include "pipeline/receiver.h"
-
-#include <fadescope/truth.h>
+#include "pipeline/source.h"
 
 typedef struct feed feed;
 
 /* Takes --format, --rate, --carrier and --channels from `args`. */
 feed *feed_from_file(const arguments *args, const char *path, fade_error *err);
-/* `config` must outlive these two. */
+/* `config` must outlive these three. The operands are a recording, or files that the configured
+ * waveform reads itself. */
+feed *feed_from_operands(const settings *config, const arguments *args, fade_error *err);
 feed *feed_from_source(const settings *config, const fade_log *log, fade_error *err);
 /* The source if one was loaded, and otherwise the network. */
 feed *feed_from_settings(const settings *config, fade_error *err);
@@ -20,9 +21,7 @@ void feed_close(feed *f); /* accepts NULL */
 /* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. A block may be empty. */
 fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err);
 const fade_stream *feed_stream(const feed *f);
-/* Of a source plugin. */
-fade_status feed_control(feed *f, const char *key, double value, fade_error *err);
-/* NULL unless the source is a simulator; *state is then what its calls take. */
-const fade_truth *feed_truth(const feed *f, void **state);
+/* NULL unless it is a source plugin. */
+source *feed_source(const feed *f);
 
 #endif

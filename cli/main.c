@@ -14,7 +14,7 @@ static const command commands[] = {
     {"run", "[-c FILE]", "Receive samples, and show the dashboard or write JSON Lines",
      "config set json summary csv seconds ascii ", 0, 0, run_host},
     {"analyze", "RECORDING [-c FILE]", "Run the estimators on a file, losing no frame",
-     "config set summary csv dump json " FILE_OPTIONS, 1, 1, run_analyze},
+     "config set summary csv dump json " FILE_OPTIONS, 1, MAX_OPERANDS, run_analyze},
     {"record", "NAME [-c FILE]", "Write the source, or else the network's stream, as SigMF",
      "config set seconds remote force ", 1, 1, run_record},
     {"tune", "-c FILE", "Set a remote radio's carrier or gain", "config set carrier gain ", 0, 0,

@@ -1,5 +1,7 @@
 #include "commands.h"
 
+#include "evaluation/verify.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -52,10 +54,10 @@ void print_params(const param_table *table, int indent)
 
 static void print_plugin(const module *m)
 {
-    const fade_plugin *p = &m->plugin;
+    const plugin_description *p = &m->description;
     printf("%s (%s): %s\n%s\n\n", p->name, module_kind_name(p->kind), p->help ? p->help : "",
            m->path);
-    print_params(&(param_table){p->params, p->n_params, p->param_size, NULL}, 2);
+    print_params(&p->params, 2);
     for (size_t i = 0; p->figure_names && p->figure_names[i]; i++) {
         printf("%s%s%s", i ? ", " : "\nFigures: ", p->figure_names[i],
                p->figure_names[i + 1] ? "" : "\n");
@@ -74,8 +76,8 @@ static void list_one(void *user, const char *name, const char *path)
     fade_error err = {0};
     const char *winner = search_path_find(l->search, l->arena, name, NULL);
     module *m = module_open(path, false, &err);
-    if (m && m->plugin.kind == l->kind) {
-        printf("  %-9s %s\n", name, m->plugin.help ? m->plugin.help : "");
+    if (m && m->description.kind == l->kind) {
+        printf("  %-9s %s\n", name, m->description.help ? m->description.help : "");
         if (winner && strcmp(winner, path) != 0) {
             printf("  %-9s (%s is hidden by %s)\n", "", path, winner);
         }
@@ -83,6 +85,15 @@ static void list_one(void *user, const char *name, const char *path)
         say("%s", err.message);
     }
     module_close(m);
+}
+
+static exit_status verify(const module *m, const arguments *args)
+{
+    if (m->description.kind == FADE_SOURCE) {
+        say("%s loads, but a source may open a radio; try it with `fadescope record`", m->description.name);
+        return EXIT_USAGE;
+    }
+    return verify_plugin(&(verification){m, args->sets, args->n_sets, stdout}) ? EXIT_DONE : EXIT_FAILED;
 }
 
 static exit_status describe(settings *config, const arguments *args)
@@ -95,7 +106,7 @@ static exit_status describe(settings *config, const arguments *args)
     module *m = path ? module_open(path, false, &err) : NULL;
     exit_status outcome = m ? EXIT_DONE : fail(&err);
     if (m && args->verify) {
-        outcome = verify_plugin(m, args);
+        outcome = verify(m, args);
     } else if (m) {
         print_plugin(m);
     }
@@ -107,7 +118,7 @@ exit_status run_plugins(const arguments *args)
 {
     fade_error err = {0};
     settings *config = settings_load(
-        &(settings_request){args->config, NULL, args->sets, args->verify ? 0 : args->n_sets, 0},
+        &(settings_request){args->config, NULL, args->sets, args->verify ? 0 : args->n_sets, 0, NULL},
         &err);
     if (!config) {
         return fail(&err);

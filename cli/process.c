@@ -1,6 +1,6 @@
 #include "process.h"
 
-#include "pipeline/stage.h"
+#include "runner/runner.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -103,6 +103,10 @@ void process_prepare(char **argv)
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
     mallopt(M_TOP_PAD, 16 << 20);
+
+    /* With `threads: 1` a plugin runs here, and must be named even if it overflows the stack. */
+    static char signal_stack[1 << 16];
+    sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
 
     n_terminals = count_terminals();
     under_nohup = signal(SIGHUP, SIG_IGN) == SIG_IGN;

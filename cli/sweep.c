@@ -83,7 +83,7 @@ static settings *settings_of(const sweeper *s, size_t run, bool seeded, fade_err
     sets[count] = seed;
     count += seeded;
     sets[count++] = value;
-    return trial_settings(&(settings_request){s->args->config, NULL, sets, count, 0}, &s->plan,
+    return trial_settings(&(settings_request){s->args->config, NULL, sets, count, 0, NULL}, &s->plan,
                           err);
 }
 

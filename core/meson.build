@@ -23,8 +23,8 @@ fadescope_dep = declare_dependency(link_with: libfadescope, include_directories:
   dependencies: m_dep)
 install_subdir('include/fadescope', install_dir: get_option('includedir'))
 
-host_include = include_directories('.', '..', '../cli')
-host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep, zmq_dep]
+host_include = include_directories('.')
+host_needs = [fadescope_dep, dl_dep, threads_dep, yaml_dep, json_dep, blas_dep]
 host_dep = declare_dependency(
   link_with: static_library('host', host_sources, include_directories: host_include,
     c_args: strict, dependencies: host_needs),

@@ -46,7 +46,7 @@ static const char *samples_fault(const fade_block *b, size_t body_size)
     if (b->full_scale != 0 && !(b->full_scale >= 1e-9 && b->full_scale <= 1e12)) {
         return "an impossible full scale";
     }
-    return b->n_samples * b->n_channels * fade_sample_size(b->type) == body_size
+    return (uint64_t)b->n_samples * b->n_channels * fade_sample_size(b->type) == body_size
                ? NULL
                : "a size that does not match its sample count";
 }

@@ -56,12 +56,12 @@ static void next_stage(press *p)
     const view_model *b = p->model;
     const bool back = p->key == PRESS_UP || p->key == 'E';
     /* A view shows the first that suits it in place of one that does not, so start from there. */
-    for (uint32_t i = 0; i < b->n_stages && !suits_view(c, &b->stages[c->stage]); i++) {
-        c->stage = suits_view(c, &b->stages[i]) ? i : c->stage;
+    for (uint32_t i = 0; i < b->n_plugins && !suits_view(c, &b->plugins[c->stage]); i++) {
+        c->stage = suits_view(c, &b->plugins[i]) ? i : c->stage;
     }
-    for (uint32_t i = 0; i < b->n_stages; i++) {
-        c->stage = stepped(c->stage, b->n_stages, back);
-        if (suits_view(c, &b->stages[c->stage])) {
+    for (uint32_t i = 0; i < b->n_plugins; i++) {
+        c->stage = stepped(c->stage, b->n_plugins, back);
+        if (suits_view(c, &b->plugins[c->stage])) {
             return;
         }
     }
@@ -80,7 +80,7 @@ static void move_cursor(press *p)
     choices *c = p->choices;
     const bool up = p->key == PRESS_UP;
     if (c->sheet == SHEET_PARAMS) {
-        c->param = stepped(c->param, p->model->stages[c->stage].n_params, up);
+        c->param = stepped(c->param, p->model->plugins[c->stage].n_params, up);
     } else if (c->view == VIEW_LOG) {
         c->log_scroll +=
             up ? -(uint32_t)(c->log_scroll > 0)
@@ -92,7 +92,7 @@ static void move_cursor(press *p)
 
 static void request_setting(press *p, const char *key, const char *value)
 {
-    const plugin_view *s = &p->model->stages[p->choices->stage];
+    const plugin_view *s = &p->model->plugins[p->choices->stage];
     p->command.kind = COMMAND_SET;
     p->choices->paused = false; /* or the change could not be seen */
     snprintf(p->command.text, sizeof p->command.text, "%s.%u.%s=%s",
@@ -101,7 +101,7 @@ static void request_setting(press *p, const char *key, const char *value)
 
 static void toggle_stage(press *p)
 {
-    request_setting(p, "enabled", p->model->stages[p->choices->stage].enabled ? "false" : "true");
+    request_setting(p, "enabled", p->model->plugins[p->choices->stage].enabled ? "false" : "true");
 }
 
 static void ask(choices *c, question what, const char *prompt)
@@ -114,7 +114,7 @@ static void ask(choices *c, question what, const char *prompt)
 static void edit(press *p)
 {
     choices *c = p->choices;
-    const param_view *param = &p->model->stages[c->stage].params[c->param];
+    const param_view *param = &p->model->plugins[c->stage].params[c->param];
     if (c->sheet != SHEET_PARAMS) {
         c->sheet = SHEET_PARAMS;
         c->param = 0;
@@ -244,9 +244,9 @@ static void type_answer(press *p)
 
 void fit_choices(choices *c, const view_model *b)
 {
-    c->stage = c->stage < b->n_stages ? c->stage : 0;
-    c->param = b->n_stages && c->param < b->stages[c->stage].n_params ? c->param : 0;
-    if (b->n_stages == 0) {
+    c->stage = c->stage < b->n_plugins ? c->stage : 0;
+    c->param = b->n_plugins && c->param < b->plugins[c->stage].n_params ? c->param : 0;
+    if (b->n_plugins == 0) {
         c->sheet = c->sheet == SHEET_PARAMS ? SHEET_NONE : c->sheet;
         c->asking = c->asking == ASK_PARAM ? ASK_NOTHING : c->asking;
     }
@@ -264,7 +264,7 @@ ui_command press_key(choices *c, const view_model *b, int32_t key)
             /* Space by habit, as to pause, must not switch off a plugin that is not on show. */
             const bool blind = bindings[i].act == toggle_stage &&
                                (c->view != VIEW_COMPARE || c->sheet != SHEET_NONE);
-            if (*k == key && !blind && (bindings[i].needs != NEEDS_STAGE || b->n_stages)) {
+            if (*k == key && !blind && (bindings[i].needs != NEEDS_STAGE || b->n_plugins)) {
                 bindings[i].act(&p);
             }
         }

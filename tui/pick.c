@@ -7,8 +7,8 @@ const plugin_view *pick_stage(const picture *p, bool (*test)(const plugin_view *
 {
     const view_model *b = p->model;
     const plugin_view *first = NULL;
-    for (uint32_t i = 0; i < b->n_stages; i++) {
-        const plugin_view *s = &b->stages[i];
+    for (uint32_t i = 0; i < b->n_plugins; i++) {
+        const plugin_view *s = &b->plugins[i];
         if (s->updated_s > 0 && test(s) && (!first || i == p->choices->stage)) {
             first = s;
         }
@@ -56,7 +56,7 @@ const char *why_no_bearing(const picture *p)
     if (b->array.obstacle) {
         return b->array.obstacle;
     }
-    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
         if (!s->is_detector && s->updated_s > 0 && s->report.note[0]) {
             return s->report.note;
         }

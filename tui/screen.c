@@ -122,9 +122,9 @@ static int32_t draw_states(const picture *p, rect r)
     }
     x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s",
                      clipped > CLIPPED_SHARE ? "CLIPPING  " : "");
-    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
         const double skipped = (double)s->n_skipped / (double)(s->n_skipped + s->n_results + 1);
-        if (s->state > STAGE_READY) {
+        if (s->state > PLUGIN_READY) {
             x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s is set aside  ", s->name);
         } else if (skipped > 0.02) {
             x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s skips %.0f%% of frames  ",

@@ -60,7 +60,7 @@ static json_t *stage_json(const view_model *b, const plugin_view *s)
 fade_status view_model_save(const view_model *b, const char *path, fade_error *err)
 {
     json_t *results = json_array();
-    for (const plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
         if (s->updated_s > 0) {
             json_array_append_new(results, stage_json(b, s));
         }

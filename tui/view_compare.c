@@ -40,7 +40,7 @@ static void fill_figures(const channel_figures *c, label *cells)
 
 static const char *state_of(const picture *p, const plugin_view *s)
 {
-    if (!s->enabled || s->state > STAGE_READY) {
+    if (!s->enabled || s->state > PLUGIN_READY) {
         return s->enabled ? "set aside: " : "off";
     }
     return s->updated_s == 0 ? "waiting" : view_model_is_stale(p->model, s) ? "STALE" : NULL;
@@ -48,10 +48,10 @@ static const char *state_of(const picture *p, const plugin_view *s)
 
 static bool lacks_channel(const view_model *b, const plugin_view *s)
 {
-    for (const plugin_view *from = b->stages; s->enabled && from < b->stages + b->n_stages;
+    for (const plugin_view *from = b->plugins; s->enabled && from < b->plugins + b->n_plugins;
          from++) {
         if (strcmp(from->name, s->channel) == 0) {
-            return !from->enabled || from->state > STAGE_READY;
+            return !from->enabled || from->state > PLUGIN_READY;
         }
     }
     return false;
@@ -71,7 +71,7 @@ static void draw_stage(const picture *p, rect row, const plugin_view *s, bool ch
     cells[TIME] = format_si(s->cpu_s, "s");
     cells[DONE] = format_plain("%.0f", (double)s->n_results);
     cells[SKIPPED] = format_plain(s->n_skipped < 1000000 ? "%.0f" : "%.1e", (double)s->n_skipped);
-    draw_row(p, row, colour, cells, s->enabled && s->state == STAGE_READY ? COLUMNS : 1);
+    draw_row(p, row, colour, cells, s->enabled && s->state == PLUGIN_READY ? COLUMNS : 1);
     const int32_t x = draw_row(p, row, colour, cells, 1) + 1;
     const detector_figures *d = &s->report.detector;
     if (state && !s->problem[0] && lacks_channel(p->model, s)) {
@@ -102,8 +102,8 @@ void draw_compare(const picture *p, rect r)
     }
     rect table = rect_take_rows(&in, in.height - 3);
     const uint32_t rows = (uint32_t)table.height, first = p->choices->stage / rows * rows;
-    for (uint32_t i = first; i < first + rows && i < b->n_stages; i++) {
-        draw_stage(p, rect_take_rows(&table, 1), &b->stages[i], i == p->choices->stage);
+    for (uint32_t i = first; i < first + rows && i < b->n_plugins; i++) {
+        draw_stage(p, rect_take_rows(&table, 1), &b->plugins[i], i == p->choices->stage);
     }
     canvas_wrap(p->canvas, (rect){in.x + 1, in.y + 1, in.width - 2, 2}, INK_DIM,
                 "Hidden: the error in predicting pilots that no estimator saw; lower is better "
@@ -112,7 +112,7 @@ void draw_compare(const picture *p, rect r)
 
 void draw_params(const picture *p, rect r)
 {
-    const plugin_view *s = &p->model->stages[p->choices->stage];
+    const plugin_view *s = &p->model->plugins[p->choices->stage];
     char title[160];
     snprintf(title, sizeof title, "Parameters of %s (%s)", s->name, s->plugin);
     rect in = canvas_box(p->canvas, r, title);

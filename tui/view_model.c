@@ -1,6 +1,5 @@
 #include "view_model.h"
 
-#include "pipeline/announce.h"
 #include "system/clock.h"
 
 #include <fadescope/dsp.h>
@@ -9,7 +8,7 @@
 
 void view_model_copy(view_model *to, const view_model *from)
 {
-    memcpy(to, from, offsetof(view_model, stages) + from->n_stages * sizeof *from->stages);
+    memcpy(to, from, offsetof(view_model, plugins) + from->n_plugins * sizeof *from->plugins);
     to->now_s = now_s();
 }
 
@@ -82,7 +81,7 @@ static void add_detection(plugin_view *s, const result *r)
 
 void view_model_add_result(view_model *b, const result *r)
 {
-    for (plugin_view *s = b->stages; s < b->stages + b->n_stages; s++) {
+    for (plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
         if (strcmp(s->name, r->subject.name) == 0 && s->is_detector == (r->detection != NULL)) {
             s->report = *r->report;
             s->updated_s = now_s();
@@ -98,25 +97,24 @@ void view_model_add_result(view_model *b, const result *r)
 
 void view_model_add_event(view_model *b, const json_t *event)
 {
-    const char *name = json_string_value(json_object_get(event, "event"));
-    const char *message = json_string_value(json_object_get(event, "message"));
+    const char *name = json_text_at(event, "event"), *message = json_text_at(event, "message");
+    char topic[sizeof b->news.topic];
+    snprintf(topic, sizeof topic, "%s %s", name, json_text_at(event, "transmitter"));
     const bool is_gap = strcmp(name, "gap") == 0, is_lock = strcmp(name, "lock") == 0;
     /* A looped file or a poor link would otherwise push everything else out of the log. */
     log_line *line = NULL;
     for (uint64_t back = 1; back <= 2 && back <= b->n_logged && !line; back++) {
         log_line *earlier = &b->log[(b->n_logged - back) % LOG_LINES];
-        const size_t compared = is_gap    ? 4
-                                : is_lock ? strcspn(message, ",") + 1
-                                          : sizeof earlier->text;
-        line = strncmp(earlier->text, message, compared) == 0 && (is_gap || is_lock || back == 1)
-                   ? earlier
-                   : NULL;
+        const bool repeats = is_gap || is_lock ? strcmp(earlier->topic, topic) == 0
+                                               : back == 1 && strncmp(earlier->text, message, sizeof earlier->text - 1) == 0;
+        line = repeats ? earlier : NULL;
     }
     const uint32_t repeats = line ? line->repeats + 1 : 1;
     line = line ? line : &b->log[b->n_logged++ % LOG_LINES];
     *line = (log_line){.repeats = repeats, .when_s = now_s()};
     line->is_problem = strcmp(name, "warning") == 0 || strcmp(name, "error") == 0 ||
                        strcmp(name, "set_aside") == 0;
+    memcpy(line->topic, topic, sizeof topic);
     snprintf(line->text, sizeof line->text, "%s", message);
     const time_t now = time(NULL);
     struct tm local;
@@ -128,8 +126,7 @@ void view_model_add_event(view_model *b, const json_t *event)
 
 static void list_params(plugin_view *s, const plugin_entry *entry)
 {
-    const fade_plugin *plugin = &entry->module->plugin;
-    const param_table table = {plugin->params, plugin->n_params, plugin->param_size, NULL};
+    const param_table table = entry->about->params;
     s->params[0] = (param_view){.name = "every", .help = "Run on every Nth frame"};
     snprintf(s->params[0].value, sizeof s->params[0].value, "%lld", (long long)entry->every);
     for (s->n_params = 1; s->n_params <= table.count && s->n_params < SHOWN_PARAMS; s->n_params++) {
@@ -154,56 +151,56 @@ static plugin_view *move_to(view_model *b, uint32_t place, const plugin_entry *e
 {
     static plugin_view spare;
     uint32_t found = place;
-    while (found < b->n_stages && strcmp(b->stages[found].name, entry->name) != 0) {
+    while (found < b->n_plugins && strcmp(b->plugins[found].name, entry->name) != 0) {
         found++;
     }
-    if (found == b->n_stages) {
-        found = b->n_stages < MAX_STAGES ? b->n_stages++ : MAX_STAGES - 1;
-        b->stages[found].plugin[0] = '\0';
+    if (found == b->n_plugins) {
+        found = b->n_plugins < MAX_PLUGINS ? b->n_plugins++ : MAX_PLUGINS - 1;
+        b->plugins[found].plugin[0] = '\0';
     }
     if (found != place) {
-        spare = b->stages[found];
-        b->stages[found] = b->stages[place];
-        b->stages[place] = spare;
+        spare = b->plugins[found];
+        b->plugins[found] = b->plugins[place];
+        b->plugins[place] = spare;
     }
-    plugin_view *s = &b->stages[place];
-    if (strcmp(s->plugin, entry->module->plugin.name) != 0) {
+    plugin_view *s = &b->plugins[place];
+    if (strcmp(s->plugin, entry->about->name) != 0) {
         memset(s, 0, sizeof *s);
         snprintf(s->name, sizeof s->name, "%s", entry->name);
-        snprintf(s->plugin, sizeof s->plugin, "%s", entry->module->plugin.name);
+        snprintf(s->plugin, sizeof s->plugin, "%s", entry->about->name);
     }
     return s;
 }
 
 void view_model_set_plugins(view_model *b, pipeline *p)
 {
-    stage_status status[MAX_STAGES];
-    const scene_facts *scene = pipeline_scene(p);
-    const uint32_t count = (uint32_t)pipeline_status(p, status);
+    plugin_status status[MAX_PLUGINS];
+    const scene_facts *scene = pipeline_scene(p, 0);
+    const uint32_t count = (uint32_t)pipeline_status(p, 0, status);
     uint32_t listed[2] = {0};
     for (uint32_t i = 0; i < count; i++) {
-        const stage *running = status[i].stage;
+        const plugin_status *running = &status[i];
         plugin_view *s = move_to(b, i, status[i].entry);
-        s->is_detector = status[i].entry->module->plugin.kind == FADE_DETECTOR;
+        s->is_detector = status[i].entry->about->kind == FADE_DETECTOR;
         s->list_index = listed[s->is_detector]++;
         s->enabled = status[i].entry->enabled;
         s->state = status[i].state;
-        s->n_results = running ? running->n_results : 0;
-        s->n_skipped = running ? running->n_skipped : 0;
-        s->cpu_s = s->n_results ? running->cpu_s : NAN;
+        s->n_results = running->n_results;
+        s->n_skipped = running->n_skipped;
+        s->cpu_s = running->cpu_s;
         s->every_s = s->n_results ? fmax(running->wall_s, status[i].interval_s) : 0;
         snprintf(s->channel, sizeof s->channel, "%s",
                  status[i].entry->channel ? status[i].entry->channel : "");
-        s->updated_s = s->enabled && s->state <= STAGE_READY ? s->updated_s : 0;
+        s->updated_s = s->enabled && s->state <= PLUGIN_READY ? s->updated_s : 0;
         snprintf(s->problem, sizeof s->problem, "%.255s",
-                 running && s->state > STAGE_READY ? running->fault.message : "");
+                 running->fault);
         list_params(s, status[i].entry);
     }
-    b->n_stages = count;
+    b->n_plugins = count;
     b->has_scene = scene != NULL;
     if (scene) {
-        describe_shape(&scene->shape, b->shape, sizeof b->shape);
-        b->is_lte = scene->shape.is_lte;
+        memcpy(b->shape, scene->shape.title, sizeof b->shape);
+        b->scorer = scene->shape.scorer;
         b->n_tx = scene->layout.n_tx;
         b->n_rx = scene->layout.n_rx;
         b->low_hz = scene->layout.freqs_hz[0];

@@ -37,7 +37,7 @@ typedef struct {
     char channel[NAME_SIZE]; /* the estimator that feeds a detector, or "" */
     bool is_detector, enabled;
     uint32_t list_index; /* among the estimators, or among the detectors */
-    stage_state state;
+    plugin_state state;
     double cpu_s, every_s;
     uint64_t n_results, n_skipped;
     param_view params[SHOWN_PARAMS];
@@ -59,6 +59,7 @@ typedef struct {
 
 typedef struct {
     char time[12], text[400];
+    char topic[TRANSMITTER_SIZE + 16]; /* the event and its transmitter */
     bool is_problem;
     uint32_t repeats;
     double when_s;
@@ -82,7 +83,8 @@ typedef struct {
     antenna_level levels[FADE_MAX_CHANNELS];
     float spectrum_db[SPECTRUM_POINTS];
 
-    bool has_scene, is_lte;
+    bool has_scene;
+    const frame_scorer *scorer; /* static, or NULL */
     char shape[128];
     uint32_t n_tx, n_rx;
     double low_hz, high_hz, threshold_db;
@@ -96,8 +98,8 @@ typedef struct {
     log_line log[LOG_LINES];
     uint64_t n_logged;
     uint32_t link_shown; /* tx * n_rx + rx, which the screen chooses */
-    uint32_t n_stages;
-    plugin_view stages[MAX_STAGES]; /* last, so that a copy can stop at n_stages */
+    uint32_t n_plugins;
+    plugin_view plugins[MAX_PLUGINS]; /* last, so that a copy can stop at n_plugins */
 } view_model;
 
 void view_model_copy(view_model *to, const view_model *from);

@@ -20,7 +20,7 @@ typedef struct {
     void (*inspect)(void *user, const settings *config, const result *r); /* optional */
     void *user;
     /* For each frame after the warm-up. */
-    double front_s, stage_s[MAX_STAGES], period_s, floor_s;
+    double front_s, stage_s[MAX_PLUGINS], period_s, floor_s;
 } timed_run;
 
 fade_status bench_time(timed_run *run, fade_error *err);

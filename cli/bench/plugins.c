@@ -25,7 +25,7 @@ static void detect_both_ways(void *user, const settings *config, const result *r
 {
     direct_call *d = user;
     if (!d->plugin) {
-        const plugin_entry *entry = &config->stages[config->n_stages - 1];
+        const plugin_entry *entry = &config->plugins[config->n_plugins - 1];
         d->plugin = &entry->module->plugin;
         d->context = (fade_context){
             .struct_size = sizeof d->context, .layout = r->subject.layout, .every = 1};

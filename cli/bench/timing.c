@@ -51,10 +51,10 @@ static void take_result(void *user, const result *r)
 
 static void add_times(timed_run *run, receiver *r, double weight)
 {
-    stage_status stages[MAX_STAGES];
+    plugin_status stages[MAX_PLUGINS];
     run->front_s += weight * receiver_state(r)->front_cpu_s;
-    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), stages); i < n; i++) {
-        run->stage_s[i] += stages[i].stage ? weight * stages[i].stage->total_cpu_s : 0;
+    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), 0, stages); i < n; i++) {
+        run->stage_s[i] += weight * stages[i].total_cpu_s;
     }
 }
 
@@ -85,10 +85,10 @@ static fade_status play(timed_run *run, feed *input, receiver *r, fade_error *er
     }
     add_times(run, r, 1);
     run->front_s /= (double)(frames - first);
-    for (size_t i = 0; i < MAX_STAGES; i++) {
+    for (size_t i = 0; i < MAX_PLUGINS; i++) {
         run->stage_s[i] /= (double)(frames - first);
     }
-    run->period_s = pipeline_scene(receiver_pipeline(r))->layout.frame_period_s;
+    run->period_s = pipeline_scene(receiver_pipeline(r), 0)->layout.frame_period_s;
     run->floor_s = fade_median(floors_s, n_floors);
     return FADE_OK;
 }
@@ -97,7 +97,7 @@ fade_status bench_time(timed_run *run, fade_error *err)
 {
     static const arguments plain = {.rate_hz = NAN, .carrier_hz = NAN, .channels = NAN};
     settings *config = settings_load(
-        &(settings_request){.text = run->config, .flags = LOAD_SOURCE | LOAD_STAGES}, err);
+        &(settings_request){.text = run->config, .flags = LOAD_SOURCE | LOAD_PLUGINS}, err);
     feed *input = !config          ? NULL
                   : run->recording ? feed_from_file(&plain, run->recording, err)
                                    : feed_from_source(config, NULL, err);

@@ -25,18 +25,18 @@ static double latency_below(const health *h, double share)
     return NAN;
 }
 
-void health_watch_link(health *h, const link_status *link, bool ended, const sink *to)
+void health_watch_link(health *h, const link_status *link, bool ended, const event_sink *to)
 {
     const bool stale = link->last_samples_s > 0 && now_s() > link->last_samples_s + STALE_S;
     if (stale && !h->is_stale && !ended) {
-        sink_event(to, "stale", NULL, "the samples have stopped; waiting for them");
+        send_event(to, "stale", NULL, "the samples have stopped; waiting for them");
     } else if (!stale && h->is_stale) {
-        sink_event(to, "resumed", NULL, "the samples are back");
+        send_event(to, "resumed", NULL, "the samples are back");
     }
     h->is_stale = stale;
     if (link->detail[0] && !link->malformed && strcmp(link->detail, h->told) != 0) {
         snprintf(h->told, sizeof h->told, "%s", link->detail);
-        sink_event(to, "link", NULL, "%s", link->detail);
+        send_event(to, "link", NULL, "%s", link->detail);
     }
 }
 
@@ -45,17 +45,17 @@ static json_t *count(uint64_t value)
     return json_integer((json_int_t)value);
 }
 
-void health_report(const health *h, const link_status *link, receiver *r, const sink *to)
+void health_report(const health *h, const link_status *link, receiver *r, const event_sink *to)
 {
-    stage_status stages[MAX_STAGES];
+    plugin_status stages[MAX_PLUGINS];
     const receiver_status *state = receiver_state(r);
     json_t *plugins = json_array();
-    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), stages); i < n; i++) {
-        const stage *s = stages[i].stage;
+    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), 0, stages); i < n; i++) {
+        const plugin_status *s = &stages[i];
         json_array_append_new(
             plugins, json_pack("{sosososo}", "name", json_text(stages[i].entry->name), "results",
-                               count(s ? s->n_results : 0), "skipped", count(s ? s->n_skipped : 0),
-                               "cpu_s", json_figure(s && s->n_results ? s->cpu_s : NAN)));
+                               count(s->n_results), "skipped", count(s->n_skipped),
+                               "cpu_s", json_figure(s->cpu_s)));
     }
     json_t *fields =
         json_pack("{sbsosososososososososo}", "locked", state->locked, "samples",
@@ -69,6 +69,6 @@ void health_report(const health *h, const link_status *link, receiver *r, const 
                       ? json_null()
                       : json_string(state->calibration == CALIBRATION_GOOD ? "good" : "stale"),
                   "plugins", plugins);
-    sink_event(to, "status", fields, "%llu samples, %llu lost",
+    send_event(to, "status", fields, "%llu samples, %llu lost",
                (unsigned long long)state->n_samples, (unsigned long long)state->lost_samples);
 }

@@ -4,6 +4,7 @@
 #include "process.h"
 #include "reload.h"
 
+#include "ipc/result_socket.h"
 #include "system/clock.h"
 #include "tui/spectrum.h"
 
@@ -20,6 +21,7 @@ struct host {
     reloader reloader;
     settings *first; /* the link keeps the configuration that it started with */
     outputs *outputs;
+    result_socket *results;
     sink to_outputs, sink;
     fade_log log;
     subscriber *subscriber;
@@ -58,7 +60,7 @@ static void show_event(void *user, json_t *event)
 {
     host *h = user;
     const char *name = json_string_value(json_object_get(event, "event"));
-    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0) {
+    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 && strcmp(name, "packet") != 0) {
         pthread_mutex_lock(&h->lock);
         view_model_add_event(h->model, event);
         pthread_mutex_unlock(&h->lock);
@@ -68,13 +70,18 @@ static void show_event(void *user, json_t *event)
 static void take_event(void *user, json_t *event)
 {
     host *h = user;
-    h->to_outputs.event(h->outputs, event);
+    h->to_outputs.events.take(h->outputs, event);
     show_event(h, event);
 }
 
 static void take_warning(void *user, const char *message)
 {
-    sink_event(&((host *)user)->sink, "warning", json_pack("{ss}", "kind", "link"), "%s", message);
+    send_event(&((host *)user)->sink.events, "warning", json_pack("{ss}", "kind", "link"), "%s", message);
+}
+
+static void publish_line(void *user, const char *line)
+{
+    result_socket_send(user, line);
 }
 
 static void destroy(host *h)
@@ -82,6 +89,7 @@ static void destroy(host *h)
     receiver_destroy(h->receiver);
     subscriber_close(h->subscriber);
     outputs_close(h->outputs, NULL);
+    result_socket_close(h->results);
     settings_release(h->reloader.config);
     settings_release(h->first);
     spectrum_free(&h->spectrum);
@@ -103,16 +111,16 @@ host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
     h->model = has_dashboard ? calloc(1, sizeof *h->model) : NULL;
     if (has_dashboard == (h->model != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
         h->first = settings_hold(h->reloader.config);
-        h->outputs = outputs_open(h->first, args, !has_dashboard, true, err);
+        const char *publish = h->first->output.publish;
+        h->results = publish ? result_socket_open(publish, &stderr_log, err) : NULL;
+        const line_sink also = {h->results, publish ? publish_line : NULL};
+        h->outputs = publish && !h->results ? NULL : args_outputs(args, h->first, !has_dashboard, &also, err);
     }
-    if (h->outputs && h->first->waveform.type == FADE_WAVEFORM_CSI) {
-        fade_error_set(err, FADE_ERR_RANGE,
-                       "the waveform csi is read from a .npy file; use `fadescope analyze`");
-    } else if (h->outputs) {
+    if (h->outputs) {
         h->to_outputs = outputs_sink(h->outputs);
         h->sink = (sink){h,
                          take_result,
-                         take_event,
+                         {h, take_event},
                          h->to_outputs.parts,
                          h->to_outputs.wants_reports,
                          has_dashboard ? VIEW_EVERY_S : 0};
@@ -142,10 +150,10 @@ static void stop_recording(host *h, const char *why)
 {
     fade_error err = {0};
     if (fade_recorder_finish(h->recorder, &err) != FADE_OK || why) {
-        sink_event(&h->sink, "error", NULL, "the recording %s has stopped: %s", h->recording,
+        send_event(&h->sink.events, "error", NULL, "the recording %s has stopped: %s", h->recording,
                    why ? why : err.message);
     } else if (h->recorder) {
-        sink_event(&h->sink, "recording", NULL, "saved %s", h->recording);
+        send_event(&h->sink.events, "recording", NULL, "saved %s", h->recording);
     }
     h->recorder = NULL;
     h->recording[0] = '\0';
@@ -162,7 +170,7 @@ static void toggle_recording(host *h)
     h->recorder = fade_recorder_create(
         h->recording, h->info.stream.struct_size ? &h->info.stream : NULL, false, &err);
     if (h->recorder) {
-        sink_event(&h->sink, "recording", NULL, "recording to %s", h->recording);
+        send_event(&h->sink.events, "recording", NULL, "recording to %s", h->recording);
     } else {
         stop_recording(h, err.message);
     }
@@ -194,7 +202,7 @@ static void take_block(host *h, const fade_block *block, const block_origin *fro
     }
     pipeline_hurry(receiver_pipeline(h->receiver), subscriber_status(h->subscriber)->backlog > 0.3);
     if (receiver_push(h->receiver, block, from, &err) != FADE_OK) {
-        sink_event(&h->sink, "error", NULL, "%s", err.message);
+        send_event(&h->sink.events, "error", NULL, "%s", err.message);
         h->failure = pipeline_frames(receiver_pipeline(h->receiver)) ? h->failure : err;
     }
     watch_spectrum(h, block);
@@ -214,7 +222,7 @@ static void take_info(host *h, const delivery *d)
             receiver_push(h->receiver, &last, &d->origin, NULL);
         }
         receiver_pause(h->receiver, NULL);
-        sink_event(&h->sink, "end", NULL, "the source has ended");
+        send_event(&h->sink.events, "end", NULL, "the source has ended");
     }
 }
 
@@ -264,7 +272,7 @@ static bool run_commands(host *h)
     pthread_mutex_unlock(&h->lock);
     for (size_t i = 0; i < count; i++) {
         if (commands[i].kind == COMMAND_SET) {
-            reloader_edit(&h->reloader, h->receiver, &h->sink, commands[i].text);
+            reloader_edit(&h->reloader, h->receiver, &h->sink.events, commands[i].text);
         } else {
             toggle_recording(h);
         }
@@ -274,11 +282,11 @@ static bool run_commands(host *h)
 
 static void send_status(host *h)
 {
-    health_report(&h->health, subscriber_status(h->subscriber), h->receiver, &h->sink);
+    health_report(&h->health, subscriber_status(h->subscriber), h->receiver, &h->sink.events);
     if (h->info.has_truth && !h->health.is_stale) {
         const delay_stats delay = delay_stats_of(h->info.paths, h->info.n_paths,
                                                  h->reloader.config->metrics.threshold_db);
-        sink_event(&h->sink, "truth",
+        send_event(&h->sink.events, "truth",
                    json_pack("{soso}", "rms_delay_spread_s", json_figure(delay.rms_s), "paths",
                              paths_json(h->info.paths, h->info.n_paths)),
                    "the simulator's channel");
@@ -296,9 +304,9 @@ static void do_chores(host *h)
     const uint64_t frames = pipeline_frames(receiver_pipeline(h->receiver));
     h->last_frame_s = frames > h->frames_seen ? now : h->last_frame_s;
     h->frames_seen = frames;
-    reloader_poll(&h->reloader, h->receiver, &h->sink, forced);
+    reloader_poll(&h->reloader, h->receiver, &h->sink.events, forced);
     receiver_renew_calibration(h->receiver);
-    health_watch_link(&h->health, subscriber_status(h->subscriber), h->info.ended, &h->sink);
+    health_watch_link(&h->health, subscriber_status(h->subscriber), h->info.ended, &h->sink.events);
     if (now > h->status_s + 1) {
         send_status(h);
     }
@@ -312,11 +320,11 @@ static void do_chores(host *h)
 /* A script cannot look at the screen, so a setup that cannot work ends the run. */
 static bool is_hopeless(host *h)
 {
-    stage_status stages[MAX_STAGES];
-    const size_t count = pipeline_status(receiver_pipeline(h->receiver), stages);
+    plugin_status stages[MAX_PLUGINS];
+    const size_t count = pipeline_status(receiver_pipeline(h->receiver), 0, stages);
     size_t refused = 0;
     for (size_t i = 0; i < count; i++) {
-        refused += stages[i].state == STAGE_REFUSED;
+        refused += stages[i].state == PLUGIN_REFUSED;
     }
     if (count && refused == count && !h->health.n_latencies) {
         pipeline_collect(receiver_pipeline(h->receiver));
@@ -372,8 +380,8 @@ exit_status host_finish(host *h)
 void host_read_model(host *h, uint32_t link_shown, view_model *copy)
 {
     pthread_mutex_lock(&h->lock);
-    for (uint32_t i = 0; link_shown != h->model->link_shown && i < h->model->n_stages; i++) {
-        h->model->stages[i].n_responses = 0;
+    for (uint32_t i = 0; link_shown != h->model->link_shown && i < h->model->n_plugins; i++) {
+        h->model->plugins[i].n_responses = 0;
     }
     h->model->link_shown = link_shown;
     view_model_copy(copy, h->model);
@@ -398,7 +406,7 @@ void host_command(host *h, const ui_command *w)
 
 void host_tell(host *h, const char *event, const char *message)
 {
-    sink_event(&(sink){.user = h, .event = show_event}, event, NULL, "%s", message);
+    send_event(&(event_sink){h, show_event}, event, NULL, "%s", message);
 }
 
 const input_settings *host_input(const host *h)

@@ -1,5 +1,7 @@
 #include "reload.h"
 
+#include "system/files.h"
+
 #include <string.h>
 
 static uint64_t stamp_of_file(const reloader *r)
@@ -9,8 +11,8 @@ static uint64_t stamp_of_file(const reloader *r)
 
 static uint64_t combined_stamp(const reloader *r, uint64_t file, bool as_loaded)
 {
-    for (size_t i = 0; i < r->config->n_stages; i++) {
-        const module *m = r->config->stages[i].module;
+    for (size_t i = 0; i < r->config->n_plugins; i++) {
+        const module *m = r->config->plugins[i].module;
         file = file * 31 + (as_loaded ? m->stamp : file_stamp(m->path));
     }
     return file;
@@ -26,7 +28,7 @@ static settings *load(const reloader *r, size_t n_edits, const char *latest, fad
     }
     sets[count] = latest;
     return settings_load(&(settings_request){r->args->config, NULL, sets, count + (latest != NULL),
-                                             LOAD_STAGES | LOAD_PRIVATE},
+                                             LOAD_PLUGINS | LOAD_PRIVATE, NULL},
                          err);
 }
 
@@ -42,7 +44,7 @@ fade_status reloader_start(reloader *r, const arguments *args, fade_error *err)
     return FADE_OK;
 }
 
-static bool apply(reloader *r, receiver *target, const sink *to, size_t n_edits, const char *latest)
+static bool apply(reloader *r, receiver *target, const event_sink *to, size_t n_edits, const char *latest)
 {
     char changes[512];
     fade_error err = {0};
@@ -50,7 +52,7 @@ static bool apply(reloader *r, receiver *target, const sink *to, size_t n_edits,
     settings *config = load(r, n_edits, latest, &err);
     if (!config || receiver_configure(target, config, changes, sizeof changes, &err) != FADE_OK) {
         settings_release(config);
-        sink_event(to, "error", NULL, "nothing was changed: %s", err.message);
+        send_event(to, "error", NULL, "nothing was changed: %s", err.message);
         return false;
     }
     const bool fixed_part =
@@ -60,7 +62,7 @@ static bool apply(reloader *r, receiver *target, const sink *to, size_t n_edits,
     r->file_stamp = file;
     r->is_refused = false;
     r->tried_stamp = combined_stamp(r, file, true);
-    sink_event(to, "reload", NULL, "reloaded: %s%s", changes[0] ? changes : "no plugin changed",
+    send_event(to, "reload", NULL, "reloaded: %s%s", changes[0] ? changes : "no plugin changed",
                fixed_part ? "; input and output change at the next start" : "");
     return true;
 }
@@ -76,7 +78,7 @@ static bool is_being_saved(const reloader *r)
     return empty;
 }
 
-void reloader_poll(reloader *r, receiver *target, const sink *to, bool forced)
+void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool forced)
 {
     const uint64_t file = stamp_of_file(r), stamp = combined_stamp(r, file, false);
     const bool settled = stamp == r->seen_stamp;
@@ -90,11 +92,11 @@ void reloader_poll(reloader *r, receiver *target, const sink *to, bool forced)
     }
 }
 
-void reloader_edit(reloader *r, receiver *target, const sink *to, const char *assignment)
+void reloader_edit(reloader *r, receiver *target, const event_sink *to, const char *assignment)
 {
     /* The key names a plugin by its place in the list, which a newer file may have changed. */
     if (stamp_of_file(r) != r->file_stamp) {
-        sink_event(to, "error", NULL, "nothing was changed: %s has an edit that is not in force",
+        send_event(to, "error", NULL, "nothing was changed: %s has an edit that is not in force",
                    r->args->config);
         return;
     }
@@ -104,7 +106,7 @@ void reloader_edit(reloader *r, receiver *target, const sink *to, const char *as
         place++;
     }
     if (place == MAX_EDITS) {
-        sink_event(to, "error", NULL,
+        send_event(to, "error", NULL,
                    "at most %d keys can be changed from the keyboard; edit the file", MAX_EDITS);
     } else if (apply(r, target, to, r->n_edits, assignment)) {
         snprintf(r->edits[place], EDIT_SIZE, "%s", assignment);

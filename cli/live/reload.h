@@ -19,7 +19,7 @@ typedef struct {
 fade_status reloader_start(reloader *r, const arguments *args, fade_error *err);
 /* Reloads if the file or a plugin has changed and then held still since the last call, or when
  * `forced`. A broken edit is reported, and changes nothing. */
-void reloader_poll(reloader *r, receiver *target, const sink *to, bool forced);
-void reloader_edit(reloader *r, receiver *target, const sink *to, const char *assignment);
+void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool forced);
+void reloader_edit(reloader *r, receiver *target, const event_sink *to, const char *assignment);
 
 #endif

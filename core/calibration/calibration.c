@@ -3,7 +3,7 @@
 
 #include "config/bind.h"
 #include "config/rows.h"
-#include "metrics/report.h"
+#include "system/json.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,6 +1,4 @@
 #include "calibrator.h"
-#include "pipeline/frame_pool.h"
-#include "pipeline/levels.h"
 
 #include "frontend/stft.h"
 
@@ -17,7 +15,7 @@ struct calibrator {
     fade_block format;
     samples input;
     fade_signal signal;
-    blind *blind;
+    stft *stft;
     fade_cf *grid;
     double complex *cross; /* [reference][rx][bin] */
     double *powers;        /* [rx][bin] */
@@ -35,25 +33,22 @@ calibrator *calibrator_create(const settings *config, const fade_block *format, 
         return NULL;
     }
     fade_arena arena = {0};
-    calibrator *c = station_check_array(config, format->n_channels, err) == FADE_OK
+    calibrator *c = settings_check_array(config, format->n_channels, err) == FADE_OK
                         ? fade_arena_alloc(&arena, 1, sizeof *c)
                         : NULL;
     if (c) {
         *c = (calibrator){.arena = arena, .config = config, .format = *format};
-        c->blind = blind_create(&c->arena, BLOCK, n_rx, &c->signal);
+        c->stft = stft_create(&c->arena, BLOCK, n_rx, &c->signal);
         c->grid = fade_arena_alloc(&c->arena, (size_t)n_rx * BLOCK, sizeof *c->grid);
         c->cross = fade_arena_alloc(&c->arena, (size_t)REFERENCES * n_rx * BINS, sizeof *c->cross);
         c->powers = fade_arena_alloc(&c->arena, (size_t)n_rx * BINS, sizeof *c->powers);
     }
     if (arena.failed ||
         (c && (samples_init(&c->input, format, map->count ? map->items : NULL, n_rx, err) ||
-               c->arena.failed || !c->blind))) {
+               c->arena.failed || !c->stft))) {
         fade_error_set(err, FADE_ERR_NOMEM, "no memory to calibrate");
         calibrator_destroy(c);
         return NULL;
-    }
-    if (c) {
-        c->input.removes_dc = true;
     }
     return c;
 }
@@ -61,7 +56,7 @@ calibrator *calibrator_create(const settings *config, const fade_block *format, 
 void calibrator_destroy(calibrator *c)
 {
     if (c) {
-        blind_destroy(c->blind);
+        stft_destroy(c->stft);
         samples_free(&c->input);
         fade_arena_free(&c->arena);
     }
@@ -87,7 +82,7 @@ fade_status calibrator_add(calibrator *c, const fade_block *block, fade_error *e
     for (; c->input.end - c->input.first >= BLOCK;
          samples_drop_before(&c->input, c->input.first + BLOCK)) {
         samples_survey(&c->input, c->input.first, BLOCK);
-        blind_run(c->blind, &c->input, c->input.first, c->grid);
+        stft_run(c->stft, &c->input, c->input.first, c->grid);
         for (size_t i = 0; i < n_rx * BLOCK; i++) {
             const size_t at = i / BLOCK * BINS + i % BINS;
             c->powers[at] += fade_power(c->grid[i]);

@@ -30,6 +30,9 @@ const char *bind_path(fade_arena *arena, const node *value);
 /* The current value of a row as YAML; "auto" when absent. */
 void param_format(const fade_param *row, const void *target, char *text, size_t size);
 
+/* Is called with a section's title and table, for help. */
+typedef void section_visitor(void *user, const char *title, const param_table *table);
+
 /* Keeps the closest of the names offered to it. Start from {.typed = TEXT}. */
 typedef struct {
     const char *typed;

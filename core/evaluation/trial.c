@@ -2,8 +2,10 @@
 #include "bounds.h"
 
 #include "loader/buffers.h"
+#include "pipeline/source.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/truth.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -32,10 +34,8 @@ typedef struct {
 
 settings *trial_settings(const settings_request *request, const trial *t, fade_error *err)
 {
-    static const char *const cell_keys[] = {"cell_id", "prb", "ports"}, *const cell_defaults[] = {
-                                                                            "1", "25", "1"};
     settings_request own = *request;
-    own.flags = LOAD_SOURCE | LOAD_STAGES;
+    own.flags = LOAD_SOURCE | LOAD_PLUGINS;
     settings *given = settings_load(&own, err);
     if (!given) {
         return NULL;
@@ -48,28 +48,30 @@ settings *trial_settings(const settings_request *request, const trial *t, fade_e
     sets[own.n_sets++] = "waveform.sync=none";
     snprintf(texts[3], sizeof *texts, "metrics.window_frames=%llu", (unsigned long long)t->frames);
     sets[own.n_sets++] = texts[3];
-    const node *source = node_get(node_get(given->root, "capture"), "source");
-    if (node_get(source, "start_sample")) {
+    const node *sender = node_get(node_get(given->root, "capture"), "source");
+    if (node_get(sender, "start_sample")) {
         sets[own.n_sets++] = "capture.source.start_sample=0";
     }
-    for (size_t i = 0; i < 3 && given->waveform.type == FADE_WAVEFORM_LTE; i++) {
-        const node *sent = node_get(source, cell_keys[i]);
-        if (sent || !node_get(node_get(given->root, "waveform"), cell_keys[i])) {
-            snprintf(texts[i], sizeof *texts, "waveform.%s=%s", cell_keys[i],
-                     sent ? sent->text : cell_defaults[i]);
+    const waveform *kind = given->waveform.kind;
+    for (size_t i = 0; i < 3 && kind->sender_keys && kind->sender_keys[2 * i]; i++) {
+ const char *key = kind->sender_keys[2 * i];
+        const node *sent = node_get(sender, key);
+        if (sent || !node_get(node_get(given->root, "waveform"), key)) {
+            snprintf(texts[i], sizeof *texts, "waveform.%s=%s", key,
+                     sent ? sent->text : kind->sender_keys[2 * i + 1]);
             sets[own.n_sets++] = texts[i];
         }
     }
-    const node *duplex = node_get(source, "duplex"), *prefix = node_get(source, "prefix");
+    const node *duplex = node_get(sender, "duplex"), *prefix = node_get(sender, "prefix");
     const bool unusual = (duplex && strcasecmp(duplex->text, "tdd") == 0) ||
                          (prefix && strcasecmp(prefix->text, "extended") == 0);
-    if (given->n_stages &&
-        given->stages[given->n_stages - 1].module->plugin.kind == FADE_DETECTOR &&
-        !given->signal.payload && given->waveform.type <= FADE_WAVEFORM_DSSS) {
+    if (given->n_plugins &&
+        given->plugins[given->n_plugins - 1].about->kind == FADE_DETECTOR &&
+        !given->waveform.signal.payload && (kind->traits & WAVEFORM_LINK)) {
         sets[own.n_sets++] = "waveform.payload=uncoded";
     }
     if (unusual) {
-        node_error(source, err, "scoring against the truth needs FDD and the normal prefix");
+        node_error(sender, err, "scoring against the truth needs FDD and the normal prefix");
     }
     settings_release(given);
     return unusual ? NULL : settings_load(&own, err);
@@ -223,13 +225,13 @@ static void score_windows(scorer *j, const scene_facts *scene)
     const uint32_t n_paths =
         j->truth->paths(j->source, middle * scene->layout.frame_period_s, paths);
     const double rms_s = delay_stats_of(paths, n_paths, j->config->metrics.threshold_db).rms_s;
-    for (size_t i = 0; i < j->config->n_stages; i++) {
+    for (size_t i = 0; i < j->config->n_plugins; i++) {
         tested_method *c = &j->trial->methods[i];
         const report *last = &j->last[i];
         if (last->frame == 0 && last->time_s == 0 && j->trial->warm_up) {
             continue;
         }
-        if (j->config->stages[i].module->plugin.kind == FADE_DETECTOR) {
+        if (j->config->plugins[i].about->kind == FADE_DETECTOR) {
             add(c, METRIC_EVM, pow(last->detector.evm_percent, 2), 1);
         } else {
             add(c, METRIC_SPREAD, pow(100 * (last->channel.delay.rms_s / rms_s - 1), 2), rms_s > 0);
@@ -242,8 +244,8 @@ static fade_status equip(scorer *j, const scene_facts *scene, fade_error *err)
 {
     const fade_layout *l = &scene->layout;
     const bool detects =
-        j->config->n_stages &&
-        j->config->stages[j->config->n_stages - 1].module->plugin.kind == FADE_DETECTOR;
+        j->config->n_plugins &&
+        j->config->plugins[j->config->n_plugins - 1].about->kind == FADE_DETECTOR;
     j->n_emitters = 1 + (detects && l->n_tx == 1 ? j->truth->n_interferers(j->source) : 0);
     for (size_t i = 0; i < KEPT_CHANNELS; i++) {
         j->channels[i] =
@@ -251,7 +253,7 @@ static fade_status equip(scorer *j, const scene_facts *scene, fade_error *err)
     }
     j->llr = fade_arena_alloc(&j->arena, layout_bits(l), sizeof *j->llr);
     j->scratch = fade_arena_alloc(&j->arena, j->n_emitters * l->n_rx, sizeof *j->scratch);
-    j->last = fade_arena_alloc(&j->arena, j->config->n_stages, sizeof *j->last);
+    j->last = fade_arena_alloc(&j->arena, j->config->n_plugins, sizeof *j->last);
     if (j->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the truth");
     }
@@ -262,7 +264,7 @@ static fade_status equip(scorer *j, const scene_facts *scene, fade_error *err)
 static fade_status push_pieces(scorer *j, receiver *r, const fade_block *block, size_t first,
                                size_t end, fade_cf *room, fade_error *err)
 {
-    const scene_facts *scene = pipeline_scene(receiver_pipeline(r));
+    const scene_facts *scene = pipeline_scene(receiver_pipeline(r), 0);
     fade_status status = FADE_OK;
     for (; first < end && status == FADE_OK; first += PIECE) {
         fade_block piece = *block;
@@ -282,29 +284,29 @@ static fade_status push_pieces(scorer *j, receiver *r, const fade_block *block, 
 /* The signal goes on past the scored frames, for the estimators that look ahead. */
 static uint64_t frames_to_play(const scorer *j, receiver *r)
 {
-    stage_status stages[MAX_STAGES];
+    plugin_status stages[MAX_PLUGINS];
     uint64_t ahead = 0;
-    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), stages); i < n; i++) {
+    for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), 0, stages); i < n; i++) {
         const uint64_t lag =
-            stages[i].stage ? stages[i].stage->lag * (uint64_t)stages[i].entry->every : 0;
+            stages[i].lag * (uint64_t)stages[i].entry->every;
         ahead = lag > ahead ? lag : ahead;
     }
     return j->trial->warm_up + j->trial->frames + ahead;
 }
 
-static fade_status play(scorer *j, feed *input, receiver *r, fade_error *err)
+static fade_status play(scorer *j, source *input, receiver *r, fade_error *err)
 {
     fade_cf *room =
-        fade_arena_alloc(&j->arena, (size_t)PIECE * feed_stream(input)->n_channels, sizeof *room);
+        fade_arena_alloc(&j->arena, (size_t)PIECE * source_stream(input)->n_channels, sizeof *room);
     fade_status status = room ? FADE_OK : fade_error_set(err, FADE_ERR_NOMEM, "no memory");
     for (uint64_t done = 0, total = UINT64_MAX;
          status == FADE_OK && done < total && j->failure.code == FADE_OK;) {
         fade_block block;
-        status = feed_read(input, &block, NULL, err);
+        status = source_read(input, &block, err);
         if (status == FADE_OK && done == 0) {
             /* One sample is enough for the front end to make the layout. */
             status = push_pieces(j, r, &block, 0, 1, room, err);
-            const scene_facts *scene = pipeline_scene(receiver_pipeline(r));
+            const scene_facts *scene = pipeline_scene(receiver_pipeline(r), 0);
             status = status == FADE_OK ? equip(j, scene, err) : status;
             total = status == FADE_OK
                         ? (uint64_t)ceil((double)frames_to_play(j, r) *
@@ -325,37 +327,37 @@ static fade_status play(scorer *j, feed *input, receiver *r, fade_error *err)
 fade_status trial_run(trial *t, settings *config, fade_error *err)
 {
     static const char *const bounds[] = {"LMMSE bound (one frame)", "Cramer-Rao bound", "genie"};
-    feed *input = feed_from_source(config, NULL, err);
+    source *input = source_open(config, NULL, err);
     if (!input) {
         return FADE_ERR_RANGE;
     }
-    t->count = config->n_stages + FADE_COUNT(bounds);
+    t->count = config->n_plugins + FADE_COUNT(bounds);
     for (size_t i = 0; i < t->count; i++) {
-        const bool is_bound = i >= config->n_stages;
-        t->methods[i] = (tested_method){.name = is_bound ? bounds[i - config->n_stages]
-                                                         : config->stages[i].name,
+        const bool is_bound = i >= config->n_plugins;
+        t->methods[i] = (tested_method){.name = is_bound ? bounds[i - config->n_plugins]
+                                                         : config->plugins[i].name,
                                         .is_bound = is_bound};
     }
-    tested_method *extra = t->methods + config->n_stages;
+    tested_method *extra = t->methods + config->n_plugins;
     scorer j = {.trial = t, .config = config, .lmmse = extra, .crb = extra + 1, .genie = extra + 2};
-    j.truth = feed_truth(input, &j.source);
-    const sink to = {&j, take_result, take_event, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
+    j.truth = source_extension(input, FADE_TRUTH_ID, &j.source);
+    const sink to = {&j, take_result, {&j, take_event}, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
     fade_error_set(err, FADE_ERR_RANGE,
                    "capture.source must be a simulator, such as sim, which knows the truth");
     receiver *r = j.truth ? receiver_create(config, RUN_INLINE, &to, err) : NULL;
     fade_status status = FADE_ERR_RANGE;
     if (r) {
-        receiver_describe(r, feed_stream(input));
+        receiver_describe(r, source_stream(input));
         status = play(&j, input, r, err);
     }
     if (status == FADE_OK && j.failure.code != FADE_OK) {
         status = (*err = j.failure).code;
     } else if (status == FADE_OK && j.last) {
-        score_windows(&j, pipeline_scene(receiver_pipeline(r)));
+        score_windows(&j, pipeline_scene(receiver_pipeline(r), 0));
     }
     receiver_destroy(r);
     fade_payload_destroy(j.payload);
     fade_arena_free(&j.arena);
-    feed_close(input);
+    source_close(input);
     return status;
 }

@@ -3,7 +3,7 @@
 #ifndef CORE_EVALUATION_TRIAL_H
 #define CORE_EVALUATION_TRIAL_H
 
-#include "feed.h"
+#include "pipeline/receiver.h"
 
 typedef enum {
     METRIC_NMSE,
@@ -40,7 +40,7 @@ typedef struct {
     void (*inspect)(void *user, const result *r);
     void *user;
 
-    tested_method methods[MAX_STAGES + 3]; /* the stages in order, then the bounds */
+    tested_method methods[MAX_PLUGINS + 3]; /* the stages in order, then the bounds */
     size_t count;
 } trial;
 

@@ -1,5 +1,5 @@
 /* plugins --verify: each case runs in a process of its own, so that a crash is only a verdict. */
-#include "commands.h"
+#include "verify.h"
 #include "trial.h"
 
 #include <fadescope/dsp.h>
@@ -76,10 +76,10 @@ static void inspect(void *user, const result *r)
         r->estimate && r->report->channel.n_paths > 0 && strcmp(r->subject.name, "tested") == 0;
 }
 
-static settings *load_case(const module *m, const arguments *args, size_t index, const trial *t,
+static settings *load_case(const verification *v, size_t index, const trial *t,
                            fade_error *err)
 {
-    const bool detector = m->plugin.kind == FADE_DETECTOR;
+    const bool detector = v->module->description.kind == FADE_DETECTOR;
     const treatment how = cases[index].treatment;
     char text[1024], texts[MAX_SETS][4400];
     const char *sets[MAX_SETS] = {texts[0]};
@@ -93,20 +93,20 @@ static settings *load_case(const module *m, const arguments *args, size_t index,
                       : "",
         cases[index].waveform,
         !detector         ? "estimators"
-        : m->plugin.parts ? "detectors"
+        : v->module->description.parts ? "detectors"
                           : "estimators: [], detectors");
     FILE *first = fmemopen(texts[0], sizeof texts[0], "w");
     if (first) {
-        fprintf(first, "%ss.0.plugin=", module_kind_name(m->plugin.kind));
-        node_write(&(node){.kind = NODE_SCALAR, .text = m->path}, first);
+        fprintf(first, "%ss.0.plugin=", module_kind_name(v->module->description.kind));
+        node_write(&(node){.kind = NODE_SCALAR, .text = v->module->path}, first);
         fclose(first);
     }
-    for (size_t i = 0; i < args->n_sets; i++) {
-        snprintf(texts[i + 1], sizeof texts[0], "%ss.0.%s", module_kind_name(m->plugin.kind),
-                 args->sets[i]);
+    for (size_t i = 0; i < v->n_sets; i++) {
+        snprintf(texts[i + 1], sizeof texts[0], "%ss.0.%s", module_kind_name(v->module->description.kind),
+                 v->sets[i]);
         sets[i + 1] = texts[i + 1];
     }
-    return trial_settings(&(settings_request){NULL, text, sets, args->n_sets + 1, 0}, t, err);
+    return trial_settings(&(settings_request){NULL, text, sets, v->n_sets + 1, 0, NULL}, t, err);
 }
 
 static verdict check_scores(const tested_method *c, char *text, size_t size)
@@ -139,16 +139,16 @@ static verdict check_scores(const tested_method *c, char *text, size_t size)
     return PASSED;
 }
 
-static verdict run_case(const module *m, const arguments *args, size_t index, char *text,
+static verdict run_case(const verification *v, size_t index, char *text,
                         size_t size)
 {
     tester state = {.treatment = cases[index].treatment, .rng = fade_rng_seed(1, 0)};
     trial t = {
         .warm_up = WARM_UP, .frames = FRAMES, .tamper = tamper, .inspect = inspect, .user = &state};
     fade_error err = {0};
-    settings *config = load_case(m, args, index, &t, &err);
+    settings *config = load_case(v, index, &t, &err);
     const fade_status status = config ? trial_run(&t, config, &err) : FADE_ERR_RANGE;
-    const tested_method *c = config ? &t.methods[config->n_stages - 1] : NULL;
+    const tested_method *c = config ? &t.methods[config->n_plugins - 1] : NULL;
     const uint64_t expected = WARM_UP + FRAMES - (state.treatment == GAPS ? 2 : 0);
     verdict outcome = FAILED;
     if (status != FADE_OK) {
@@ -156,7 +156,7 @@ static verdict run_case(const module *m, const arguments *args, size_t index, ch
         outcome = status == FADE_ERR_RANGE && (config || strstr(cases[index].waveform, "blind"))
                       ? REFUSED
                       : FAILED;
-    } else if (c->n_results != expected && config->stages[config->n_stages - 1].every == 1) {
+    } else if (c->n_results != expected && config->plugins[config->n_plugins - 1].every == 1) {
         snprintf(text, size, "%llu results for %llu frames", (unsigned long long)c->n_results,
                  (unsigned long long)expected);
     } else if (state.treatment == NOISE && state.n_with_paths > expected / 4) {
@@ -169,17 +169,17 @@ static verdict run_case(const module *m, const arguments *args, size_t index, ch
     return outcome;
 }
 
-static verdict isolate(const module *m, const arguments *args, size_t index)
+static verdict isolate(const verification *v, size_t index)
 {
     static const char *const words[] = {"ok", "FAIL", "refused"};
-    fflush(stdout);
+    fflush(v->out);
     const pid_t child = fork();
     if (child == 0) {
         char text[600] = "";
         alarm(SECONDS_ALLOWED);
-        const verdict outcome = run_case(m, args, index, text, sizeof text);
-        printf("%-7s %s%s%s\n", words[outcome], cases[index].name, *text ? ": " : "", text);
-        fflush(stdout);
+        const verdict outcome = run_case(v, index, text, sizeof text);
+        fprintf(v->out, "%-7s %s%s%s\n", words[outcome], cases[index].name, *text ? ": " : "", text);
+        fflush(v->out);
         _exit((int)outcome + 64);
     }
     int status = 0;
@@ -187,24 +187,19 @@ static verdict isolate(const module *m, const arguments *args, size_t index)
         WEXITSTATUS(status) >= 64 && WEXITSTATUS(status) <= 64 + REFUSED) {
         return (verdict)(WEXITSTATUS(status) - 64);
     }
-    printf("%-7s %s: %s\n", words[FAILED], cases[index].name,
+    fprintf(v->out, "%-7s %s: %s\n", words[FAILED], cases[index].name,
            !WIFSIGNALED(status)          ? "the process ended"
            : WTERMSIG(status) == SIGALRM ? "it did not return"
                                          : strsignal(WTERMSIG(status)));
     return FAILED;
 }
 
-exit_status verify_plugin(const module *m, const arguments *args)
+bool verify_plugin(const verification *v)
 {
-    if (m->plugin.kind == FADE_SOURCE) {
-        say("%s loads, but a source may open a radio; try it with `fadescope record`",
-            m->plugin.name);
-        return EXIT_USAGE;
-    }
     size_t counts[3] = {0};
     for (size_t i = 0; i < FADE_COUNT(cases); i++) {
-        counts[isolate(m, args, i)]++;
+        counts[isolate(v, i)]++;
     }
-    printf("%zu ok, %zu refused, %zu failed\n", counts[PASSED], counts[REFUSED], counts[FAILED]);
-    return counts[FAILED] || !counts[PASSED] ? EXIT_FAILED : EXIT_DONE;
+    fprintf(v->out, "%zu ok, %zu refused, %zu failed\n", counts[PASSED], counts[REFUSED], counts[FAILED]);
+    return counts[PASSED] && !counts[FAILED];
 }

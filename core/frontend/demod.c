@@ -18,7 +18,7 @@ struct demod {
     fade_arena arena;
     const fade_signal *signal;
     size_t n_rx, size, span, stride;
-    run runs[4];
+    run *runs;
     size_t n_runs;
     fade_fft *fft;
     symbol_fft *fused; /* or NULL */
@@ -63,7 +63,7 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     d->window = (size_t)(length * 1.001 + d->taper) + 2;
     d->stride = (d->window + 7) / 8 * 8 + 8; /* off a power of two, which would thrash the cache */
     d->chirp_size = fade_fft_size(d->window + d->span);
-    find_runs(d);
+    d->runs = fade_arena_alloc(&d->arena, signal->n_subcarriers, sizeof *d->runs);
     d->mixer = fade_arena_alloc(&d->arena, d->window, sizeof(fade_cf));
     d->before = fade_arena_alloc(&d->arena, d->window, sizeof(fade_cf));
     d->in = fade_arena_alloc(&d->arena, d->stride * n_rx, sizeof(fade_cf));
@@ -82,6 +82,7 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
         demod_destroy(d);
         return NULL;
     }
+    find_runs(d);
     return d;
 }
 

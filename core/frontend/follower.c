@@ -1,317 +1,217 @@
 #include "follower.h"
-#include "stft.h"
 #include "tracker.h"
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-/* In standard deviations of noise. Frames that may hold no downlink need more. */
+/* Detection thresholds, in standard deviations of noise. A frame that may hold no signal needs
+ * more, since nothing but the threshold then keeps noise out. */
 #define DETECTION_THRESHOLD 3.0
 #define OPTIONAL_FRAME_THRESHOLD 5.0
-#define LTE_SEARCH_S 21.5e-3 /* two whole radio frames, wherever they start */
+/* A search takes longer than its samples last, so after a few misses a live one skips this long. */
 #define REST_S 0.2
+/* 50 ppm at 2 GHz, a cheap crystal's error. */
+#define USUAL_CFO_HZ 100e3
 
-enum { MISSES_TO_LOSE = 20, SURVEY_EVERY = 8, CENTRE_EVERY = 256, EAGER_SEARCHES = 5 };
+enum {
+    MISSES_TO_LOSE = 20, /* frames in a row: longer than a deep fade at walking speed hides one */
+    SURVEY_EVERY = 8,    /* frames between measurements of level and DC */
+    CENTRE_EVERY = 256,  /* frames between checks that the paths are still in the window */
+    EAGER_SEARCHES = 5,
+    COUNT_ORIGIN = 1000, /* cycles of pilots, so that going back never counts below 0 */
+};
 
-typedef enum { SEARCHING, PULLING_IN, FOLLOWING } front_state;
+typedef enum { SEARCHING, PULLING_IN, FOLLOWING } follower_state;
 
-struct front {
-    const waveform_settings *settings;
-    const fade_signal *configured;
+struct follower {
+    const waveform_context *context;
+    const frame_port *port;
     samples *input;
-    bool live, synced, shape_is_new, has_cell, broke;
-    front_state state;
+    const link_keys *keys;
+    search_plan plan;
+    bool synced, announces_lock;
+    follower_state state;
     double time_s;
     uint64_t elapsed;
+    int64_t cursor; /* the oldest sample that it needs */
     uint32_t failed_searches;
-    acquisition found;
 
-    fade_arena arena; /* of the shape */
-    frame_shape shape;
-    fade_signal signal;
-    double frame_length, nominal_scale;
+    followed_signal sent;
+    double frame_length;
     demod *demod;
     tracker *tracker;
-    blind *blind;
 
     timing where;
     double first_time_s;
-    uint64_t count, first_count; /* frames since some subframe 0 */
+    uint64_t count, first_count; /* frames since some first frame of pilots */
     uint64_t pulled_in_until;    /* frames before this one have already taught the tracker */
     int64_t search_end;
     uint32_t misses;
 };
 
-static void drop_shape(front *f)
+static void drop_signal(follower *f)
 {
     demod_destroy(f->demod);
     tracker_destroy(f->tracker);
-    blind_destroy(f->blind);
-    fade_arena_free(&f->arena);
+    fade_arena_free(&f->sent.arena);
     f->demod = NULL;
     f->tracker = NULL;
-    f->blind = NULL;
 }
 
-/* The widest standard cell that fits inside the converter's filter. */
-static uint32_t captured_prb(const fade_lte_cell *cell, double rate_hz)
+fade_status follower_adopt(follower *f, followed_signal *sent, fade_error *err)
 {
-    uint32_t prb = 6;
-    for (uint32_t code = 1; fade_lte_width(code) && fade_lte_width(code) <= cell->prb; code++) {
-        const double width_hz = 12 * fade_lte_width(code) * FADE_LTE_SPACING_HZ;
-        prb = width_hz <= 0.95 * rate_hz ? fade_lte_width(code) : prb;
-    }
-    return prb;
-}
-
-static fade_status make_shape(front *f, const fade_lte_cell *cell, fade_error *err)
-{
-    drop_shape(f);
-    const uint32_t n_rx = f->input->n_rx;
-    f->signal = *f->configured;
-    f->shape = (frame_shape){.n_pilot_frames = cell ? LTE_SUBFRAMES : 1, .is_lte = cell != NULL};
-    f->shape.cell = cell ? *cell : (fade_lte_cell){0};
-    bool made = !cell || describe_lte(&f->arena, cell, 12 * captured_prb(cell, f->input->rate_hz),
-                                      &f->signal);
-    if (f->signal.type == FADE_WAVEFORM_BLIND) {
-        f->blind = blind_create(&f->arena, (size_t)f->settings->block_samples, n_rx, &f->signal);
-        made = f->blind != NULL;
-    }
-    if (made &&
-        check_grid_size(f->signal.n_tx, n_rx, f->signal.n_symbols, f->signal.n_subcarriers, err)) {
+    drop_signal(f);
+    f->sent = *sent;
+    const fade_signal *signal = &f->sent.signal;
+    if (check_grid_size(signal->n_tx, f->input->n_rx, signal->n_symbols, signal->n_subcarriers, err)) {
         return FADE_ERR_RANGE;
     }
-    const double own_rate_hz = cell ? f->signal.rate_hz : f->input->rate_hz;
-    f->nominal_scale = f->input->rate_hz / own_rate_hz;
-    made = made &&
-           describe_layout(&f->arena, &f->signal, f->settings, own_rate_hz, n_rx, &f->shape.layout);
-    f->demod = made && !f->blind ? demod_create(&f->signal, f->nominal_scale, n_rx) : NULL;
-    if (!made || (!f->demod && !f->blind)) {
+    f->demod = sent->arena.failed ? NULL : demod_create(signal, sent->scale, f->input->n_rx);
+    if (!f->demod) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
     }
-    f->frame_length =
-        f->blind ? (double)f->settings->block_samples : signal_frame_length(&f->signal);
-    f->shape.layout.frame_period_s = f->frame_length / own_rate_hz;
-    /* A multicast subframe has reference signals in its first two symbols only. */
-    f->tracker = f->synced ? tracker_create(&f->signal, &f->shape.layout, cell ? 2 : 0, err) : NULL;
-    f->shape_is_new = true;
+    f->frame_length = signal_frame_length(signal);
+    f->tracker = f->synced ? tracker_create(signal, &f->sent.shape.layout, sent->first_symbol, err) : NULL;
     return f->synced && !f->tracker ? fade_error_prefix(err, "use `sync: none` with this waveform")
                                     : FADE_OK;
 }
 
-static fade_status prepare(front *f, fade_error *err)
+follower *follower_create(const waveform_context *context, const link_keys *keys,
+                          const search_plan *plan, followed_signal *sent, fade_error *err)
 {
-    const waveform_settings *w = f->settings;
-    if (w->type == FADE_WAVEFORM_CSI) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "the waveform csi takes a .npy file, not samples");
-    }
-    if (w->type != FADE_WAVEFORM_LTE) {
-        return make_shape(f, NULL, err);
-    }
-    if (f->input->rate_hz < 1.92e6 * (1 - 1e-4) || f->input->rate_hz > 500e6) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                              "LTE needs 1.92 to 500 MS/s, and the input has %.6g MS/s",
-                              f->input->rate_hz / 1e6);
-    }
-    const fade_lte_cell cell = {(uint32_t)w->cell_id, (uint32_t)w->prb, (uint32_t)w->ports, false,
-                                false};
-    return f->synced ? FADE_OK : make_shape(f, &cell, err);
-}
-
-front *front_create(const settings *config, samples *input, bool live, fade_error *err)
-{
-    front *f = calloc(1, sizeof *f);
+    follower *f = calloc(1, sizeof *f);
     if (!f) {
+        fade_arena_free(sent ? &sent->arena : &(fade_arena){0});
         fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
         return NULL;
     }
-    *f = (front){
-        .settings = &config->waveform, .configured = &config->signal, .input = input, .live = live};
-    input->removes_dc = f->settings->sync != SYNC_NONE;
-    f->synced = input->removes_dc && f->settings->type != FADE_WAVEFORM_BLIND;
-    if (prepare(f, err) != FADE_OK) {
-        front_destroy(f);
+    *f = (follower){.context = context, .port = context->port, .input = context->input, .keys = keys,
+                    .plan = *plan, .synced = keys->sync != SYNC_NONE};
+    f->input->removes_dc = f->synced;
+    if (sent && follower_adopt(f, sent, err) != FADE_OK) {
+        follower_destroy(f);
         return NULL;
     }
     return f;
 }
 
-void front_destroy(front *f)
+void follower_destroy(void *state)
 {
-    if (f) {
-        drop_shape(f);
-        free(f);
+    if (state) {
+        drop_signal(state);
+        free(state);
     }
 }
 
-void front_restart(front *f, double time_s, uint64_t elapsed)
+void follower_restart(void *state, double time_s, uint64_t elapsed)
 {
+    follower *f = state;
     f->time_s = time_s;
     f->elapsed = elapsed;
     f->state = SEARCHING;
-    f->broke = false;
+    f->cursor = 0;
 }
 
-const frame_shape *front_shape(const front *f)
+double follower_search_length(const fade_signal *signal, double n_symbols)
 {
-    return &f->shape;
+    return (fmax(3, ceil(n_symbols / signal->n_symbols)) + 1) * signal_frame_length(signal);
 }
 
-const acquisition *front_acquisition(const front *f)
-{
-    return &f->found;
-}
-
-static void advance(front *f, int64_t frames)
+static void advance(follower *f, int64_t frames)
 {
     timing_move(&f->where, (double)frames * f->frame_length);
     f->count += (uint64_t)frames;
 }
 
-static int64_t frame_end(const front *f)
+static int64_t frame_end(const follower *f)
 {
     const double length = (f->frame_length - f->where.backoff) * f->where.scale;
     return (int64_t)floor(f->where.start + length + 0.5);
 }
 
 /* Goes to the earliest frame that starts at `position` or after, give or take its prefix. */
-static void seek(front *f, int64_t position)
+static void seek(follower *f, int64_t position)
 {
-    const double slack = fmax(0.5, f->signal.prefixes[0] / 2.0);
+    const double slack = fmax(0.5, f->sent.signal.prefixes[0] / 2.0);
     advance(f, (int64_t)ceil((((double)position - f->where.start) / f->where.scale - slack) /
                              f->frame_length));
 }
 
-static front_event begin(front *f)
+static void begin(follower *f)
 {
     f->first_time_s = f->time_s + f->where.start / f->input->rate_hz;
     f->first_count = f->count;
     f->misses = f->failed_searches = 0;
+    f->announces_lock = true;
     f->state = FOLLOWING;
-    return FRONT_LOCK;
 }
 
-static front_event begin_without_sync(front *f)
+static void begin_without_sync(follower *f)
 {
-    const double cycle = f->frame_length * f->nominal_scale * f->shape.n_pilot_frames;
-    f->where = (timing){.start = f->blind ? 0 : -fmod((double)f->elapsed, cycle),
-                        .scale = f->nominal_scale};
+    const double cycle = f->frame_length * f->sent.scale * f->sent.shape.n_pilot_frames;
+    f->where = (timing){.start = -fmod((double)f->elapsed, cycle), .scale = f->sent.scale};
     f->count = 0;
     seek(f, 0);
-    return begin(f);
+    begin(f);
 }
 
-static double search_length(const front *f)
+static void give_up(follower *f, const char *sought)
 {
-    if (f->settings->type == FADE_WAVEFORM_LTE) {
-        return LTE_SEARCH_S * f->input->rate_hz;
-    }
-    /* Enough symbols to average the noise, and enough frames to see the clock. */
-    const double symbols = f->settings->type == FADE_WAVEFORM_DSSS
-                               ? 32.0 * (double)(f->settings->data_periods + 1)
-                               : 160;
-    return (fmax(3, ceil(symbols / f->signal.n_symbols)) + 1) * f->frame_length;
-}
-
-static bool same_cell(const fade_lte_cell *a, const fade_lte_cell *b)
-{
-    return a->cell_id == b->cell_id && a->prb == b->prb && a->ports == b->ports &&
-           a->tdd == b->tdd && a->extended_prefix == b->extended_prefix;
-}
-
-static fade_status look(front *f, const search *s, fade_error *err)
-{
-    if (f->settings->type != FADE_WAVEFORM_LTE) {
-        return f->settings->type == FADE_WAVEFORM_OFDM ? search_ofdm(s, &f->found, err)
-                                                       : search_dsss(s, &f->found, err);
-    }
-    acquisition found = {0};
-    fade_status status = f->has_cell ? search_lte(s, &f->found, &found, err) : FADE_AGAIN;
-    status = status == FADE_AGAIN ? search_lte(s, NULL, &found, err) : status;
-    if (status != FADE_OK) {
-        return status;
-    }
-    f->found = found;
-    f->has_cell = true;
-    return f->demod && same_cell(&found.cell, &f->shape.cell) ? FADE_OK
-                                                              : make_shape(f, &found.cell, err);
-}
-
-static front_event give_up(front *f)
-{
-    const bool rests = f->live && ++f->failed_searches > EAGER_SEARCHES;
-    samples_drop_before(f->input,
-                        f->search_end + (rests ? (int64_t)(REST_S * f->input->rate_hz) : 0));
+    const bool rests = f->plan.is_extra || (f->context->live && ++f->failed_searches > EAGER_SEARCHES);
+    samples_drop_before(f->input, f->search_end + (rests ? (int64_t)(REST_S * f->input->rate_hz) : 0));
     f->state = SEARCHING;
-    return FRONT_MISS;
+    if (!f->plan.is_extra) {
+        f->port->miss(f->port->user, sought);
+    }
 }
 
-static front_event step_search(front *f, bool last, fade_error *err)
+static fade_status step_search(follower *f, bool last, fade_error *err)
 {
-    const double held = (double)(f->input->end - f->input->first), length = search_length(f);
-    if (held < (last ? fmin(length, f->demod && !f->shape.is_lte ? f->frame_length : length / 4)
-                     : length)) {
-        return FRONT_WAIT;
+    const double held = (double)(f->input->end - f->input->first);
+    if (held < (last ? fmin(f->plan.length, f->plan.least_length) : f->plan.length)) {
+        return FADE_AGAIN;
     }
-    const double spacing_hz =
-        f->settings->type == FADE_WAVEFORM_OFDM ? f->input->rate_hz / f->signal.fft_size : 0;
-    const search s = {f->input,
-                      f->input->first,
-                      (size_t)fmin(held, length),
-                      f->settings,
-                      &f->signal,
-                      isnan(f->settings->max_cfo_hz)
-                          ? fmin(fmax(100e3, 8 * spacing_hz), f->input->rate_hz / 4)
-                          : f->settings->max_cfo_hz};
+    const double usual_hz = fmin(fmax(USUAL_CFO_HZ, 8 * f->plan.spacing_hz), f->input->rate_hz / 4);
+    const search s = {f->input, f->input->first, (size_t)fmin(held, f->plan.length),
+                      f->demod ? &f->sent.signal : NULL,
+                      isnan(f->keys->max_cfo_hz) ? usual_hz : f->keys->max_cfo_hz};
     f->search_end = s.first + (int64_t)s.count;
     samples_survey(f->input, s.first, s.count);
-    const fade_status status = look(f, &s, err);
-    if (status != FADE_OK) {
-        return status == FADE_AGAIN ? give_up(f) : FRONT_ERROR;
+    timing found = f->where;
+    const fade_status status = f->plan.method(f->plan.user, &s, &found, err);
+    if (status == FADE_OK) {
+        f->where = found;
+        f->state = PULLING_IN;
+    } else if (status == FADE_AGAIN) {
+        give_up(f, err->message);
     }
-    f->state = PULLING_IN;
-    return FRONT_BREAK;
+    return status == FADE_AGAIN ? FADE_OK : status;
 }
 
 /* Demodulates the frame, and says whether the signal is in it. */
-static bool read_frame(front *f, fade_cf *grid, bool *expected)
+static bool read_frame(follower *f, fade_cf *grid, bool *expected)
 {
-    const uint32_t subframe = (uint32_t)(f->count % f->shape.n_pilot_frames);
-    const bool tdd = f->shape.cell.tdd;
-    *expected = !f->shape.is_lte || subframe % 5 == 0 || (!tdd && subframe % 5 == 4);
-    /* In TDD these are uplink, or may be cut short for it. And the first frame, which all
-     * others are compared with, must be a sure one. */
-    if ((tdd && (subframe == 1 || subframe == 2 || subframe == 6)) ||
-        (f->tracker && !*expected && !tracker_updates(f->tracker))) {
+    const uint32_t pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames);
+    *expected = !(f->sent.optional_frames >> pilot_frame & 1);
+    /* The first frame, which all others are compared with, must be a sure one. */
+    if (f->tracker && ((f->sent.absent_frames >> pilot_frame & 1) || (!*expected && !tracker_updates(f->tracker)))) {
         tracker_skip(f->tracker);
         return false;
     }
-    if (f->blind) {
-        blind_run(f->blind, f->input, (int64_t)f->where.start, grid);
-        return true;
-    }
     demod_run(f->demod, f->input, &f->where, grid);
-    const fade_layout *l = &f->shape.layout;
-    const fade_frame frame = {
-        sizeof frame,
-        0,
-        0,
-        l->times_s,
-        grid,
-        l->pilots + (size_t)subframe * l->n_tx * l->n_symbols * l->n_subcarriers};
+    const fade_layout *l = &f->sent.shape.layout;
+    const fade_frame frame = {.struct_size = sizeof frame, .times_s = l->times_s, .received = grid,
+        .pilots = l->pilots + (size_t)pilot_frame * l->n_tx * l->n_symbols * l->n_subcarriers};
     return !f->tracker || tracker_measure(f->tracker, &frame) >
-                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD
-                                                                        : OPTIONAL_FRAME_THRESHOLD);
+                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD : OPTIONAL_FRAME_THRESHOLD);
 }
 
 /* Lets the tracker learn from the searched samples and then goes back over them, so that even the
  * first frame has the right clock and carrier. */
-static front_event step_pull_in(front *f, fade_cf *grid, fade_error *err)
+static void step_pull_in(follower *f, fade_cf *grid)
 {
-    f->where = f->found.where;
-    f->count = (uint64_t)LTE_SUBFRAMES * 100 + f->found.subframe;
+    f->port->gap(f->port->user, &f->sent.shape);
+    f->count = (uint64_t)COUNT_ORIGIN * f->sent.shape.n_pilot_frames;
     tracker_reset(f->tracker);
     uint64_t n_frames = 0;
     for (seek(f, f->input->first); frame_end(f) <= f->search_end; advance(f, 1), n_frames++) {
@@ -328,85 +228,134 @@ static front_event step_pull_in(front *f, fade_cf *grid, fade_error *err)
         }
     }
     if (tracker_updates(f->tracker) < (n_frames > 2 ? 2 : 1)) {
-        fade_error_set(err, FADE_AGAIN,
-                       "a signal like the configured one came and went, or is too weak to follow");
-        return give_up(f);
+        give_up(f, "a signal like the configured one came and went, or is too weak to follow");
+        return;
     }
     tracker_centre(f->tracker, &f->where, true);
     f->pulled_in_until = f->count;
     seek(f, f->input->first);
-    return begin(f);
+    begin(f);
 }
 
-static void describe_frame(const front *f, frame_facts *facts)
+static frame_facts facts_of(const follower *f)
 {
-    *facts =
-        (frame_facts){.time_s = f->first_time_s + (double)(f->count - f->first_count) *
-                                                      f->shape.layout.frame_period_s,
-                      .count = f->count - f->first_count,
-                      .pilot_frame = (uint32_t)(f->count % f->shape.n_pilot_frames),
-                      .end = frame_end(f),
+    const uint64_t count = f->count - f->first_count;
+    return (frame_facts){.time_s = f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
+                      .count = count,
+                      .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
                       .cfo_hz = f->synced ? f->where.cfo_turns * f->input->rate_hz : NAN,
-                      .clock_ppm = f->synced ? (f->nominal_scale / f->where.scale - 1) * 1e6 : NAN};
+                      .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
 }
 
-static front_event lose(front *f, const char *why, fade_error *err)
+static void lose(follower *f, double time_s, const char *why)
 {
-    fade_error_set(err, FADE_AGAIN, "%s", why);
-    f->found.where.cfo_turns = f->where.cfo_turns;
     f->state = SEARCHING;
-    return FRONT_LOST;
+    port_unlock(f->port, &f->sent.shape, time_s, why);
 }
 
-static front_event step_follow(front *f, bool last, fade_cf *grid, frame_facts *facts,
-                               fade_error *err)
+static void pass_frame(follower *f, const frame_facts *facts)
+{
+    if (f->announces_lock) {
+        char remark[320] = "";
+        json_t *more = f->plan.tell_lock ? f->plan.tell_lock(f->plan.user, remark, sizeof remark) : NULL;
+        port_lock(f->port, &f->sent.shape, facts, more, remark);
+    }
+    f->announces_lock = false;
+    f->port->submit(f->port->user, &f->sent.shape, facts);
+}
+
+static fade_status step_follow(follower *f, bool last, fade_cf *grid)
 {
     /* The chirp-z window reaches a little further than the plain one. */
     const int64_t margin = last || !f->synced ? 0 : lround(f->where.backoff * f->where.scale) + 2;
-    while (frame_end(f) + margin <= f->input->end) {
-        if ((f->count - f->first_count) % SURVEY_EVERY == 0 || f->blind || f->misses) {
-            samples_survey(f->input, (int64_t)f->where.start,
-                           (size_t)(f->frame_length * f->where.scale));
-        }
-        bool expected = false;
-        const bool present = read_frame(f, grid, &expected);
-        /* Past the searched frames only, so that a new search always starts further on. */
-        const char *jump =
-            f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
-        if (jump) {
-            return lose(f, jump, err);
-        }
-        describe_frame(f, facts);
-        if (f->tracker && f->count < f->pulled_in_until) {
-            tracker_forget_skips(f->tracker);
-        } else if (f->tracker && present) {
-            tracker_update(f->tracker, &f->where);
-            f->broke = tracker_updates(f->tracker) % CENTRE_EVERY == 0 &&
-                       tracker_centre(f->tracker, &f->where, false);
-        }
-        advance(f, 1);
-        samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - 2, (double)facts->end));
-        f->misses = present ? 0 : f->misses + expected;
-        if (present) {
-            return FRONT_FRAME;
-        }
-        if (f->misses >= MISSES_TO_LOSE) {
-            return lose(f, "lost the signal", err);
-        }
+    const int64_t end = frame_end(f);
+    if (end + margin > f->input->end) {
+        return FADE_AGAIN;
     }
-    return FRONT_WAIT;
+    const frame_facts facts = facts_of(f);
+    if (facts.count % SURVEY_EVERY == 0 || f->misses) {
+        samples_survey(f->input, (int64_t)f->where.start, (size_t)(f->frame_length * f->where.scale));
+    }
+    bool expected = false, recentred = false;
+    const bool present = read_frame(f, grid, &expected);
+    /* Past the searched frames only, so that a new search always starts further on. */
+    const char *jump = f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
+    if (jump) {
+        lose(f, facts.time_s, jump);
+        return FADE_OK;
+    }
+    if (f->tracker && f->count < f->pulled_in_until) {
+        tracker_forget_skips(f->tracker);
+    } else if (f->tracker && present) {
+        tracker_update(f->tracker, &f->where);
+        recentred = tracker_updates(f->tracker) % CENTRE_EVERY == 0 && tracker_centre(f->tracker, &f->where, false);
+    }
+    advance(f, 1);
+    samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - 2, (double)end));
+    f->misses = present ? 0 : f->misses + expected;
+    if (present) {
+        pass_frame(f, &facts);
+    }
+    if (recentred) {
+        f->port->gap(f->port->user, &f->sent.shape);
+    }
+    if (f->misses >= MISSES_TO_LOSE) {
+        lose(f, facts.time_s, "lost the signal");
+    }
+    return FADE_OK;
 }
 
-front_event front_step(front *f, bool last, fade_cf *grid, frame_facts *facts, fade_error *err)
+/* One search or one frame. FADE_AGAIN asks for more samples. */
+static fade_status step(follower *f, bool last, fade_error *err)
 {
-    if (f->shape_is_new || f->broke) {
-        const front_event event = f->shape_is_new ? FRONT_SHAPE : FRONT_BREAK;
-        f->shape_is_new = f->broke = false;
-        return event;
+    /* A known shape is opened even while searching, so that a plugin can refuse it at once. */
+    const frame_buffer *buffer = f->demod ? f->port->open(f->port->user, &f->sent.shape, err) : NULL;
+    if (f->demod && !buffer) {
+        return err->code;
     }
-    if (f->state == SEARCHING) {
-        return f->synced ? step_search(f, last, err) : begin_without_sync(f);
+    if (f->state == SEARCHING || !buffer) {
+        if (f->synced) {
+            return step_search(f, last, err);
+        }
+        begin_without_sync(f);
+    } else if (f->state == PULLING_IN) {
+        step_pull_in(f, buffer->grid);
+    } else {
+        return step_follow(f, last, buffer->grid);
     }
-    return f->state == PULLING_IN ? step_pull_in(f, grid, err)
-                                  : step_follow(f, last, grid, facts, err);
+    return FADE_OK;
+}
+
+fade_status followers_run(follower *const *followers, size_t count, bool last, fade_error *err)
+{
+    samples *input = followers[0]->input;
+    uint64_t finished = 0; /* a bit for each */
+    for (;;) {
+        size_t next = count;
+        for (size_t i = 0; i < count; i++) {
+            if (!(finished >> i & 1) && (next == count || followers[i]->cursor < followers[next]->cursor)) {
+                next = i;
+            }
+        }
+        if (next == count) {
+            return FADE_OK;
+        }
+        follower *f = followers[next];
+        samples_resume(input, f->cursor);
+        const fade_status status = step(f, last, err);
+        f->cursor = input->first;
+        for (size_t i = 0; i < count; i++) {
+            samples_resume(input, followers[i]->cursor < input->first ? followers[i]->cursor : input->first);
+        }
+        /* All wait for the earliest, so that the order does not depend on the blocks. */
+        if (status > FADE_AGAIN || (status == FADE_AGAIN && !last)) {
+            return status == FADE_AGAIN ? FADE_OK : status;
+        }
+        finished |= (uint64_t)(status == FADE_AGAIN) << next;
+    }
+}
+
+fade_status follower_run(void *state, bool last, fade_error *err)
+{
+    return followers_run((follower *[]){state}, 1, last, err);
 }

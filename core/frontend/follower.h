@@ -1,47 +1,47 @@
-/* The front end: from samples to frames of the grid, for every sampled waveform. It decides only
- * by the samples' positions, so how they were cut into blocks changes nothing. */
+/* The search-and-track loop of a continuous signal: it searches, pulls its loops in, and then
+ * demodulates frame after frame until the signal is lost. */
 #ifndef CORE_FRONTEND_FOLLOWER_H
 #define CORE_FRONTEND_FOLLOWER_H
 
+#include "context.h"
 #include "search.h"
 
-/* The frames' form. */
 typedef struct {
-    fade_layout layout;      /* its pilots go on for n_pilot_frames frames */
-    uint32_t n_pilot_frames; /* before they repeat */
-    bool is_lte;
-    fade_lte_cell cell;
-} frame_shape;
+    fade_arena arena; /* of the signal and the shape */
+    fade_signal signal;
+    frame_shape shape;
+    double scale;          /* received samples for each of the signal's own */
+    uint32_t first_symbol; /* pilots before it do not vouch for a frame */
+    /* A bit for each frame of pilots: those that may hold no signal, and those to pass over. */
+    uint32_t optional_frames, absent_frames;
+} followed_signal;
 
 typedef struct {
-    double time_s;
-    uint64_t count; /* of frames on the air since the lock, skipped ones too */
-    uint32_t pilot_frame;
-    int64_t end;              /* the position after its last sample */
-    double cfo_hz, clock_ppm; /* NaN without sync */
-} frame_facts;
+    /* Its timing comes as the last that was followed. It may call follower_adopt. */
+    search_method *method;
+    /* Optional. More keys and words for the event `lock`. */
+    json_t *(*tell_lock)(void *user, char *remark, size_t size);
+    void *user;
+    double length, least_length; /* samples to search, and the fewest when no more will come */
+    double spacing_hz;           /* widens the default range of carrier offsets; may be 0 */
+    bool is_extra;               /* it may well not be there: rest after a miss, and say nothing */
+} search_plan;
 
-typedef enum {
-    FRONT_WAIT,  /* it needs more samples */
-    FRONT_SHAPE, /* front_shape is new: the next grid has its size */
-    FRONT_LOCK,
-    FRONT_FRAME,
-    FRONT_BREAK, /* the timing jumped, so the next frame does not follow on */
-    FRONT_LOST,  /* err says how */
-    FRONT_MISS,  /* a search failed; err says what it looked for */
-    FRONT_ERROR,
-} front_event;
+typedef struct follower follower;
 
-typedef struct front front;
+/* `context` and `keys` must outlive it. `sent` is as for follower_adopt, or NULL until then. */
+follower *follower_create(const waveform_context *context, const link_keys *keys,
+                          const search_plan *plan, followed_signal *sent, fade_error *err);
+/* Follows this signal from now on. It takes over the arena, and fails if that has. */
+fade_status follower_adopt(follower *f, followed_signal *sent, fade_error *err);
+/* Samples that hold this many symbols, and enough frames to see the clock. */
+double follower_search_length(const fade_signal *signal, double n_symbols);
 
-/* A `live` one rests between failed searches, to keep up. The arguments must outlive it. */
-front *front_create(const settings *config, samples *input, bool live, fade_error *err);
-void front_destroy(front *f); /* accepts NULL */
-/* The samples have restarted, at `time_s`. Without sync, frames began `elapsed` samples before. */
-void front_restart(front *f, double time_s, uint64_t elapsed);
-/* `last` says that no more samples will follow these. `grid` may be NULL before FRONT_SHAPE. */
-front_event front_step(front *f, bool last, fade_cf *grid, frame_facts *facts, fade_error *err);
-const frame_shape *front_shape(const front *f);
-const acquisition *front_acquisition(const front *f);
+/* These serve as a descriptor's destroy, restart and step. */
+void follower_destroy(void *state); /* accepts NULL */
+void follower_restart(void *state, double time_s, uint64_t elapsed);
+fade_status follower_run(void *state, bool last, fade_error *err);
+/* Several on one input, in the order of their positions. */
+fade_status followers_run(follower *const *followers, size_t count, bool last, fade_error *err);
 
 #endif

@@ -26,6 +26,7 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
     *s = (samples){.type = format->type,
                    .n_channels = format->n_channels,
                    .n_rx = n_rx,
+ .removes_dc = true,
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
@@ -172,7 +173,7 @@ static void read_few(samples *s, const uint8_t *in, size_t count, const fade_cf 
     }
 }
 
-void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
+static void read_as_stored(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
                   size_t stride)
 {
     if (first < s->first || first + (int64_t)count > s->end) {
@@ -196,6 +197,25 @@ void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer,
             read_few(s, bytes_at(s, at), step, mixer + done, out + done, stride);
         }
         at += (int64_t)step;
+    }
+}
+
+void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out, size_t stride)
+{
+    const bool is_plain = !s->mirrored && s->offset_turns == 0;
+    read_as_stored(s, first, count, is_plain ? mixer : NULL, out, stride);
+    for (size_t done = 0; !is_plain && done < count; done += CONVERT_CHUNK) {
+        const size_t n = count - done < CONVERT_CHUNK ? count - done : CONVERT_CHUNK;
+        fade_ramp(s->floats, n, -s->offset_turns * (double)(first + (int64_t)done), -s->offset_turns);
+        if (mixer) {
+            fade_multiply(s->floats, s->floats, mixer + done, n);
+        }
+        for (fade_cf *row = out + done; row < out + done + s->n_rx * stride; row += stride) {
+            for (size_t i = 0; s->mirrored && i < n; i++) {
+                row[i] = conjf(row[i]);
+            }
+            fade_multiply(row, row, s->floats, n);
+        }
     }
 }
 
@@ -289,6 +309,9 @@ void samples_survey(samples *s, int64_t first, size_t count)
 
 const char *block_fault(const fade_block *block)
 {
+    if (block->type == FADE_CHANNEL_STATE) {
+        return block->data && block->n_channels <= FADE_MAX_CHANNELS ? NULL : "has no channel state, or over 256 channels";
+    }
     if (fade_sample_size(block->type) == 0 || block->n_channels == 0 ||
         block->n_channels > FADE_MAX_CHANNELS) {
         return "has an unknown sample type, or a channel count outside 1 to 256";
@@ -330,4 +353,24 @@ size_t find_sample(const fade_block *block, size_t first, bool usable)
         }
     }
     return first;
+}
+
+uint32_t strongest_antennas(const samples *s, uint32_t most, uint32_t *antennas)
+{
+    bool taken[FADE_MAX_CHANNELS] = {false};
+    uint32_t count = 0;
+    for (; count < most; count++) {
+        double best = 0;
+        for (uint32_t rx = 0; rx < s->n_rx; rx++) {
+            if (!taken[rx] && s->levels[rx].power > best) {
+                best = s->levels[rx].power;
+                antennas[count] = rx;
+            }
+        }
+        if (best == 0) {
+            break;
+        }
+        taken[antennas[count]] = true;
+    }
+    return count;
 }

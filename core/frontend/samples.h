@@ -21,6 +21,8 @@ typedef struct {
     uint16_t channel_of[FADE_MAX_CHANNELS]; /* for each antenna */
     double rate_hz, full_scale;             /* full_scale is 0 when there is no rail */
     bool removes_dc, has_quads;
+    bool mirrored;       /* I and Q are exchanged */
+    double offset_turns; /* the signal's centre, in each sample */
 
     uint8_t *bytes, *planes;
     fade_cf *floats;
@@ -44,12 +46,22 @@ fade_status samples_keep(samples *s, fade_error *err);
 void samples_restart(samples *s);
 /* May reach past the end, to skip samples that have yet to come. */
 void samples_drop_before(samples *s, int64_t position);
+/* Several readers each keep a cursor: before one reads, this makes its cursor the oldest position,
+ * and afterwards the earliest of all. Dropped samples last until samples_keep. */
+static inline void samples_resume(samples *s, int64_t cursor)
+{
+    s->first = cursor;
+}
 
-/* out[rx * stride + i] = (sample first + i, less DC) * mixer[i]. `mixer` may be NULL. */
+/* out[rx * stride + i] = (sample first + i, less DC, mirror and offset) * mixer[i]. `mixer` may be
+ * NULL. */
 void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
                   size_t stride);
 /* Updates the levels from these samples. */
 void samples_survey(samples *s, int64_t first, size_t count);
+
+/* Up to `most` antennas with any power, strongest first. Returns how many. */
+uint32_t strongest_antennas(const samples *s, uint32_t most, uint32_t *antennas);
 
 /* What is wrong with a block's description, or NULL. */
 const char *block_fault(const fade_block *block);

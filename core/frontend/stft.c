@@ -6,13 +6,13 @@
 
 enum { BINS = 256 };
 
-struct blind {
+struct stft {
     size_t size, n_symbols, n_rx;
     fade_cf *window, *in;
     fade_fft *fft;
 };
 
-blind *blind_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_signal *signal)
+stft *stft_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_signal *signal)
 {
     size_t size = BINS;
     while (size > block_samples) {
@@ -20,7 +20,7 @@ blind *blind_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade
     }
     signal->fft_size = signal->n_subcarriers = (uint32_t)size;
     signal->n_symbols = (uint32_t)(block_samples / size);
-    blind *b = fade_arena_alloc(arena, 1, sizeof *b);
+    stft *b = fade_arena_alloc(arena, 1, sizeof *b);
     fade_cf *window = fade_arena_alloc(arena, size, sizeof *window);
     fade_cf *in = fade_arena_alloc(arena, size * n_rx, sizeof *in);
     if (!b || !window || !in || !describe_plain_grid(arena, signal, 0)) {
@@ -34,11 +34,11 @@ blind *blind_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade
         window[i] = (float)((i % 2 ? -taper : taper) * sqrt(16 / (11.0 * (double)size)));
     }
     *b =
-        (blind){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
+        (stft){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
     return b->fft ? b : NULL;
 }
 
-void blind_run(blind *b, samples *s, int64_t first, fade_cf *grid)
+void stft_run(stft *b, samples *s, int64_t first, fade_cf *grid)
 {
     for (size_t symbol = 0; symbol < b->n_symbols; symbol++) {
         samples_read(s, first + (int64_t)(symbol * b->size), b->size, b->window, b->in, b->size);
@@ -49,7 +49,7 @@ void blind_run(blind *b, samples *s, int64_t first, fade_cf *grid)
     }
 }
 
-void blind_destroy(blind *b)
+void stft_destroy(stft *b)
 {
     if (b) {
         fade_fft_destroy(b->fft);

@@ -11,6 +11,11 @@ size_t layout_channel_size(const fade_layout *layout)
     return (size_t)layout->n_tx * layout->n_rx * layout->n_symbols * layout->n_subcarriers;
 }
 
+double layout_job_bytes(const fade_layout *layout)
+{
+    return (double)sizeof(fade_cf) * (layout->n_tx + 1) * layout->n_rx * layout->n_symbols * layout->n_subcarriers;
+}
+
 size_t layout_bits(const fade_layout *layout)
 {
     return layout->n_data * layout->n_tx * (size_t)layout->modulation;

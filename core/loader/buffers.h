@@ -9,6 +9,9 @@
 size_t layout_channel_size(const fade_layout *layout);
 size_t layout_bits(const fade_layout *layout);
 
+/* Of a frame and its estimated channel. */
+double layout_job_bytes(const fade_layout *layout);
+
 /* Check arena->failed. */
 void estimate_alloc(fade_estimate *e, const fade_layout *layout, fade_arena *arena);
 void detection_alloc(fade_detection *d, const fade_layout *layout, fade_arena *arena);

@@ -1,6 +1,6 @@
 #include "module.h"
 
-#include "config/bind.h"
+#include "system/files.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -127,6 +127,7 @@ static fade_status read_descriptor(module *m, fade_error *err)
         }
     }
     const param_table table = {p->params, p->n_params, p->param_size, NULL};
+    m->description = (plugin_description){p->kind, p->name, p->help, p->parts, p->figure_names, table, p->config_size};
     return check_rows(&table, p->config_size, 0, err);
 }
 

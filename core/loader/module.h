@@ -2,7 +2,7 @@
 #ifndef CORE_LOADER_MODULE_H
 #define CORE_LOADER_MODULE_H
 
-#include <fadescope/plugin.h>
+#include "description.h"
 
 enum { SEARCH_MAX_FOLDERS = 64 };
 
@@ -21,11 +21,9 @@ void search_path_visit(const search_path *search,
 const char *search_path_find(const search_path *search, fade_arena *arena, const char *name,
                              fade_error *err);
 
-/* Changes whenever the file is written or replaced; 0 when there is none. */
-uint64_t file_stamp(const char *path);
-
 typedef struct {
-    fade_plugin plugin; /* a copy, zero past the size that the plugin was built with */
+    plugin_description description;
+    fade_plugin plugin; /* for runners and sources: a copy, zero past the size it was built with */
     char *path;
     uint64_t stamp;
     void *handle;

@@ -127,17 +127,3 @@ const char *search_path_find(const search_path *search, fade_arena *arena, const
     return l.found;
 }
 
-uint64_t file_stamp(const char *path)
-{
-    struct stat info;
-    if (stat(path, &info) != 0) {
-        return 0;
-    }
-    const uint64_t parts[] = {info.st_ino, (uint64_t)info.st_size, (uint64_t)info.st_ctim.tv_sec,
-                              (uint64_t)info.st_ctim.tv_nsec};
-    uint64_t stamp = 0;
-    for (size_t i = 0; i < FADE_COUNT(parts); i++) {
-        stamp = (stamp ^ parts[i]) * UINT64_C(0x9e3779b97f4a7c15);
-    }
-    return stamp | 1;
-}

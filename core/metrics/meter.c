@@ -26,11 +26,13 @@ typedef struct {
 struct meter {
     fade_arena arena;
     const scene_facts *scene;
-    const fade_plugin *plugin;
+    const plugin_description *plugin;
     metrics_settings config;
     double pilot_power;
     profiler *profiler;
-    mib_decoder *mib;
+    const frame_scorer *scorer; /* or NULL */
+    void *scorer_state;
+    result_field first_fields[FRAME_FIELDS], fields[FRAME_FIELDS];
     fade_payload *payload;
     int64_t pattern_offset;
 
@@ -76,14 +78,14 @@ static fade_status prepare_estimator(meter *m, fade_error *err)
         m->delays[i].powers = fade_arena_alloc(&m->arena, entries * groups, sizeof(float));
     }
     m->pilot_power = mean_pilot_power(l);
-    if (m->scene->shape.is_lte && (parts & FADE_HAS_CHANNEL)) {
-        m->mib = mib_create(&m->scene->shape.cell, l->n_subcarriers, l->n_rx);
-        m->arena.failed = m->arena.failed || !m->mib;
-    }
+    const frame_scorer *scorer = m->scene->shape.scorer;
+    m->scorer_state = scorer ? scorer->create(&m->scene->shape) : NULL;
+    m->scorer = m->scorer_state ? scorer : NULL;
+    m->arena.failed = m->arena.failed || m->scorer != scorer;
     return FADE_OK;
 }
 
-meter *meter_create(const fade_plugin *plugin, const scene_facts *scene,
+meter *meter_create(const plugin_description *plugin, const scene_facts *scene,
                     const metrics_settings *config, fade_error *err)
 {
     fade_arena arena = {0};
@@ -121,7 +123,9 @@ void meter_destroy(meter *m)
 {
     if (m) {
         profiler_destroy(m->profiler);
-        mib_destroy(m->mib);
+        if (m->scorer) {
+ m->scorer->destroy(m->scorer_state);
+ }
         fade_payload_destroy(m->payload);
         fade_arena_free(&m->arena);
     }
@@ -130,7 +134,7 @@ void meter_destroy(meter *m)
 uint32_t meter_needs(const meter *m, const observed_frame *frame)
 {
     const bool channel =
-        m->profiler || m->scene->n_hidden || (m->mib && frame->facts.pilot_frame == 0);
+        m->profiler || m->scene->n_hidden || (m->scorer && m->scorer->needs_channel(&frame->facts));
     return FADE_HAS_PATHS | FADE_HAS_LINK_POWER | (channel ? FADE_HAS_CHANNEL : 0U);
 }
 
@@ -148,6 +152,10 @@ static tally *open_frame(meter *m, const observed_frame *frame, const double *fi
     m->index = frame->frame.index;
     m->time_s = frame->frame.time_s;
     m->first_time_s = m->whole.frames > 0 ? m->first_time_s : m->time_s;
+    memcpy(m->fields, frame->facts.fields, sizeof m->fields);
+    if (m->whole.frames == 0) {
+ memcpy(m->first_fields, m->fields, sizeof m->fields);
+ }
     m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, 0, {0}};
     memcpy(m->last.values.figures, figures, sizeof m->last.values.figures);
     snprintf(m->last.note, sizeof m->last.note, "%.*s", FADE_NOTE_SIZE - 1, note);
@@ -255,8 +263,9 @@ void meter_add_estimate(meter *m, const observed_frame *frame, const fade_estima
     if (has_channel) {
         score_hidden(m->scene, frame, estimate->channel, t);
     }
-    if (has_channel && m->mib && frame->facts.pilot_frame == 0) {
-        score_mib(m->mib, m->scene, frame, estimate->channel, t);
+    if (m->scorer) {
+        const bool gives = has_channel && m->scorer->needs_channel(&frame->facts);
+        m->scorer->add(m->scorer_state, &frame->frame, gives ? estimate->channel : NULL, t->scores);
     }
     close_frame(m);
 }
@@ -281,6 +290,9 @@ static void fill_report(meter *m, const tally *t, delay_histogram *h, const fram
     if (m->plugin->kind != FADE_ESTIMATOR) {
         return;
     }
+    if (m->scorer) {
+ m->scorer->figures(t->scores, c->scores);
+ }
     const double kept = delay_histogram_figures(h, m->config.threshold_db, c);
     const double power = (m->profiler ? kept : t->signal / t->frames) * m->pilot_power;
     c->power_db = power > 0 ? 10 * log10(power) : NAN;
@@ -323,6 +335,7 @@ void meter_report(meter *m, report *out, profile_plot *plot)
         }
     }
     fill_report(m, &sum, &m->recent, &m->last.values, &m->last, out);
+    memcpy(out->fields, m->fields, sizeof out->fields);
     out->is_summary = false;
     out->frame = m->index;
     out->time_s = m->time_s;
@@ -371,6 +384,7 @@ bool meter_summary(meter *m, report *out)
     frame_values median;
     memcpy(&median, medians, sizeof median);
     fill_report(m, &m->whole, &m->all, &median, typical_frame(m, &median), out);
+    memcpy(out->fields, m->first_fields, sizeof out->fields);
     out->is_summary = true;
     out->frame = (uint64_t)m->whole.frames;
     out->time_s = m->first_time_s;

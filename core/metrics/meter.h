@@ -5,7 +5,6 @@
 #include "bearings.h"
 #include "settings/settings.h"
 #include "delays.h"
-#include "frontend/follower.h"
 
 /* What the host knows of a frame besides what plugins are given. */
 typedef struct {
@@ -13,6 +12,7 @@ typedef struct {
     frame_facts facts;
     const char *bearing_obstacle; /* a static string, or NULL */
     const fade_cf *hidden;        /* [hidden element][rx], as received */
+    const fade_cf *all_pilots;    /* with the hidden ones */
 } observed_frame;
 
 /* What stays the same while the layout does. It must outlive its meters. */
@@ -38,7 +38,7 @@ typedef struct {
 
 typedef struct meter meter;
 
-meter *meter_create(const fade_plugin *plugin, const scene_facts *scene,
+meter *meter_create(const plugin_description *plugin, const scene_facts *scene,
                     const metrics_settings *config, fade_error *err);
 void meter_destroy(meter *m); /* accepts NULL */
 /* The parts of an estimate that it needs for this frame. */

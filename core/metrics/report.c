@@ -1,28 +1,10 @@
 #include "report.h"
 
-#include "config/encoding.h"
-
 #include <math.h>
 
 double coherence_bandwidth_hz(double rms_s, double factor)
 {
     return rms_s > 0 ? 1 / (factor * rms_s) : NAN;
-}
-
-json_t *json_figure(double value)
-{
-    return isfinite(value) ? json_real(value) : json_null();
-}
-
-json_t *json_text(const char *text)
-{
-    json_t *value = json_string(text);
-    if (!value) {
-        char plain[1024];
-        encoding_printable(plain, sizeof plain, text);
-        value = json_string(plain);
-    }
-    return value;
 }
 
 static void put(json_t *object, const char *key, double value)
@@ -92,13 +74,11 @@ static void put_channel(json_t *line, const report *r, const report_subject *sub
     put(line, "hidden_error_db", c->hidden_error_db);
     put(line, "cfo_hz", r->cfo_hz);
     put(line, "clock_ppm", r->clock_ppm);
-    if (subject->cell) {
-        put_count(line, "cell_id", subject->cell->cell_id);
-        put_count(line, "prb", subject->cell->prb);
-        put_count(line, "ports", subject->cell->ports);
-        json_object_set_new(line, "duplex", json_string(subject->cell->tdd ? "tdd" : "fdd"));
-        put(line, "mib_crc_rate", c->mib_crc_rate);
-        put(line, "mib_evm_percent", c->mib_evm_percent);
+    put_fields(line, subject->shape->fields, SHAPE_FIELDS);
+    put_fields(line, r->fields, FRAME_FIELDS);
+    const frame_scorer *scorer = subject->shape->scorer;
+    for (size_t i = 0; scorer && scorer->names[i]; i++) {
+        put(line, scorer->names[i], c->scores[i]);
     }
 }
 
@@ -122,6 +102,8 @@ json_t *report_json(const report *r, const report_subject *subject)
         json_object_set_new(line, "event", json_string("detection"));
     }
     json_object_set_new(line, estimator ? "estimator" : "detector", json_text(subject->name));
+    json_object_set_new(line, "transmitter", json_text(subject->shape->transmitter));
+    put(line, "carrier_hz", subject->layout->carrier_hz);
     put_count(line, r->is_summary ? "frames" : "frame", r->frame);
     put(line, "time_s", r->time_s);
     if (estimator) {

@@ -2,10 +2,8 @@
 #ifndef CORE_METRICS_REPORT_H
 #define CORE_METRICS_REPORT_H
 
-#include <fadescope/estimate.h>
-#include <fadescope/lte.h>
-#include <fadescope/plugin.h>
-#include <jansson.h>
+#include "frontend/frames.h"
+#include "loader/description.h"
 
 typedef struct {
     double min_s, max_s, mean_s, rms_s;
@@ -17,7 +15,8 @@ typedef struct {
     double measured_bw_90_hz, measured_bw_50_hz;
     double doa_deg, doa_std_deg, doa_mirror_deg, bearing_deg, angular_spread_deg;
     double doppler_hz, doppler_spread_hz, coherence_time_s;
-    double hidden_error_db, mib_crc_rate, mib_evm_percent;
+    double hidden_error_db;
+    double scores[MAX_SCORES]; /* the waveform's own, in the order of its scorer's names */
     uint32_t n_paths;
     fade_path paths[FADE_MAX_PATHS]; /* strongest first */
 } channel_figures;
@@ -31,6 +30,7 @@ typedef struct {
     bool is_summary;
     uint64_t frame; /* of a summary: how many */
     double time_s, cfo_hz, clock_ppm;
+    result_field fields[FRAME_FIELDS]; /* of a summary: its first frame's */
     channel_figures channel;
     detector_figures detector;
     double figures[FADE_MAX_FIGURES];
@@ -40,18 +40,14 @@ typedef struct {
 /* What a report is about. */
 typedef struct {
     const char *name;
-    const fade_plugin *plugin;
+    const plugin_description *plugin;
     const fade_layout *layout;
-    const fade_lte_cell *cell; /* or NULL */
+    const frame_shape *shape;
 } report_subject;
 
 /* 1 / (factor rms); NaN for one path. */
 double coherence_bandwidth_hz(double rms_s, double factor);
 
-/* null for a value that is not finite. */
-json_t *json_figure(double value);
-/* Never NULL: bytes that are not UTF-8 become '?'. */
-json_t *json_text(const char *text);
 json_t *report_json(const report *r, const report_subject *subject);
 json_t *paths_json(const fade_path *paths, uint32_t n_paths);
 

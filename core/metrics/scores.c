@@ -31,8 +31,6 @@ void tally_figures(const tally *t, report *out)
     /* Where a Jakes spectrum of that spread has lost half its correlation: J0(1.521) = 0.5. */
     c->coherence_time_s = ratio(1.521, 2 * FADE_PI * M_SQRT2 * c->doppler_spread_hz);
     c->hidden_error_db = 10 * log10(ratio(t->hidden_error, t->hidden_power));
-    c->mib_crc_rate = ratio(t->good_mibs, t->mibs);
-    c->mib_evm_percent = 100 * sqrt(ratio(t->mib_error, t->good_mibs));
     out->detector = (detector_figures){
         .evm_percent = 100 * sqrt(ratio(t->symbol_error, t->symbols)),
         .raw_ber = ratio(t->raw_errors, t->raw_bits),
@@ -50,7 +48,7 @@ void score_hidden(const scene_facts *scene, const observed_frame *frame, const f
 {
     const fade_layout *l = &scene->shape.layout;
     const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
-    const fade_cf *pilots = l->pilots + (size_t)frame->facts.pilot_frame * l->n_tx * plane;
+    const fade_cf *pilots = frame->all_pilots;
     for (size_t i = 0; i < scene->n_hidden; i++) {
         const size_t at = scene->hidden[i];
         for (size_t rx = 0; rx < l->n_rx; rx++) {
@@ -62,15 +60,6 @@ void score_hidden(const scene_facts *scene, const observed_frame *frame, const f
             t->hidden_error += fade_power(error);
         }
     }
-}
-
-void score_mib(mib_decoder *decoder, const scene_facts *scene, const observed_frame *frame,
-               const fade_cf *channel, tally *t)
-{
-    mib_receive(decoder, scene->layout.n_tx, frame->frame.received, channel);
-    t->mibs = 1;
-    t->good_mibs = mib_decode(decoder, false) != 0;
-    t->mib_error = t->good_mibs > 0 ? mib_error_power(decoder) : 0;
 }
 
 static void score_symbols(const fade_layout *layout, const fade_cf *symbols, const uint8_t *bits,

@@ -3,7 +3,6 @@
 #define CORE_METRICS_SCORES_H
 
 #include "meter.h"
-#include "waveforms/lte/mib.h"
 
 /* Sums over frames. Every field is a double, so that they add as an array. */
 typedef struct {
@@ -11,7 +10,7 @@ typedef struct {
     double signal, noise, noise_frames;
     double doppler_variance, doppler_frames;
     double hidden_error, hidden_power;
-    double mibs, good_mibs, mib_error;
+    double scores[SCORE_SUMS];
     double symbol_error, symbols;
     double raw_bits, raw_errors, bits, bit_errors, blocks, block_errors;
     double sinr_before, before_frames, sinr_after, after_frames;
@@ -23,8 +22,6 @@ void tally_figures(const tally *t, report *out);
 
 void score_hidden(const scene_facts *scene, const observed_frame *frame, const fade_cf *channel,
                   tally *t);
-void score_mib(mib_decoder *decoder, const scene_facts *scene, const observed_frame *frame,
-               const fade_cf *channel, tally *t);
 /* `payload` may be NULL: then errors are taken against the nearest constellation point. */
 void score_detection(fade_payload *payload, const fade_layout *layout, const observed_frame *frame,
                      const fade_detection *detection, int64_t *pattern_offset, tally *t);

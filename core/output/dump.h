@@ -6,17 +6,21 @@
 
 #include <fadescope/npy.h>
 
+/* Open at once. Past that the oldest is closed, and would go on in a new file. */
+enum { MAX_DUMP_FILES = 256 };
+
 typedef struct {
     char name[NAME_SIZE];
+    char transmitter[TRANSMITTER_SIZE];
     size_t shape[4];
-    uint32_t part;
     fade_npy_writer *writer;
 } dump_file;
 
 typedef struct {
     const char *folder;
-    dump_file files[MAX_STAGES];
+    dump_file files[MAX_DUMP_FILES];
     size_t count;
+    json_t *parts; /* how many files each name has had */
 } dump;
 
 fade_status dump_add(dump *d, const result *r, fade_error *err);

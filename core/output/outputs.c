@@ -3,8 +3,6 @@
 #include "dump.h"
 #include "system/files.h"
 
-#include "ipc/result_socket.h"
-
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,32 +10,30 @@
 struct outputs {
     bool to_stdout, summary_only, reader_gone;
     FILE *csv;
-    result_socket *result_socket;
+    line_sink also;
+    const fade_log *log;
     dump dump;
     fade_error failure;
-    char last_message[256];
+    char last_lock[TRANSMITTER_SIZE]; /* "" when another message has come since */
 };
 
-outputs *outputs_open(const settings *config, const arguments *args, bool to_stdout, bool live,
-                      fade_error *err)
+outputs *outputs_open(const output_request *request, fade_error *err)
 {
     outputs *o = calloc(1, sizeof *o);
     if (!o) {
         fade_error_set(err, FADE_ERR_NOMEM, "no memory");
         return NULL;
     }
-    o->to_stdout = to_stdout;
-    o->summary_only = args->summary;
-    o->dump.folder = args->dump;
-    const char *csv = args->csv ? args->csv : config->output.csv;
-    bool ready = !args->dump || make_folder(args->dump, err) == FADE_OK;
+    o->to_stdout = request->to_stdout;
+ o->also = request->also;
+ o->log = request->log;
+    o->summary_only = request->summary_only;
+    o->dump.folder = request->dump;
+    const char *csv = request->csv;
+    bool ready = !request->dump || make_folder(request->dump, err) == FADE_OK;
     if (ready && csv) {
         o->csv = csv_open(csv, err);
         ready = o->csv != NULL;
-    }
-    if (ready && live && config->output.publish) {
-        o->result_socket = result_socket_open(config->output.publish, &stderr_log, err);
-        ready = o->result_socket != NULL;
     }
     if (!ready) {
         outputs_close(o, NULL);
@@ -60,15 +56,15 @@ static void check_streams(outputs *o)
 
 static void write_line(outputs *o, const json_t *line, bool to_stdout)
 {
-    char *text = to_stdout || o->result_socket
+    char *text = to_stdout || o->also.send
                      ? json_dumps(line, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(10))
                      : NULL;
     if (text && to_stdout) {
         puts(text);
         check_streams(o);
     }
-    if (text && o->result_socket) {
-        result_socket_send(o->result_socket, text);
+    if (text && o->also.send) {
+        o->also.send(o->also.user, text);
     }
     free(text);
 }
@@ -80,7 +76,7 @@ static void take_result(void *user, const result *r)
         dump_add(&o->dump, r, &o->failure);
     }
     if (r->report && r->report->is_summary == o->summary_only &&
-        (o->to_stdout || o->csv || o->result_socket)) {
+        (o->to_stdout || o->csv || o->also.send)) {
         json_t *line = report_json(r->report, &r->subject);
         write_line(o, line, o->to_stdout);
         if (o->csv) {
@@ -94,18 +90,17 @@ static void take_result(void *user, const result *r)
 static void take_event(void *user, json_t *event)
 {
     outputs *o = user;
-    const char *message = json_string_value(json_object_get(event, "message"));
-    const char *name = json_string_value(json_object_get(event, "event"));
+    const char *name = json_text_at(event, "event");
+    const char *locked = strcmp(name, "lock") == 0 ? json_text_at(event, "transmitter") : "";
     write_line(o, event, o->to_stdout && !o->summary_only);
     /* A looped file would repeat its gap and its lock many times a second. */
     const bool routine =
         (strcmp(name, "gap") == 0 && !json_integer_value(json_object_get(event, "lost_samples"))) ||
-        strcmp(name, "truth") == 0 || strcmp(name, "status") == 0;
-    const size_t compared = strcmp(name, "lock") == 0 ? strcspn(message, ",") + 1 : 0;
-    if (o->to_stdout && !routine &&
-        (!compared || strncmp(message, o->last_message, compared) != 0)) {
-        say("%s", message);
-        snprintf(o->last_message, sizeof o->last_message, "%s", message);
+        (*locked && strcmp(locked, o->last_lock) == 0) || strcmp(name, "truth") == 0 ||
+        strcmp(name, "status") == 0 || strcmp(name, "packet") == 0;
+    if (o->to_stdout && !routine) {
+        fade_warn(o->log, "%s", json_text_at(event, "message"));
+        snprintf(o->last_lock, sizeof o->last_lock, "%s", locked);
     }
 }
 
@@ -113,10 +108,10 @@ sink outputs_sink(outputs *o)
 {
     return (sink){.user = o,
                   .result = take_result,
-                  .event = take_event,
+                  .events = {o, take_event},
                   .parts = o->dump.folder ? FADE_HAS_CHANNEL : 0,
                   .wants_reports =
-                      !o->summary_only && (o->to_stdout || o->csv || o->result_socket)};
+                      !o->summary_only && (o->to_stdout || o->csv || o->also.send)};
 }
 
 bool outputs_healthy(const outputs *o)
@@ -146,7 +141,6 @@ fade_status outputs_close(outputs *o, fade_error *err)
     if (o->csv) {
         fclose(o->csv);
     }
-    result_socket_close(o->result_socket);
     const fade_status status = o->failure.code;
     if (status != FADE_OK && err) {
         *err = o->failure;

@@ -4,27 +4,23 @@
 #include <math.h>
 #include <string.h>
 
-fade_status station_check_array(const settings *config, uint32_t n_channels, fade_error *err)
+struct frame_pool {
+    fade_arena arena;
+    uint32_t references;
+    frame_shape given;
+    scene_facts scene;
+    uint16_t channel_of[FADE_MAX_CHANNELS];
+    double phase_offsets_deg[FADE_MAX_CHANNELS]; /* for each channel */
+    uint32_t n_channels;
+    fade_cf *corrections; /* [rx][subcarrier] */
+    bool corrects;
+    frame_slot *free_slots;
+    size_t n_slots, slots_promised;
+};
+
+static size_t pilot_frames(const frame_shape *shape)
 {
-    const array_settings *a = &config->array;
-    const node *map = node_get(config->root, "array");
-    for (size_t i = 0; i < a->channel_map.count; i++) {
-        if (((const double *)a->channel_map.items)[i] >= n_channels) {
-            return node_error(node_get(map, "channel_map"), err, "the input has channels 0 to %u",
-                              n_channels - 1);
-        }
-    }
-    if (a->positions_m.count && !a->channel_map.count && a->positions_m.count != n_channels) {
-        return node_error(node_get(map, "positions_m"), err,
-                          "%zu antennas, but the input has %u channels", a->positions_m.count,
-                          n_channels);
-    }
-    if (a->phase_offsets_deg.count && a->phase_offsets_deg.count != n_channels) {
-        return node_error(node_get(map, "phase_offsets_deg"), err,
-                          "%zu values, but the input has %u channels", a->phase_offsets_deg.count,
-                          n_channels);
-    }
-    return FADE_OK;
+    return shape->n_pilot_frames ? shape->n_pilot_frames : 1;
 }
 
 static void *duplicate(fade_arena *arena, const void *from, size_t count, size_t size)
@@ -43,14 +39,14 @@ static void copy_layout(fade_arena *arena, fade_layout *l, size_t n_pilot_frames
     l->code_spectrum = duplicate(arena, l->code_spectrum, l->n_subcarriers, sizeof(fade_cf));
 }
 
-static void place_antennas(station *s, const settings *config, const source_facts *source)
+static void place_antennas(frame_pool *s, const settings *config, const source_facts *source)
 {
     const array_settings *a = &config->array;
     fade_layout *l = &s->scene.shape.layout;
     const double *offsets =
         a->phase_offsets_deg.count ? a->phase_offsets_deg.items : source->phase_offsets_deg;
     fade_point *positions_m = fade_arena_alloc(&s->arena, l->n_rx, sizeof *positions_m);
-    s->n_channels = source->n_channels;
+    s->n_channels = s->given.n_channels ? s->given.n_channels : source->n_channels;
     for (uint32_t c = 0; c < s->n_channels && (a->phase_offsets_deg.count || source->has_offsets);
          c++) {
         s->phase_offsets_deg[c] = offsets[c];
@@ -63,7 +59,7 @@ static void place_antennas(station *s, const settings *config, const source_fact
     l->positions_m = positions_m && (array_place(a, l->n_rx, positions_m) || source->has_positions)
                          ? positions_m
                          : NULL;
-    l->carrier_hz = source->carrier_hz;
+    l->carrier_hz = isnan(l->carrier_hz) ? source->carrier_hz : l->carrier_hz;
     s->scene.array =
         array_facts_of(l, isnan(a->heading_deg) ? source->heading_deg : a->heading_deg);
 }
@@ -93,20 +89,20 @@ static bool is_hidden(size_t nth, double share, uint64_t stream)
     return (double)nth == first + floor(fade_rng_uniform(&rng) * count);
 }
 
-static void hide_pilots(station *s, double share)
+static void hide_pilots(frame_pool *s, double share)
 {
     scene_facts *scene = &s->scene;
     fade_layout *l = &scene->layout;
     const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
     const bool by_subcarrier = shares_pilots(l);
-    copy_layout(&s->arena, l, scene->shape.n_pilot_frames);
+    copy_layout(&s->arena, l, pilot_frames(&scene->shape));
     uint32_t *hidden = fade_arena_alloc(&s->arena, plane, sizeof *hidden);
     for (size_t i = 0, nth = 0; !s->arena.failed && i < plane; i++) {
         if (l->elements[i] == FADE_ELEMENT_PILOT &&
             is_hidden(by_subcarrier ? i % l->n_subcarriers : nth++, share, 0)) {
             hidden[scene->n_hidden++] = (uint32_t)i;
             ((uint8_t *)l->elements)[i] = FADE_ELEMENT_UNUSED;
-            for (size_t row = 0; row < (size_t)scene->shape.n_pilot_frames * l->n_tx; row++) {
+            for (size_t row = 0; row < pilot_frames(&scene->shape) * l->n_tx; row++) {
                 ((fade_cf *)l->pilots)[row * plane + i] = 0;
             }
         }
@@ -114,52 +110,72 @@ static void hide_pilots(station *s, double share)
     scene->hidden = hidden;
 }
 
-station *station_create(const settings *config, const frame_shape *shape,
+frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
                         const source_facts *source, fade_error *err)
 {
+    if (shape->n_channels && settings_check_array(config, shape->n_channels, err) != FADE_OK) {
+        return NULL;
+    }
     fade_arena arena = {0};
-    station *s = fade_arena_alloc(&arena, 1, sizeof *s);
+    frame_pool *s = fade_arena_alloc(&arena, 1, sizeof *s);
     if (s) {
-        *s = (station){.arena = arena, .references = 1, .scene.shape = *shape};
+        *s = (frame_pool){.arena = arena, .references = 1, .scene.shape = *shape};
         fade_layout *l = &s->scene.shape.layout;
-        copy_layout(&s->arena, l, shape->n_pilot_frames);
+        copy_layout(&s->arena, l, pilot_frames(shape));
+ s->given = s->scene.shape;
         place_antennas(s, config, source);
         s->corrections =
             fade_arena_alloc(&s->arena, (size_t)l->n_rx * l->n_subcarriers, sizeof(fade_cf));
         s->scene.layout = *l;
-        s->scene.has_payload = config->signal.payload != NULL;
+        s->scene.has_payload = config->waveform.signal.payload != NULL;
         s->scene.payload =
-            config->signal.payload ? *config->signal.payload : (fade_payload_spec){0};
+            config->waveform.signal.payload ? *config->waveform.signal.payload : (fade_payload_spec){0};
         if (!s->arena.failed && config->metrics.hidden_pilots > 0 && l->n_tx) {
             hide_pilots(s, config->metrics.hidden_pilots);
         }
     }
-    if (!s || s->arena.failed || !station_reserve(s, 1)) {
-        station_release(s);
+    if (!s || s->arena.failed || !frame_pool_reserve(s, 1)) {
+        frame_pool_release(s);
         fade_error_set(err, FADE_ERR_NOMEM, "no memory for the frames");
         return NULL;
     }
     return s;
 }
 
-void station_release(station *s)
+frame_pool *frame_pool_hold(frame_pool *s)
+{
+    s->references++;
+    return s;
+}
+
+const scene_facts *frame_pool_scene(const frame_pool *s)
+{
+    return &s->scene;
+}
+
+const frame_shape *frame_pool_given_shape(const frame_pool *s)
+{
+    return &s->given;
+}
+
+void frame_pool_release(frame_pool *s)
 {
     if (s && --s->references == 0) {
         fade_arena_free(&s->arena);
     }
 }
 
-fade_status station_calibrate(station *s, const calibration *c, fade_error *err)
+fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error *err)
 {
     const fade_layout *l = &s->scene.layout;
-    if (c->n_channels && c->n_channels != s->n_channels) {
+    if (c && c->n_channels != s->n_channels) {
         return fade_error_set(err, FADE_ERR_RANGE,
                               "the calibration has %u receivers, but the input has %u channels",
                               c->n_channels, s->n_channels);
     }
-    s->corrects = c->n_channels > 0;
+    s->corrects = c != NULL;
     for (size_t rx = 0; rx < l->n_rx; rx++) {
-        receiver_error e = c->n_channels ? c->errors[s->channel_of[rx]] : (receiver_error){0};
+        receiver_error e = c ? c->errors[s->channel_of[rx]] : (receiver_error){0};
         e.phase_deg += s->phase_offsets_deg[s->channel_of[rx]];
         s->corrects = s->corrects || e.phase_deg != 0;
         const float gain = (float)pow(10, -e.gain_db / 20);
@@ -171,20 +187,22 @@ fade_status station_calibrate(station *s, const calibration *c, fade_error *err)
     return FADE_OK;
 }
 
-bool station_reserve(station *s, int64_t count)
+bool frame_pool_reserve(frame_pool *s, int64_t count)
 {
     const fade_layout *l = &s->scene.layout;
+    const size_t n_own_pilots = s->given.n_pilot_frames ? 0 : (size_t)l->n_tx * l->n_symbols * l->n_subcarriers;
     while ((int64_t)s->n_slots < (int64_t)s->slots_promised + count) {
         frame_slot *slot = fade_arena_alloc(&s->arena, 1, sizeof *slot);
         fade_cf *grid = fade_arena_alloc(
             &s->arena, (size_t)l->n_rx * l->n_symbols * l->n_subcarriers, sizeof *grid);
         fade_cf *hidden = fade_arena_alloc(&s->arena, s->scene.n_hidden * l->n_rx, sizeof *hidden);
         double *times_s = duplicate(&s->arena, l->times_s, l->n_symbols, sizeof *times_s);
-        if (!slot || !grid || !hidden || !times_s) {
+        fade_cf *pilots = duplicate(&s->arena, s->given.layout.pilots, n_own_pilots, sizeof *pilots);
+        fade_cf *shown = fade_arena_alloc(&s->arena, s->scene.n_hidden ? n_own_pilots : 0, sizeof *shown);
+        if (!slot || !grid || !hidden || !times_s || !shown || (n_own_pilots && !pilots)) {
             return false;
         }
-        *slot = (frame_slot){
-            .grid = grid, .hidden = hidden, .times_s = times_s, .next_free = s->free_slots};
+        *slot = (frame_slot){.buffer = {grid, times_s, n_own_pilots ? pilots : NULL}, .hidden = hidden, .shown_pilots = shown, .next_free = s->free_slots};
         s->free_slots = slot;
         s->n_slots++;
     }
@@ -193,7 +211,7 @@ bool station_reserve(station *s, int64_t count)
 }
 
 /* The last one given back comes first, since it is the likeliest to be in the cache. */
-frame_slot *station_take(station *s)
+frame_slot *frame_pool_take(frame_pool *s)
 {
     frame_slot *slot = s->free_slots;
     s->free_slots = slot->next_free;
@@ -201,7 +219,7 @@ frame_slot *station_take(station *s)
     return slot;
 }
 
-void station_give_back(station *s, frame_slot *slot)
+void frame_pool_give_back(frame_pool *s, frame_slot *slot)
 {
     if (slot && --slot->references == 0) {
         slot->next_free = s->free_slots;
@@ -209,26 +227,27 @@ void station_give_back(station *s, frame_slot *slot)
     }
 }
 
-void station_finish(const station *s, frame_slot *slot, const frame_facts *facts)
+void frame_pool_finish(const frame_pool *s, frame_slot *slot, const frame_facts *facts)
 {
     const fade_layout *l = &s->scene.layout;
     const size_t width = l->n_subcarriers, plane = l->n_symbols * width;
     for (size_t row = 0; s->corrects && row < (size_t)l->n_rx * l->n_symbols; row++) {
-        fade_cf *values = slot->grid + row * width;
+        fade_cf *values = slot->buffer.grid + row * width;
         fade_multiply(values, values, s->corrections + row / l->n_symbols * width, width);
     }
     for (size_t i = 0; i < s->scene.n_hidden * l->n_rx; i++) {
-        fade_cf *value = slot->grid + i % l->n_rx * plane + s->scene.hidden[i / l->n_rx];
+        fade_cf *value = slot->buffer.grid + i % l->n_rx * plane + s->scene.hidden[i / l->n_rx];
         slot->hidden[i] = *value;
         *value = 0;
     }
-    slot->seen.facts = *facts;
-    slot->seen.hidden = slot->hidden;
-    slot->seen.frame =
-        (fade_frame){sizeof(fade_frame),
-                     0,
-                     facts->time_s,
-                     slot->times_s,
-                     slot->grid,
-                     l->n_tx ? l->pilots + (size_t)facts->pilot_frame * l->n_tx * plane : NULL};
+    const size_t first = (size_t)facts->pilot_frame * l->n_tx * plane;
+    const fade_cf *own = slot->buffer.pilots, *shown = own ? own : l->n_tx ? l->pilots + first : NULL;
+    for (size_t i = 0; own && s->scene.n_hidden && i < l->n_tx * plane; i++) {
+        slot->shown_pilots[i] = l->pilots[i] != 0 ? own[i] : 0;
+        shown = slot->shown_pilots;
+    }
+    slot->seen = (observed_frame){
+        .frame = {sizeof(fade_frame), 0, facts->time_s, slot->buffer.times_s, slot->buffer.grid, shown},
+        .facts = *facts, .hidden = slot->hidden,
+        .all_pilots = own || !l->n_tx ? own : s->given.layout.pilots + first};
 }

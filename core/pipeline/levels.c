@@ -23,7 +23,7 @@ static double usual_power(const samples *input, uint32_t strongest)
     return input->n_rx > 2 && second > 0 ? second : input->levels[strongest].power;
 }
 
-void watch_levels(level_watch *w, const samples *input, bool overdriven, const sink *to)
+void watch_levels(level_watch *w, const samples *input, bool overdriven, const event_sink *to)
 {
     if (w->n_surveys == input->n_surveys) {
         return;
@@ -36,21 +36,28 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const s
         weakest = levels[rx].power < levels[weakest].power ? rx : weakest;
         strongest = levels[rx].power > levels[strongest].power ? rx : strongest;
     }
-    if (begins(w, CLIPPING, levels[clipped].clipped > CLIPPED_SHARE || overdriven)) {
-        sink_event(
+    const bool clips = levels[clipped].clipped > CLIPPED_SHARE || overdriven;
+    if (begins(w, CLIPPING, clips)) {
+        send_event(
             to, "warning", json_pack("{sssi}", "kind", "clipping", "antenna", clipped),
             "clipping: %.1f%% of antenna %u's values are at the converter's limit; lower the gain",
             100 * levels[clipped].clipped, clipped);
     }
     /* No fade is 50 dB deep for a whole frame, noise included. */
-    w->has_dead_antenna = levels[weakest].power < 1e-5 * usual_power(input, strongest);
-    if (begins(w, DEAD, w->has_dead_antenna)) {
-        sink_event(to, "warning", json_pack("{sssi}", "kind", "dead_antenna", "antenna", weakest),
+    const bool dead = levels[weakest].power < 1e-5 * usual_power(input, strongest);
+    w->flags = (clips ? FLAG_CLIPPING : 0U) | (dead ? FLAG_DEAD_ANTENNA : 0U);
+    if (begins(w, DEAD, dead)) {
+        send_event(to, "warning", json_pack("{sssi}", "kind", "dead_antenna", "antenna", weakest),
                    "antenna %u is dead: check its cable, or leave it out with array.channel_map",
                    weakest);
     }
     if (begins(w, SILENCE, levels[strongest].power == 0)) {
-        sink_event(to, "warning", json_pack("{ss}", "kind", "silence"),
+        send_event(to, "warning", json_pack("{ss}", "kind", "silence"),
                    "silence: the samples do not change at all");
     }
+}
+
+const char *bearing_obstacle(const level_watch *w)
+{
+    return w->flags & FLAG_DEAD_ANTENNA ? "an antenna is dead; leave it out with array.channel_map" : NULL;
 }

@@ -2,14 +2,17 @@
 #ifndef CORE_PIPELINE_LEVELS_H
 #define CORE_PIPELINE_LEVELS_H
 
-#include "sink.h"
+#include "frontend/frames.h"
+#include "frontend/samples.h"
 
 typedef struct {
     uint64_t n_surveys;
     uint32_t quiet[3]; /* surveys for which each warning still holds */
-    bool has_dead_antenna;
+    uint32_t flags; /* of result_flag, for the frames around the last survey */
 } level_watch;
 
-void watch_levels(level_watch *w, const samples *input, bool overdriven, const sink *to);
+void watch_levels(level_watch *w, const samples *input, bool overdriven, const event_sink *to);
+/* Why there can be no bearing, or NULL. */
+const char *bearing_obstacle(const level_watch *w);
 
 #endif

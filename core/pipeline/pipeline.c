@@ -1,5 +1,6 @@
-#include "system/clock.h"
-#include "internal.h"
+#include "pipeline.h"
+
+#include "loader/buffers.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -7,6 +8,37 @@
 
 /* How long a live pipeline waits for a plugin to start, to finish its work, or to end. */
 #define LIVE_WAIT_S 0.25
+/* Past this much, streams are evicted before there are MAX_STREAMS, but FEWEST_STREAMS always fit. */
+#define STREAM_BUDGET_BYTES 160e6
+enum { FEWEST_STREAMS = 8 };
+
+struct pipeline {
+    settings *config;
+    schedule shared;
+    const calibration *calibration; /* or NULL */
+    worker *workers[MAX_PLUGINS];   /* beside config->plugins; NULL when switched off */
+    /* In the order of their start. */
+    stream *streams[MAX_STREAMS];
+    uint64_t ids[MAX_STREAMS], last_used[MAX_STREAMS];
+    size_t n_streams;
+    uint64_t n_started, n_opened, latest_id;
+};
+
+static double patience_s(const pipeline *p)
+{
+    return p->shared.mode == RUN_LIVE ? LIVE_WAIT_S : INFINITY;
+}
+
+static worker *start_worker(pipeline *p, const plugin_entry *entry)
+{
+    worker *w = entry->enabled ? worker_start(p->config, entry, p->shared.mode != RUN_INLINE) : NULL;
+    if (entry->enabled && !w) {
+        p->shared.failures++;
+        send_event(&p->shared.sink.events, "set_aside", json_pack("{so}", "plugin", json_text(entry->name)),
+                   "%s is set aside: no memory", entry->name);
+    }
+    return w;
+}
 
 pipeline *pipeline_create(settings *config, run_mode mode, const sink *to, fade_error *err)
 {
@@ -16,143 +48,189 @@ pipeline *pipeline_create(settings *config, run_mode mode, const sink *to, fade_
         return NULL;
     }
     p->config = settings_hold(config);
-    p->mode = mode;
-    p->sink = *to;
+    p->shared = (schedule){.mode = mode, .sink = *to, .window_frames = (uint64_t)config->metrics.window_frames};
+    for (size_t i = 0; i < config->n_plugins; i++) {
+        p->workers[i] = start_worker(p, &config->plugins[i]);
+    }
     return p;
 }
 
-static double patience_s(const pipeline *p)
+static void ignore_result(void *user, const result *r)
 {
-    return p->mode == RUN_LIVE ? LIVE_WAIT_S : INFINITY;
+    (void)user, (void)r;
 }
 
-static void retire(pipeline *p, stage *s)
+static void remove_stream(pipeline *p, size_t place)
 {
-    if (s) {
-        stage_stop(s, 0);
-        s->next = p->retiring;
-        p->retiring = s;
+    stream_destroy(p->streams[place]);
+    for (p->n_streams--; place < p->n_streams; place++) {
+        p->streams[place] = p->streams[place + 1];
+        p->ids[place] = p->ids[place + 1];
+        p->last_used[place] = p->last_used[place + 1];
     }
-}
-
-static void end_layout(pipeline *p)
-{
-    for (size_t i = 0; i < p->config->n_stages; i++) {
-        retire(p, p->stages[i]);
-        p->stages[i] = NULL;
-    }
-    const double deadline_s = now_s() + patience_s(p);
-    for (stage *s = p->retiring; s; s = s->next) {
-        stage_stop(s, deadline_s - now_s());
-    }
-    pipeline_collect(p);
-    if (p->station) {
-        station_give_back(p->station, p->slot);
-        station_release(p->station);
-    }
-    p->station = NULL;
-    p->slot = NULL;
 }
 
 void pipeline_destroy(pipeline *p)
 {
-    if (p) {
-        end_layout(p);
-        settings_release(p->config);
-        free(p);
+    if (!p) {
+        return;
     }
+    /* The sink may be gone by now. */
+    p->shared.sink = (sink){.result = ignore_result};
+    while (p->n_streams) {
+        remove_stream(p, 0);
+    }
+    schedule_reap(&p->shared, patience_s(p));
+    for (size_t i = 0; i < p->config->n_plugins; i++) {
+        worker_release(p->workers[i]);
+    }
+    settings_release(p->config);
+    free(p);
 }
 
-bool pipeline_check(pipeline *p, stage *s)
+/* n_streams when there is none. */
+static size_t place_of(const pipeline *p, uint64_t id)
 {
-    char warning[512];
-    const char *name = s->entry->name;
-    const stage_state state = stage_await(s, 0);
-    if (stage_take_warning(s, warning, sizeof warning)) {
-        sink_event(&p->sink, "warning",
-                   json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name,
-                   warning);
+    size_t place = 0;
+    while (place < p->n_streams && p->ids[place] != id) {
+        place++;
     }
-    if (state == STAGE_READY && s->slots == 0 && !s->announced) {
-        /* Each job holds its frame and the one that it describes. */
-        const uint32_t slots = (uint32_t)s->depth * (s->lag ? 2 : 1) + s->lag;
-        s->slots = station_reserve(s->station, slots) ? slots : 0;
-    }
-    const bool broken = state > STAGE_READY || (state == STAGE_READY && s->slots == 0);
-    if (broken && !s->announced) {
-        s->announced = true;
-        p->failures++;
-        sink_event(&p->sink, "set_aside", json_pack("{so}", "plugin", json_text(name)),
-                   "%s is set aside: %s", name,
-                   state == STAGE_READY ? "no memory for its frames" : s->fault.message);
-    }
-    return state == STAGE_READY && !broken;
+    return place;
 }
 
-static stage *start(pipeline *p, const plugin_entry *entry)
+static const scene_facts *scene_at(const pipeline *p, size_t place)
 {
-    if (!entry->enabled || !p->station) {
-        return NULL;
-    }
-    stage *s = stage_start(p->config, entry, p->station, p->mode != RUN_INLINE);
-    if (!s) {
-        p->failures++;
-        sink_event(&p->sink, "set_aside", json_pack("{so}", "plugin", json_text(entry->name)),
-                   "%s is set aside: no memory", entry->name);
-    }
-    return s;
+    return frame_pool_scene(stream_frames(p->streams[place]));
 }
 
-void pipeline_finish(pipeline *p)
+/* Each plugin's queue holds some frames and their estimates, beside statistics of a few MB. */
+static bool is_full(const pipeline *p)
 {
-    pipeline_gap(p);
-    pipeline_drain(p, patience_s(p));
-    for (size_t i = 0; i < p->config->n_stages; i++) {
-        stage *s = p->stages[i];
-        report summary;
-        if (s && pipeline_check(p, s) && s->collected == s->submitted &&
-            meter_summary(s->meter, &summary)) {
-            p->sink.result(p->sink.user, &(result){.subject = pipeline_subject(s),
-                                                   .scene = &s->station->scene,
-                                                   .report = &summary});
-        }
+    double bytes = 0;
+    for (size_t place = 0; place < p->n_streams; place++) {
+        bytes += (double)p->config->n_plugins * (3e6 + 8 * layout_job_bytes(&scene_at(p, place)->layout));
     }
+    return p->n_streams == MAX_STREAMS || (p->n_streams >= FEWEST_STREAMS && bytes > STREAM_BUDGET_BYTES);
 }
 
-static void remark_on_array(const pipeline *p)
+static void evict_idlest(pipeline *p)
 {
-    const array_facts *array = &p->station->scene.array;
+    size_t idlest = 0;
+    for (size_t place = 1; place < p->n_streams; place++) {
+        idlest = p->last_used[place] < p->last_used[idlest] ? place : idlest;
+    }
+    stream_gap(p->streams[idlest]);
+    streams_collect_in_order(&p->streams[idlest], 1, true, p->shared.mode == RUN_LIVE ? 0 : INFINITY);
+    remove_stream(p, idlest);
+    schedule_reap(&p->shared, p->shared.mode == RUN_LIVE ? 0 : INFINITY);
+}
+
+static void remark_on_array(const pipeline *p, const scene_facts *scene)
+{
+    const array_facts *array = &scene->array;
     if (array->spacing_wavelengths > WIDE_SPACING) {
-        sink_event(&p->sink, "warning", json_pack("{ss}", "kind", "wide_spacing"),
+        send_event(&p->shared.sink.events, "warning", json_pack("{ss}", "kind", "wide_spacing"),
                    "the antennas are %.2f wavelengths apart, over one half, so other directions "
                    "can look the same as the one reported",
                    array->spacing_wavelengths);
     }
 }
 
-fade_status pipeline_reshape(pipeline *p, const frame_shape *shape, const source_facts *source,
-                             fade_error *err)
+static fade_status start_stream(pipeline *p, const frame_shape *shape, const source_facts *source, fade_error *err)
 {
-    pipeline_finish(p);
-    end_layout(p);
-    p->station = station_create(p->config, shape, source, err);
-    if (!p->station || station_calibrate(p->station, &p->calibration, err) != FADE_OK) {
-        return p->station ? FADE_ERR_RANGE : FADE_ERR_NOMEM;
+    if (is_full(p)) {
+        evict_idlest(p);
     }
-    remark_on_array(p);
-    for (size_t i = 0; i < p->config->n_stages; i++) {
-        p->stages[i] = start(p, &p->config->stages[i]);
+    frame_pool *frames = frame_pool_create(p->config, shape, source, err);
+    if (!frames || frame_pool_calibrate(frames, p->calibration, err) != FADE_OK) {
+        frame_pool_release(frames);
+        return err->code;
     }
-    for (size_t i = 0; i < p->config->n_stages; i++) {
-        stage *s = p->stages[i];
-        if (s && stage_await(s, patience_s(p)) == STAGE_REFUSED && p->mode != RUN_LIVE) {
-            s->announced = true;
-            return fade_error_set(err,
-                                  s->fault.code == FADE_ERR_NOMEM ? FADE_ERR_NOMEM : FADE_ERR_RANGE,
-                                  "%s cannot run here: %s", s->entry->name, s->fault.message);
+    stream *s = stream_create(&p->shared, ++p->n_started, frames);
+    if (!s) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the frames");
+    }
+    if (p->n_streams == 0) {
+        remark_on_array(p, frame_pool_scene(frames));
+    }
+    p->ids[p->n_streams] = p->n_started;
+    p->streams[p->n_streams++] = s;
+    stream_set_workers(s, p->workers, p->config->n_plugins);
+    /* A live input cannot wait long for each of many stations. */
+    const bool is_brief = p->shared.mode == RUN_LIVE && p->n_streams > 1;
+    return stream_await_plugins(s, !is_brief ? patience_s(p) : p->shared.hurry ? 0 : LIVE_WAIT_S / 25, err);
+}
+
+frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts *source, fade_error *err)
+{
+    size_t place = place_of(p, shape->stream);
+    for (size_t i = 0; place == p->n_streams && i < p->n_streams; i++) {
+        place = same_shape(frame_pool_given_shape(stream_frames(p->streams[i])), shape) ? i : place;
+    }
+    if (place == p->n_streams) {
+        if (start_stream(p, shape, source, err) != FADE_OK) {
+            return NULL;
+        }
+        place = p->n_streams - 1;
+    }
+    p->latest_id = shape->stream = p->ids[place];
+    p->last_used[place] = ++p->n_opened;
+    return stream_buffer(p->streams[place]);
+}
+
+void pipeline_submit(pipeline *p, const frame_shape *shape, const frame_facts *facts, const reception *how)
+{
+    stream_submit(p->streams[place_of(p, shape->stream)], facts, how);
+    if (p->shared.mode == RUN_LIVE) {
+        pipeline_collect(p);
+    } else {
+        streams_collect_in_order(p->streams, p->n_streams, false, INFINITY);
+    }
+}
+
+void pipeline_gap(pipeline *p, const frame_shape *shape)
+{
+    for (size_t place = 0; place < p->n_streams; place++) {
+        if (!shape || shape->stream == p->ids[place]) {
+            stream_gap(p->streams[place]);
         }
     }
-    return FADE_OK;
+    if (p->shared.mode != RUN_LIVE) {
+        streams_collect_in_order(p->streams, p->n_streams, true, INFINITY);
+    }
+}
+
+bool pipeline_collect(pipeline *p)
+{
+    bool more = false;
+    for (size_t place = 0; place < p->n_streams; place++) {
+        more = stream_collect(p->streams[place]) || more;
+    }
+    schedule_reap(&p->shared, 0);
+    return more;
+}
+
+void pipeline_finish(pipeline *p)
+{
+    pipeline_gap(p, NULL);
+    streams_collect_in_order(p->streams, p->n_streams, true, patience_s(p));
+    for (size_t place = 0; place < p->n_streams; place++) {
+        stream_summarise(p->streams[place]);
+    }
+}
+
+void pipeline_end_streams(pipeline *p)
+{
+    pipeline_finish(p);
+    while (p->n_streams) {
+        remove_stream(p, 0);
+    }
+    schedule_reap(&p->shared, patience_s(p));
+}
+
+void pipeline_hurry(pipeline *p, bool hurry)
+{
+    p->shared.hurry = hurry;
 }
 
 static bool same_entry(const plugin_entry *a, const plugin_entry *b)
@@ -181,35 +259,37 @@ static void note_change(char *changes, size_t size, const char *verb, const char
 void pipeline_configure(pipeline *p, settings *config, char *changes, size_t size)
 {
     settings *old = p->config;
-    stage *before[MAX_STAGES];
-    bool carried[MAX_STAGES] = {false};
-    memcpy(before, p->stages, sizeof before);
-    memset(p->stages, 0, sizeof p->stages);
+    worker *before[MAX_PLUGINS];
+    bool carried[MAX_PLUGINS] = {false};
+    memcpy(before, p->workers, sizeof before);
     p->config = settings_hold(config);
+    p->shared.window_frames = (uint64_t)config->metrics.window_frames;
     changes[0] = '\0';
-    for (size_t i = 0; i < config->n_stages; i++) {
-        const plugin_entry *entry = &config->stages[i];
+    for (size_t i = 0; i < config->n_plugins; i++) {
+        const plugin_entry *entry = &config->plugins[i];
         size_t k = 0;
-        while (k < old->n_stages && strcmp(old->stages[k].name, entry->name) != 0) {
+        while (k < old->n_plugins && strcmp(old->plugins[k].name, entry->name) != 0) {
             k++;
         }
-        const bool known = k < old->n_stages;
-        if (known && same_entry(&old->stages[k], entry) && settings_same(old, config, "metrics")) {
-            p->stages[i] = before[k];
+        const bool known = k < old->n_plugins;
+        if (known && same_entry(&old->plugins[k], entry) && settings_same(old, config, "metrics")) {
+            p->workers[i] = before[k];
             before[k] = NULL;
         } else {
-            p->stages[i] = start(p, entry);
-            note_change(changes, size, verb_for(known ? &old->stages[k] : NULL, entry),
-                        entry->name);
+            p->workers[i] = start_worker(p, entry);
+            note_change(changes, size, verb_for(known ? &old->plugins[k] : NULL, entry), entry->name);
         }
         if (known) {
             carried[k] = true;
         }
     }
-    for (size_t k = 0; k < old->n_stages; k++) {
-        retire(p, before[k]);
+    for (size_t place = 0; place < p->n_streams; place++) {
+        stream_set_workers(p->streams[place], p->workers, config->n_plugins);
+    }
+    for (size_t k = 0; k < old->n_plugins; k++) {
+        worker_release(before[k]);
         if (!carried[k]) {
-            note_change(changes, size, "removed", old->stages[k].name);
+            note_change(changes, size, "removed", old->plugins[k].name);
         }
     }
     settings_release(old);
@@ -217,35 +297,51 @@ void pipeline_configure(pipeline *p, settings *config, char *changes, size_t siz
 
 fade_status pipeline_calibrate(pipeline *p, const calibration *c, fade_error *err)
 {
-    if (p->station && station_calibrate(p->station, c, err) != FADE_OK) {
-        return FADE_ERR_RANGE;
+    for (size_t place = 0; place < p->n_streams; place++) {
+        if (frame_pool_calibrate(stream_frames(p->streams[place]), c, err) != FADE_OK) {
+            while (place-- > 0) {
+                frame_pool_calibrate(stream_frames(p->streams[place]), p->calibration, NULL);
+            }
+            return FADE_ERR_RANGE;
+        }
     }
-    p->calibration = *c;
-    pipeline_gap(p);
+    p->calibration = c;
+    pipeline_gap(p, NULL);
     return FADE_OK;
 }
 
-size_t pipeline_status(pipeline *p, stage_status status[MAX_STAGES])
+size_t pipeline_status(pipeline *p, uint64_t stream_id, plugin_status status[MAX_PLUGINS])
 {
-    for (size_t i = 0; i < p->config->n_stages; i++) {
-        stage *s = p->stages[i];
-        status[i] = (stage_status){&p->config->stages[i], s, s ? stage_await(s, 0) : STAGE_STARTING,
-                                   s ? pipeline_interval_s(p, s) : NAN};
+    for (size_t i = 0; i < p->config->n_plugins; i++) {
+        status[i] = (plugin_status){.entry = &p->config->plugins[i], .fault = "", .cpu_s = NAN, .wall_s = NAN, .interval_s = NAN};
+        for (size_t place = 0; place < p->n_streams; place++) {
+            if (!stream_id || stream_id == p->ids[place]) {
+                stream_add_status(p->streams[place], i, &status[i]);
+            }
+        }
     }
-    return p->config->n_stages;
+    return p->config->n_plugins;
 }
 
-const scene_facts *pipeline_scene(const pipeline *p)
+void pipeline_await_plugins(pipeline *p)
 {
-    return p->station ? &p->station->scene : NULL;
+    for (size_t place = 0; place < p->n_streams; place++) {
+        stream_await_plugins(p->streams[place], INFINITY, NULL);
+    }
+}
+
+const scene_facts *pipeline_scene(const pipeline *p, uint64_t stream_id)
+{
+    const size_t place = place_of(p, stream_id ? stream_id : p->latest_id);
+    return place < p->n_streams ? scene_at(p, place) : NULL;
 }
 
 uint64_t pipeline_frames(const pipeline *p)
 {
-    return p->n_frames;
+    return p->shared.n_frames;
 }
 
 uint32_t pipeline_failures(const pipeline *p)
 {
-    return p->failures;
+    return p->shared.failures;
 }

@@ -1,66 +1,57 @@
 #include "receiver.h"
-#include "announce.h"
-#include "system/clock.h"
 #include "levels.h"
 
-#include "waveforms/csi/csi.h"
+#include "system/clock.h"
+#include "system/files.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 struct receiver {
-    settings *config, *front_config; /* the front end keeps the one that it started with */
+    settings *config, *front_config; /* the waveform keeps the one that it started with */
     run_mode mode;
-    sink sink;
+    event_sink events;
     pipeline *pipeline;
     receiver_status status;
     bool times_front;
 
     source_facts source;
-    bool source_changed, has_format, announces_lock;
+    bool source_changed, has_format;
     fade_block format;
     samples input;
-    front *front;
+    frame_port port;
+    waveform_context context;
+    const waveform *kind;
+    void *front; /* the waveform's state */
     level_watch watch;
     uint64_t next_index, frame_origin, tuning_id;
     double next_time_s, arrival_s, warned_time_s;
     bool overdriven, restarts;
+    time_and_place at_block; /* at the latest block's first sample */
+    double block_time_s;
 
-    calibration calibration;
-    uint64_t calibration_stamp;
+    held_calibration calibration;
+    uint64_t tried_stamp; /* of the calibration's file */
 };
-
-static fade_status read_calibration(const settings *config, calibration *c, fade_error *err)
-{
-    c->n_channels = 0;
-    return config->array.calibration ? calibration_load(config->array.calibration, c, err)
-                                     : FADE_OK;
-}
 
 static void check_calibration(receiver *r, bool retuned)
 {
-    const calibration *c = &r->calibration;
-    const bool other_tuning = c->tuning_id && r->tuning_id ? c->tuning_id != r->tuning_id : retuned;
-    if (r->status.calibration == CALIBRATION_GOOD &&
-        (other_tuning || fabs(c->carrier_hz - r->source.carrier_hz) > 1)) {
-        r->status.calibration = CALIBRATION_STALE;
-        sink_event(&r->sink, "warning", json_pack("{ss}", "kind", "stale_calibration"),
-                   "the calibration is stale, since the radio was retuned or restarted; there are "
-                   "no bearings until `fadescope calibrate` renews it");
-    }
+    held_calibration_check(&r->calibration, r->tuning_id, retuned, r->has_format ? r->format.carrier_hz : NAN, &r->events);
+    r->status.calibration = r->calibration.state;
 }
 
-static fade_status use_calibration(receiver *r, const settings *config, fade_error *err)
+static fade_status use_calibration(receiver *r, const char *path, fade_error *err)
 {
-    calibration c;
-    r->calibration_stamp = config->array.calibration ? file_stamp(config->array.calibration) : 0;
-    if (read_calibration(config, &c, err) != FADE_OK ||
-        pipeline_calibrate(r->pipeline, &c, err) != FADE_OK) {
+    held_calibration fresh;
+    if (held_calibration_load(path, &r->calibration, &fresh, err) != FADE_OK ||
+        pipeline_calibrate(r->pipeline, fresh.values, err) != FADE_OK) {
+        held_calibration_free(&fresh);
         return FADE_ERR_RANGE;
     }
-    r->calibration = c;
-    r->status.calibration = c.n_channels ? CALIBRATION_GOOD : CALIBRATION_NONE;
+    held_calibration_free(&r->calibration);
+    r->calibration = fresh;
+    r->tried_stamp = fresh.stamp;
     check_calibration(r, false);
     return FADE_OK;
 }
@@ -69,13 +60,72 @@ void receiver_renew_calibration(receiver *r)
 {
     const char *path = r->config->array.calibration;
     fade_error err = {0};
-    if (!path || file_stamp(path) == r->calibration_stamp) {
+    if (!path || file_stamp(path) == r->tried_stamp) {
         return;
     }
-    if (use_calibration(r, r->config, &err) == FADE_OK) {
-        sink_event(&r->sink, "calibration", NULL, "read the calibration again from %s", path);
+    r->tried_stamp = file_stamp(path);
+    if (use_calibration(r, path, &err) == FADE_OK) {
+        send_event(&r->events, "calibration", NULL, "read the calibration again from %s", path);
     } else {
-        sink_event(&r->sink, "error", NULL, "kept the old calibration: %s", err.message);
+        send_event(&r->events, "error", NULL, "kept the old calibration: %s", err.message);
+    }
+}
+
+/* The waveform's own time is counted from +1 to -1. */
+static void clock_front(receiver *r, double sign)
+{
+    r->status.front_cpu_s -= r->times_front ? sign * thread_cpu_s() : 0;
+}
+
+static frame_buffer *open_stream(void *user, frame_shape *shape, fade_error *err)
+{
+    receiver *r = user;
+    return pipeline_open(r->pipeline, shape, &r->source, err);
+}
+
+static void pass_frame(void *user, const frame_shape *shape, const frame_facts *facts)
+{
+    receiver *r = user;
+    clock_front(r, -1);
+    watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
+    const bool stale = r->calibration.state == CALIBRATION_STALE;
+    frame_facts marked = *facts;
+    marked.flags |= r->watch.flags | (stale ? FLAG_STALE_CALIBRATION : 0U);
+    reception how = {stale ? "the calibration is stale; renew it with `fadescope calibrate`" : bearing_obstacle(&r->watch),
+                     r->arrival_s, r->at_block};
+    if (how.received.utc_ns && r->context.input) {
+        how.received.utc_ns += llround((facts->time_s - r->block_time_s) * 1e9);
+    }
+    r->status.locked = true;
+    r->status.waiting_for[0] = '\0';
+    r->status.cfo_hz = facts->cfo_hz;
+    r->status.clock_ppm = facts->clock_ppm;
+    pipeline_submit(r->pipeline, shape, &marked, &how);
+    clock_front(r, 1);
+}
+
+static void pass_gap(void *user, const frame_shape *shape)
+{
+    receiver *r = user;
+    clock_front(r, -1);
+    pipeline_gap(r->pipeline, shape);
+    clock_front(r, 1);
+}
+
+static void note_miss(void *user, const char *sought)
+{
+    receiver *r = user;
+    watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
+    snprintf(r->status.waiting_for, sizeof r->status.waiting_for, "%s", sought);
+}
+
+static void pass_event(void *user, json_t *event)
+{
+    receiver *r = user;
+    watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
+    r->status.locked = r->status.locked && strcmp(json_text_at(event, "event"), "unlock") != 0;
+    if (r->events.take) {
+        r->events.take(r->events.user, event);
     }
 }
 
@@ -88,11 +138,13 @@ receiver *receiver_create(settings *config, run_mode mode, const sink *to, fade_
     }
     r->config = settings_hold(config);
     r->mode = mode;
-    r->sink = *to;
+    r->events = to->events;
+    r->port = (frame_port){r, open_stream, pass_frame, pass_gap, note_miss, {r, pass_event}};
     r->source.carrier_hz = r->source.heading_deg = r->status.cfo_hz = r->status.clock_ppm = NAN;
     r->warned_time_s = -INFINITY;
+    receiver_locate(r, NAN, NAN);
     r->pipeline = pipeline_create(config, mode, to, err);
-    if (!r->pipeline || use_calibration(r, config, err) != FADE_OK) {
+    if (!r->pipeline || use_calibration(r, config->array.calibration, err) != FADE_OK) {
         receiver_destroy(r);
         return NULL;
     }
@@ -101,12 +153,14 @@ receiver *receiver_create(settings *config, run_mode mode, const sink *to, fade_
 
 static void close_front(receiver *r)
 {
-    front_destroy(r->front);
+    if (r->front) {
+        r->kind->destroy(r->front);
+    }
     samples_free(&r->input);
     settings_release(r->front_config);
     r->front = NULL;
     r->front_config = NULL;
-    r->has_format = r->status.locked = false;
+    r->status.locked = false;
 }
 
 void receiver_destroy(receiver *r)
@@ -114,87 +168,52 @@ void receiver_destroy(receiver *r)
     if (r) {
         pipeline_destroy(r->pipeline);
         close_front(r);
+        held_calibration_free(&r->calibration);
         settings_release(r->config);
         free(r);
     }
 }
 
-void receiver_describe(receiver *r, const fade_stream *stream)
+void receiver_describe(receiver *r, const fade_stream *described)
 {
     source_facts *s = &r->source;
     const bool same_heading =
-        isnan(stream->heading_deg) ? isnan(s->heading_deg) : stream->heading_deg == s->heading_deg;
-    bool changed = !same_heading || s->has_positions != (stream->positions_m != NULL) ||
-                   s->has_offsets != (stream->phase_offsets_deg != NULL);
-    for (uint32_t c = 0; c < stream->n_channels && c < FADE_MAX_CHANNELS; c++) {
-        const fade_point at = stream->positions_m ? stream->positions_m[c] : (fade_point){0, 0};
-        const double offset = stream->phase_offsets_deg ? stream->phase_offsets_deg[c] : 0;
+        isnan(described->heading_deg) ? isnan(s->heading_deg) : described->heading_deg == s->heading_deg;
+    bool changed = !same_heading || s->has_positions != (described->positions_m != NULL) ||
+                   s->has_offsets != (described->phase_offsets_deg != NULL);
+    for (uint32_t c = 0; c < described->n_channels && c < FADE_MAX_CHANNELS; c++) {
+        const fade_point at = described->positions_m ? described->positions_m[c] : (fade_point){0, 0};
+        const double offset = described->phase_offsets_deg ? described->phase_offsets_deg[c] : 0;
         changed = changed || at.x != s->positions_m[c].x || at.y != s->positions_m[c].y ||
                   offset != s->phase_offsets_deg[c];
         s->positions_m[c] = at;
         s->phase_offsets_deg[c] = offset;
     }
-    s->heading_deg = stream->heading_deg;
-    s->has_positions = stream->positions_m != NULL;
-    s->has_offsets = stream->phase_offsets_deg != NULL;
+    s->heading_deg = described->heading_deg;
+    s->has_positions = described->positions_m != NULL;
+    s->has_offsets = described->phase_offsets_deg != NULL;
     r->source_changed = r->source_changed || changed;
 }
 
-static const char *bearing_obstacle(const receiver *r)
+void receiver_locate(receiver *r, double latitude_deg, double longitude_deg)
 {
-    if (r->status.calibration == CALIBRATION_STALE) {
-        return "the calibration is stale; renew it with `fadescope calibrate`";
-    }
-    return r->watch.has_dead_antenna ? "an antenna is dead; leave it out with array.channel_map"
-                                     : NULL;
+    r->at_block.latitude_deg = latitude_deg;
+    r->at_block.longitude_deg = longitude_deg;
 }
 
-static void pass_frame(receiver *r, const frame_facts *facts)
+/* Gives the waveform a block of channel state, or with NULL lets it read the samples. */
+static fade_status run_front(receiver *r, const fade_block *state, bool last, fade_error *err)
 {
-    if (r->announces_lock) {
-        announce_lock(&r->sink, front_shape(r->front), front_acquisition(r->front), facts);
+    fade_error why = {FADE_ERR_NOMEM, "no memory for the front end"};
+    clock_front(r, 1);
+    const fade_status status = state ? r->kind->take(r->front, state, &why) : r->kind->step(r->front, last, &why);
+    clock_front(r, -1);
+    watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
+    if (status != FADE_OK) {
+        close_front(r);
+        return fade_error_set(err, status, "%s", why.message);
     }
-    r->announces_lock = false;
-    r->status.cfo_hz = facts->cfo_hz;
-    r->status.clock_ppm = facts->clock_ppm;
-    pipeline_submit(r->pipeline, facts, bearing_obstacle(r), r->arrival_s);
-}
-
-static fade_status pump(receiver *r, bool last, fade_error *err)
-{
-    for (;;) {
-        frame_slot *slot = pipeline_slot(r->pipeline);
-        frame_facts facts;
-        fade_error why;
-        const double began_s = r->times_front ? thread_cpu_s() : 0;
-        const front_event event =
-            front_step(r->front, last, slot ? slot->grid : NULL, &facts, &why);
-        r->status.front_cpu_s += r->times_front ? thread_cpu_s() - began_s : 0;
-        watch_levels(&r->watch, &r->input, r->overdriven, &r->sink);
-        if (event == FRONT_WAIT) {
-            return FADE_OK;
-        }
-        if (event == FRONT_FRAME) {
-            pass_frame(r, &facts);
-        } else if (event == FRONT_LOCK) {
-            r->status.locked = r->announces_lock = true;
-            r->status.n_locks++;
-            r->status.waiting_for[0] = '\0';
-        } else if (event == FRONT_MISS) {
-            snprintf(r->status.waiting_for, sizeof r->status.waiting_for, "%s", why.message);
-        } else if (event == FRONT_BREAK || event == FRONT_LOST) {
-            pipeline_gap(r->pipeline);
-        } else if (event == FRONT_ERROR ||
-                   pipeline_reshape(r->pipeline, front_shape(r->front), &r->source, &why)) {
-            close_front(r);
-            r->has_format = true;
-            return fade_error_set(err, why.code, "%s", why.message);
-        }
-        if (event == FRONT_LOST) {
-            r->status.locked = false;
-            sink_event(&r->sink, "unlock", NULL, "%s; searching again", why.message);
-        }
-    }
+    return FADE_OK;
 }
 
 fade_status receiver_pause(receiver *r, fade_error *err)
@@ -202,36 +221,65 @@ fade_status receiver_pause(receiver *r, fade_error *err)
     if (r->restarts || !r->front) {
         return FADE_OK;
     }
-    const fade_status status = pump(r, true, err);
-    pipeline_gap(r->pipeline);
+    const fade_status status = r->context.input ? run_front(r, NULL, true, err) : FADE_OK;
+    pipeline_gap(r->pipeline, NULL);
     r->restarts = true;
     r->status.locked = false;
     return status;
 }
 
+static fade_status open_samples(receiver *r, const fade_block *block, fade_error *err)
+{
+    const waveform_settings *w = &r->config->waveform;
+    const fade_list *map = &r->config->array.channel_map;
+    if (fabs(w->offset_hz) > block->rate_hz / 2) {
+        return fade_error_set(err, FADE_ERR_RANGE, "waveform.offset_hz is %.9g, and the capture reaches only %.9g Hz either way",
+                              w->offset_hz, block->rate_hz / 2);
+    }
+    if (settings_check_array(r->config, block->n_channels, err) != FADE_OK ||
+        samples_init(&r->input, block, map->count ? map->items : NULL,
+                     map->count ? (uint32_t)map->count : block->n_channels, err) != FADE_OK) {
+        return FADE_ERR_RANGE;
+    }
+    r->input.mirrored = w->swap_iq;
+    r->input.offset_turns = w->offset_hz / block->rate_hz;
+    return FADE_OK;
+}
+
+/* Each snapshot of channel state describes itself. */
+static bool is_new_format(const receiver *r, const fade_block *block)
+{
+    return block->type == FADE_CHANNEL_STATE ? r->format.type != FADE_CHANNEL_STATE : !same_format(block, &r->format);
+}
+
 static fade_status open_front(receiver *r, const fade_block *block, fade_error *err)
 {
-    const fade_list *map = &r->config->array.channel_map;
-    if (r->has_format && !same_format(block, &r->format)) {
-        sink_event(&r->sink, "warning", json_pack("{ss}", "kind", "format_change"),
+    const waveform_settings *w = &r->config->waveform;
+    const bool is_state = block->type == FADE_CHANNEL_STATE;
+    if (r->has_format && is_new_format(r, block)) {
+        send_event(&r->events, "warning", json_pack("{ss}", "kind", "format_change"),
                    "the input changed to %u x %.9g MS/s %s at %.9g MHz; starting afresh",
                    block->n_channels, block->rate_hz / 1e6, fade_sample_name(block->type),
                    block->carrier_hz / 1e6);
     }
     close_front(r);
+    pipeline_end_streams(r->pipeline);
     r->format = *block;
     r->has_format = r->restarts = true;
     r->source_changed = false;
     r->watch = (level_watch){0};
     r->source.n_channels = block->n_channels;
-    r->source.carrier_hz = block->carrier_hz > 0 ? block->carrier_hz : NAN;
+    r->source.carrier_hz = r->format.carrier_hz + w->offset_hz;
+    r->source.rate_hz = is_state ? NAN : block->rate_hz;
     r->front_config = settings_hold(r->config);
-    if (station_check_array(r->config, block->n_channels, err) != FADE_OK ||
-        samples_init(&r->input, block, map->count ? map->items : NULL,
-                     map->count ? (uint32_t)map->count : block->n_channels, err) != FADE_OK) {
-        return FADE_ERR_RANGE;
+    r->kind = waveform_to_run(w);
+    r->context = (waveform_context){is_state ? NULL : &r->input, &r->port, r->source.carrier_hz,
+                                    r->config->array.channel_map, r->mode == RUN_LIVE};
+    if (is_state ? !r->kind->take : !r->kind->step) {
+        return fade_error_set(err, FADE_ERR_RANGE, "the waveform %s takes %s", r->kind->name,
+                              is_state ? "samples, and the input is channel state" : "channel state, not samples");
     }
-    r->front = front_create(r->config, &r->input, r->mode == RUN_LIVE, err);
+    r->front = is_state || open_samples(r, block, err) == FADE_OK ? r->kind->create(w, &r->context, err) : NULL;
     return r->front ? FADE_OK : FADE_ERR_RANGE;
 }
 
@@ -255,9 +303,9 @@ static fade_status follow_index(receiver *r, const fade_block *block, bool new_s
                                (json_int_t)lost);
     r->next_time_s += (double)lost / block->rate_hz;
     if (lost) {
-        sink_event(&r->sink, "gap", fields, "gap: %llu samples lost", (unsigned long long)lost);
+        send_event(&r->events, "gap", fields, "gap: %llu samples lost", (unsigned long long)lost);
     } else {
-        sink_event(&r->sink, "gap", fields, "gap: the %s starts again",
+        send_event(&r->events, "gap", fields, "gap: the %s starts again",
                    fresh ? "stream" : "signal");
     }
     return status;
@@ -271,18 +319,15 @@ static fade_status take_run(receiver *r, const fade_block *block, size_t first, 
     }
     if (r->restarts) {
         samples_restart(&r->input);
-        front_restart(r->front, r->next_time_s + (double)first / block->rate_hz,
+        r->kind->restart(r->front, r->next_time_s + (double)first / block->rate_hz,
                       block->sample_index + first - r->frame_origin);
         r->restarts = false;
     }
-    samples_lend(&r->input,
-                 (const uint8_t *)block->data +
-                     first * fade_sample_size(block->type) * block->n_channels,
-                 end - first);
-    const fade_status status = pump(r, false, err);
-    const double began_s = r->times_front ? thread_cpu_s() : 0;
+    samples_lend(&r->input, (const uint8_t *)block->data + first * fade_sample_size(block->type) * block->n_channels, end - first);
+    const fade_status status = run_front(r, NULL, false, err);
+    clock_front(r, 1);
     const fade_status kept = samples_keep(&r->input, err);
-    r->status.front_cpu_s += r->times_front ? thread_cpu_s() - began_s : 0;
+    clock_front(r, -1);
     return status == FADE_OK ? kept : status;
 }
 
@@ -299,7 +344,7 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
             const double time_s = r->next_time_s + (double)bad / block->rate_hz;
             if (time_s > r->warned_time_s + 1) {
                 r->warned_time_s = time_s;
-                sink_event(&r->sink, "warning",
+                send_event(&r->events, "warning",
                            json_pack("{sssf}", "kind", "not_finite", "time_s", time_s),
                            "samples at %.6f s are NaN, infinite or over 1e12, and count as a gap",
                            time_s);
@@ -309,28 +354,46 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
     return status;
 }
 
-fade_status receiver_push(receiver *r, const fade_block *block, const block_origin *from,
+static fade_status take_state(receiver *r, const fade_block *block, bool new_stream, fade_error *err)
+{
+    if (new_stream || (block->flags & FADE_BLOCK_GAP)) {
+        receiver_pause(r, err);
+    }
+    if (r->restarts) {
+        r->kind->restart(r->front, 0, block->sample_index);
+        r->restarts = false;
+    }
+    return block->n_samples ? run_front(r, block, false, err) : FADE_OK;
+}
+
+fade_status receiver_push(receiver *r, const fade_block *given, const block_origin *from,
                           fade_error *err)
 {
-    if (block_fault(block)) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "a block of samples %s", block_fault(block));
+    if (block_fault(given)) {
+        return fade_error_set(err, FADE_ERR_FORMAT, "a block of samples %s", block_fault(given));
     }
+    fade_block copy = *given, *block = &copy;
+    block->carrier_hz = block->carrier_hz > 0 ? block->carrier_hz : NAN;
     const block_origin how = from ? *from : (block_origin){.arrival_s = now_s()};
+    const bool is_state = block->type == FADE_CHANNEL_STATE;
     const bool retuned = r->status.n_samples > 0 &&
                          ((block->flags & FADE_BLOCK_RETUNED) || how.tuning_id != r->tuning_id);
-    fade_status status = follow_index(r, block, how.new_stream, err);
-    if (status == FADE_OK &&
-        (!r->has_format || r->source_changed || !same_format(block, &r->format))) {
+    fade_status status = is_state ? FADE_OK : follow_index(r, block, how.new_stream, err);
+    if (status == FADE_OK && (!r->has_format || r->source_changed || is_new_format(r, block))) {
         status = receiver_pause(r, err);
         status = status == FADE_OK ? open_front(r, block, err) : status;
     }
     r->tuning_id = how.tuning_id;
     r->arrival_s = how.arrival_s;
     r->overdriven = block->flags & FADE_BLOCK_OVERDRIVE;
+    r->at_block.utc_ns = block->time_ns;
+    r->block_time_s = r->next_time_s;
     check_calibration(r, retuned);
-    status = status == FADE_OK && r->front ? take_samples(r, block, err) : status;
+    if (status == FADE_OK && r->front) {
+        status = is_state ? take_state(r, block, how.new_stream, err) : take_samples(r, block, err);
+    }
     r->next_index = block->sample_index + block->n_samples;
-    r->next_time_s += (double)block->n_samples / block->rate_hz;
+    r->next_time_s += is_state ? 0 : (double)block->n_samples / block->rate_hz;
     r->status.n_samples += block->n_samples;
     return status;
 }
@@ -342,53 +405,26 @@ fade_status receiver_finish(receiver *r, fade_error *err)
     return status;
 }
 
-fade_status receiver_run_csi(receiver *r, const char *path, bool (*stop)(void), fade_error *err)
-{
-    csi *file = csi_open(r->config, path, err);
-    if (!file) {
-        return err->code;
-    }
-    r->source.n_channels = csi_channels(file);
-    r->source.carrier_hz = r->config->waveform.carrier_hz;
-    check_calibration(r, false);
-    fade_status status = station_check_array(r->config, r->source.n_channels, err);
-    status = status == FADE_OK ? pipeline_reshape(r->pipeline, csi_shape(file), &r->source, err)
-                               : status;
-    while (status == FADE_OK && !stop()) {
-        frame_slot *slot = pipeline_slot(r->pipeline);
-        frame_facts facts;
-        status = csi_read(file, slot->grid, slot->times_s, &facts, err);
-        if (status == FADE_OK) {
-            pipeline_submit(r->pipeline, &facts, bearing_obstacle(r), now_s());
-        } else if (status == FADE_AGAIN) {
-            pipeline_gap(r->pipeline);
-            sink_event(&r->sink, "warning",
-                       json_pack("{sssf}", "kind", "not_finite", "time_s", facts.time_s),
-                       "the frame at %.6f s has values that are not finite, and is left out",
-                       facts.time_s);
-            status = FADE_OK;
-        }
-    }
-    csi_close(file);
-    return status == FADE_END ? FADE_OK : status;
-}
-
 fade_status receiver_configure(receiver *r, settings *config, char *changes, size_t size,
                                fade_error *err)
 {
     const bool same_array = settings_same(r->config, config, "array");
     const bool afresh = !same_array || !settings_same(r->config, config, "waveform") ||
                         config->metrics.hidden_pilots != r->config->metrics.hidden_pilots;
-    if (!same_array && ((r->has_format && station_check_array(config, r->format.n_channels, err)) ||
-                        use_calibration(r, config, err))) {
+    if (!same_array && ((r->has_format && settings_check_array(config, r->format.n_channels, err)) ||
+                        use_calibration(r, config->array.calibration, err))) {
         return FADE_ERR_RANGE;
+    }
+    const bool restarts = afresh || (r->has_format && !r->front);
+    if (restarts) {
+        close_front(r);
+        pipeline_end_streams(r->pipeline);
+        r->source_changed = true;
     }
     pipeline_configure(r->pipeline, config, changes, size);
     settings_release(r->config);
     r->config = settings_hold(config);
-    if (afresh || (r->has_format && !r->front)) {
-        pipeline_gap(r->pipeline);
-        close_front(r);
+    if (restarts) {
         snprintf(changes + strlen(changes), size - strlen(changes), "%srestarted the front end",
                  *changes ? ", " : "");
     }

@@ -1,17 +1,16 @@
-/* Joins the front end to the pipeline, and watches the input: gaps, changes of format, bad
- * samples, clipping, and whether the calibration still holds. */
+/* Joins a waveform to the pipeline, and watches the input: gaps, changes of format, bad samples,
+ * clipping, and whether the calibration still holds. */
 #ifndef CORE_PIPELINE_RECEIVER_H
 #define CORE_PIPELINE_RECEIVER_H
 
+#include "calibration/validity.h"
 #include "pipeline.h"
-
-typedef enum { CALIBRATION_NONE, CALIBRATION_GOOD, CALIBRATION_STALE } calibration_state;
 
 typedef struct {
     bool locked;
-    uint64_t n_samples, lost_samples, n_gaps, n_locks;
+    uint64_t n_samples, lost_samples, n_gaps;
     double cfo_hz, clock_ppm;
-    double front_cpu_s; /* only counted when `times_front` is set */
+    double front_cpu_s; /* only counted after receiver_time_front */
     calibration_state calibration;
     char waiting_for[sizeof(fade_error)]; /* what the last failed search looked for */
 } receiver_status;
@@ -28,16 +27,17 @@ typedef struct receiver receiver;
 receiver *receiver_create(settings *config, run_mode mode, const sink *to, fade_error *err);
 void receiver_destroy(receiver *r); /* accepts NULL */
 /* The source's own geometry, which the configuration's overrides. */
-void receiver_describe(receiver *r, const fade_stream *stream);
-/* After an error it ignores blocks until their format changes. `origin` may be NULL. */
+void receiver_describe(receiver *r, const fade_stream *described);
+/* Where the blocks from now on are received; NaN when unknown. */
+void receiver_locate(receiver *r, double latitude_deg, double longitude_deg);
+/* Samples or channel state. After an error it ignores blocks until their format changes. `from`
+ * may be NULL. */
 fade_status receiver_push(receiver *r, const fade_block *block, const block_origin *from,
                           fade_error *err);
 /* Uses up the samples that are left; the next block starts afresh. */
 fade_status receiver_pause(receiver *r, fade_error *err);
 /* The same, and gives the summaries. */
 fade_status receiver_finish(receiver *r, fade_error *err);
-/* Reads and analyses a whole .npy of channel state. `stop` is checked at each frame. */
-fade_status receiver_run_csi(receiver *r, const char *path, bool (*stop)(void), fade_error *err);
 
 /* Applies a new configuration with the least disturbance. When it fails, nothing has changed. */
 fade_status receiver_configure(receiver *r, settings *config, char *changes, size_t size,
@@ -48,6 +48,6 @@ void receiver_time_front(receiver *r);
 
 pipeline *receiver_pipeline(receiver *r);
 const receiver_status *receiver_state(const receiver *r);
-const samples *receiver_samples(const receiver *r); /* n_rx is 0 before the first block */
+const samples *receiver_samples(const receiver *r); /* n_rx is 0 before the first block of them */
 
 #endif

@@ -4,9 +4,17 @@
 
 #include "metrics/meter.h"
 
+/* When and where a frame was received. */
+typedef struct {
+    int64_t utc_ns;                     /* since 1970; 0 when unknown */
+    double latitude_deg, longitude_deg; /* NaN when unknown */
+} time_and_place;
+
 typedef struct {
     report_subject subject;
     const scene_facts *scene;
+    uint64_t stream;                 /* numbered from 1, and never again the same */
+    time_and_place received;         /* of a summary: its first frame's */
     const report *report;            /* NULL unless reports or a view were asked for */
     const observed_frame *frame;     /* NULL for a summary */
     const fade_estimate *estimate;   /* of an estimator: the parts that were asked for */
@@ -18,15 +26,10 @@ typedef struct {
 typedef struct {
     void *user;
     void (*result)(void *user, const result *r);
-    /* Has the keys "event" and "message", and more that depend on the event. */
-    void (*event)(void *user, json_t *event);
+    event_sink events;
     uint32_t parts;      /* of each estimate */
     bool wants_reports;  /* for every frame */
     double view_every_s; /* 0: no views */
 } sink;
-
-/* `fields` may be NULL, and is consumed. */
-void sink_event(const sink *to, const char *name, json_t *fields, const char *format, ...)
-    FADE_PRINTF(4, 5);
 
 #endif

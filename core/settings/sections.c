@@ -38,11 +38,17 @@ static const fade_param input_rows[] = {
     {FIELD(carrier_hz, FADE_PARAM_REAL), OPTIONAL, .unit = "Hz", .min = 1, .max = 1e12,
      .help = "For gnuradio and srsran"},
     {FIELD(channels, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = FADE_MAX_CHANNELS,
-     .help = "For gnuradio, the vector length; for srsran, consecutive ports from one endpoint"},
+     .help = "For gnuradio, the vector length; for srsran, ports counted from one endpoint"},
     {FIELD(sample_type, FADE_PARAM_CHOICE), CHOICES("cf32", "ci16", "ci8"),
      .help = "For gnuradio and srsran"},
     {FIELD(sink, FADE_PARAM_CHOICE), OPTIONAL, CHOICES("pub", "push", "rep"),
-     .help = "GNU Radio's sink block; auto tries each"},
+     .help = "The sender's socket: GNU Radio's sink block, or srsRAN's tx_type; auto tries each"},
+    {FIELD(port_step, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 1000,
+     .help = "For srsran: from one antenna's port to the next; srsRAN's own scripts use 2"},
+    {FIELD(uplink, FADE_PARAM_TEXTS),
+     .help = "For srsran: the sender's rx_port, one per antenna, to bind and serve silence on"},
+    {FIELD(uplink_sink, FADE_PARAM_CHOICE), CHOICES("rep", "pub"),
+     .help = "For srsran: pub if the sender has rx_type=sub"},
     {FIELD(queue_bytes, FADE_PARAM_INT), .unit = "B", .default_value.integer = 128000000,
      .min = 1e6, .max = 8e9, .help = "Most to hold while the host is busy"},
     {FIELD(control, FADE_PARAM_TEXT), .help = "The capture's control_bind, to retune and set gain"},
@@ -80,6 +86,8 @@ static const fade_param metrics_rows[] = {
      .help = "Results that the statistics cover"},
     {FIELD(hidden_pilots, FADE_PARAM_REAL), .min = 0, .max = 0.5,
      .help = "Share of the pilots to hide from the estimators and score them on"},
+    {FIELD(dbm_offset_db, FADE_PARAM_REAL), OPTIONAL, .unit = "dB", .min = -300, .max = 300,
+ .help = "The power in dBm of a full-scale tone; adds pilot_power_dbm to the results"},
 };
 #undef SECTION
 
@@ -160,6 +168,9 @@ static fade_status check_input(input_settings *in, const node *map, fade_error *
                               "the fadescope protocol carries this itself; set it on the source, "
                               "or choose the protocol gnuradio or srsran");
         }
+    }
+    if (in->uplink.count && in->protocol != PROTOCOL_SRSRAN) {
+        return node_error(node_get(map, "uplink"), err, "only srsran has an uplink");
     }
     if (in->server_key && !in->secret_key_file) {
         return node_error(map, err, "server_key needs 'secret_key_file'; make one with keygen");
@@ -250,7 +261,7 @@ fade_status bind_sections(settings *s, fade_error *err)
         check_capture(&s->capture, capture, err) || check_input(&s->input, input, err) ||
         check_array(&s->array, array, err) || check_endpoints(capture, "bind", err) ||
         check_endpoints(capture, "control_bind", err) || check_endpoints(input, "connect", err) ||
-        check_endpoints(input, "control", err) || check_endpoints(output, "publish", err)) {
+        check_endpoints(input, "control", err) || check_endpoints(input, "uplink", err) || check_endpoints(output, "publish", err)) {
         return FADE_ERR_RANGE;
     }
     resolve_keys(s, capture, input);
@@ -274,4 +285,27 @@ bool array_place(const void *array, uint32_t n, fade_point *positions_m)
         }
     }
     return true;
+}
+
+fade_status settings_check_array(const settings *config, uint32_t n_channels, fade_error *err)
+{
+    const array_settings *a = &config->array;
+    const node *map = node_get(config->root, "array");
+    for (size_t i = 0; i < a->channel_map.count; i++) {
+        if (((const double *)a->channel_map.items)[i] >= n_channels) {
+            return node_error(node_get(map, "channel_map"), err, "the input has channels 0 to %u",
+                              n_channels - 1);
+        }
+    }
+    if (a->positions_m.count && !a->channel_map.count && a->positions_m.count != n_channels) {
+        return node_error(node_get(map, "positions_m"), err,
+                          "%zu antennas, but the input has %u channels", a->positions_m.count,
+                          n_channels);
+    }
+    if (a->phase_offsets_deg.count && a->phase_offsets_deg.count != n_channels) {
+        return node_error(node_get(map, "phase_offsets_deg"), err,
+                          "%zu values, but the input has %u channels", a->phase_offsets_deg.count,
+                          n_channels);
+    }
+    return FADE_OK;
 }

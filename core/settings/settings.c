@@ -17,39 +17,12 @@ static const fade_param top_rows[] = {
 };
 #undef SECTION
 
-#define SECTION plugin_entry
-static const fade_param stage_rows[] = {
-    {FIELD(name, FADE_PARAM_TEXT), .help = "In the results; the plugin's own if absent"},
-    {FIELD(every, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 1e6,
-     .help = "Run on every Nth frame"},
-    {FIELD(enabled, FADE_PARAM_BOOL), .default_value.boolean = true,
-     .help = "false: loaded, but off until switched on"},
-    /* Last, since only detectors have it. */
-    {FIELD(channel, FADE_PARAM_TEXT),
-     .help = "Detectors: the estimator to use; the first that serves if absent"},
-};
-#undef SECTION
-
-/* What runs when the configuration names no estimator, by waveform type. */
-static const char *const default_estimators[] = {[FADE_WAVEFORM_LTE] = "sparse",
-                                                 [FADE_WAVEFORM_OFDM] = "sparse",
-                                                 [FADE_WAVEFORM_DSSS] = "sparse",
-                                                 [FADE_WAVEFORM_CSI] = "sparse",
-                                                 [FADE_WAVEFORM_BLIND] = "music"};
-
 void visit_keys(section_visitor *visit, void *user)
 {
-    static const fade_param plugin_row[] = {
-        {.name = "plugin",
-         .type = FADE_PARAM_TEXT,
-         REQUIRED,
-         .help = "A name or a file; `fadescope plugins NAME` lists its own keys"}};
     visit(user, "top level", &PARAM_TABLE(top_rows, NULL));
     visit_sections(visit, user);
     visit_waveforms(visit, user);
-    visit(user, "capture.source, and each of estimators and detectors",
-          &PARAM_TABLE(plugin_row, NULL));
-    visit(user, "each of estimators and detectors", &PARAM_TABLE(stage_rows, NULL));
+    visit_plugin_keys(visit, user);
 }
 
 node *settings_section(settings *s, const char *name)
@@ -63,131 +36,6 @@ node *settings_section(settings *s, const char *name)
         }
     }
     return section;
-}
-
-static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind kind,
-                               bool private_copy, plugin_entry *entry, fade_error *err)
-{
-    fade_error why = {0};
-    const char *path = module_is_file_name(name->text)
-                           ? bind_path(&s->arena, name)
-                           : search_path_find(&s->search, &s->arena, name->text, &why);
-    entry->module = path ? module_open(path, private_copy, &why) : NULL;
-    if (!entry->module) {
-        node_error(name, err, "%s", why.message);
-        return FADE_ERR_RANGE;
-    }
-    if (entry->module->plugin.kind != kind) {
-        return node_error(name, err, "'%s' is among the %ss, not the %ss", name->text,
-                          module_kind_name(entry->module->plugin.kind), module_kind_name(kind));
-    }
-    return FADE_OK;
-}
-
-static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, bool private_copy,
-                              plugin_entry *entry, fade_error *err)
-{
-    static const char *const others[] = {"plugin", NULL};
-    const node *name = node_expand(&s->arena, map, "plugin") ? node_get(map, "plugin") : NULL;
-    if (!name || name->kind != NODE_SCALAR) {
-        for (const node *key = map->kind == NODE_MAP ? map->first : NULL; key; key = key->next) {
-            suggestion near = {.typed = key->key};
-            suggestion_offer(&near, "plugin");
-            if (!name && near.distance <= 2) {
-                return node_error(key, err, "unknown key; did you mean 'plugin'?");
-            }
-        }
-        return node_error(
-            map, err,
-            "needs 'plugin', as in {plugin: NAME}: a name from `fadescope plugins`, or a file");
-    }
-    if (open_plugin(s, name, kind, private_copy, entry, err) != FADE_OK) {
-        return FADE_ERR_RANGE;
-    }
-    const fade_plugin *p = &entry->module->plugin;
-    entry->node = map;
-    entry->config = fade_arena_alloc(&s->arena, p->config_size, 1);
-    if (!entry->config) {
-        return node_error(map, err, "no memory");
-    }
-    const size_t n_shared =
-        kind == FADE_SOURCE ? 0 : FADE_COUNT(stage_rows) - (kind == FADE_ESTIMATOR);
-    const param_table tables[] = {{p->params, p->n_params, p->param_size, entry->config},
-                                  {stage_rows, n_shared, sizeof *stage_rows, entry}};
-    for (size_t i = 0; i <= n_shared; i++) {
-        const char *key = i < n_shared ? stage_rows[i].name : others[0];
-        if (param_table_has(&tables[0], key)) {
-            return node_error(name, err, "its parameter '%s' is a key of the host's; rename it",
-                              key);
-        }
-    }
-    const fade_status status = bind_map(&s->arena, map, tables, 2, others, err);
-    entry->name = entry->name ? entry->name : p->name;
-    return status;
-}
-
-static const plugin_entry *find_stage(const settings *s, const char *name)
-{
-    for (size_t i = 0; i < s->n_stages; i++) {
-        if (strcasecmp(s->stages[i].name, name) == 0) {
-            return &s->stages[i];
-        }
-    }
-    return NULL;
-}
-
-/* A detector that names no estimator takes the first that can serve it. */
-static fade_status link_detector(const settings *s, plugin_entry *detector, fade_error *err)
-{
-    const uint32_t needs = detector->module->plugin.parts;
-    const node *where = node_get(detector->node, "channel");
-    if (needs == 0) {
-        return detector->channel ? node_error(where, err, "this detector makes its own estimate")
-                                 : FADE_OK;
-    }
-    suggestion near = {.typed = detector->channel ? detector->channel : ""};
-    for (const plugin_entry *e = s->stages; e < detector; e++) {
-        const fade_plugin *p = &e->module->plugin;
-        if (p->kind == FADE_ESTIMATOR && (p->parts & needs) == needs) {
-            if (!detector->channel || strcasecmp(detector->channel, e->name) == 0) {
-                detector->channel = e->name;
-                return FADE_OK;
-            }
-            suggestion_offer(&near, e->name);
-        }
-    }
-    const char *what = needs & FADE_HAS_PATHS ? "paths" : "the channel";
-    if (near.best[0]) {
-        return node_error(where, err, "no estimator '%s' gives %s; did you mean '%s'?", near.typed,
-                          what, near.best);
-    }
-    return node_error(detector->node, err, "it needs an estimator that gives %s", what);
-}
-
-static fade_status load_stages(settings *s, const char *key, fade_plugin_kind kind,
-                               bool private_copy, fade_error *err)
-{
-    node *list = node_get(s->root, key);
-    for (node *item = list ? list->first : NULL; item; item = item->next) {
-        if (s->n_stages == MAX_STAGES) {
-            return node_error(item, err, "more than the limit of %d plugins", MAX_STAGES);
-        }
-        plugin_entry *entry = &s->stages[s->n_stages++];
-        if (load_entry(s, item, kind, private_copy, entry, err) != FADE_OK) {
-            return FADE_ERR_RANGE;
-        }
-        if (!*entry->name || strlen(entry->name) >= NAME_SIZE) {
-            return node_error(item, err, "a name has 1 to %d bytes", NAME_SIZE - 1);
-        }
-        if (find_stage(s, entry->name) != entry) {
-            return node_error(item, err, "'%s' is taken; give this one its own 'name'",
-                              entry->name);
-        }
-        if (kind == FADE_DETECTOR && link_detector(s, entry, err) != FADE_OK) {
-            return FADE_ERR_RANGE;
-        }
-    }
-    return FADE_OK;
 }
 
 /* Keys inside the lists come late, so that they can reach a default or a lone entry. */
@@ -206,12 +54,11 @@ static fade_status apply_sets(settings *s, const settings_request *request, bool
 
 static fade_status load_plugins(settings *s, const settings_request *request, fade_error *err)
 {
-    const bool private_copy = request->flags & LOAD_PRIVATE;
     node *estimators = settings_section(s, "estimators");
     node *detectors = settings_section(s, "detectors");
     if (estimators && estimators->kind == NODE_NULL) {
         estimators->kind = NODE_SCALAR;
-        estimators->text = default_estimators[s->waveform.type];
+        estimators->text = s->waveform.kind->estimator;
     }
     if (!estimators || !detectors || !node_enlist(&s->arena, estimators) ||
         !node_enlist(&s->arena, detectors)) {
@@ -221,17 +68,7 @@ static fade_status load_plugins(settings *s, const settings_request *request, fa
     if (apply_sets(s, request, true, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    node *source = node_get(node_get(s->root, "capture"), "source");
-    if ((request->flags & LOAD_SOURCE) && source && source->kind != NODE_NULL &&
-        load_entry(s, source, FADE_SOURCE, false, &s->capture.source, err)) {
-        return FADE_ERR_RANGE;
-    }
-    if ((request->flags & LOAD_STAGES) &&
-        (load_stages(s, "estimators", FADE_ESTIMATOR, private_copy, err) ||
-         load_stages(s, "detectors", FADE_DETECTOR, private_copy, err))) {
-        return FADE_ERR_RANGE;
-    }
-    return FADE_OK;
+    return bind_plugins(s, request->flags, err);
 }
 
 typedef struct {
@@ -291,11 +128,11 @@ static fade_status fill(settings *s, const settings_request *request, fade_error
                           "with FADESCOPE_PLUGIN_PATH, more than the limit of %d plugin folders",
                           SEARCH_MAX_FOLDERS);
     }
-    node *waveform = settings_section(s, "waveform");
-    if (!waveform || !node_expand(&s->arena, waveform, "type") || s->arena.failed) {
+    node *section = settings_section(s, "waveform");
+    if (!section || !node_expand(&s->arena, section, "type") || s->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the configuration");
     }
-    return bind_waveform(s, waveform, err) == FADE_OK ? load_plugins(s, request, err)
+    return bind_waveform(&s->arena, section, request->recording, &s->waveform, err) == FADE_OK ? load_plugins(s, request, err)
                                                       : FADE_ERR_RANGE;
 }
 
@@ -325,8 +162,8 @@ void settings_release(settings *s)
     if (!s || atomic_fetch_sub(&s->references, 1) != 1) {
         return;
     }
-    for (size_t i = 0; i < s->n_stages; i++) {
-        module_close(s->stages[i].module);
+    for (size_t i = 0; i < s->n_plugins; i++) {
+        module_close(s->plugins[i].module);
     }
     module_close(s->capture.source.module);
     fade_arena_free(&s->arena);
@@ -338,7 +175,7 @@ fade_context settings_source_context(const settings *s, const fade_log *log)
     return (fade_context){.struct_size = sizeof(fade_context),
                           .log = log,
                           .every = 1,
-                          .signal = &s->signal,
+                          .signal = &s->waveform.signal,
                           .positions_m =
                               s->array.positions_m.count ? s->array.positions_m.items : NULL,
                           .n_positions = (uint32_t)s->array.positions_m.count,

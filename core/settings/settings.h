@@ -2,15 +2,16 @@
 #ifndef CORE_SETTINGS_SETTINGS_H
 #define CORE_SETTINGS_SETTINGS_H
 
-#include "config/bind.h"
 #include "loader/module.h"
+#include "waveforms/waveform.h"
 
 #include <stdatomic.h>
 
-enum { MAX_STAGES = 32, NAME_SIZE = 64 };
+enum { MAX_PLUGINS = 32, NAME_SIZE = 64, MAX_SETS = 64 };
 
 typedef struct {
     module *module;
+    const plugin_description *about;
     const node *node;
     void *config;
     const char *name;
@@ -32,9 +33,11 @@ typedef enum { SINK_PUB, SINK_PUSH, SINK_REP } gnuradio_sink;
 
 typedef struct {
     fade_list connect;
+    fade_list uplink;
     int32_t protocol, sample_type, sink;
+    int32_t uplink_sink; /* 0: rep, 1: pub */
     double sample_rate_hz, carrier_hz;
-    int64_t channels, queue_bytes;
+    int64_t channels, port_step, queue_bytes;
     const char *control, *server_key, *secret_key_file;
 } input_settings;
 
@@ -47,27 +50,8 @@ typedef struct {
     const char *calibration;
 } array_settings;
 
-typedef enum { SYNC_AUTO, SYNC_NONE } sync_mode;
-
-/* Each type uses some of the fields. */
 typedef struct {
-    int32_t type, sync, modulation, payload, prefix;
-    int64_t cell_id, prb, ports;
-    int64_t fft_size, cp_length, subcarriers, symbols, antennas, pilot_spacing, pilot_interval;
-    int64_t cell_prb, first_prb, block_bits;
-    const char *pilots;
-    double code_rate, max_cfo_hz;
-    fade_list code;
-    int64_t period_chips, window_chips, sets, data_periods;
-    double carrier_hz, snapshot_interval_s;
-    fade_list subcarrier_offsets_hz, snapshot_times_s;
-    int64_t snapshots_per_frame;
-    bool coherent;
-    int64_t block_samples;
-} waveform_settings;
-
-typedef struct {
-    double threshold_db, hidden_pilots;
+    double threshold_db, hidden_pilots, dbm_offset_db;
     int64_t window_frames;
 } metrics_settings;
 
@@ -87,14 +71,13 @@ typedef struct {
     waveform_settings waveform;
     metrics_settings metrics;
     output_settings output;
-    fade_signal signal;
-    plugin_entry stages[MAX_STAGES]; /* estimators, then detectors */
-    size_t n_stages;
+    plugin_entry plugins[MAX_PLUGINS]; /* estimators, then detectors */
+    size_t n_plugins;
 } settings;
 
 typedef enum {
     LOAD_SOURCE = 1,
-    LOAD_STAGES = 2,
+    LOAD_PLUGINS = 2,
     LOAD_PRIVATE = 4, /* private copies of the stages, so that they can be reloaded */
 } settings_flag;
 
@@ -104,6 +87,7 @@ typedef struct {
     const char *const *sets;
     size_t n_sets;
     uint32_t flags;
+    const char *recording; /* or NULL; without a waveform.type, its content may decide */
 } settings_request;
 
 settings *settings_load(const settings_request *request, fade_error *err);
@@ -115,17 +99,19 @@ bool settings_same(const settings *a, const settings *b, const char *name);
 
 /* Positions of `n` antennas; false when the array is not configured or has another size. */
 bool array_place(const void *array, uint32_t n, fade_point *positions_m);
+/* That the configured array fits a source with this many channels. */
+fade_status settings_check_array(const settings *config, uint32_t n_channels, fade_error *err);
 /* What a source plugin is created with. */
 fade_context settings_source_context(const settings *s, const fade_log *log);
 
-/* The sections, in sections.c and waveforms.c. `map` may be a NODE_NULL. */
+/* Calls `visit` with each section's title and table. */
+void visit_keys(section_visitor *visit, void *user);
+
+/* For this folder's own files. */
 fade_status bind_sections(settings *s, fade_error *err);
-fade_status bind_waveform(settings *s, const node *map, fade_error *err);
-/* Calls `visit` with each section's title and table, for help. */
-typedef void section_visitor(void *user, const char *title, const param_table *table);
-void visit_keys(section_visitor *visit, void *user); /* all that follow, and the rest */
 void visit_sections(section_visitor *visit, void *user);
-void visit_waveforms(section_visitor *visit, void *user);
+fade_status bind_plugins(settings *s, uint32_t flags, fade_error *err);
+void visit_plugin_keys(section_visitor *visit, void *user);
 /* The named child of the root, made empty when absent. */
 node *settings_section(settings *s, const char *name);
 

@@ -170,3 +170,8 @@ void fade_lte_secondary(uint32_t cell_id, uint32_t half, float *values)
         values[2 * n + 1] = b & 1 ? -1.0F : 1.0F;
     }
 }
+
+uint32_t fade_lte_fft_size(uint32_t prb)
+{
+    return prb <= 6 ? 128 : prb <= 15 ? 256 : 512 * ((prb + 24) / 25);
+}

@@ -42,3 +42,18 @@ void write_csv_text(FILE *out, const char *text)
     }
     fputc('"', out);
 }
+
+uint64_t file_stamp(const char *path)
+{
+    struct stat info;
+    if (stat(path, &info) != 0) {
+        return 0;
+    }
+    const uint64_t parts[] = {info.st_ino, (uint64_t)info.st_size, (uint64_t)info.st_ctim.tv_sec,
+                              (uint64_t)info.st_ctim.tv_nsec};
+    uint64_t stamp = 0;
+    for (size_t i = 0; i < FADE_COUNT(parts); i++) {
+        stamp = (stamp ^ parts[i]) * UINT64_C(0x9e3779b97f4a7c15);
+    }
+    return stamp | 1;
+}

@@ -5,6 +5,8 @@
 #include <fadescope/base.h>
 #include <stdio.h>
 
+/* Changes whenever the file is written or replaced; 0 when there is none. */
+uint64_t file_stamp(const char *path);
 /* Like mkdir -p. */
 fade_status make_folder(const char *path, fade_error *err);
 /* "folder/name" + ending, with whatever could leave the folder or upset a shell as %XX. */

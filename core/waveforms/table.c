@@ -1,15 +1,29 @@
-/* The keys of each waveform type. */
+/* The table of waveforms, and the keys that they share. */
 #include "config/rows.h"
-#include "settings/settings.h"
-#include "frontend/describe.h"
+#include "detect.h"
+
+#include <math.h>
+#include <string.h>
+
+extern const waveform lte_waveform, nr_waveform, wifi_waveform, ofdm_waveform, dsss_waveform,
+    sounding_waveform, csi_waveform, blind_waveform;
+#pragma weak nr_waveform
+#pragma weak wifi_waveform
+#pragma weak sounding_waveform
+
+static const waveform *const waveforms[] = {&lte_waveform, &nr_waveform, &wifi_waveform, &ofdm_waveform,
+    &dsss_waveform, &sounding_waveform, &csi_waveform, &blind_waveform};
+enum { WAVEFORMS = FADE_COUNT(waveforms), MAX_TABLES = 3 };
 
 #define SECTION waveform_settings
-
-static const fade_param type_rows[] = {
-    {FIELD(type, FADE_PARAM_CHOICE), CHOICES("lte", "ofdm", "dsss", "csi", "blind"),
-     .help = "What is on the air"},
+static const fade_param sample_rows[] = {
+    {FIELD(offset_hz, FADE_PARAM_REAL), .unit = "Hz", .min = -5e9, .max = 5e9,
+     .help = "The signal's centre within the capture"},
+    {FIELD(swap_iq, FADE_PARAM_BOOL), .help = "I and Q are exchanged, which mirrors the spectrum"},
 };
+#undef SECTION
 
+#define SECTION link_keys
 static const fade_param link_rows[] = {
     {FIELD(sync, FADE_PARAM_CHOICE), CHOICES("auto", "none"),
      .help = "none: sample 0 starts a frame, and nothing is corrected"},
@@ -24,136 +38,155 @@ static const fade_param link_rows[] = {
     {FIELD(block_bits, FADE_PARAM_INT), .min = 0, .max = 1e7,
      .help = "Coded bits in a block; 0 is as many as fit"},
 };
+#undef SECTION
 
-static const fade_param lte_rows[] = {
-    {FIELD(cell_id, FADE_PARAM_INT), OPTIONAL, .min = 0, .max = 503,
-     .help = "Take this cell instead of the strongest"},
-    {FIELD(prb, FADE_PARAM_INT), OPTIONAL, .min = 6, .max = 100,
-     .help = "The cell's resource blocks; with ports, no MIB is needed"},
-    {FIELD(ports, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = 4,
-     .help = "Antenna ports: 1, 2 or 4"},
-};
-
-static const fade_param ofdm_rows[] = {
-    {FIELD(pilots, FADE_PARAM_TEXT), .default_value.text = "comb",
-     .help = "comb, block, walsh, teds, lte-uplink, or a complex .npy [tx, symbol, subcarrier]"},
-    {FIELD(fft_size, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = 1 << 17,
-     .help = "Samples in a symbol's body; a pattern has its own default"},
-    {FIELD(cp_length, FADE_PARAM_INT), OPTIONAL, .min = 0, .max = 1 << 17,
-     .help = "Samples in the prefix"},
-    {FIELD(subcarriers, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = 1 << 17,
-     .help = "Of a pattern"},
-    {FIELD(symbols, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = 4096,
-     .help = "In a pattern's frame"},
-    {FIELD(antennas, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = FADE_MAX_TX,
-     .help = "That send a comb, block or walsh pattern"},
-    {FIELD(pilot_spacing, FADE_PARAM_INT), .default_value.integer = 4, .min = 1, .max = 1024,
-     .help = "Subcarriers between a comb's pilots"},
-    {FIELD(pilot_interval, FADE_PARAM_INT), .default_value.integer = 4, .min = 1, .max = 4096,
-     .help = "Symbols between the pilots of a comb or block"},
-    {FIELD(cell_prb, FADE_PARAM_INT), .default_value.integer = 25, .min = 6, .max = 100,
-     .help = "lte-uplink: the cell's resource blocks"},
-    {FIELD(prb, FADE_PARAM_INT), .default_value.integer = 6, .min = 1, .max = 100,
-     .help = "lte-uplink: those allocated"},
-    {FIELD(first_prb, FADE_PARAM_INT), .min = 0, .max = 99,
-     .help = "lte-uplink: the first of them"},
-    {FIELD(prefix, FADE_PARAM_CHOICE), CHOICES("normal", "extended"), .help = "lte-uplink"},
-};
-
-static const fade_param dsss_rows[] = {
-    {FIELD(code, FADE_PARAM_REALS), REQUIRED,
-     .help = "Chips, one per sample, at the start of each period"},
-    {FIELD(period_chips, FADE_PARAM_INT), OPTIONAL, .min = 2, .max = 1 << 17,
-     .help = "auto is the code's length"},
-    {FIELD(window_chips, FADE_PARAM_INT), OPTIONAL, .min = 1, .max = 1 << 17,
-     .help = "Delays to search; auto is a quarter of the period"},
-    {FIELD(sets, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 4096,
-     .help = "Pilot periods in a frame"},
-    {FIELD(data_periods, FADE_PARAM_INT), .min = 0, .max = 256,
-     .help = "Periods after each pilot period that carry one symbol each"},
-};
-
-static const fade_param csi_rows[] = {
-    {FIELD(carrier_hz, FADE_PARAM_REAL), OPTIONAL, .unit = "Hz", .min = 1, .max = 1e12,
-     .help = "Needed for bearings"},
-    {FIELD(subcarrier_offsets_hz, FADE_PARAM_REALS), REQUIRED, .unit = "Hz", .min = -1e11,
-     .max = 1e11, .help = "Of each column, from the carrier"},
-    {FIELD(snapshot_times_s, FADE_PARAM_REALS), .unit = "s", .help = "Of each snapshot, ascending"},
-    {FIELD(snapshot_interval_s, FADE_PARAM_REAL), OPTIONAL, .unit = "s", .min = 1e-9, .max = 1e6,
-     .help = "In place of the times"},
-    {FIELD(snapshots_per_frame, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 4096,
-     .help = "More than one lets an estimator see Doppler"},
-    {FIELD(coherent, FADE_PARAM_BOOL), .default_value.boolean = true,
-     .help = "false: each snapshot has its own phase and timing"},
-};
-
-static const fade_param blind_rows[] = {
-    {FIELD(block_samples, FADE_PARAM_INT), .default_value.integer = 65536, .min = 16,
-     .max = 1 << 24, .help = "Samples behind each bearing"},
-    {FIELD(sync, FADE_PARAM_CHOICE), CHOICES("auto", "none"), .help = "none: leave DC in"},
-};
-
-static param_table table_of(int32_t type, waveform_settings *target)
+/* `names` has room for one more than the table. */
+static fade_param type_row(const char **names)
 {
-    switch (type) {
-    case FADE_WAVEFORM_LTE:
-        return PARAM_TABLE(lte_rows, target);
-    case FADE_WAVEFORM_OFDM:
-        return PARAM_TABLE(ofdm_rows, target);
-    case FADE_WAVEFORM_DSSS:
-        return PARAM_TABLE(dsss_rows, target);
-    case FADE_WAVEFORM_CSI:
-        return PARAM_TABLE(csi_rows, target);
-    default:
-        return PARAM_TABLE(blind_rows, target);
+    size_t count = 0;
+    for (size_t i = 0; i < WAVEFORMS; i++) {
+        names[count] = waveforms[i] ? waveforms[i]->name : NULL;
+        count += waveforms[i] != NULL;
     }
+    names[count] = NULL;
+    return (fade_param){.name = "type", .type = FADE_PARAM_CHOICE, OPTIONAL, .choices = names,
+                        .help = "What is on the air; auto tries lte, nr and wifi, and knows channel state"};
+}
+
+/* Returns how many. `w` may be NULL, to look at the rows only. */
+static size_t tables_of(const waveform *kind, waveform_settings *w, param_table tables[MAX_TABLES])
+{
+    size_t count = 0;
+    tables[count++] = (param_table){kind->params, kind->n_params, sizeof(fade_param), w ? w->keys : NULL};
+    if (kind->traits & WAVEFORM_LINK) {
+        tables[count++] = PARAM_TABLE(link_rows, w ? &w->link : NULL);
+    }
+    if (kind->step) {
+        tables[count++] = PARAM_TABLE(sample_rows, w);
+    }
+    return count;
 }
 
 void visit_waveforms(section_visitor *visit, void *user)
 {
-    visit(user, "waveform", &PARAM_TABLE(type_rows, NULL));
-    visit(user, "waveform: lte, ofdm and dsss", &PARAM_TABLE(link_rows, NULL));
-    for (int32_t type = 0; type_rows[0].choices[type]; type++) {
-        char title[32];
-        snprintf(title, sizeof title, "waveform: %s", type_rows[0].choices[type]);
-        const param_table table = table_of(type, NULL);
-        visit(user, title, &table);
+    const char *names[WAVEFORMS + 1];
+    const fade_param type[] = {type_row(names)};
+    char title[128] = "waveform:";
+    visit(user, "waveform", &PARAM_TABLE(type, NULL));
+    visit(user, "waveform: any that is read from samples", &PARAM_TABLE(sample_rows, NULL));
+    for (size_t i = 0; i < WAVEFORMS; i++) {
+        if (waveforms[i] && (waveforms[i]->traits & WAVEFORM_LINK)) {
+            const size_t used = strlen(title);
+            snprintf(title + used, sizeof title - used, "%s %s", title[used - 1] == ':' ? "" : ",", waveforms[i]->name);
+        }
+    }
+    visit(user, title, &PARAM_TABLE(link_rows, NULL));
+    for (size_t i = 0; i < WAVEFORMS; i++) {
+        param_table tables[MAX_TABLES];
+        if (waveforms[i] && tables_of(waveforms[i], NULL, tables)) {
+            snprintf(title, sizeof title, "waveform: %s", waveforms[i]->name);
+            visit(user, title, tables);
+        }
     }
 }
 
-/* A key of another type is spelled right, so the nearest name would mislead. */
-static fade_status check_type(int32_t type, const node *map, fade_error *err)
+static bool has_key(const waveform *kind, const char *key)
 {
-    const char *const *types = type_rows[0].choices;
-    for (const node *n = map->kind == NODE_MAP ? map->first : NULL; n; n = n->next) {
-        const bool of_links = param_table_has(&PARAM_TABLE(link_rows, NULL), n->key);
-        int32_t owner = FADE_ABSENT;
-        for (int32_t t = 0; types[t]; t++) {
-            const param_table table = table_of(t, NULL);
-            const bool has =
-                param_table_has(&table, n->key) || (of_links && t <= FADE_WAVEFORM_DSSS);
-            owner = has && (owner == FADE_ABSENT || t == type) ? t : owner;
-        }
-        if (owner != FADE_ABSENT && owner != type) {
-            return node_error(n, err, "unknown key for the type %s; did you mean 'type: %s'?",
-                              types[type], types[owner]);
-        }
+    param_table tables[MAX_TABLES];
+    bool found = strcmp(key, "type") == 0;
+    for (size_t t = 0, n = tables_of(kind, NULL, tables); t < n; t++) {
+        found = found || param_table_has(&tables[t], key);
     }
-    return FADE_OK;
+    return found;
 }
 
-fade_status bind_waveform(settings *s, const node *map, fade_error *err)
+/* The first key of `map` that the waveform lacks, or NULL. */
+static const node *foreign_key(const waveform *kind, const node *map)
 {
-    waveform_settings *w = &s->waveform;
-    if (bind_value(&s->arena, node_get(map, "type"), type_rows, sizeof *type_rows, w, err) ||
-        check_type(w->type, map, err)) {
+    const node *n = map->kind == NODE_MAP ? map->first : NULL;
+    while (n && has_key(kind, n->key)) {
+        n = n->next;
+    }
+    return n;
+}
+
+static fade_status bind_one(fade_arena *arena, const node *map, const waveform *kind,
+                            waveform_settings *w, fade_error *err)
+{
+    static const char *const others[] = {"type", NULL};
+    /* A key of another type is spelled right, so the nearest name would mislead. */
+    const node *stray = foreign_key(kind, map);
+    for (size_t i = 0; stray && i < WAVEFORMS; i++) {
+        if (waveforms[i] && has_key(waveforms[i], stray->key)) {
+            return node_error(stray, err, "unknown key for the type %s; did you mean 'type: %s'?",
+                              kind->name, waveforms[i]->name);
+        }
+    }
+    *w = (waveform_settings){.kind = kind, .link = {.payload = FADE_ABSENT, .max_cfo_hz = NAN},
+                             .keys = fade_arena_alloc(arena, 1, kind->keys_size + 1)};
+    fade_payload_spec *payload = fade_arena_alloc(arena, 1, sizeof *payload);
+    param_table tables[MAX_TABLES];
+    if (!w->keys || !payload) {
+        return node_error(map, err, "no memory");
+    }
+    if (bind_map(arena, map, tables, tables_of(kind, w, tables), others, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    w->payload = FADE_ABSENT;
-    const param_table tables[] = {PARAM_TABLE(type_rows, w), table_of(w->type, w),
-                                  PARAM_TABLE(link_rows, w)};
-    if (bind_map(&s->arena, map, tables, w->type <= FADE_WAVEFORM_DSSS ? 3 : 2, NULL, err)) {
+    const link_keys *link = &w->link;
+    *payload = (fade_payload_spec){sizeof *payload, (fade_code)link->payload,
+                                   fmin(link->code_rate, 8.0 / 9), (uint32_t)link->block_bits};
+    w->signal = (fade_signal){.struct_size = sizeof w->signal,
+                              .type = kind->type,
+                              .modulation = (fade_modulation)(2 * link->modulation + 2),
+                              .payload = link->payload == FADE_ABSENT ? NULL : payload,
+                              .cell_id = FADE_ABSENT, .prb = FADE_ABSENT, .ports = FADE_ABSENT,
+                              .rate_hz = NAN};
+    return kind->describe ? kind->describe(arena, w, map, err) : FADE_OK;
+}
+
+/* Every waveform that can be detected and takes the given keys, as a chain. */
+static fade_status bind_detected(fade_arena *arena, const node *map, waveform_settings *first,
+                                 fade_error *err)
+{
+    waveform_settings *last = NULL;
+    for (size_t i = 0; i < WAVEFORMS; i++) {
+        const waveform *kind = waveforms[i];
+        if (!kind || !(kind->traits & WAVEFORM_DETECTED) || foreign_key(kind, map)) {
+            continue;
+        }
+        waveform_settings *w = last ? fade_arena_alloc(arena, 1, sizeof *w) : first;
+        if (w && bind_one(arena, map, kind, w, NULL) == FADE_OK) {
+            if (last) {
+                last->alternative = w;
+            }
+            last = w;
+        } else if (i == 0) {
+            break; /* a mistake in the keys of the usual waveform is no wish for another */
+        }
+    }
+    return last ? FADE_OK : bind_one(arena, map, waveforms[0], first, err);
+}
+
+fade_status bind_waveform(fade_arena *arena, const node *map, const char *recording,
+                          waveform_settings *settings, fade_error *err)
+{
+    const char *names[WAVEFORMS + 1];
+    const fade_param row = type_row(names);
+    int32_t type = FADE_ABSENT;
+    if (bind_value(arena, node_get(map, "type"), &row, sizeof row, &type, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    return describe_waveform(&s->arena, w, map, &s->signal, err);
+    for (size_t i = 0; i < WAVEFORMS; i++) {
+        const waveform *kind = waveforms[i];
+        if (kind && (type == FADE_ABSENT ? recording && kind->reader && kind->reader->recognises(recording)
+                                : kind->name == names[type])) {
+            return bind_one(arena, map, kind, settings, err);
+        }
+    }
+    return bind_detected(arena, map, settings, err);
+}
+
+const waveform *waveform_to_run(const waveform_settings *settings)
+{
+    return settings->alternative ? &detecting_waveform : settings->kind;
 }

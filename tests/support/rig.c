@@ -35,7 +35,7 @@ static rig *start(settings *s, const fade_layout *layout, const fade_error *why,
     r->settings = s;
     r->log = (fade_log){keep_warning, r};
     if (s) {
-        r->entry = layout ? &s->stages[s->n_stages - 1] : &s->capture.source;
+        r->entry = layout ? &s->plugins[s->n_plugins - 1] : &s->capture.source;
         r->context = layout ? (fade_context){.struct_size = sizeof(fade_context),
                                              .log = &r->log,
                                              .layout = layout,
@@ -64,11 +64,11 @@ rig *rig_create(const char *yaml, const fade_layout *layout, fade_error *err)
     char *text = malloc(size);
     ck_assert_ptr_nonnull(text);
     snprintf(text, size, "estimators: [%s]", yaml);
-    settings *s = settings_load(&(settings_request){.text = text, .flags = LOAD_STAGES}, &why);
+    settings *s = settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS}, &why);
     if (!s && strstr(why.message, "among the detectors")) {
         /* The test hands a detector its channel, so any estimator that has all parts will do. */
         snprintf(text, size, "{estimators: [{plugin: probe}], detectors: [%s]}", yaml);
-        s = settings_load(&(settings_request){.text = text, .flags = LOAD_STAGES}, &why);
+        s = settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS}, &why);
     }
     free(text);
     return start(s, layout, &why, err);

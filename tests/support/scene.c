@@ -14,14 +14,14 @@ typedef struct {
     scene visible;
     settings *settings;
     fade_signal signal;
+    uint32_t n_pilot_frames;
 } whole_scene;
 
-static scene *finish(whole_scene *w, uint32_t n_rx, double rate_hz, double carrier_hz,
+static scene *finish(whole_scene *w, uint32_t n_rx, double carrier_hz,
                      uint64_t seed)
 {
     scene *s = &w->visible;
     fade_layout *l = &s->layout;
-    ck_assert(describe_layout(&s->arena, &w->signal, &w->settings->waveform, rate_hz, n_rx, l));
     const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
     fade_point *positions_m = fade_arena_alloc(&s->arena, n_rx, sizeof *positions_m);
     s->channel = fade_arena_alloc(&s->arena, layout_channel_size(l), sizeof(fade_cf));
@@ -43,7 +43,7 @@ static whole_scene *start(const char *yaml)
     ck_assert_ptr_nonnull(w);
     w->settings = settings_load(&(settings_request){.text = yaml}, &err);
     ck_assert_msg(w->settings != NULL, "%s", err.message);
-    w->signal = w->settings->signal;
+    w->signal = w->settings->waveform.signal;
     return w;
 }
 
@@ -51,16 +51,14 @@ scene *scene_create(const char *yaml, uint32_t n_rx, double rate_hz, double carr
                     uint64_t seed)
 {
     whole_scene *w = start(yaml);
-    fade_signal *signal = &w->signal;
-    if (signal->type == FADE_WAVEFORM_LTE) {
-        ck_assert(signal->cell_id >= 0 && signal->prb > 0 && signal->ports > 0);
-        const fade_lte_cell cell = {(uint32_t)signal->cell_id, (uint32_t)signal->prb,
-                                    (uint32_t)signal->ports, false, false};
-        ck_assert(describe_lte(&w->visible.arena, &cell, 12 * cell.prb, signal));
-        rate_hz = signal->rate_hz;
-    }
-    ck_assert_msg(signal->n_symbols > 0, "a scene is lte, ofdm or dsss");
-    return finish(w, n_rx, rate_hz, carrier_hz, seed);
+    const waveform_settings *keys = &w->settings->waveform;
+    frame_shape shape;
+    ck_assert_msg(keys->kind->identify != NULL, "the keys do not fix this waveform's frames");
+    /* A cell is taken whole, whatever the rate. */
+    ck_assert(keys->kind->identify(&w->visible.arena, keys, keys->kind->sender_keys ? 30.72e6 : rate_hz, n_rx, &w->signal, &shape));
+    w->visible.layout = shape.layout;
+    w->n_pilot_frames = shape.n_pilot_frames;
+    return finish(w, n_rx, carrier_hz, seed);
 }
 
 scene *scene_with_pilots(const char *yaml, const fade_cf *pilots, uint32_t n_tx, uint32_t n_symbols,
@@ -74,7 +72,9 @@ scene *scene_with_pilots(const char *yaml, const fade_cf *pilots, uint32_t n_tx,
     w->signal.n_symbols = n_symbols;
     w->signal.n_subcarriers = n_subcarriers;
     ck_assert(describe_plain_grid(&w->visible.arena, &w->signal, w->signal.prefixes[0]));
-    return finish(w, n_rx, rate_hz, carrier_hz, seed);
+    ck_assert(describe_layout(&w->visible.arena, &w->signal, rate_hz, n_rx, &w->visible.layout));
+    w->n_pilot_frames = 1;
+    return finish(w, n_rx, carrier_hz, seed);
 }
 
 double scene_time_s(const scene *s)
@@ -199,9 +199,9 @@ const fade_frame *scene_send(scene *s, double noise_power_lin)
 {
     const fade_layout *l = &s->layout;
     const size_t plane = (size_t)l->n_symbols * l->n_subcarriers;
-    const bool lte = ((whole_scene *)s)->signal.type == FADE_WAVEFORM_LTE &&
-                     l->pilots == ((whole_scene *)s)->signal.pilots;
-    s->frame.pilots = l->pilots + (lte ? s->n_sent % LTE_SUBFRAMES * l->n_tx * plane : 0);
+    const whole_scene *w = (const whole_scene *)s;
+    const size_t nth = l->pilots == w->signal.pilots ? s->n_sent % w->n_pilot_frames : 0;
+    s->frame.pilots = l->pilots + nth * l->n_tx * plane;
     s->frame.time_s = scene_time_s(s);
     s->frame.index = s->n_sent++;
     fill_data(s);

@@ -7,6 +7,7 @@
 
 #define FADE_LTE_SPACING_HZ 15e3
 #define FADE_LTE_SYNC_LENGTH 62
+#define FADE_LTE_BODY 2048 /* a symbol's body, in units of 1 / 30.72 MHz */
 
 typedef struct {
     uint32_t cell_id;
@@ -20,6 +21,8 @@ typedef struct {
 FADE_EXPORT uint32_t fade_lte_symbols(const fade_lte_cell *cell);
 /* A symbol's prefix, in 2048ths of a symbol's body. */
 FADE_EXPORT uint32_t fade_lte_prefix(const fade_lte_cell *cell, uint32_t symbol);
+/* The usual transform for a cell of this width. */
+FADE_EXPORT uint32_t fade_lte_fft_size(uint32_t prb);
 /* The signed FFT bin of subcarrier k of n. */
 FADE_EXPORT int32_t fade_lte_bin(uint32_t k, uint32_t n_subcarriers);
 

@@ -1,28 +1,62 @@
+/* Measured channel state, as frames whose pilots are all 1. */
 #include "csi.h"
 
+#include "config/rows.h"
+
+#include <fadescope/channel_state.h>
 #include <fadescope/dsp.h>
-#include <fadescope/npy.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Snapshots that the reference for alignment remembers: few, since the channel moves. */
 enum { REFERENCE_SNAPSHOTS = 4 };
 
-struct csi {
+#define SECTION csi_keys
+static const fade_param rows[] = {
+    {FIELD(carrier_hz, FADE_PARAM_REAL), OPTIONAL, .unit = "Hz", .min = 1, .max = 1e12,
+     .help = "Needed for bearings"},
+    {FIELD(subcarrier_offsets_hz, FADE_PARAM_REALS), REQUIRED, .unit = "Hz", .min = -1e11,
+     .max = 1e11, .help = "Of each column, from the carrier"},
+    {FIELD(snapshot_times_s, FADE_PARAM_REALS), .unit = "s", .help = "Of each snapshot, ascending"},
+    {FIELD(snapshot_interval_s, FADE_PARAM_REAL), OPTIONAL, .unit = "s", .min = 1e-9, .max = 1e6,
+     .help = "In place of the times"},
+    {FIELD(snapshots_per_frame, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = 4096,
+     .help = "More than one lets an estimator see Doppler"},
+    {FIELD(coherent, FADE_PARAM_BOOL), .default_value.boolean = true,
+     .help = "false: each snapshot has its own phase and timing"},
+};
+
+typedef struct {
     fade_arena arena;
-    const settings *config;
-    fade_npy_reader *reader;
+    const csi_keys *keys;
+    const waveform_context *context;
     frame_shape shape;
-    size_t n_snapshots, n_channels, next, n_aligned;
+    size_t n_channels, n_aligned;
+    bool is_spoilt;
     uint32_t *column_of; /* for each subcarrier in ascending order */
     double alias_s;
-    fade_cf *snapshot, *reference, *product, *turning, *step;
-};
+    fade_cf *reference, *product, *turning, *step;
+} csi;
+
+static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map, fade_error *err)
+{
+    const csi_keys *w = settings->keys;
+    (void)arena;
+    if (w->snapshot_times_s.given == !isnan(w->snapshot_interval_s)) {
+        return node_error(map, err, "give one of snapshot_times_s and snapshot_interval_s");
+    }
+    const double *times = w->snapshot_times_s.items;
+    for (size_t i = 1; i < w->snapshot_times_s.count; i++) {
+        if (times[i] < times[i - 1]) {
+            return node_error(node_get(map, "snapshot_times_s"), err, "time %zu goes backwards", i);
+        }
+    }
+    return FADE_OK;
+}
 
 static double time_of(const csi *c, size_t snapshot)
 {
-    const waveform_settings *w = &c->config->waveform;
+    const csi_keys *w = c->keys;
     const double *times_s = w->snapshot_times_s.items;
     return w->snapshot_times_s.given ? times_s[snapshot]
                                      : (double)snapshot * w->snapshot_interval_s;
@@ -35,38 +69,9 @@ static int by_offset(const void *left, const void *right, void *offsets)
     return (a > b) - (a < b);
 }
 
-static fade_status check_shape(csi *c, fade_error *err)
-{
-    const waveform_settings *w = &c->config->waveform;
-    size_t n_dims = 0;
-    const size_t *shape = fade_npy_shape(c->reader, &n_dims);
-    if (n_dims != 3 || shape[1] > FADE_MAX_CHANNELS) {
-        return fade_error_set(err, FADE_ERR_FORMAT,
-                              "its shape must be [time, rx, subcarrier], with at most %d rx",
-                              FADE_MAX_CHANNELS);
-    }
-    if (shape[2] != w->subcarrier_offsets_hz.count) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "it has %zu subcarriers, and subcarrier_offsets_hz has %zu", shape[2],
-                              w->subcarrier_offsets_hz.count);
-    }
-    if (w->snapshot_times_s.given && shape[0] != w->snapshot_times_s.count) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "it has %zu snapshots, and snapshot_times_s has %zu", shape[0],
-                              w->snapshot_times_s.count);
-    }
-    if (shape[0] < (size_t)w->snapshots_per_frame) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "it has %zu snapshots, fewer than snapshots_per_frame", shape[0]);
-    }
-    c->n_snapshots = shape[0];
-    c->n_channels = shape[1];
-    return check_grid_size(1, shape[1], (uint64_t)w->snapshots_per_frame, shape[2], err);
-}
-
 static fade_status sort_subcarriers(csi *c, double *freqs_hz, double *gaps_hz, fade_error *err)
 {
-    const fade_list *offsets = &c->config->waveform.subcarrier_offsets_hz;
+    const fade_list *offsets = &c->keys->subcarrier_offsets_hz;
     const size_t width = offsets->count;
     for (uint32_t k = 0; k < width; k++) {
         c->column_of[k] = k;
@@ -86,8 +91,8 @@ static fade_status sort_subcarriers(csi *c, double *freqs_hz, double *gaps_hz, f
 
 static fade_status make_layout(csi *c, fade_error *err)
 {
-    const waveform_settings *w = &c->config->waveform;
-    const fade_list *map = &c->config->array.channel_map;
+    const csi_keys *w = c->keys;
+    const fade_list *map = &c->context->channel_map;
     const size_t width = w->subcarrier_offsets_hz.count, rows = (size_t)w->snapshots_per_frame;
     const size_t n_rx = map->count ? map->count : c->n_channels;
     fade_arena *arena = &c->arena;
@@ -96,7 +101,6 @@ static fade_status make_layout(csi *c, fade_error *err)
     fade_cf *pilots = fade_arena_alloc(arena, rows * width, sizeof *pilots);
     uint8_t *elements = fade_arena_alloc(arena, rows * width, 1);
     c->column_of = fade_arena_alloc(arena, width, sizeof *c->column_of);
-    c->snapshot = fade_arena_alloc(arena, c->n_channels * width, sizeof(fade_cf));
     c->reference = fade_arena_alloc(arena, n_rx * width, sizeof(fade_cf));
     c->product = fade_arena_alloc(arena, width, sizeof(fade_cf));
     c->turning = fade_arena_alloc(arena, width, sizeof(fade_cf));
@@ -112,11 +116,13 @@ static fade_status make_layout(csi *c, fade_error *err)
         elements[i] = FADE_ELEMENT_PILOT;
         times_s[i / width] = time_of(c, i / width) - time_of(c, 0);
     }
-    const double span_s = time_of(c, c->n_snapshots - 1) - time_of(c, 0);
-    const double interval_s =
-        span_s > 0 ? span_s / (double)(c->n_snapshots - 1) : w->snapshot_interval_s;
+    const size_t count = w->snapshot_times_s.count;
+    const double interval_s = count > 1 ? (time_of(c, count - 1) - time_of(c, 0)) / (double)(count - 1) : w->snapshot_interval_s;
     c->shape = (frame_shape){
         .n_pilot_frames = 1,
+        .n_channels = (uint32_t)c->n_channels,
+        .transmitter = "csi",
+        .title = "channel state",
         .layout = {.struct_size = sizeof(fade_layout),
                    .flags = (w->snapshot_times_s.given ? FADE_LAYOUT_UNEVEN : 0U) |
                             (w->coherent ? 0U : FADE_LAYOUT_INCOHERENT),
@@ -137,43 +143,6 @@ static fade_status make_layout(csi *c, fade_error *err)
                        width > 1 ? 1 / (freqs_hz[width - 1] - freqs_hz[0] + 1 / c->alias_s) : 1,
                    .modulation = FADE_QPSK}};
     return FADE_OK;
-}
-
-csi *csi_open(const settings *config, const char *path, fade_error *err)
-{
-    fade_arena arena = {0};
-    csi *c = fade_arena_alloc(&arena, 1, sizeof *c);
-    if (!c) {
-        fade_error_set(err, FADE_ERR_NOMEM, "no memory to read %s", path);
-        return NULL;
-    }
-    *c = (csi){.arena = arena, .config = config, .reader = fade_npy_open(path, err)};
-    if (c->reader && check_shape(c, err) == FADE_OK && make_layout(c, err) == FADE_OK) {
-        return c;
-    }
-    if (c->reader) {
-        fade_error_prefix(err, "%s", path);
-    }
-    csi_close(c);
-    return NULL;
-}
-
-const frame_shape *csi_shape(const csi *c)
-{
-    return &c->shape;
-}
-
-uint32_t csi_channels(const csi *c)
-{
-    return (uint32_t)c->n_channels;
-}
-
-void csi_close(csi *c)
-{
-    if (c) {
-        fade_npy_close(c->reader);
-        fade_arena_free(&c->arena);
-    }
 }
 
 /* The delay, among `count` from `first_s`, at which c->product adds up best. */
@@ -235,32 +204,77 @@ static void align(csi *c, fade_cf *row, size_t plane)
     }
 }
 
-fade_status csi_read(csi *c, fade_cf *grid, double *times_s, frame_facts *facts, fade_error *err)
+static void *create(const waveform_settings *w, const waveform_context *context, fade_error *err)
 {
-    const fade_layout *l = &c->shape.layout;
-    const size_t width = l->n_subcarriers, plane = l->n_symbols * width, first = c->next;
-    const double *channel_of =
-        c->config->array.channel_map.count ? c->config->array.channel_map.items : NULL;
-    if (first + l->n_symbols > c->n_snapshots) {
-        return FADE_END;
+    fade_arena arena = {0};
+    csi *c = fade_arena_alloc(&arena, 1, sizeof *c);
+    if (!c) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
+        return NULL;
     }
-    c->next += l->n_symbols;
-    *facts = (frame_facts){.time_s = time_of(c, first), .cfo_hz = NAN, .clock_ppm = NAN};
-    for (size_t symbol = 0; symbol < l->n_symbols; symbol++) {
-        const fade_status status = fade_npy_read(c->reader, first + symbol, 1, c->snapshot, err);
-        if (status != FADE_OK || !(fade_energy(c->snapshot, c->n_channels * width) < 1e30)) {
-            return status == FADE_OK ? FADE_AGAIN : status;
+    *c = (csi){.arena = arena, .keys = w->keys, .context = context};
+    return c;
+}
+
+static void destroy(void *state)
+{
+    fade_arena_free(&((csi *)state)->arena);
+}
+
+static void restart(void *state, double time_s, uint64_t elapsed)
+{
+    (void)time_s, (void)elapsed;
+    ((csi *)state)->n_aligned = 0;
+}
+
+static fade_status take(void *state, const fade_block *block, fade_error *err)
+{
+    csi *c = state;
+    const fade_channel_state *snapshot = block->data;
+    const frame_port *port = c->context->port;
+    const bool is_first = c->n_channels == 0;
+    c->n_channels = snapshot->n_rx;
+    const frame_buffer *buffer = is_first && make_layout(c, err) != FADE_OK ? NULL : port->open(port->user, &c->shape, err);
+    if (!buffer) {
+        return err->code;
+    }
+    const fade_layout *l = &c->shape.layout;
+    const size_t width = l->n_subcarriers, plane = l->n_symbols * width, symbol = block->sample_index % l->n_symbols;
+    const double *channel_of = c->context->channel_map.count ? c->context->channel_map.items : NULL;
+    const frame_facts facts = {.time_s = time_of(c, block->sample_index - symbol), .cfo_hz = NAN, .clock_ppm = NAN};
+    c->is_spoilt = (symbol && c->is_spoilt) || !(fade_energy(snapshot->values, c->n_channels * width) < 1e30);
+    for (size_t rx = 0; rx < l->n_rx; rx++) {
+        const fade_cf *from = snapshot->values + (channel_of ? (size_t)channel_of[rx] : rx) * width;
+        for (size_t k = 0; k < width; k++) {
+            buffer->grid[rx * plane + symbol * width + k] = from[c->column_of[k]];
         }
-        for (size_t rx = 0; rx < l->n_rx; rx++) {
-            const fade_cf *from = c->snapshot + (channel_of ? (size_t)channel_of[rx] : rx) * width;
-            for (size_t k = 0; k < width; k++) {
-                grid[rx * plane + symbol * width + k] = from[c->column_of[k]];
-            }
-        }
-        times_s[symbol] = time_of(c, first + symbol) - facts->time_s;
-        if (l->flags & FADE_LAYOUT_INCOHERENT) {
-            align(c, grid + symbol * width, plane);
-        }
+    }
+    buffer->times_s[symbol] = time_of(c, block->sample_index) - facts.time_s;
+    if (!c->is_spoilt && (l->flags & FADE_LAYOUT_INCOHERENT)) {
+        align(c, buffer->grid + symbol * width, plane);
+    }
+    if (symbol + 1 == l->n_symbols && c->is_spoilt) {
+        port->gap(port->user, &c->shape);
+        send_event(&port->events, "warning", json_pack("{sssf}", "kind", "not_finite", "time_s", facts.time_s),
+                   "the frame at %.6f s has values that are not finite, and is left out", facts.time_s);
+    } else if (symbol + 1 == l->n_symbols) {
+        port->submit(port->user, &c->shape, &facts);
     }
     return FADE_OK;
 }
+
+const waveform csi_waveform = {
+    .name = "csi",
+    .type = FADE_WAVEFORM_CSI,
+    .traits = WAVEFORM_DETECTED,
+    .estimator = "sparse",
+    .params = rows,
+    .n_params = FADE_COUNT(rows),
+    .keys_size = sizeof(csi_keys),
+    .describe = describe,
+    .create = create,
+    .destroy = destroy,
+    .restart = restart,
+    .take = take,
+    .reader = &npy_reader,
+};

@@ -1,5 +1,5 @@
 /* Code acquisition: the correlation's power, over delay and carrier offset. */
-#include "frontend/search.h"
+#include "dsss.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -10,6 +10,7 @@ enum { ANTENNAS = 4, MAX_OFFSETS = 1024 };
 typedef struct {
     fade_arena arena;
     const search *s;
+    const dsss_keys *keys;
     uint32_t antennas[ANTENNAS], n_antennas;
     size_t size, n_periods;
     fade_cf *chips; /* [rx][period][chip] */
@@ -90,7 +91,7 @@ static double refine_offset(dsss_search *d, double coarse_turns, double step)
 /* Pilot periods are those whose phase moves steadily, which also gives the exact offset. */
 static void find_pilots(dsss_search *d, timing *where)
 {
-    const size_t stride = (size_t)d->s->settings->data_periods + 1;
+    const size_t stride = (size_t)d->keys->data_periods + 1;
     const size_t peak = try_offset(d, where->cfo_turns);
     for (size_t row = 0; row < d->n_antennas * d->n_periods; row++) {
         correlate(d, row / d->n_periods, row % d->n_periods);
@@ -117,7 +118,7 @@ static void find_pilots(dsss_search *d, timing *where)
 
 static bool acquire(dsss_search *d, timing *where)
 {
-    const double step = 0.4 / (double)d->s->settings->code.count;
+    const double step = 0.4 / (double)d->keys->code.count;
     const int32_t reach =
         (int32_t)fmin(d->s->max_cfo_hz / d->s->samples->rate_hz / step + 0.5, MAX_OFFSETS);
     double best = 0, mean = 0;
@@ -143,10 +144,11 @@ static bool acquire(dsss_search *d, timing *where)
     return true;
 }
 
-fade_status search_dsss(const search *s, acquisition *found, fade_error *err)
+fade_status search_dsss(void *user, const search *s, timing *found, fade_error *err)
 {
-    dsss_search d = {.s = s, .size = s->signal->fft_size};
-    const size_t enough = 32 * ((size_t)s->settings->data_periods + 1);
+    const dsss_keys *keys = user;
+    dsss_search d = {.s = s, .keys = keys, .size = s->signal->fft_size};
+    const size_t enough = SEARCH_PILOT_PERIODS * ((size_t)keys->data_periods + 1);
     d.n_periods = s->count / d.size < enough ? s->count / d.size : enough;
     d.n_antennas = strongest_antennas(s->samples, ANTENNAS, d.antennas);
     d.chips = fade_arena_alloc(&d.arena, d.n_periods * d.size * s->samples->n_rx, sizeof(fade_cf));
@@ -158,7 +160,7 @@ fade_status search_dsss(const search *s, acquisition *found, fade_error *err)
     d.forward = fade_fft_create(d.size, FADE_FFT_FORWARD);
     d.inverse = fade_fft_create(d.size, FADE_FFT_INVERSE);
     const bool ready = !d.arena.failed && d.forward && d.inverse;
-    const bool acquired = ready && acquire(&d, &found->where);
+    const bool acquired = ready && acquire(&d, found);
     fade_fft_destroy(d.forward);
     fade_fft_destroy(d.inverse);
     fade_arena_free(&d.arena);
@@ -168,5 +170,5 @@ fade_status search_dsss(const search *s, acquisition *found, fade_error *err)
     return fade_error_set(err, acquired ? FADE_OK : FADE_AGAIN,
                           "searched for the code of %zu chips, every %zu samples, within %.0f kHz "
                           "of the carrier",
-                          s->settings->code.count, d.size, s->max_cfo_hz / 1e3);
+                          keys->code.count, d.size, s->max_cfo_hz / 1e3);
 }

@@ -1,5 +1,6 @@
-/* Confirms suspected cells by their reference signals, and reads the strongest one's MIB. */
+/* Confirms candidate cells by their reference signals, and reads the strongest one's MIB. */
 #include "sync_signals.h"
+#include "grid.h"
 #include "mib.h"
 
 #include <fadescope/dsp.h>
@@ -117,7 +118,7 @@ static fade_status confirm(const search *s, candidate *c)
 {
     const double rate_hz = s->samples->rate_hz;
     c->where = (timing){.start = (double)s->first + c->sync.start_s * rate_hz,
-                        .scale = rate_hz / (LTE_BODY * FADE_LTE_SPACING_HZ),
+                        .scale = rate_hz / (FADE_LTE_BODY * FADE_LTE_SPACING_HZ),
                         .cfo_turns = c->sync.cfo_hz / rate_hz,
                         .backoff = fade_lte_prefix(&c->sync.cell, 1) / 3.0};
     middle m;
@@ -192,9 +193,8 @@ static void try_ports(middle *m, const candidate *c, mib_decoder *decoder, uint3
 }
 
 /* Leaves cell->prb 0 when there is no MIB to be had. */
-static fade_status read_layout(const search *s, const candidate *c, fade_lte_cell *cell)
+static fade_status read_layout(const search *s, const lte_keys *w, const candidate *c, fade_lte_cell *cell)
 {
-    const waveform_settings *w = s->settings;
     *cell = c->sync.cell;
     if (w->prb == FADE_ABSENT || w->ports == FADE_ABSENT) {
         middle m;
@@ -225,9 +225,8 @@ static int by_power(const void *left, const void *right)
 static void accept(const candidate *all, size_t count, const candidate *chosen, acquisition *found)
 {
     found->where = chosen->where;
-    found->subframe = 0;
     found->n_others = 0;
-    for (const candidate *c = all; c < all + count && found->n_others < MAX_OTHER_CELLS; c++) {
+    for (const candidate *c = all; c < all + count && found->n_others < MAX_CELLS; c++) {
         if (c != chosen && c->power > 0) {
             found->others[found->n_others++] =
                 (other_cell){c->sync.cell.cell_id, 10 * log10(c->power / chosen->power)};
@@ -235,7 +234,7 @@ static void accept(const candidate *all, size_t count, const candidate *chosen, 
     }
 }
 
-static fade_status nothing_found(const search *s, const candidate *heard, fade_error *err)
+static fade_status nothing_found(const search *s, int64_t wanted, const candidate *heard, fade_error *err)
 {
     if (heard) {
         return fade_error_set(err, FADE_AGAIN,
@@ -244,8 +243,8 @@ static fade_status nothing_found(const search *s, const candidate *heard, fade_e
                               heard->sync.cell.cell_id);
     }
     char which[32] = "an LTE cell";
-    if (s->settings->cell_id != FADE_ABSENT) {
-        snprintf(which, sizeof which, "LTE cell %d", (int)s->settings->cell_id);
+    if (wanted != FADE_ABSENT) {
+        snprintf(which, sizeof which, "LTE cell %d", (int)wanted);
     }
     return fade_error_set(
         err, FADE_AGAIN,
@@ -254,14 +253,23 @@ static fade_status nothing_found(const search *s, const candidate *heard, fade_e
         which, s->max_cfo_hz / 1e3);
 }
 
-fade_status search_lte(const search *s, const acquisition *known, acquisition *found,
-                       fade_error *err)
+static bool is_followed(const cell_query *query, uint32_t cell_id)
 {
+    bool followed = false;
+    for (uint32_t i = 0; i < query->n_followed; i++) {
+        followed = followed || query->followed[i] == cell_id;
+    }
+    return followed;
+}
+
+fade_status search_lte(const search *s, const cell_query *query, acquisition *found, fade_error *err)
+{
+    const acquisition *known = query->known;
     sync_candidate candidates[MAX_SYNC_CANDIDATES];
     candidate all[MAX_SYNC_CANDIDATES];
-    const int32_t n_candidates = lte_find_sync_candidates(s, known, candidates);
+    const int32_t n_candidates = lte_find_sync_candidates(s, query, candidates);
     const size_t count = n_candidates > 0 ? (size_t)n_candidates : 0;
-    const int64_t wanted = known ? known->cell.cell_id : s->settings->cell_id;
+    const int64_t wanted = known ? known->cell.cell_id : query->keys.cell_id;
     fade_status status = n_candidates < 0 ? FADE_ERR_NOMEM : FADE_OK;
     for (size_t i = 0; i < count; i++) {
         all[i] = (candidate){.sync = candidates[i]};
@@ -278,15 +286,15 @@ fade_status search_lte(const search *s, const acquisition *known, acquisition *f
             found->where = c->where;
             return FADE_OK;
         }
-        if (!known && (wanted == FADE_ABSENT || c->sync.cell.cell_id == wanted)) {
+        if (!known && !is_followed(query, c->sync.cell.cell_id) && (wanted == FADE_ABSENT || c->sync.cell.cell_id == wanted)) {
             heard = heard ? heard : c;
-            status = read_layout(s, c, &found->cell);
+            status = read_layout(s, &query->keys, c, &found->cell);
             if (status == FADE_OK && found->cell.prb) {
                 accept(all, count, c, found);
                 return FADE_OK;
             }
         }
     }
-    return status == FADE_OK ? nothing_found(s, heard, err)
+    return status == FADE_OK ? nothing_found(s, query->keys.cell_id, heard, err)
                              : fade_error_set(err, status, "no memory for the cell search");
 }

@@ -163,7 +163,7 @@ static size_t body_start(const fade_lte_cell *cell, uint32_t symbol)
 {
     size_t at = 0;
     for (uint32_t s = 0; s <= symbol; s++) {
-        at += fade_lte_prefix(cell, s) * BODY / LTE_BODY + (s ? BODY : 0);
+        at += fade_lte_prefix(cell, s) * BODY / FADE_LTE_BODY + (s ? BODY : 0);
     }
     return at;
 }
@@ -224,7 +224,7 @@ static void refine_offset(const sync_search *y, sync_candidate *s)
              at += s->cell.tdd ? HALF_FRAME : SUBFRAME) {
             for (uint32_t symbol = 0; symbol < fade_lte_symbols(&s->cell); symbol++) {
                 const int64_t body = at + (int64_t)body_start(&s->cell, symbol);
-                const int64_t prefix = fade_lte_prefix(&s->cell, symbol) * BODY / LTE_BODY;
+                const int64_t prefix = fade_lte_prefix(&s->cell, symbol) * BODY / FADE_LTE_BODY;
                 if (body >= prefix && body + 2L * BODY <= (int64_t)y->length) {
                     sum += fade_dot(x + body - prefix + BODY, x + body - prefix, (size_t)prefix) -
                            fade_dot(x + body + BODY, x + body, BODY) * (float)prefix / BODY;
@@ -285,13 +285,14 @@ static bool allocate(sync_search *y, size_t n_steps)
     return !arena->failed && y->small && y->forward && y->inverse;
 }
 
-int32_t lte_find_sync_candidates(const search *s, const acquisition *known,
+int32_t lte_find_sync_candidates(const search *s, const cell_query *query,
                                  sync_candidate *candidates)
 {
+    const acquisition *known = query->known;
     const double rate_hz = s->samples->rate_hz, ratio = rate_hz / LTE_NARROW_HZ;
     const int32_t centre = known ? (int32_t)lround(known->where.cfo_turns * rate_hz / STEP_HZ) : 0;
     const int32_t reach = known ? 0 : (int32_t)lround(fmin(s->max_cfo_hz, 400e3) / STEP_HZ + 0.2);
-    const int64_t wanted = known ? known->cell.cell_id : s->settings->cell_id;
+    const int64_t wanted = known ? known->cell.cell_id : query->keys.cell_id;
     uint32_t antennas[ANTENNAS];
     sync_search y = {.length = (size_t)((double)s->count / ratio), .candidates = candidates};
     y.n_antennas = strongest_antennas(s->samples, ANTENNAS, antennas);

@@ -2,7 +2,7 @@
 #ifndef CORE_WAVEFORMS_LTE_SYNC_SIGNALS_H
 #define CORE_WAVEFORMS_LTE_SYNC_SIGNALS_H
 
-#include "frontend/search.h"
+#include "cell_search.h"
 
 #define LTE_NARROW_HZ 1.92e6
 enum { MAX_SYNC_CANDIDATES = 12 };
@@ -15,7 +15,7 @@ typedef struct {
 
 /* Fills up to MAX_SYNC_CANDIDATES, one for each identity. Returns how many, or -1 when out of
  * memory. */
-int32_t lte_find_sync_candidates(const search *s, const acquisition *known,
+int32_t lte_find_sync_candidates(const search *s, const cell_query *query,
                                  sync_candidate *candidates);
 
 #endif

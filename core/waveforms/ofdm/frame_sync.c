@@ -1,32 +1,12 @@
 /* The prefix gives the symbol's timing and the offset within a subcarrier. The pilots then give
  * the frame's first symbol and the whole subcarriers of offset. */
-#include "frontend/search.h"
+#include "ofdm.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
 #include <string.h>
 
 enum { ANTENNAS = 4, CHUNK = 4096, MAX_TERMS = 2048 };
-
-uint32_t strongest_antennas(const samples *s, uint32_t most, uint32_t *antennas)
-{
-    bool taken[FADE_MAX_CHANNELS] = {false};
-    uint32_t count = 0;
-    for (; count < most; count++) {
-        double best = 0;
-        for (uint32_t rx = 0; rx < s->n_rx; rx++) {
-            if (!taken[rx] && s->levels[rx].power > best) {
-                best = s->levels[rx].power;
-                antennas[count] = rx;
-            }
-        }
-        if (best == 0) {
-            break;
-        }
-        taken[antennas[count]] = true;
-    }
-    return count;
-}
 
 /* Two neighbouring pilots of one antenna. Their product hardly depends on the channel. */
 typedef struct {
@@ -205,8 +185,9 @@ static bool find_frame(const ofdm_search *o, timing *where)
     return statistic > fmin(threshold, 0.6 * (double)o->n_terms);
 }
 
-fade_status search_ofdm(const search *s, acquisition *found, fade_error *err)
+fade_status search_ofdm(void *user, const search *s, timing *found, fade_error *err)
 {
+    (void)user;
     const fade_signal *signal = s->signal;
     if (signal->prefixes[0] == 0) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
@@ -216,14 +197,14 @@ fade_status search_ofdm(const search *s, acquisition *found, fade_error *err)
     o.n_antennas = strongest_antennas(s->samples, ANTENNAS, o.antennas);
     o.n_frames = s->count > 2 * o.frame_length ? (s->count - signal->fft_size) / o.frame_length : 1;
     o.terms = fade_arena_alloc(&o.arena, MAX_TERMS + 1, sizeof *o.terms);
-    found->where = (timing){.scale = 1, .backoff = signal->prefixes[0] / 4.0};
+    *found = (timing){.scale = 1, .backoff = signal->prefixes[0] / 4.0};
     const double complex *sums = fold_prefixes(&o);
     fade_status status = sums ? FADE_AGAIN : FADE_ERR_NOMEM;
     if (sums && o.n_antennas) {
-        find_symbols(&o, sums, &found->where);
+        find_symbols(&o, sums, found);
         list_terms(&o);
-        status = !transform_symbols(&o, &found->where) ? FADE_ERR_NOMEM
-                 : find_frame(&o, &found->where)       ? FADE_OK
+        status = !transform_symbols(&o, found) ? FADE_ERR_NOMEM
+                 : find_frame(&o, found)       ? FADE_OK
                                                        : FADE_AGAIN;
     }
     fade_arena_free(&o.arena);

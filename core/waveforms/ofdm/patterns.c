@@ -1,7 +1,8 @@
 /* The pilots of the ofdm waveform. Users transmit recordings of these, so they never change. */
-#include "frontend/describe.h"
+#include "ofdm.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/lte.h>
 #include <fadescope/npy.h>
 #include <math.h>
 #include <string.h>
@@ -21,12 +22,12 @@ static fade_cf cover(uint32_t symbol, uint32_t k)
     return CMPLXF(bits & 1 ? -1.0F : 1.0F, bits & 2 ? -1.0F : 1.0F) * (float)M_SQRT1_2;
 }
 
-static uint32_t walsh_length(const waveform_settings *w)
+static uint32_t walsh_length(const ofdm_keys *w)
 {
     return w->antennas > 4 ? 8 : 4;
 }
 
-static float walsh_chip(const waveform_settings *w, uint32_t tx, uint32_t symbol)
+static float walsh_chip(const ofdm_keys *w, uint32_t tx, uint32_t symbol)
 {
     const uint32_t length = walsh_length(w);
     for (uint32_t i = 0; i < length; i++) {
@@ -37,7 +38,7 @@ static float walsh_chip(const waveform_settings *w, uint32_t tx, uint32_t symbol
     return 0;
 }
 
-static float gain_at(pattern kind, const waveform_settings *w, uint32_t tx, uint32_t s, uint32_t k)
+static float gain_at(pattern kind, const ofdm_keys *w, uint32_t tx, uint32_t s, uint32_t k)
 {
     switch (kind) {
     case COMB:
@@ -52,7 +53,7 @@ static float gain_at(pattern kind, const waveform_settings *w, uint32_t tx, uint
     }
 }
 
-static const char *obstacle(pattern kind, const waveform_settings *w)
+static const char *obstacle(pattern kind, const ofdm_keys *w)
 {
     if (kind == COMB && (w->antennas > w->pilot_spacing || w->pilot_spacing > w->subcarriers)) {
         return "pilot_spacing must lie between the numbers of antennas and of subcarriers";
@@ -101,10 +102,10 @@ static fade_cf uplink_reference(uint32_t group, uint32_t n, uint32_t length)
     return fade_turn(-root * m * (m + 1) / (2 * prime));
 }
 
-static void set_sizes(pattern kind, waveform_settings *w, fade_signal *signal)
+static void set_sizes(pattern kind, ofdm_keys *w, fade_signal *signal)
 {
     if (kind == UPLINK) {
-        w->fft_size = lte_fft_size((uint32_t)w->cell_prb);
+        w->fft_size = fade_lte_fft_size((uint32_t)w->cell_prb);
         w->cp_length = 0;
         w->symbols = w->prefix ? 12 : 14;
         w->subcarriers = 12 * w->prb;
@@ -118,7 +119,7 @@ static void set_sizes(pattern kind, waveform_settings *w, fade_signal *signal)
     signal->rate_hz = kind == TEDS ? 2700.0 * (double)w->fft_size : NAN;
 }
 
-static fade_status check_sizes(pattern kind, const waveform_settings *w, const node *map,
+static fade_status check_sizes(pattern kind, const ofdm_keys *w, const node *map,
                                fade_error *err)
 {
     fade_error why = {0};
@@ -163,7 +164,7 @@ static fade_status check_keys(pattern kind, const node *map, fade_error *err)
     return FADE_OK;
 }
 
-static fade_status read_pilots(fade_arena *arena, waveform_settings *w, const node *map,
+static fade_status read_pilots(fade_arena *arena, ofdm_keys *w, const node *map,
                                fade_signal *signal, fade_error *err)
 {
     const node *name = node_get(map, "pilots");
@@ -196,7 +197,7 @@ static fade_status read_pilots(fade_arena *arena, waveform_settings *w, const no
                           : node_error(name, err, "%s", why.message);
 }
 
-static fade_status make_pilots(fade_arena *arena, pattern kind, waveform_settings *w,
+static fade_status make_pilots(fade_arena *arena, pattern kind, ofdm_keys *w,
                                const node *map, fade_signal *signal, fade_error *err)
 {
     set_sizes(kind, w, signal);
@@ -225,20 +226,20 @@ static fade_status make_pilots(fade_arena *arena, pattern kind, waveform_setting
     return FADE_OK;
 }
 
-static void shape_uplink(const waveform_settings *w, fade_signal *signal)
+static void shape_uplink(const ofdm_keys *w, fade_signal *signal)
 {
     const fade_lte_cell cell = {.extended_prefix = w->prefix};
     for (uint32_t k = 0; k < signal->n_subcarriers; k++) {
         ((int32_t *)signal->bins)[k] = (int32_t)(12 * w->first_prb - 6 * w->cell_prb + k);
     }
     for (uint32_t s = 0; s < signal->n_symbols; s++) {
-        ((uint32_t *)signal->prefixes)[s] = fade_lte_prefix(&cell, s) * signal->fft_size / LTE_BODY;
+        ((uint32_t *)signal->prefixes)[s] = fade_lte_prefix(&cell, s) * signal->fft_size / FADE_LTE_BODY;
     }
     signal->bin_offset = 0.5;
     signal->spreading = FADE_SPREAD_DFT;
 }
 
-fade_status describe_pilots(fade_arena *arena, waveform_settings *w, const node *map,
+fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map,
                             fade_signal *signal, fade_error *err)
 {
     static const char *const names[] = {"comb", "block", "walsh", "teds", "lte-uplink"};

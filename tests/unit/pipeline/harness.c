@@ -8,6 +8,8 @@
 
 enum { ANTENNAS = 2, SYMBOLS = 4, SUBCARRIERS = 32, PLANE = SYMBOLS * SUBCARRIERS };
 
+static const source_facts source = {.n_channels = ANTENNAS, .carrier_hz = 1e9, .heading_deg = NAN};
+
 tally *tally_of(harness *h, const char *name)
 {
     tally *t = h->tallies;
@@ -18,10 +20,10 @@ tally *tally_of(harness *h, const char *name)
     return t;
 }
 
-stage_status status_of(harness *h, const char *name)
+plugin_status status_of(harness *h, const char *name)
 {
-    stage_status all[MAX_STAGES];
-    for (size_t i = pipeline_status(h->pipeline, all); i-- > 0;) {
+    plugin_status all[MAX_PLUGINS];
+    for (size_t i = pipeline_status(h->pipeline, 0, all); i-- > 0;) {
         if (strcmp(all[i].entry->name, name) == 0) {
             return all[i];
         }
@@ -75,27 +77,17 @@ static settings *load(const char *plugins)
     snprintf(text, sizeof text, "plugin_path: ['%s/plugins']\n%s", getenv("FADESCOPE_BUILD"),
              plugins);
     settings *config =
-        settings_load(&(settings_request){.text = text, .flags = LOAD_STAGES | LOAD_PRIVATE}, &err);
+        settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS | LOAD_PRIVATE}, &err);
     ck_assert_msg(config != NULL, "%s", err.message);
     return config;
-}
-
-static void await_start(harness *h)
-{
-    stage_status all[MAX_STAGES];
-    for (size_t i = pipeline_status(h->pipeline, all); i-- > 0;) {
-        if (all[i].stage) {
-            stage_await((stage *)all[i].stage, INFINITY);
-        }
-    }
 }
 
 /* Pilots fill every other symbol. */
 static void reshape(harness *h)
 {
-    double freqs_hz[SUBCARRIERS], times_s[SYMBOLS];
-    fade_cf pilots[PLANE];
-    uint8_t elements[PLANE];
+    static double freqs_hz[SUBCARRIERS], times_s[SYMBOLS];
+    static fade_cf pilots[PLANE];
+    static uint8_t elements[PLANE];
     for (size_t i = 0; i < PLANE; i++) {
         const size_t symbol = i / SUBCARRIERS, k = i % SUBCARRIERS;
         freqs_hz[k] = 15e3 * ((double)k - SUBCARRIERS / 2.0);
@@ -103,7 +95,7 @@ static void reshape(harness *h)
         pilots[i] = symbol % 2 ? 0 : 1;
         elements[i] = symbol % 2 ? FADE_ELEMENT_DATA : FADE_ELEMENT_PILOT;
     }
-    const frame_shape shape = {.n_pilot_frames = 1,
+    h->shape = (frame_shape){.n_pilot_frames = 1,
                                .layout = {.struct_size = sizeof(fade_layout),
                                           .n_tx = 1,
                                           .n_rx = ANTENNAS,
@@ -121,21 +113,20 @@ static void reshape(harness *h)
                                           .sample_period_s = 1e-6,
                                           .modulation = FADE_QPSK,
                                           .n_data = PLANE / 2}};
-    const source_facts source = {.n_channels = ANTENNAS, .carrier_hz = 1e9, .heading_deg = NAN};
     fade_error err = {0};
-    ck_assert_msg(pipeline_reshape(h->pipeline, &shape, &source, &err) == FADE_OK, "%s",
+    ck_assert_msg(pipeline_open(h->pipeline, &h->shape, &source, &err) != NULL, "%s",
                   err.message);
 }
 
 void harness_start(harness *h, run_mode mode, const char *plugins)
 {
     settings *config = load(plugins);
-    const sink to = {h, take_result, take_event, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
+    const sink to = {h, take_result, {h, take_event}, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
     *h =
         (harness){.pipeline = pipeline_create(config, mode, &to, NULL), .rng = fade_rng_seed(1, 0)};
     settings_release(config);
     reshape(h);
-    await_start(h);
+    pipeline_await_plugins(h->pipeline);
 }
 
 void harness_swap(harness *h, const char *plugins)
@@ -143,22 +134,22 @@ void harness_swap(harness *h, const char *plugins)
     settings *config = load(plugins);
     pipeline_configure(h->pipeline, config, h->changes, sizeof h->changes);
     settings_release(config);
-    await_start(h);
+    pipeline_await_plugins(h->pipeline);
 }
 
 void harness_send(harness *h, uint32_t n_frames)
 {
     for (uint32_t n = 0; n < n_frames; n++) {
         const uint64_t index = pipeline_frames(h->pipeline);
-        frame_slot *slot = pipeline_slot(h->pipeline);
+        fade_error err = {0};
+ const frame_buffer *slot = pipeline_open(h->pipeline, &h->shape, &source, &err);
         for (size_t i = 0; i < (size_t)ANTENNAS * PLANE; i++) {
             slot->grid[i] = 1 + 0.2F * (float)fade_rng_uniform(&h->rng);
         }
         pipeline_submit(
-            h->pipeline,
-            &(frame_facts){
+            h->pipeline, &h->shape, &(frame_facts){
                 .time_s = 4e-4 * (double)index, .count = index, .cfo_hz = NAN, .clock_ppm = NAN},
-            NULL, now_s());
+            &(reception){.arrival_s = now_s()});
     }
 }
 

@@ -19,6 +19,7 @@ typedef struct {
 
 typedef struct {
     pipeline *pipeline;
+    frame_shape shape;
     tally tallies[TALLIES];
     char set_aside[1024], changes[512];
     fade_rng rng;
@@ -33,7 +34,7 @@ void harness_send(harness *h, uint32_t n_frames);
 void harness_pace(harness *h, uint32_t n_frames, const char *name);
 void harness_await(harness *h, const char *name, uint64_t count);
 tally *tally_of(harness *h, const char *name);
-stage_status status_of(harness *h, const char *name);
+plugin_status status_of(harness *h, const char *name);
 
 TCase *swap_tests(void);
 

@@ -24,7 +24,7 @@ START_TEST(a_lagging_estimator_describes_every_frame_across_gaps)
                   " {plugin: probe, name: c, lag: 2, every: 4}]");
     for (size_t i = 0; i < FADE_COUNT(runs); i++) {
         harness_send(&h, runs[i]);
-        pipeline_gap(h.pipeline);
+        pipeline_gap(h.pipeline, NULL);
     }
     expect_frames(tally_of(&h, "probe"), 60, 1);
     expect_frames(tally_of(&h, "b"), 60, 1);
@@ -83,7 +83,7 @@ START_TEST(a_hanging_plugin_holds_up_nothing)
                   "estimators: [{plugin: probe, name: stuck, fault: hang}, {plugin: probe},"
                   " {plugin: probe, name: unfit, fault: refuse}]");
     harness_pace(&h, 50, "probe");
-    ck_assert_uint_eq(status_of(&h, "stuck").stage->n_skipped, 48); /* two are in its queue */
+    ck_assert_uint_eq(status_of(&h, "stuck").n_skipped, 48); /* two are in its queue */
     ck_assert_str_eq(h.set_aside, "unfit is set aside: it was told to refuse\n");
     harness_swap(&h, "estimators: [{plugin: probe}]");
     harness_pace(&h, 50, "probe");
@@ -99,18 +99,18 @@ START_TEST(a_slow_lagging_plugin_accounts_for_every_frame)
     harness_start(&h, RUN_LIVE,
                   "estimators: [{plugin: probe, name: slow, sleep_s: 3 ms, lag: 6},"
                   " {plugin: probe}]");
-    const stage *slow = status_of(&h, "slow").stage;
+    const plugin_status slow = status_of(&h, "slow");
     for (uint32_t run = 0; run < 4; run++) {
-        for (const uint64_t wanted = slow->n_results + 2; slow->n_results < wanted;) {
+        for (const uint64_t wanted = slow.n_results + 2; slow.n_results < wanted;) {
             harness_pace(&h, 1, "probe");
         }
-        pipeline_gap(h.pipeline);
+        pipeline_gap(h.pipeline, NULL);
     }
     while (pipeline_collect(h.pipeline)) {
         sleep_s(1e-3);
     }
-    ck_assert_uint_gt(slow->n_skipped, 0);
-    ck_assert_uint_eq(slow->n_results + slow->n_skipped, pipeline_frames(h.pipeline));
+    ck_assert_uint_gt(slow.n_skipped, 0);
+    ck_assert_uint_eq(slow.n_results + slow.n_skipped, pipeline_frames(h.pipeline));
     ck_assert_uint_eq(tally_of(&h, "probe")->count, pipeline_frames(h.pipeline));
     pipeline_destroy(h.pipeline);
 }

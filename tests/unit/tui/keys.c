@@ -57,7 +57,7 @@ START_TEST(any_keys_keep_the_choices_within_a_changing_model)
         for (uint32_t n = 0; n < 300; n++) {
             press_key(&c, b, keys[(size_t)(fade_rng_uniform(&rng) * 1e6) % FADE_COUNT(keys)]);
             if (n % 30 == 0) {
-                ck_assert(b->n_stages ? c.stage < b->n_stages : c.sheet != SHEET_PARAMS);
+                ck_assert(b->n_plugins ? c.stage < b->n_plugins : c.sheet != SHEET_PARAMS);
                 screen_text(b, &c, MIN_COLUMNS, MIN_ROWS);
             }
         }

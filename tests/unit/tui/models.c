@@ -46,7 +46,7 @@ static void fill_stage(plugin_view *s, uint32_t i, bool plain, double x)
     s->is_detector = i % 5 > 2;
     s->list_index = s->is_detector ? i - 3 : i;
     s->enabled = i != 1;
-    s->state = i == 5 ? STAGE_FAILED : STAGE_READY;
+    s->state = i == 5 ? PLUGIN_FAILED : PLUGIN_READY;
     s->updated_s = s->enabled && i != 5 ? 100 : 0;
     snprintf(name, sizeof name, "%c%u", s->is_detector ? 'd' : 'e', i);
     fill_text(s->name, sizeof s->name, plain, name);
@@ -86,7 +86,7 @@ view_model *make_model(view_model_kind kind)
     const bool plain = kind == BOARD_USUAL;
     const double x = kind == BOARD_UNKNOWN ? NAN : kind == BOARD_HUGE ? -1e30 : 1;
     b.link.last_samples_s = b.news.when_s = 100;
-    b.receiver.locked = b.has_scene = b.has_truth = b.is_lte = b.array.is_line = true;
+    b.receiver.locked = b.has_scene = b.has_truth = b.array.is_line = true;
     b.format = (fade_block){.n_channels = 2, .rate_hz = 1e6 * x, .carrier_hz = 1e9 * x};
     b.n_tx = plain ? 1 : FADE_MAX_TX;
     b.n_rx = b.n_antennas = plain ? 2 : FADE_MAX_CHANNELS;
@@ -94,7 +94,7 @@ view_model *make_model(view_model_kind kind)
     b.high_hz = 4e5 * x;
     b.threshold_db = 25;
     b.n_logged = plain ? 3 : 5 * LOG_LINES;
-    b.n_stages = plain ? 5 : MAX_STAGES;
+    b.n_plugins = plain ? 5 : MAX_PLUGINS;
     fill_text(b.shape, sizeof b.shape, plain, "a signal");
     fill_text(b.link.endpoint, sizeof b.link.endpoint, plain, "somewhere");
     fill_text(b.news.text, sizeof b.news.text, plain, "");
@@ -107,8 +107,8 @@ view_model *make_model(view_model_kind kind)
         b.levels[rx].power = x;
         b.levels[rx].clipped = plain ? 0 : x;
     }
-    for (uint32_t i = 0; i < b.n_stages; i++) {
-        fill_stage(&b.stages[i], i, plain, x);
+    for (uint32_t i = 0; i < b.n_plugins; i++) {
+        fill_stage(&b.plugins[i], i, plain, x);
     }
     return &b;
 }

@@ -33,7 +33,7 @@ START_TEST(no_view_draws_outside_its_place)
     const view_model *b = make_model((view_model_kind)_i);
     const int32_t low = MIN_ROWS - ROWS_AROUND, wide = CANVAS_MAX_WIDTH - 2 * MARGIN,
                   tall = CANVAS_MAX_HEIGHT - 2 * MARGIN;
-    for (size_t drawer = 0; drawer < FADE_COUNT(drawers) - (b->n_stages == 0); drawer++) {
+    for (size_t drawer = 0; drawer < FADE_COUNT(drawers) - (b->n_plugins == 0); drawer++) {
         for (int32_t n = 0; n <= 100; n += _i == BOARD_CROWDED ? 1 : 10) {
             expect_within(b, drawer, MIN_COLUMNS + n, low + n * 7 % 52);
         }
@@ -103,7 +103,7 @@ END_TEST
 START_TEST(news_hides_no_lasting_state)
 {
     view_model *b = make_model(BOARD_USUAL);
-    b->stages[2].n_skipped = 3000;
+    b->plugins[2].n_skipped = 3000;
     memset(b->news.text, 'a', 150);
     snprintf(b->news.text + 150, sizeof b->news.text - 150, " the end");
     const char *text = screen_text(b, &(choices){.paused = true}, 80, 24);

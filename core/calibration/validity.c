@@ -1,0 +1,43 @@
+#include "validity.h"
+
+#include "system/files.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+fade_status held_calibration_load(const char *path, const held_calibration *before,
+                                  held_calibration *held, fade_error *err)
+{
+    *held = (held_calibration){0};
+    if (!path) {
+        return FADE_OK;
+    }
+    held->stamp = file_stamp(path);
+    held->values = calloc(1, sizeof *held->values);
+    fade_error_set(err, FADE_ERR_NOMEM, "no memory for the calibration");
+    if (!held->values || calibration_load(path, held->values, err) != FADE_OK) {
+        held_calibration_free(held);
+        return FADE_ERR_RANGE;
+    }
+    held->state = before->stamp == held->stamp ? before->state : CALIBRATION_GOOD;
+    return FADE_OK;
+}
+
+void held_calibration_free(held_calibration *held)
+{
+    free(held->values);
+    *held = (held_calibration){0};
+}
+
+void held_calibration_check(held_calibration *held, uint64_t tuning_id, bool retuned,
+                            double carrier_hz, const event_sink *to)
+{
+    const calibration *c = held->values;
+    if (held->state == CALIBRATION_GOOD &&
+        ((c->tuning_id && tuning_id ? c->tuning_id != tuning_id : retuned) || fabs(c->carrier_hz - carrier_hz) > 1)) {
+        held->state = CALIBRATION_STALE;
+        send_event(to, "warning", json_pack("{ss}", "kind", "stale_calibration"),
+                   "the calibration is stale, since the radio was retuned or restarted; there are "
+                   "no bearings until `fadescope calibrate` renews it");
+    }
+}

@@ -1,0 +1,438 @@
+#include "stream.h"
+
+#include "loader/buffers.h"
+#include "system/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The longest that a live pipeline waits for a plugin that has been keeping up. */
+#define PATIENCE_S 0.05
+/* Until it has done this many, a plugin is taken to be quick. */
+enum { WARM_UP_JOBS = 3 };
+
+struct lane {
+    stream *stream; /* NULL once retired */
+    const worker *worker;
+    const plugin_entry *entry;
+    frame_pool *frames;
+    instance *instance;
+    uint64_t n_submitted, n_collected, epoch, n_results, n_summarised, n_skipped, n_since_gap, n_offered;
+    frame_slot *owed[MAX_LAG + 1]; /* submitted, and not yet described by a job */
+    uint32_t n_owed, slots;
+    bool announced, is_late;
+    double cpu_s, wall_s, total_cpu_s, view_due_s;
+    time_and_place first_received;
+    lane *next;
+};
+
+struct stream {
+    schedule *shared;
+    uint64_t id, index, epoch;
+    frame_pool *frames;
+    frame_slot *slot;
+    lane *lanes[MAX_PLUGINS]; /* NULL where a plugin is switched off */
+    size_t n_lanes;
+};
+
+static void offer(lane *l, frame_slot *frame, const fade_estimate *channel);
+
+static void set_aside(schedule *shared, const char *name, const char *why)
+{
+    shared->failures++;
+    send_event(&shared->sink.events, "set_aside", json_pack("{so}", "plugin", json_text(name)),
+               "%s is set aside: %s", name, why);
+}
+
+/* Announces a change of state, once. Returns whether the plugin takes frames. */
+static bool check(lane *l)
+{
+    char warning[512];
+    const char *name = l->entry->name;
+    const plugin_state state = instance_await(l->instance, 0);
+    if (instance_take_warning(l->instance, warning, sizeof warning)) {
+        send_event(&l->stream->shared->sink.events, "warning",
+                   json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name, warning);
+    }
+    if (state == PLUGIN_READY && l->slots == 0 && !l->announced) {
+        /* Each job holds its frame and the one that it describes. */
+        const uint32_t lag = instance_lag(l->instance);
+        const uint32_t slots = (uint32_t)instance_depth(l->instance) * (lag ? 2 : 1) + lag;
+        l->slots = frame_pool_reserve(l->frames, slots) ? slots : 0;
+    }
+    const bool broken = state > PLUGIN_READY || (state == PLUGIN_READY && l->slots == 0);
+    if (broken && !l->announced) {
+        l->announced = true;
+        set_aside(l->stream->shared, name,
+                  state == PLUGIN_READY ? "no memory for its frames" : instance_fault(l->instance)->message);
+    }
+    return state == PLUGIN_READY && !broken;
+}
+
+static bool feeds(const lane *estimator, const lane *detector)
+{
+    return estimator && detector && detector->entry->channel &&
+           strcmp(detector->entry->channel, estimator->entry->name) == 0;
+}
+
+/* The signal's time from one frame that the plugin is offered to the next. */
+static double interval_s(const lane *l)
+{
+    const stream *s = l->stream;
+    double frames = (double)l->entry->every;
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        frames *= feeds(s->lanes[i], l) ? (double)s->lanes[i]->entry->every : 1;
+    }
+    return frames * frame_pool_scene(l->frames)->layout.frame_period_s;
+}
+
+static result result_of(const lane *l, const report *figures)
+{
+    const scene_facts *scene = frame_pool_scene(l->frames);
+    return (result){.subject = {l->entry->name, l->entry->about, &scene->layout, &scene->shape},
+                    .scene = scene, .stream = l->stream->id, .received = l->first_received, .report = figures};
+}
+
+static void deliver(lane *l, const job *j)
+{
+    const stream *s = l->stream;
+    const bool detector = l->entry->about->kind == FADE_DETECTOR;
+    result r = result_of(l, j->wants_report || j->wants_view ? &j->report : NULL);
+    r.received = j->described->received;
+    r.frame = &j->described->seen;
+    r.estimate = detector ? NULL : &j->estimate;
+    r.detection = detector ? &j->detection : NULL;
+    r.profile = j->wants_view ? &j->profile : NULL;
+    r.latency_s = now_s() - j->described->arrival_s;
+    l->first_received = l->n_results++ ? l->first_received : r.received;
+    s->shared->sink.result(s->shared->sink.user, &r);
+    for (size_t i = 0; i < s->n_lanes && !detector; i++) {
+        lane *next = s->lanes[i];
+        if (feeds(l, next) && (j->estimate.has & next->entry->about->parts) == next->entry->about->parts) {
+            offer(next, j->described, &j->estimate);
+        }
+    }
+}
+
+static bool collect_one(lane *l, double wait_s)
+{
+    const job *j = instance_finished(l->instance, wait_s);
+    if (!j) {
+        return false;
+    }
+    if (j->done) {
+        /* The first call is often slow, so the second replaces it. */
+        const double weight = fmax(1 / fmax((double)l->n_collected, 1), fmin(0.02 + j->wall_s, 0.5));
+        l->cpu_s += weight * (j->cpu_s - l->cpu_s);
+        l->wall_s = weight == 1 ? j->wall_s : l->wall_s + weight * (j->wall_s - l->wall_s);
+        l->total_cpu_s += j->cpu_s;
+    }
+    if (j->done && j->described) {
+        deliver(l, j);
+    }
+    instance_collect(l->instance);
+    l->n_collected++;
+    l->is_late = false;
+    return true;
+}
+
+/* A slow plugin gets a short queue, so that what it shows is fresh. A quick one is worth a short
+ * wait, since frames come in bursts. */
+static bool make_room(lane *l)
+{
+    const schedule *shared = l->stream->shared;
+    const size_t pending = instance_pending(l->instance), depth = instance_depth(l->instance);
+    if (shared->mode != RUN_LIVE) {
+        return pending < depth || collect_one(l, INFINITY);
+    }
+    const double budget_s = interval_s(l);
+    if (pending < depth && (pending < 2 || l->wall_s < 2 * budget_s + 2e-3)) {
+        return true;
+    }
+    const bool waits = (l->wall_s < budget_s || l->n_collected < WARM_UP_JOBS) && !l->is_late && !shared->hurry;
+    const bool room = collect_one(l, waits ? PATIENCE_S : 0);
+    l->is_late = !room && (waits || l->is_late);
+    return room;
+}
+
+static frame_slot *oldest_owed(lane *l)
+{
+    frame_slot *oldest = l->owed[0];
+    memmove(l->owed, l->owed + 1, --l->n_owed * sizeof(frame_slot *));
+    return oldest;
+}
+
+/* A search for the lock makes a pause, so a view would nearly always fall on the first frame after
+ * a gap, which has the poorest figures. It is worth a short wait for a full window. */
+static bool is_view_due(const lane *l)
+{
+    const schedule *shared = l->stream->shared;
+    const double every_s = shared->sink.view_every_s;
+    return every_s > 0 && now_s() >= l->view_due_s + (l->n_since_gap >= shared->window_frames ? 0 : every_s);
+}
+
+static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
+{
+    const stream *s = l->stream;
+    const sink *to = &s->shared->sink;
+    job *j = instance_next_job(l->instance);
+    j->input = frame;
+    j->resets = frame && frame->epoch != l->epoch && l->n_submitted > 0;
+    if (frame) {
+        l->epoch = frame->epoch;
+        frame->references += 2;
+        l->owed[l->n_owed++] = frame;
+    }
+    j->described = !frame || l->n_owed > instance_lag(l->instance) ? oldest_owed(l) : NULL;
+    j->tick = s->shared->n_frames;
+    j->wants_report = to->wants_reports;
+    l->n_since_gap = (j->resets ? 0 : l->n_since_gap) + (j->described != NULL);
+    j->wants_view = j->described && is_view_due(l);
+    l->view_due_s = j->wants_view ? now_s() + to->view_every_s : l->view_due_s;
+    j->exports = j->wants_view ? UINT32_MAX : to->parts;
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        j->exports |= feeds(l, s->lanes[i]) ? s->lanes[i]->entry->about->parts | FADE_HAS_PATHS : 0;
+    }
+    if (channel) {
+        estimate_copy(&j->estimate, channel, &frame_pool_scene(l->frames)->layout,
+                      l->entry->about->parts | FADE_HAS_PATHS);
+    }
+    l->n_submitted++;
+    instance_submit(l->instance);
+    if (instance_depth(l->instance) == 1) {
+        collect_one(l, 0);
+    }
+}
+
+static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
+{
+    /* Counting by the frame's index puts a plugin added later on the same frames as the others. A
+     * detector counts the channels that it is offered. */
+    if (!check(l) || (channel ? l->n_offered++ : frame->seen.frame.index) % (uint64_t)l->entry->every) {
+        return;
+    }
+    if (make_room(l)) {
+        submit(l, frame, channel);
+    } else {
+        l->n_skipped++;
+    }
+}
+
+frame_buffer *stream_buffer(stream *s)
+{
+    s->slot = s->slot ? s->slot : frame_pool_take(s->frames);
+    return &s->slot->buffer;
+}
+
+void stream_submit(stream *s, const frame_facts *facts, const reception *how)
+{
+    frame_slot *frame = s->slot;
+    frame_pool_finish(s->frames, frame, facts);
+    frame->seen.frame.index = s->index++;
+    frame->seen.bearing_obstacle = how->bearing_obstacle;
+    frame->epoch = s->epoch;
+    frame->arrival_s = how->arrival_s;
+    frame->received = how->received;
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        if (s->lanes[i] && !s->lanes[i]->entry->channel) {
+            offer(s->lanes[i], frame, NULL);
+        }
+    }
+    s->shared->n_frames++;
+    s->slot = NULL;
+    frame_pool_give_back(s->frames, frame);
+}
+
+void stream_gap(stream *s)
+{
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        lane *l = s->lanes[i];
+        while (l && l->n_owed && make_room(l)) {
+            submit(l, NULL, NULL);
+        }
+        /* After one flush is left out, the next would describe the wrong frame. */
+        while (l && l->n_owed) {
+            frame_pool_give_back(s->frames, oldest_owed(l));
+            l->n_skipped++;
+        }
+    }
+    s->epoch++;
+}
+
+bool stream_collect(stream *s)
+{
+    bool more = false;
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        lane *l = s->lanes[i];
+        if (l) {
+            while (collect_one(l, 0)) {
+            }
+            check(l);
+            more = more || instance_pending(l->instance);
+        }
+    }
+    return more;
+}
+
+/* So every run of a file writes its lines in the same order. */
+void streams_collect_in_order(stream *const *streams, size_t count, bool all, double wait_s)
+{
+    for (bool is_first_pass = true;; is_first_pass = false) {
+        lane *first = NULL;
+        uint64_t tick = UINT64_MAX;
+        for (stream *const *s = streams; s < streams + count; s++) {
+            for (size_t i = 0; i < (*s)->n_lanes; i++) {
+                lane *l = (*s)->lanes[i];
+                if (l && all && is_first_pass) {
+                    l->is_late = false;
+                }
+                if (l && instance_pending(l->instance) && !l->is_late && instance_oldest_tick(l->instance) < tick) {
+                    first = l;
+                    tick = instance_oldest_tick(l->instance);
+                }
+            }
+        }
+        if (!first || (!all && tick + instance_depth(first->instance) > first->stream->shared->n_frames)) {
+            return;
+        }
+        first->is_late = !collect_one(first, wait_s);
+    }
+}
+
+static void summarise(lane *l)
+{
+    const sink *to = &l->stream->shared->sink;
+    report summary;
+    if (check(l) && l->n_results > l->n_summarised && instance_summary(l->instance, &summary)) {
+        const result r = result_of(l, &summary);
+        to->result(to->user, &r);
+        l->n_summarised = UINT64_MAX;
+    }
+}
+
+void stream_summarise(stream *s)
+{
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        if (s->lanes[i]) {
+            summarise(s->lanes[i]);
+        }
+    }
+}
+
+static void retire(lane *l)
+{
+    schedule *shared = l->stream->shared;
+    summarise(l);
+    instance_stop(l->instance, 0);
+    l->stream = NULL;
+    l->next = shared->retiring;
+    shared->retiring = l;
+}
+
+void schedule_reap(schedule *shared, double wait_s)
+{
+    const double deadline_s = wait_s > 0 ? now_s() + wait_s : 0;
+    for (lane **link = &shared->retiring; *link;) {
+        lane *l = *link;
+        if (!instance_stop(l->instance, wait_s > 0 ? deadline_s - now_s() : 0)) {
+            link = &l->next;
+            continue;
+        }
+        *link = l->next;
+        while (l->n_owed) {
+            frame_pool_give_back(l->frames, oldest_owed(l));
+        }
+        frame_pool_reserve(l->frames, -(int64_t)l->slots);
+        instance_free(l->instance);
+        free(l);
+    }
+}
+
+static lane *start_lane(stream *s, worker *w)
+{
+    lane *l = calloc(1, sizeof *l);
+    instance *started = l ? instance_start(w, s->frames) : NULL;
+    if (!started) {
+        free(l);
+        set_aside(s->shared, worker_entry(w)->name, "no memory");
+        return NULL;
+    }
+    *l = (lane){.stream = s, .worker = w, .entry = worker_entry(w), .frames = s->frames, .instance = started, .wall_s = INFINITY};
+    return l;
+}
+
+void stream_set_workers(stream *s, worker *const *workers, size_t count)
+{
+    lane *kept[MAX_PLUGINS] = {NULL};
+    for (size_t k = 0; k < s->n_lanes; k++) {
+        size_t i = 0;
+        while (s->lanes[k] && i < count && workers[i] != s->lanes[k]->worker) {
+            i++;
+        }
+        if (s->lanes[k] && i < count) {
+            kept[i] = s->lanes[k];
+        } else if (s->lanes[k]) {
+            retire(s->lanes[k]);
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        s->lanes[i] = kept[i] || !workers[i] ? kept[i] : start_lane(s, workers[i]);
+    }
+    s->n_lanes = count;
+}
+
+fade_status stream_await_plugins(stream *s, double wait_s, fade_error *err)
+{
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        lane *l = s->lanes[i];
+        if (l && instance_await(l->instance, wait_s) == PLUGIN_REFUSED && s->shared->mode != RUN_LIVE) {
+            const fade_error *fault = instance_fault(l->instance);
+            l->announced = true;
+            return fade_error_set(err, fault->code == FADE_ERR_NOMEM ? FADE_ERR_NOMEM : FADE_ERR_RANGE,
+                                  "%s cannot run here: %s", l->entry->name, fault->message);
+        }
+    }
+    return FADE_OK;
+}
+
+stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames)
+{
+    stream *s = calloc(1, sizeof *s);
+    if (s) {
+        /* So the frames of streams that follow each other count on. */
+        *s = (stream){.shared = shared, .id = id, .index = shared->n_frames, .frames = frames};
+    } else {
+        frame_pool_release(frames);
+    }
+    return s;
+}
+
+void stream_destroy(stream *s)
+{
+    stream_set_workers(s, NULL, 0);
+    frame_pool_give_back(s->frames, s->slot);
+    frame_pool_release(s->frames);
+    free(s);
+}
+
+frame_pool *stream_frames(const stream *s)
+{
+    return s->frames;
+}
+
+void stream_add_status(stream *s, size_t index, plugin_status *status)
+{
+    const lane *l = s->lanes[index];
+    if (l) {
+        status->state = instance_await(l->instance, 0);
+        status->fault = status->state > PLUGIN_READY ? instance_fault(l->instance)->message : "";
+        status->lag = status->state == PLUGIN_READY ? instance_lag(l->instance) : 0;
+        status->n_results += l->n_results;
+        status->n_skipped += l->n_skipped;
+        status->total_cpu_s += l->total_cpu_s;
+        status->cpu_s = l->n_results ? l->cpu_s : status->cpu_s;
+        status->wall_s = l->n_results ? l->wall_s : status->wall_s;
+        status->interval_s = interval_s(l);
+    }
+}

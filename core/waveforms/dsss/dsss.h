@@ -1,0 +1,19 @@
+/* What the files of the dsss waveform share. */
+#ifndef CORE_WAVEFORMS_DSSS_DSSS_H
+#define CORE_WAVEFORMS_DSSS_DSSS_H
+
+#include "frontend/search.h"
+#include "waveforms/waveform.h"
+
+/* Averaging this many gains 15 dB over one. */
+enum { SEARCH_PILOT_PERIODS = 32 };
+
+typedef struct {
+    fade_list code;
+    int64_t period_chips, window_chips, sets, data_periods;
+} dsss_keys;
+
+/* Its `user` is the keys. */
+search_method search_dsss;
+
+#endif
