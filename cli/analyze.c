@@ -9,8 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
-static fade_status read_recording(const arguments *args, const settings *config, receiver *r, const outputs *o,
-                                fade_error *err)
+static fade_status read_recording(const arguments *args, const settings *config, receiver *r,
+                                  const outputs *o, fade_error *err)
 {
     feed *input = feed_from_operands(config, args, err);
     if (!input) {

@@ -1,7 +1,6 @@
 #include "args.h"
 
-#include "config/encoding.h"
-#include "config/quantity.h"
+#include <fadescope/text.h>
 
 #include <math.h>
 #include <stdarg.h>
@@ -95,7 +94,7 @@ static fade_status store(const option *o, const char *value, arguments *args, fa
             return fade_error_set(err, FADE_ERR_RANGE, "at most %d --set options", MAX_SETS - 8);
         }
         args->sets[args->n_sets++] = value;
-    } else if (quantity_parse(value, o->unit, &number, err) != FADE_OK) {
+    } else if (fade_quantity_parse(value, o->unit, &number, err) != FADE_OK) {
         return fade_error_prefix(err, "--%s", o->name);
     } else if (number < o->min || number > o->max || (o->kind == COUNT && number != rint(number))) {
         return fade_error_set(err, FADE_ERR_RANGE, "--%s must be a %snumber from %g to %g", o->name,
@@ -157,9 +156,11 @@ void args_print_help(const command *c)
     }
 }
 
-settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags, fade_error *err)
+settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags,
+                            fade_error *err)
 {
-    return settings_load(&(settings_request){args->config, NULL, args->sets, args->n_sets, flags, recording}, err);
+    return settings_load(
+        &(settings_request){args->config, NULL, args->sets, args->n_sets, flags, recording}, err);
 }
 
 settings *args_settings(const arguments *args, uint32_t flags, fade_error *err)
@@ -167,9 +168,15 @@ settings *args_settings(const arguments *args, uint32_t flags, fade_error *err)
     return args_settings_for(args, NULL, flags, err);
 }
 
-outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout, const line_sink *also, fade_error *err)
+outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout,
+                      const line_sink *also, fade_error *err)
 {
-    const output_request request = {.to_stdout = to_stdout, .summary_only = args->summary, .csv = args->csv ? args->csv : config->output.csv, .dump = args->dump, .also = also ? *also : (line_sink){0}, .log = &stderr_log};
+    const output_request request = {.to_stdout = to_stdout,
+                                    .summary_only = args->summary,
+                                    .csv = args->csv ? args->csv : config->output.csv,
+                                    .dump = args->dump,
+                                    .also = also ? *also : (line_sink){0},
+                                    .log = &stderr_log};
     return outputs_open(&request, err);
 }
 
@@ -180,7 +187,7 @@ void say(const char *format, ...)
     va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
     va_end(args);
-    encoding_printable(plain, sizeof plain, text);
+    fade_text_printable(plain, sizeof plain, text);
     fprintf(stderr, "fadescope: %s\n", plain);
 }
 

@@ -32,9 +32,11 @@ fade_status args_parse(const command *c, int argc, char **argv, arguments *args,
 void args_print_help(const command *c);
 settings *args_settings(const arguments *args, uint32_t flags, fade_error *err);
 /* Without a waveform.type, the recording's content may decide. */
-settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags, fade_error *err);
+settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags,
+                            fade_error *err);
 /* `also` may be NULL. */
-outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout, const line_sink *also, fade_error *err);
+outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout,
+                      const line_sink *also, fade_error *err);
 
 /* Prints "fadescope: ..." on standard error, with control codes taken out. */
 void say(const char *format, ...) FADE_PRINTF(1, 2);

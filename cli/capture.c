@@ -50,7 +50,8 @@ static void send_info(capture *c)
 
 static fade_status tune(void *user, const char *key, double value, fade_error *err)
 {
-    const fade_status status = source_control(feed_source(((capture *)user)->feed), key, value, err);
+    const fade_status status =
+        source_control(feed_source(((capture *)user)->feed), key, value, err);
     say("a host set %s to %.10g: %s", key, value, status == FADE_OK ? "done" : err->message);
     return status;
 }
@@ -134,7 +135,7 @@ static void say_goodbye(capture *c)
     }
 }
 
-static fade_status stream(capture *c, double seconds, fade_error *err)
+static fade_status send_all(capture *c, double seconds, fade_error *err)
 {
     /* A file that plays once would be over before a host that started second had joined. */
     const fade_stream *sent = feed_stream(c->feed);
@@ -182,7 +183,7 @@ static exit_status capture_stream(const settings *config, double seconds)
         c.info.stream = *feed_stream(c.feed);
         snprintf(c.info.source, sizeof c.info.source, "%s", own->source.name);
         say("%s is on %s", own->source.name, publisher_endpoint(c.publisher));
-        status = stream(&c, seconds, &err);
+        status = send_all(&c, seconds, &err);
     }
     publisher_close(c.publisher, c.info.ended ? 2 : 0.2);
     feed_close(c.feed);

@@ -2,9 +2,9 @@
 #include "commands.h"
 #include "feed.h"
 
+#include "calibration/calibration.h"
 #include "ipc/curve.h"
 #include "ipc/sockets.h"
-#include "calibration/calibration.h"
 
 #include <errno.h>
 #include <fadescope/truth.h>

@@ -71,7 +71,10 @@ feed *feed_from_operands(const settings *config, const arguments *args, fade_err
 {
     const waveform *kind = config->waveform.kind;
     if (!kind->reader && args->n_operands > 1) {
-        fade_error_set(err, FADE_ERR_RANGE, "only files of channel state can be joined, so '%s' is not expected; `fadescope report` takes many recordings", args->operands[1]);
+        fade_error_set(err, FADE_ERR_RANGE,
+                       "only files of channel state can be joined, so '%s' is not expected; "
+                       "`fadescope report` takes many recordings",
+                       args->operands[1]);
         return NULL;
     }
     if (!kind->reader) {
@@ -80,7 +83,8 @@ feed *feed_from_operands(const settings *config, const arguments *args, fade_err
     feed *f = start(err);
     if (f) {
         f->reader = kind->reader;
-        f->file = f->reader->open(&config->waveform, args->operands, args->n_operands, &stderr_log, err);
+        f->file =
+            f->reader->open(&config->waveform, args->operands, args->n_operands, &stderr_log, err);
     }
     return opened(f);
 }
@@ -105,9 +109,9 @@ void feed_close(feed *f)
         return;
     }
     if (f->file) {
- f->reader->close(f->file);
- }
- source_close(f->source);
+        f->reader->close(f->file);
+    }
+    source_close(f->source);
     fade_recording_close(f->recording);
     subscriber_close(f->subscriber);
     free(f);
@@ -157,4 +161,3 @@ source *feed_source(const feed *f)
 {
     return f->source;
 }
-

@@ -90,10 +90,12 @@ static void list_one(void *user, const char *name, const char *path)
 static exit_status verify(const module *m, const arguments *args)
 {
     if (m->description.kind == FADE_SOURCE) {
-        say("%s loads, but a source may open a radio; try it with `fadescope record`", m->description.name);
+        say("%s loads, but a source may open a radio; try it with `fadescope record`",
+            m->description.name);
         return EXIT_USAGE;
     }
-    return verify_plugin(&(verification){m, args->sets, args->n_sets, stdout}) ? EXIT_DONE : EXIT_FAILED;
+    return verify_plugin(&(verification){m, args->sets, args->n_sets, stdout}) ? EXIT_DONE
+                                                                               : EXIT_FAILED;
 }
 
 static exit_status describe(settings *config, const arguments *args)
@@ -117,9 +119,9 @@ static exit_status describe(settings *config, const arguments *args)
 exit_status run_plugins(const arguments *args)
 {
     fade_error err = {0};
-    settings *config = settings_load(
-        &(settings_request){args->config, NULL, args->sets, args->verify ? 0 : args->n_sets, 0, NULL},
-        &err);
+    settings *config = settings_load(&(settings_request){args->config, NULL, args->sets,
+                                                         args->verify ? 0 : args->n_sets, 0, NULL},
+                                     &err);
     if (!config) {
         return fail(&err);
     }

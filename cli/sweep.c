@@ -6,6 +6,7 @@
 
 #include <limits.h>
 #include <math.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -83,8 +84,8 @@ static settings *settings_of(const sweeper *s, size_t run, bool seeded, fade_err
     sets[count] = seed;
     count += seeded;
     sets[count++] = value;
-    return trial_settings(&(settings_request){s->args->config, NULL, sets, count, 0, NULL}, &s->plan,
-                          err);
+    return trial_settings(&(settings_request){s->args->config, NULL, sets, count, 0, NULL},
+                          &s->plan, err);
 }
 
 /* Checks every value before any work, and names the sweep by all that decides its result. */

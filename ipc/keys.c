@@ -1,7 +1,7 @@
 #include "curve.h"
 #include "sockets.h"
 
-#include "config/encoding.h"
+#include <fadescope/text.h>
 
 #include <errno.h>
 #include <fcntl.h>
@@ -68,7 +68,7 @@ fade_status curve_read_key(const char *source, bool secret, uint8_t key[32], fad
     uint8_t bytes[512];
     size_t length = fread(bytes, 1, sizeof bytes, file);
     fclose(file);
-    char *text = encoding_to_utf8(bytes, length, &length);
+    char *text = fade_text_to_utf8(bytes, length, FADE_CODE_PAGE_UNKNOWN, &length);
     const char *line = text ? strstr(text, label(secret)) : NULL;
     const bool valid = line && decode(line + strlen(label(secret)), key);
     free(text);

@@ -1,6 +1,6 @@
 #include "canvas.h"
 
-#include "config/encoding.h"
+#include <fadescope/text.h>
 
 #include <math.h>
 #include <stdarg.h>
@@ -42,7 +42,7 @@ void canvas_fill(canvas *c, rect r, ink colour)
 static uint32_t next_glyph(const char **text)
 {
     const uint8_t *bytes = (const uint8_t *)*text;
-    const size_t length = encoding_character(bytes, strnlen(*text, 4));
+    const size_t length = fade_text_character(bytes, strnlen(*text, 4));
     uint32_t code = length > 1 ? bytes[0] & 0xffU >> (length + 1) : bytes[0];
     for (size_t i = 1; i < length; i++) {
         code = code << 6 | (bytes[i] & 0x3fU);

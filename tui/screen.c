@@ -84,7 +84,7 @@ static void draw_lock(const picture *p, rect r)
                     link_is_live(b) ? b->receiver.waiting_for : "");
         return;
     }
-    x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%s  ", b->shape);
+    x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%s  ", b->shape.title);
     if (isfinite(b->receiver.cfo_hz)) {
         x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "CFO %s  ",
                          format_si(b->receiver.cfo_hz, "Hz").text);

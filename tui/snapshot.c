@@ -22,9 +22,8 @@ static json_t *map_json(const fade_map *map, const float *cells)
 
 static json_t *stage_json(const view_model *b, const plugin_view *s)
 {
-    const fade_plugin plugin = {.kind = s->is_detector ? FADE_DETECTOR : FADE_ESTIMATOR};
-    const fade_layout layout = {.n_tx = b->n_tx, .n_rx = b->n_rx};
-    json_t *line = report_json(&s->report, &(report_subject){s->name, &plugin, &layout, NULL});
+    const plugin_description plugin = {.kind = s->is_detector ? FADE_DETECTOR : FADE_ESTIMATOR};
+        json_t *line = report_json(&s->report, &(report_subject){s->name, &plugin, &b->shape.layout, &b->shape});
     json_object_del(line, "figures");
     json_object_set_new(line, "stale", json_boolean(view_model_is_stale(b, s)));
     if (s->is_detector) {
@@ -67,7 +66,7 @@ fade_status view_model_save(const view_model *b, const char *path, fade_error *e
     }
     json_t *root =
         json_pack("{sssisosososo}", "format", "fadescope-snapshot", "version", 1, "signal",
-                  json_text(b->shape), "sample_rate_hz", json_figure(b->format.rate_hz),
+                  json_text(b->shape.title), "sample_rate_hz", json_figure(b->format.rate_hz),
                   "carrier_hz", json_figure(b->format.carrier_hz), "results", results);
     if (b->n_antennas) {
         json_object_set_new(root, "spectrum",

@@ -66,11 +66,11 @@ void draw_bits(const picture *p, rect r)
             has_bler = has_bler || isfinite(s->report.detector.bler);
         }
     }
-    for (const plugin_view *s = b->plugins; b->scorer && s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->plugins; b->shape.scorer && s < b->plugins + b->n_plugins; s++) {
         const channel_figures *c = &s->report.channel;
         if (!s->is_detector && s->updated_s > 0 && isfinite(c->scores[0])) {
             char text[256];
-            b->scorer->format(s->name, c->scores, text, sizeof text);
+            b->shape.scorer->format(s->name, c->scores, text, sizeof text);
             draw_line(p, &in, stage_ink(p, s, INK_PLAIN), text);
         }
     }

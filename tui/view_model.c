@@ -105,8 +105,10 @@ void view_model_add_event(view_model *b, const json_t *event)
     log_line *line = NULL;
     for (uint64_t back = 1; back <= 2 && back <= b->n_logged && !line; back++) {
         log_line *earlier = &b->log[(b->n_logged - back) % LOG_LINES];
-        const bool repeats = is_gap || is_lock ? strcmp(earlier->topic, topic) == 0
-                                               : back == 1 && strncmp(earlier->text, message, sizeof earlier->text - 1) == 0;
+        const bool repeats =
+            is_gap || is_lock
+                ? strcmp(earlier->topic, topic) == 0
+                : back == 1 && strncmp(earlier->text, message, sizeof earlier->text - 1) == 0;
         line = repeats ? earlier : NULL;
     }
     const uint32_t repeats = line ? line->repeats + 1 : 1;
@@ -192,15 +194,14 @@ void view_model_set_plugins(view_model *b, pipeline *p)
         snprintf(s->channel, sizeof s->channel, "%s",
                  status[i].entry->channel ? status[i].entry->channel : "");
         s->updated_s = s->enabled && s->state <= PLUGIN_READY ? s->updated_s : 0;
-        snprintf(s->problem, sizeof s->problem, "%.255s",
-                 running->fault);
+        snprintf(s->problem, sizeof s->problem, "%.255s", running->fault);
         list_params(s, status[i].entry);
     }
     b->n_plugins = count;
     b->has_scene = scene != NULL;
     if (scene) {
-        memcpy(b->shape, scene->shape.title, sizeof b->shape);
-        b->scorer = scene->shape.scorer;
+        b->shape = scene->shape;
+        b->shape.layout = (fade_layout){.n_tx = scene->layout.n_tx, .n_rx = scene->layout.n_rx, .carrier_hz = scene->layout.carrier_hz};
         b->n_tx = scene->layout.n_tx;
         b->n_rx = scene->layout.n_rx;
         b->low_hz = scene->layout.freqs_hz[0];

@@ -84,8 +84,7 @@ typedef struct {
     float spectrum_db[SPECTRUM_POINTS];
 
     bool has_scene;
-    const frame_scorer *scorer; /* static, or NULL */
-    char shape[128];
+    frame_shape shape; /* its layout has sizes only, and no arrays */
     uint32_t n_tx, n_rx;
     double low_hz, high_hz, threshold_db;
     array_facts array;

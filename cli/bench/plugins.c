@@ -1,8 +1,8 @@
 /* The detectors, and MUSIC beside NumPy. */
 #include "bench.h"
 
-#include "system/clock.h"
 #include "loader/buffers.h"
+#include "system/clock.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>

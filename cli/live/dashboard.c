@@ -2,11 +2,12 @@
 #include "host.h"
 #include "process.h"
 
-#include "config/quantity.h"
 #include "ipc/control.h"
 #include "system/clock.h"
 #include "tui/terminal.h"
+#include <fadescope/text.h>
 
+#include <pthread.h>
 #include <signal.h>
 #include <sys/prctl.h>
 
@@ -31,8 +32,8 @@ static void execute(host *h, const view_model *shown, const ui_command *w)
     } else if (w->kind != COMMAND_NONE) {
         const char *key = w->kind == COMMAND_CARRIER ? "carrier_hz" : "gain_db";
         double value = 0;
-        if (quantity_parse(w->text, w->kind == COMMAND_CARRIER ? "Hz" : "dB", &value, &outcome) ==
-            FADE_OK) {
+        if (fade_quantity_parse(w->text, w->kind == COMMAND_CARRIER ? "Hz" : "dB", &value,
+                                &outcome) == FADE_OK) {
             control_request(host_input(h), key, value, 1, &outcome);
         }
         snprintf(text, sizeof text, "set %s to %.10g", key, value);

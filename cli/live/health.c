@@ -52,10 +52,10 @@ void health_report(const health *h, const link_status *link, receiver *r, const 
     json_t *plugins = json_array();
     for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), 0, stages); i < n; i++) {
         const plugin_status *s = &stages[i];
-        json_array_append_new(
-            plugins, json_pack("{sosososo}", "name", json_text(stages[i].entry->name), "results",
-                               count(s->n_results), "skipped", count(s->n_skipped),
-                               "cpu_s", json_figure(s->cpu_s)));
+        json_array_append_new(plugins,
+                              json_pack("{sosososo}", "name", json_text(stages[i].entry->name),
+                                        "results", count(s->n_results), "skipped",
+                                        count(s->n_skipped), "cpu_s", json_figure(s->cpu_s)));
     }
     json_t *fields =
         json_pack("{sbsosososososososososo}", "locked", state->locked, "samples",

@@ -10,6 +10,7 @@
 
 #include <fadescope/recording.h>
 #include <math.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -60,7 +61,8 @@ static void show_event(void *user, json_t *event)
 {
     host *h = user;
     const char *name = json_string_value(json_object_get(event, "event"));
-    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 && strcmp(name, "packet") != 0) {
+    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 &&
+        strcmp(name, "packet") != 0) {
         pthread_mutex_lock(&h->lock);
         view_model_add_event(h->model, event);
         pthread_mutex_unlock(&h->lock);
@@ -76,7 +78,8 @@ static void take_event(void *user, json_t *event)
 
 static void take_warning(void *user, const char *message)
 {
-    send_event(&((host *)user)->sink.events, "warning", json_pack("{ss}", "kind", "link"), "%s", message);
+    send_event(&((host *)user)->sink.events, "warning", json_pack("{ss}", "kind", "link"), "%s",
+               message);
 }
 
 static void publish_line(void *user, const char *line)
@@ -114,7 +117,9 @@ host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
         const char *publish = h->first->output.publish;
         h->results = publish ? result_socket_open(publish, &stderr_log, err) : NULL;
         const line_sink also = {h->results, publish ? publish_line : NULL};
-        h->outputs = publish && !h->results ? NULL : args_outputs(args, h->first, !has_dashboard, &also, err);
+        h->outputs = publish && !h->results
+                         ? NULL
+                         : args_outputs(args, h->first, !has_dashboard, &also, err);
     }
     if (h->outputs) {
         h->to_outputs = outputs_sink(h->outputs);

@@ -44,7 +44,8 @@ fade_status reloader_start(reloader *r, const arguments *args, fade_error *err)
     return FADE_OK;
 }
 
-static bool apply(reloader *r, receiver *target, const event_sink *to, size_t n_edits, const char *latest)
+static bool apply(reloader *r, receiver *target, const event_sink *to, size_t n_edits,
+                  const char *latest)
 {
     char changes[512];
     fade_error err = {0};

@@ -1,1 +1,1 @@
-host_sources += files('calibration.c', 'calibrator.c')
+host_sources += files('calibration.c', 'calibrator.c', 'validity.c')

@@ -34,7 +34,8 @@ void held_calibration_check(held_calibration *held, uint64_t tuning_id, bool ret
 {
     const calibration *c = held->values;
     if (held->state == CALIBRATION_GOOD &&
-        ((c->tuning_id && tuning_id ? c->tuning_id != tuning_id : retuned) || fabs(c->carrier_hz - carrier_hz) > 1)) {
+        ((c->tuning_id && tuning_id ? c->tuning_id != tuning_id : retuned) ||
+         fabs(c->carrier_hz - carrier_hz) > 1)) {
         held->state = CALIBRATION_STALE;
         send_event(to, "warning", json_pack("{ss}", "kind", "stale_calibration"),
                    "the calibration is stale, since the radio was retuned or restarted; there are "

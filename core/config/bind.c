@@ -1,5 +1,5 @@
 #include "bind.h"
-#include "quantity.h"
+#include <fadescope/text.h>
 
 #include <limits.h>
 #include <math.h>
@@ -44,7 +44,7 @@ static fade_status read_number(const node *n, const fade_param *row, double *val
     if (n->kind != NODE_SCALAR) {
         return node_error(n, err, "expected a number");
     }
-    if (quantity_parse(n->text, row->unit, value, &why) != FADE_OK) {
+    if (fade_quantity_parse(n->text, row->unit, value, &why) != FADE_OK) {
         return node_error(n, err, "%s", why.message);
     }
     if ((row->min != 0 || row->max != 0) && (*value < row->min || *value > row->max)) {

@@ -1,2 +1,1 @@
-host_sources += files('bind.c', 'encoding.c', 'parse.c', 'quantity.c', 'suggest.c', 'syntax.c',
-  'tree.c')
+host_sources += files('bind.c', 'parse.c', 'suggest.c', 'syntax.c', 'tree.c')

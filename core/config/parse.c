@@ -1,7 +1,7 @@
 /* libyaml's events to a tree, with the checks that libyaml leaves out. */
-#include "encoding.h"
 #include "syntax.h"
 #include "tree.h"
+#include <fadescope/text.h>
 
 #include <ctype.h>
 #include <errno.h>
@@ -99,7 +99,7 @@ static char *scalar_text(parser *p)
         fail(p, line_of(p), "a value holds a NUL character", "");
         return NULL;
     }
-    if (strstr(raw, UNKNOWN_CHARACTER)) {
+    if (strstr(raw, FADE_UNKNOWN_CHARACTER)) {
         fail(p, line_of(p), "a character's code page is unknown; save the file as UTF-8: ", raw);
         return NULL;
     }
@@ -328,7 +328,7 @@ node *tree_parse(fade_arena *arena, const origin *from, const void *bytes, size_
         return fail(&p, 1, "larger than the limit of 4 MiB", "");
     }
     size_t length = 0;
-    char *text = encoding_to_utf8(bytes, size, &length);
+    char *text = fade_text_to_utf8(bytes, size, FADE_CODE_PAGE_UNKNOWN, &length);
     if (!text || !yaml_parser_initialize(&p.yaml)) {
         free(text);
         return fail(&p, 1, "no memory", "");

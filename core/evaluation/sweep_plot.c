@@ -2,7 +2,7 @@
  * its standard output, so no file name is ever part of a command. */
 #include "sweep.h"
 
-#include "config/encoding.h"
+#include <fadescope/text.h>
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,7 +16,7 @@
 static void write_text(FILE *script, const char *text)
 {
     char plain[256];
-    encoding_printable(plain, sizeof plain, text);
+    fade_text_printable(plain, sizeof plain, text);
     fputc('\'', script);
     for (const char *c = plain; *c; c++) {
         fprintf(script, *c == '\'' ? "'%c" : "%c", *c == '`' || *c == '@' || *c == '"' ? '?' : *c);

@@ -1,8 +1,8 @@
 /* From trials to figures with confidence intervals, and their CSV file. */
-#include "system/files.h"
 #include "sweep.h"
+#include "system/files.h"
 
-#include "config/quantity.h"
+#include <fadescope/text.h>
 
 #include <errno.h>
 #include <math.h>
@@ -49,7 +49,7 @@ double sweep_number(const char *text)
     static const char *const units[] = {NULL, "s", "Hz", "dB", "deg", "m"};
     double value = NAN;
     for (size_t i = 0; i < FADE_COUNT(units); i++) {
-        if (quantity_parse(text, units[i], &value, NULL) == FADE_OK) {
+        if (fade_quantity_parse(text, units[i], &value, NULL) == FADE_OK) {
             return value;
         }
     }

@@ -54,7 +54,7 @@ settings *trial_settings(const settings_request *request, const trial *t, fade_e
     }
     const waveform *kind = given->waveform.kind;
     for (size_t i = 0; i < 3 && kind->sender_keys && kind->sender_keys[2 * i]; i++) {
- const char *key = kind->sender_keys[2 * i];
+        const char *key = kind->sender_keys[2 * i];
         const node *sent = node_get(sender, key);
         if (sent || !node_get(node_get(given->root, "waveform"), key)) {
             snprintf(texts[i], sizeof *texts, "waveform.%s=%s", key,
@@ -65,8 +65,7 @@ settings *trial_settings(const settings_request *request, const trial *t, fade_e
     const node *duplex = node_get(sender, "duplex"), *prefix = node_get(sender, "prefix");
     const bool unusual = (duplex && strcasecmp(duplex->text, "tdd") == 0) ||
                          (prefix && strcasecmp(prefix->text, "extended") == 0);
-    if (given->n_plugins &&
-        given->plugins[given->n_plugins - 1].about->kind == FADE_DETECTOR &&
+    if (given->n_plugins && given->plugins[given->n_plugins - 1].about->kind == FADE_DETECTOR &&
         !given->waveform.signal.payload && (kind->traits & WAVEFORM_LINK)) {
         sets[own.n_sets++] = "waveform.payload=uncoded";
     }
@@ -243,9 +242,8 @@ static void score_windows(scorer *j, const scene_facts *scene)
 static fade_status equip(scorer *j, const scene_facts *scene, fade_error *err)
 {
     const fade_layout *l = &scene->layout;
-    const bool detects =
-        j->config->n_plugins &&
-        j->config->plugins[j->config->n_plugins - 1].about->kind == FADE_DETECTOR;
+    const bool detects = j->config->n_plugins &&
+                         j->config->plugins[j->config->n_plugins - 1].about->kind == FADE_DETECTOR;
     j->n_emitters = 1 + (detects && l->n_tx == 1 ? j->truth->n_interferers(j->source) : 0);
     for (size_t i = 0; i < KEPT_CHANNELS; i++) {
         j->channels[i] =
@@ -287,8 +285,7 @@ static uint64_t frames_to_play(const scorer *j, receiver *r)
     plugin_status stages[MAX_PLUGINS];
     uint64_t ahead = 0;
     for (size_t i = 0, n = pipeline_status(receiver_pipeline(r), 0, stages); i < n; i++) {
-        const uint64_t lag =
-            stages[i].lag * (uint64_t)stages[i].entry->every;
+        const uint64_t lag = stages[i].lag * (uint64_t)stages[i].entry->every;
         ahead = lag > ahead ? lag : ahead;
     }
     return j->trial->warm_up + j->trial->frames + ahead;

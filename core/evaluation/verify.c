@@ -76,8 +76,7 @@ static void inspect(void *user, const result *r)
         r->estimate && r->report->channel.n_paths > 0 && strcmp(r->subject.name, "tested") == 0;
 }
 
-static settings *load_case(const verification *v, size_t index, const trial *t,
-                           fade_error *err)
+static settings *load_case(const verification *v, size_t index, const trial *t, fade_error *err)
 {
     const bool detector = v->module->description.kind == FADE_DETECTOR;
     const treatment how = cases[index].treatment;
@@ -92,9 +91,9 @@ static settings *load_case(const verification *v, size_t index, const trial *t,
         : how == VAST ? ", level_db: 120"
                       : "",
         cases[index].waveform,
-        !detector         ? "estimators"
+        !detector                      ? "estimators"
         : v->module->description.parts ? "detectors"
-                          : "estimators: [], detectors");
+                                       : "estimators: [], detectors");
     FILE *first = fmemopen(texts[0], sizeof texts[0], "w");
     if (first) {
         fprintf(first, "%ss.0.plugin=", module_kind_name(v->module->description.kind));
@@ -102,8 +101,8 @@ static settings *load_case(const verification *v, size_t index, const trial *t,
         fclose(first);
     }
     for (size_t i = 0; i < v->n_sets; i++) {
-        snprintf(texts[i + 1], sizeof texts[0], "%ss.0.%s", module_kind_name(v->module->description.kind),
-                 v->sets[i]);
+        snprintf(texts[i + 1], sizeof texts[0], "%ss.0.%s",
+                 module_kind_name(v->module->description.kind), v->sets[i]);
         sets[i + 1] = texts[i + 1];
     }
     return trial_settings(&(settings_request){NULL, text, sets, v->n_sets + 1, 0, NULL}, t, err);
@@ -139,8 +138,7 @@ static verdict check_scores(const tested_method *c, char *text, size_t size)
     return PASSED;
 }
 
-static verdict run_case(const verification *v, size_t index, char *text,
-                        size_t size)
+static verdict run_case(const verification *v, size_t index, char *text, size_t size)
 {
     tester state = {.treatment = cases[index].treatment, .rng = fade_rng_seed(1, 0)};
     trial t = {
@@ -178,7 +176,8 @@ static verdict isolate(const verification *v, size_t index)
         char text[600] = "";
         alarm(SECONDS_ALLOWED);
         const verdict outcome = run_case(v, index, text, sizeof text);
-        fprintf(v->out, "%-7s %s%s%s\n", words[outcome], cases[index].name, *text ? ": " : "", text);
+        fprintf(v->out, "%-7s %s%s%s\n", words[outcome], cases[index].name, *text ? ": " : "",
+                text);
         fflush(v->out);
         _exit((int)outcome + 64);
     }
@@ -188,9 +187,9 @@ static verdict isolate(const verification *v, size_t index)
         return (verdict)(WEXITSTATUS(status) - 64);
     }
     fprintf(v->out, "%-7s %s: %s\n", words[FAILED], cases[index].name,
-           !WIFSIGNALED(status)          ? "the process ended"
-           : WTERMSIG(status) == SIGALRM ? "it did not return"
-                                         : strsignal(WTERMSIG(status)));
+            !WIFSIGNALED(status)          ? "the process ended"
+            : WTERMSIG(status) == SIGALRM ? "it did not return"
+                                          : strsignal(WTERMSIG(status)));
     return FAILED;
 }
 
@@ -200,6 +199,7 @@ bool verify_plugin(const verification *v)
     for (size_t i = 0; i < FADE_COUNT(cases); i++) {
         counts[isolate(v, i)]++;
     }
-    fprintf(v->out, "%zu ok, %zu refused, %zu failed\n", counts[PASSED], counts[REFUSED], counts[FAILED]);
+    fprintf(v->out, "%zu ok, %zu refused, %zu failed\n", counts[PASSED], counts[REFUSED],
+            counts[FAILED]);
     return counts[PASSED] && !counts[FAILED];
 }

@@ -19,7 +19,8 @@ typedef struct {
 
 typedef struct {
     /* NULL for channel state. Offset and mirror are already undone, and DC is removed unless the
-     * waveform clears removes_dc; its estimate comes from the waveform's calls to samples_survey. */
+     * waveform clears removes_dc; its estimate comes from the waveform's calls to samples_survey.
+     */
     samples *input;
     const frame_port *port;
     double carrier_hz;     /* at 0 Hz of the input; NaN when unknown */

@@ -56,7 +56,8 @@ double signal_frame_length(const fade_signal *signal)
     return length;
 }
 
-bool describe_layout(fade_arena *arena, const fade_signal *signal, double rate_hz, uint32_t n_rx, fade_layout *layout)
+bool describe_layout(fade_arena *arena, const fade_signal *signal, double rate_hz, uint32_t n_rx,
+                     fade_layout *layout)
 {
     double *freqs_hz = fade_arena_alloc(arena, signal->n_subcarriers, sizeof *freqs_hz);
     double *times_s = fade_arena_alloc(arena, signal->n_symbols, sizeof *times_s);
@@ -99,7 +100,7 @@ bool describe_layout(fade_arena *arena, const fade_signal *signal, double rate_h
 bool describe_shape(fade_arena *arena, const fade_signal *signal, double rate_hz, uint32_t n_rx,
                     const char *transmitter, frame_shape *shape)
 {
-    *shape = (frame_shape){.n_pilot_frames = 1, .full_scale_power_lin = signal->fft_size};
+    *shape = (frame_shape){.n_pilot_frames = 1, .full_scale_power_lin = signal->fft_size, .has_prefix = signal->prefixes[0] > 0};
     snprintf(shape->transmitter, sizeof shape->transmitter, "%s", transmitter);
     return describe_layout(arena, signal, rate_hz, n_rx, &shape->layout);
 }

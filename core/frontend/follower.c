@@ -63,7 +63,8 @@ fade_status follower_adopt(follower *f, followed_signal *sent, fade_error *err)
     drop_signal(f);
     f->sent = *sent;
     const fade_signal *signal = &f->sent.signal;
-    if (check_grid_size(signal->n_tx, f->input->n_rx, signal->n_symbols, signal->n_subcarriers, err)) {
+    if (check_grid_size(signal->n_tx, f->input->n_rx, signal->n_symbols, signal->n_subcarriers,
+                        err)) {
         return FADE_ERR_RANGE;
     }
     f->demod = sent->arena.failed ? NULL : demod_create(signal, sent->scale, f->input->n_rx);
@@ -71,7 +72,8 @@ fade_status follower_adopt(follower *f, followed_signal *sent, fade_error *err)
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
     }
     f->frame_length = signal_frame_length(signal);
-    f->tracker = f->synced ? tracker_create(signal, &f->sent.shape.layout, sent->first_symbol, err) : NULL;
+    f->tracker =
+        f->synced ? tracker_create(signal, &f->sent.shape.layout, sent->first_symbol, err) : NULL;
     return f->synced && !f->tracker ? fade_error_prefix(err, "use `sync: none` with this waveform")
                                     : FADE_OK;
 }
@@ -85,8 +87,12 @@ follower *follower_create(const waveform_context *context, const link_keys *keys
         fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
         return NULL;
     }
-    *f = (follower){.context = context, .port = context->port, .input = context->input, .keys = keys,
-                    .plan = *plan, .synced = keys->sync != SYNC_NONE};
+    *f = (follower){.context = context,
+                    .port = context->port,
+                    .input = context->input,
+                    .keys = keys,
+                    .plan = *plan,
+                    .synced = keys->sync != SYNC_NONE};
     f->input->removes_dc = f->synced;
     if (sent && follower_adopt(f, sent, err) != FADE_OK) {
         follower_destroy(f);
@@ -157,8 +163,10 @@ static void begin_without_sync(follower *f)
 
 static void give_up(follower *f, const char *sought)
 {
-    const bool rests = f->plan.is_extra || (f->context->live && ++f->failed_searches > EAGER_SEARCHES);
-    samples_drop_before(f->input, f->search_end + (rests ? (int64_t)(REST_S * f->input->rate_hz) : 0));
+    const bool rests =
+        f->plan.is_extra || (f->context->live && ++f->failed_searches > EAGER_SEARCHES);
+    samples_drop_before(f->input,
+                        f->search_end + (rests ? (int64_t)(REST_S * f->input->rate_hz) : 0));
     f->state = SEARCHING;
     if (!f->plan.is_extra) {
         f->port->miss(f->port->user, sought);
@@ -194,16 +202,21 @@ static bool read_frame(follower *f, fade_cf *grid, bool *expected)
     const uint32_t pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames);
     *expected = !(f->sent.optional_frames >> pilot_frame & 1);
     /* The first frame, which all others are compared with, must be a sure one. */
-    if (f->tracker && ((f->sent.absent_frames >> pilot_frame & 1) || (!*expected && !tracker_updates(f->tracker)))) {
+    if (f->tracker && ((f->sent.absent_frames >> pilot_frame & 1) ||
+                       (!*expected && !tracker_updates(f->tracker)))) {
         tracker_skip(f->tracker);
         return false;
     }
     demod_run(f->demod, f->input, &f->where, grid);
     const fade_layout *l = &f->sent.shape.layout;
-    const fade_frame frame = {.struct_size = sizeof frame, .times_s = l->times_s, .received = grid,
-        .pilots = l->pilots + (size_t)pilot_frame * l->n_tx * l->n_symbols * l->n_subcarriers};
+    const fade_frame frame = {.struct_size = sizeof frame,
+                              .times_s = l->times_s,
+                              .received = grid,
+                              .pilots = l->pilots + (size_t)pilot_frame * l->n_tx * l->n_symbols *
+                                                        l->n_subcarriers};
     return !f->tracker || tracker_measure(f->tracker, &frame) >
-                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD : OPTIONAL_FRAME_THRESHOLD);
+                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD
+                                                                        : OPTIONAL_FRAME_THRESHOLD);
 }
 
 /* Lets the tracker learn from the searched samples and then goes back over them, so that even the
@@ -240,11 +253,12 @@ static void step_pull_in(follower *f, fade_cf *grid)
 static frame_facts facts_of(const follower *f)
 {
     const uint64_t count = f->count - f->first_count;
-    return (frame_facts){.time_s = f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
-                      .count = count,
-                      .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
-                      .cfo_hz = f->synced ? f->where.cfo_turns * f->input->rate_hz : NAN,
-                      .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
+    return (frame_facts){.time_s =
+                             f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
+                         .count = count,
+                         .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
+                         .cfo_hz = f->synced ? f->where.cfo_turns * f->input->rate_hz : NAN,
+                         .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
 }
 
 static void lose(follower *f, double time_s, const char *why)
@@ -253,11 +267,15 @@ static void lose(follower *f, double time_s, const char *why)
     port_unlock(f->port, &f->sent.shape, time_s, why);
 }
 
-static void pass_frame(follower *f, const frame_facts *facts)
+static void pass_frame(follower *f, frame_facts *facts, fade_cf *grid)
 {
+ if (f->plan.clean) {
+ f->plan.clean(f->plan.user, facts, grid);
+ }
     if (f->announces_lock) {
         char remark[320] = "";
-        json_t *more = f->plan.tell_lock ? f->plan.tell_lock(f->plan.user, remark, sizeof remark) : NULL;
+        json_t *more =
+            f->plan.tell_lock ? f->plan.tell_lock(f->plan.user, remark, sizeof remark) : NULL;
         port_lock(f->port, &f->sent.shape, facts, more, remark);
     }
     f->announces_lock = false;
@@ -272,14 +290,16 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
     if (end + margin > f->input->end) {
         return FADE_AGAIN;
     }
-    const frame_facts facts = facts_of(f);
+    frame_facts facts = facts_of(f);
     if (facts.count % SURVEY_EVERY == 0 || f->misses) {
-        samples_survey(f->input, (int64_t)f->where.start, (size_t)(f->frame_length * f->where.scale));
+        samples_survey(f->input, (int64_t)f->where.start,
+                       (size_t)(f->frame_length * f->where.scale));
     }
     bool expected = false, recentred = false;
     const bool present = read_frame(f, grid, &expected);
     /* Past the searched frames only, so that a new search always starts further on. */
-    const char *jump = f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
+    const char *jump =
+        f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
     if (jump) {
         lose(f, facts.time_s, jump);
         return FADE_OK;
@@ -288,13 +308,14 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
         tracker_forget_skips(f->tracker);
     } else if (f->tracker && present) {
         tracker_update(f->tracker, &f->where);
-        recentred = tracker_updates(f->tracker) % CENTRE_EVERY == 0 && tracker_centre(f->tracker, &f->where, false);
+        recentred = tracker_updates(f->tracker) % CENTRE_EVERY == 0 &&
+                    tracker_centre(f->tracker, &f->where, false);
     }
     advance(f, 1);
     samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - 2, (double)end));
     f->misses = present ? 0 : f->misses + expected;
     if (present) {
-        pass_frame(f, &facts);
+        pass_frame(f, &facts, grid);
     }
     if (recentred) {
         f->port->gap(f->port->user, &f->sent.shape);
@@ -309,7 +330,8 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
 static fade_status step(follower *f, bool last, fade_error *err)
 {
     /* A known shape is opened even while searching, so that a plugin can refuse it at once. */
-    const frame_buffer *buffer = f->demod ? f->port->open(f->port->user, &f->sent.shape, err) : NULL;
+    const frame_buffer *buffer =
+        f->demod ? f->port->open(f->port->user, &f->sent.shape, err) : NULL;
     if (f->demod && !buffer) {
         return err->code;
     }
@@ -333,7 +355,8 @@ fade_status followers_run(follower *const *followers, size_t count, bool last, f
     for (;;) {
         size_t next = count;
         for (size_t i = 0; i < count; i++) {
-            if (!(finished >> i & 1) && (next == count || followers[i]->cursor < followers[next]->cursor)) {
+            if (!(finished >> i & 1) &&
+                (next == count || followers[i]->cursor < followers[next]->cursor)) {
                 next = i;
             }
         }
@@ -345,7 +368,8 @@ fade_status followers_run(follower *const *followers, size_t count, bool last, f
         const fade_status status = step(f, last, err);
         f->cursor = input->first;
         for (size_t i = 0; i < count; i++) {
-            samples_resume(input, followers[i]->cursor < input->first ? followers[i]->cursor : input->first);
+            samples_resume(input, followers[i]->cursor < input->first ? followers[i]->cursor
+                                                                      : input->first);
         }
         /* All wait for the earliest, so that the order does not depend on the blocks. */
         if (status > FADE_AGAIN || (status == FADE_AGAIN && !last)) {

@@ -21,6 +21,8 @@ typedef struct {
     search_method *method;
     /* Optional. More keys and words for the event `lock`. */
     json_t *(*tell_lock)(void *user, char *remark, size_t size);
+    /* Optional. May change a frame that has the signal, after tracking and before any plugin. */
+    void (*clean)(void *user, frame_facts *facts, fade_cf *grid);
     void *user;
     double length, least_length; /* samples to search, and the fewest when no more will come */
     double spacing_hz;           /* widens the default range of carrier offsets; may be 0 */

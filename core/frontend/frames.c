@@ -13,9 +13,9 @@ void port_lock(const frame_port *port, const frame_shape *shape, const frame_fac
     } else if (!isnan(first->cfo_hz)) {
         snprintf(offsets, sizeof offsets, ", carrier %+.0f Hz", first->cfo_hz);
     }
-    json_t *fields = json_pack("{sosososo}", "time_s", json_figure(first->time_s), "cfo_hz",
-                               json_figure(first->cfo_hz), "clock_ppm", json_figure(first->clock_ppm),
-                               "transmitter", json_text(shape->transmitter));
+    json_t *fields = json_pack(
+        "{sosososo}", "time_s", json_figure(first->time_s), "cfo_hz", json_figure(first->cfo_hz),
+        "clock_ppm", json_figure(first->clock_ppm), "transmitter", json_text(shape->transmitter));
     json_object_update(fields, more);
     json_decref(more);
     send_event(&port->events, "lock", fields, "locked: %s%s%s", shape->title, offsets, remark);
@@ -25,7 +25,8 @@ void port_unlock(const frame_port *port, const frame_shape *shape, double time_s
 {
     port->gap(port->user, shape);
     send_event(&port->events, "unlock",
-               json_pack("{soso}", "time_s", json_figure(time_s), "transmitter", json_text(shape->transmitter)),
+               json_pack("{soso}", "time_s", json_figure(time_s), "transmitter",
+                         json_text(shape->transmitter)),
                "%s; searching again", why);
 }
 
@@ -34,8 +35,9 @@ void put_fields(json_t *object, const result_field *fields, size_t most)
     for (const result_field *f = fields; f < fields + most && f->key; f++) {
         json_object_set_new_nocheck(object, f->key,
                                     f->text ? json_string(f->text)
-                                    : f->is_whole && isfinite(f->number) ? json_integer(llround(f->number))
-                                                  : json_figure(f->number));
+                                    : f->is_whole && isfinite(f->number)
+                                        ? json_integer(llround(f->number))
+                                        : json_figure(f->number));
     }
 }
 

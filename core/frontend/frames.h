@@ -40,6 +40,7 @@ typedef struct {
     /* What a tone of full-scale amplitude puts in one element: with a unitary transform, the
      * samples in it. 0 when the scale is unknown. */
     double full_scale_power_lin;
+    bool has_prefix; /* a transform of samples took it, so a path past the prefix loses power */
     char transmitter[TRANSMITTER_SIZE]; /* "cell 301" */
     char title[128];                    /* "LTE cell 301, FDD, 100 PRB, 2 ports" */
     result_field fields[SHAPE_FIELDS];

@@ -1,2 +1,3 @@
 host_sources += files('carrier.c', 'convert.c', 'decimator.c', 'demod.c', 'describe.c', 'extent.c',
-  'follower.c', 'jumps.c', 'narrow.c', 'samples.c', 'stft.c', 'symbol_fft.c', 'tracker.c')
+  'flags.c', 'follower.c', 'frames.c', 'jumps.c', 'narrow.c', 'samples.c', 'stft.c', 'symbol_fft.c',
+  'tracker.c')

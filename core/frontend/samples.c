@@ -26,7 +26,7 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
     *s = (samples){.type = format->type,
                    .n_channels = format->n_channels,
                    .n_rx = n_rx,
- .removes_dc = true,
+                   .removes_dc = true,
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
@@ -173,8 +173,8 @@ static void read_few(samples *s, const uint8_t *in, size_t count, const fade_cf 
     }
 }
 
-static void read_as_stored(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
-                  size_t stride)
+static void read_as_stored(samples *s, int64_t first, size_t count, const fade_cf *mixer,
+                           fade_cf *out, size_t stride)
 {
     if (first < s->first || first + (int64_t)count > s->end) {
         /* What lies outside the run is silence. */
@@ -200,13 +200,15 @@ static void read_as_stored(samples *s, int64_t first, size_t count, const fade_c
     }
 }
 
-void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out, size_t stride)
+void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
+                  size_t stride)
 {
     const bool is_plain = !s->mirrored && s->offset_turns == 0;
     read_as_stored(s, first, count, is_plain ? mixer : NULL, out, stride);
     for (size_t done = 0; !is_plain && done < count; done += CONVERT_CHUNK) {
         const size_t n = count - done < CONVERT_CHUNK ? count - done : CONVERT_CHUNK;
-        fade_ramp(s->floats, n, -s->offset_turns * (double)(first + (int64_t)done), -s->offset_turns);
+        fade_ramp(s->floats, n, -s->offset_turns * (double)(first + (int64_t)done),
+                  -s->offset_turns);
         if (mixer) {
             fade_multiply(s->floats, s->floats, mixer + done, n);
         }
@@ -310,7 +312,9 @@ void samples_survey(samples *s, int64_t first, size_t count)
 const char *block_fault(const fade_block *block)
 {
     if (block->type == FADE_CHANNEL_STATE) {
-        return block->data && block->n_channels <= FADE_MAX_CHANNELS ? NULL : "has no channel state, or over 256 channels";
+        return block->data && block->n_channels <= FADE_MAX_CHANNELS
+                   ? NULL
+                   : "has no channel state, or over 256 channels";
     }
     if (fade_sample_size(block->type) == 0 || block->n_channels == 0 ||
         block->n_channels > FADE_MAX_CHANNELS) {

@@ -33,8 +33,7 @@ stft *stft_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_s
         const double taper = pow(sin(2 * FADE_PI * fmin(edge, 0.25)), 2);
         window[i] = (float)((i % 2 ? -taper : taper) * sqrt(16 / (11.0 * (double)size)));
     }
-    *b =
-        (stft){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
+    *b = (stft){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
     return b->fft ? b : NULL;
 }
 

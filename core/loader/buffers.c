@@ -13,7 +13,8 @@ size_t layout_channel_size(const fade_layout *layout)
 
 double layout_job_bytes(const fade_layout *layout)
 {
-    return (double)sizeof(fade_cf) * (layout->n_tx + 1) * layout->n_rx * layout->n_symbols * layout->n_subcarriers;
+    return (double)sizeof(fade_cf) * (layout->n_tx + 1) * layout->n_rx * layout->n_symbols *
+           layout->n_subcarriers;
 }
 
 size_t layout_bits(const fade_layout *layout)

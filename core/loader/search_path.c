@@ -126,4 +126,3 @@ const char *search_path_find(const search_path *search, fade_arena *arena, const
     }
     return l.found;
 }
-

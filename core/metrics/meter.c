@@ -124,8 +124,8 @@ void meter_destroy(meter *m)
     if (m) {
         profiler_destroy(m->profiler);
         if (m->scorer) {
- m->scorer->destroy(m->scorer_state);
- }
+            m->scorer->destroy(m->scorer_state);
+        }
         fade_payload_destroy(m->payload);
         fade_arena_free(&m->arena);
     }
@@ -154,8 +154,8 @@ static tally *open_frame(meter *m, const observed_frame *frame, const double *fi
     m->first_time_s = m->whole.frames > 0 ? m->first_time_s : m->time_s;
     memcpy(m->fields, frame->facts.fields, sizeof m->fields);
     if (m->whole.frames == 0) {
- memcpy(m->first_fields, m->fields, sizeof m->fields);
- }
+        memcpy(m->first_fields, m->fields, sizeof m->fields);
+    }
     m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, 0, {0}};
     memcpy(m->last.values.figures, figures, sizeof m->last.values.figures);
     snprintf(m->last.note, sizeof m->last.note, "%.*s", FADE_NOTE_SIZE - 1, note);
@@ -291,8 +291,8 @@ static void fill_report(meter *m, const tally *t, delay_histogram *h, const fram
         return;
     }
     if (m->scorer) {
- m->scorer->figures(t->scores, c->scores);
- }
+        m->scorer->figures(t->scores, c->scores);
+    }
     const double kept = delay_histogram_figures(h, m->config.threshold_db, c);
     const double power = (m->profiler ? kept : t->signal / t->frames) * m->pilot_power;
     c->power_db = power > 0 ? 10 * log10(power) : NAN;

@@ -3,8 +3,8 @@
 #define CORE_METRICS_METER_H
 
 #include "bearings.h"
-#include "settings/settings.h"
 #include "delays.h"
+#include "settings/settings.h"
 
 /* What the host knows of a frame besides what plugins are given. */
 typedef struct {

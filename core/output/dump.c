@@ -7,7 +7,8 @@
 static dump_file *file_of(dump *d, const char *name, const char *transmitter)
 {
     for (size_t i = 0; i < d->count && i < MAX_DUMP_FILES; i++) {
-        if (strcmp(d->files[i].name, name) == 0 && strcmp(d->files[i].transmitter, transmitter) == 0) {
+        if (strcmp(d->files[i].name, name) == 0 &&
+            strcmp(d->files[i].transmitter, transmitter) == 0) {
             return &d->files[i];
         }
     }
@@ -33,8 +34,8 @@ fade_status dump_add(dump *d, const result *r, fade_error *err)
         char path[PATH_MAX], ending[48];
         const char *kind = channel ? "channel" : "llr";
         d->parts = d->parts ? d->parts : json_object();
- const json_int_t part = json_integer_value(json_object_get(d->parts, f->name)) + 1;
- json_object_set_new_nocheck(d->parts, f->name, json_integer(part));
+        const json_int_t part = json_integer_value(json_object_get(d->parts, f->name)) + 1;
+        json_object_set_new_nocheck(d->parts, f->name, json_integer(part));
         if (part > 1) {
             snprintf(ending, sizeof ending, ".%s.%u.npy", kind, (unsigned)part);
         } else {

@@ -25,8 +25,8 @@ outputs *outputs_open(const output_request *request, fade_error *err)
         return NULL;
     }
     o->to_stdout = request->to_stdout;
- o->also = request->also;
- o->log = request->log;
+    o->also = request->also;
+    o->log = request->log;
     o->summary_only = request->summary_only;
     o->dump.folder = request->dump;
     const char *csv = request->csv;
@@ -110,8 +110,7 @@ sink outputs_sink(outputs *o)
                   .result = take_result,
                   .events = {o, take_event},
                   .parts = o->dump.folder ? FADE_HAS_CHANNEL : 0,
-                  .wants_reports =
-                      !o->summary_only && (o->to_stdout || o->csv || o->also.send)};
+                  .wants_reports = !o->summary_only && (o->to_stdout || o->csv || o->also.send)};
 }
 
 bool outputs_healthy(const outputs *o)

@@ -111,7 +111,7 @@ static void hide_pilots(frame_pool *s, double share)
 }
 
 frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
-                        const source_facts *source, fade_error *err)
+                              const source_facts *source, fade_error *err)
 {
     if (shape->n_channels && settings_check_array(config, shape->n_channels, err) != FADE_OK) {
         return NULL;
@@ -122,14 +122,14 @@ frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
         *s = (frame_pool){.arena = arena, .references = 1, .scene.shape = *shape};
         fade_layout *l = &s->scene.shape.layout;
         copy_layout(&s->arena, l, pilot_frames(shape));
- s->given = s->scene.shape;
+        s->given = s->scene.shape;
         place_antennas(s, config, source);
         s->corrections =
             fade_arena_alloc(&s->arena, (size_t)l->n_rx * l->n_subcarriers, sizeof(fade_cf));
         s->scene.layout = *l;
         s->scene.has_payload = config->waveform.signal.payload != NULL;
-        s->scene.payload =
-            config->waveform.signal.payload ? *config->waveform.signal.payload : (fade_payload_spec){0};
+        s->scene.payload = config->waveform.signal.payload ? *config->waveform.signal.payload
+                                                           : (fade_payload_spec){0};
         if (!s->arena.failed && config->metrics.hidden_pilots > 0 && l->n_tx) {
             hide_pilots(s, config->metrics.hidden_pilots);
         }
@@ -190,19 +190,25 @@ fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error
 bool frame_pool_reserve(frame_pool *s, int64_t count)
 {
     const fade_layout *l = &s->scene.layout;
-    const size_t n_own_pilots = s->given.n_pilot_frames ? 0 : (size_t)l->n_tx * l->n_symbols * l->n_subcarriers;
+    const size_t n_own_pilots =
+        s->given.n_pilot_frames ? 0 : (size_t)l->n_tx * l->n_symbols * l->n_subcarriers;
     while ((int64_t)s->n_slots < (int64_t)s->slots_promised + count) {
         frame_slot *slot = fade_arena_alloc(&s->arena, 1, sizeof *slot);
         fade_cf *grid = fade_arena_alloc(
             &s->arena, (size_t)l->n_rx * l->n_symbols * l->n_subcarriers, sizeof *grid);
         fade_cf *hidden = fade_arena_alloc(&s->arena, s->scene.n_hidden * l->n_rx, sizeof *hidden);
         double *times_s = duplicate(&s->arena, l->times_s, l->n_symbols, sizeof *times_s);
-        fade_cf *pilots = duplicate(&s->arena, s->given.layout.pilots, n_own_pilots, sizeof *pilots);
-        fade_cf *shown = fade_arena_alloc(&s->arena, s->scene.n_hidden ? n_own_pilots : 0, sizeof *shown);
+        fade_cf *pilots =
+            duplicate(&s->arena, s->given.layout.pilots, n_own_pilots, sizeof *pilots);
+        fade_cf *shown =
+            fade_arena_alloc(&s->arena, s->scene.n_hidden ? n_own_pilots : 0, sizeof *shown);
         if (!slot || !grid || !hidden || !times_s || !shown || (n_own_pilots && !pilots)) {
             return false;
         }
-        *slot = (frame_slot){.buffer = {grid, times_s, n_own_pilots ? pilots : NULL}, .hidden = hidden, .shown_pilots = shown, .next_free = s->free_slots};
+        *slot = (frame_slot){.buffer = {grid, times_s, n_own_pilots ? pilots : NULL},
+                             .hidden = hidden,
+                             .shown_pilots = shown,
+                             .next_free = s->free_slots};
         s->free_slots = slot;
         s->n_slots++;
     }
@@ -241,13 +247,17 @@ void frame_pool_finish(const frame_pool *s, frame_slot *slot, const frame_facts 
         *value = 0;
     }
     const size_t first = (size_t)facts->pilot_frame * l->n_tx * plane;
-    const fade_cf *own = slot->buffer.pilots, *shown = own ? own : l->n_tx ? l->pilots + first : NULL;
+    const fade_cf *own = slot->buffer.pilots, *shown = own       ? own
+                                                       : l->n_tx ? l->pilots + first
+                                                                 : NULL;
     for (size_t i = 0; own && s->scene.n_hidden && i < l->n_tx * plane; i++) {
         slot->shown_pilots[i] = l->pilots[i] != 0 ? own[i] : 0;
         shown = slot->shown_pilots;
     }
-    slot->seen = (observed_frame){
-        .frame = {sizeof(fade_frame), 0, facts->time_s, slot->buffer.times_s, slot->buffer.grid, shown},
-        .facts = *facts, .hidden = slot->hidden,
-        .all_pilots = own || !l->n_tx ? own : s->given.layout.pilots + first};
+    slot->seen =
+        (observed_frame){.frame = {sizeof(fade_frame), 0, facts->time_s, slot->buffer.times_s,
+                                   slot->buffer.grid, shown},
+                         .facts = *facts,
+                         .hidden = slot->hidden,
+                         .all_pilots = own || !l->n_tx ? own : s->given.layout.pilots + first};
 }

@@ -1,5 +1,5 @@
-/* What plugins see of one stream, and the buffers of its frames. It lasts until the last plugin that
- * was created for it has gone. Only the pipeline's thread changes it. */
+/* What plugins see of one stream, and the buffers of its frames. It lasts until the last plugin
+ * that was created for it has gone. Only the pipeline's thread changes it. */
 #ifndef CORE_PIPELINE_FRAME_POOL_H
 #define CORE_PIPELINE_FRAME_POOL_H
 

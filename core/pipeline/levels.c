@@ -59,5 +59,6 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const e
 
 const char *bearing_obstacle(const level_watch *w)
 {
-    return w->flags & FLAG_DEAD_ANTENNA ? "an antenna is dead; leave it out with array.channel_map" : NULL;
+    return w->flags & FLAG_DEAD_ANTENNA ? "an antenna is dead; leave it out with array.channel_map"
+                                        : NULL;
 }

@@ -8,7 +8,7 @@
 typedef struct {
     uint64_t n_surveys;
     uint32_t quiet[3]; /* surveys for which each warning still holds */
-    uint32_t flags; /* of result_flag, for the frames around the last survey */
+    uint32_t flags;    /* of result_flag, for the frames around the last survey */
 } level_watch;
 
 void watch_levels(level_watch *w, const samples *input, bool overdriven, const event_sink *to);

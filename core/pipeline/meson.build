@@ -1,2 +1,2 @@
-host_sources += files('announce.c', 'dispatch.c', 'frame_pool.c', 'levels.c', 'pipeline.c',
-  'receiver.c', 'sink.c', 'stage.c')
+host_sources += files('frame_pool.c', 'levels.c', 'pipeline.c', 'receiver.c', 'source.c',
+  'stream.c', 'worker.c')

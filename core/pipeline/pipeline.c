@@ -8,7 +8,8 @@
 
 /* How long a live pipeline waits for a plugin to start, to finish its work, or to end. */
 #define LIVE_WAIT_S 0.25
-/* Past this much, streams are evicted before there are MAX_STREAMS, but FEWEST_STREAMS always fit. */
+/* Past this much, streams are evicted before there are MAX_STREAMS, but FEWEST_STREAMS always fit.
+ */
 #define STREAM_BUDGET_BYTES 160e6
 enum { FEWEST_STREAMS = 8 };
 
@@ -31,10 +32,12 @@ static double patience_s(const pipeline *p)
 
 static worker *start_worker(pipeline *p, const plugin_entry *entry)
 {
-    worker *w = entry->enabled ? worker_start(p->config, entry, p->shared.mode != RUN_INLINE) : NULL;
+    worker *w =
+        entry->enabled ? worker_start(p->config, entry, p->shared.mode != RUN_INLINE) : NULL;
     if (entry->enabled && !w) {
         p->shared.failures++;
-        send_event(&p->shared.sink.events, "set_aside", json_pack("{so}", "plugin", json_text(entry->name)),
+        send_event(&p->shared.sink.events, "set_aside",
+                   json_pack("{so}", "plugin", json_text(entry->name)),
                    "%s is set aside: no memory", entry->name);
     }
     return w;
@@ -48,7 +51,8 @@ pipeline *pipeline_create(settings *config, run_mode mode, const sink *to, fade_
         return NULL;
     }
     p->config = settings_hold(config);
-    p->shared = (schedule){.mode = mode, .sink = *to, .window_frames = (uint64_t)config->metrics.window_frames};
+    p->shared = (schedule){
+        .mode = mode, .sink = *to, .window_frames = (uint64_t)config->metrics.window_frames};
     for (size_t i = 0; i < config->n_plugins; i++) {
         p->workers[i] = start_worker(p, &config->plugins[i]);
     }
@@ -108,9 +112,11 @@ static bool is_full(const pipeline *p)
 {
     double bytes = 0;
     for (size_t place = 0; place < p->n_streams; place++) {
-        bytes += (double)p->config->n_plugins * (3e6 + 8 * layout_job_bytes(&scene_at(p, place)->layout));
+        bytes += (double)p->config->n_plugins *
+                 (3e6 + 8 * layout_job_bytes(&scene_at(p, place)->layout));
     }
-    return p->n_streams == MAX_STREAMS || (p->n_streams >= FEWEST_STREAMS && bytes > STREAM_BUDGET_BYTES);
+    return p->n_streams == MAX_STREAMS ||
+           (p->n_streams >= FEWEST_STREAMS && bytes > STREAM_BUDGET_BYTES);
 }
 
 static void evict_idlest(pipeline *p)
@@ -120,7 +126,8 @@ static void evict_idlest(pipeline *p)
         idlest = p->last_used[place] < p->last_used[idlest] ? place : idlest;
     }
     stream_gap(p->streams[idlest]);
-    streams_collect_in_order(&p->streams[idlest], 1, true, p->shared.mode == RUN_LIVE ? 0 : INFINITY);
+    streams_collect_in_order(&p->streams[idlest], 1, true,
+                             p->shared.mode == RUN_LIVE ? 0 : INFINITY);
     remove_stream(p, idlest);
     schedule_reap(&p->shared, p->shared.mode == RUN_LIVE ? 0 : INFINITY);
 }
@@ -136,7 +143,8 @@ static void remark_on_array(const pipeline *p, const scene_facts *scene)
     }
 }
 
-static fade_status start_stream(pipeline *p, const frame_shape *shape, const source_facts *source, fade_error *err)
+static fade_status start_stream(pipeline *p, const frame_shape *shape, const source_facts *source,
+                                fade_error *err)
 {
     if (is_full(p)) {
         evict_idlest(p);
@@ -158,10 +166,15 @@ static fade_status start_stream(pipeline *p, const frame_shape *shape, const sou
     stream_set_workers(s, p->workers, p->config->n_plugins);
     /* A live input cannot wait long for each of many stations. */
     const bool is_brief = p->shared.mode == RUN_LIVE && p->n_streams > 1;
-    return stream_await_plugins(s, !is_brief ? patience_s(p) : p->shared.hurry ? 0 : LIVE_WAIT_S / 25, err);
+    return stream_await_plugins(s,
+                                !is_brief         ? patience_s(p)
+                                : p->shared.hurry ? 0
+                                                  : LIVE_WAIT_S / 25,
+                                err);
 }
 
-frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts *source, fade_error *err)
+frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts *source,
+                            fade_error *err)
 {
     size_t place = place_of(p, shape->stream);
     for (size_t i = 0; place == p->n_streams && i < p->n_streams; i++) {
@@ -178,7 +191,8 @@ frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts 
     return stream_buffer(p->streams[place]);
 }
 
-void pipeline_submit(pipeline *p, const frame_shape *shape, const frame_facts *facts, const reception *how)
+void pipeline_submit(pipeline *p, const frame_shape *shape, const frame_facts *facts,
+                     const reception *how)
 {
     stream_submit(p->streams[place_of(p, shape->stream)], facts, how);
     if (p->shared.mode == RUN_LIVE) {
@@ -208,6 +222,11 @@ bool pipeline_collect(pipeline *p)
     }
     schedule_reap(&p->shared, 0);
     return more;
+}
+
+bool pipeline_is_retiring(const pipeline *p)
+{
+    return p->shared.retiring != NULL;
 }
 
 void pipeline_finish(pipeline *p)
@@ -277,7 +296,8 @@ void pipeline_configure(pipeline *p, settings *config, char *changes, size_t siz
             before[k] = NULL;
         } else {
             p->workers[i] = start_worker(p, entry);
-            note_change(changes, size, verb_for(known ? &old->plugins[k] : NULL, entry), entry->name);
+            note_change(changes, size, verb_for(known ? &old->plugins[k] : NULL, entry),
+                        entry->name);
         }
         if (known) {
             carried[k] = true;
@@ -313,7 +333,11 @@ fade_status pipeline_calibrate(pipeline *p, const calibration *c, fade_error *er
 size_t pipeline_status(pipeline *p, uint64_t stream_id, plugin_status status[MAX_PLUGINS])
 {
     for (size_t i = 0; i < p->config->n_plugins; i++) {
-        status[i] = (plugin_status){.entry = &p->config->plugins[i], .fault = "", .cpu_s = NAN, .wall_s = NAN, .interval_s = NAN};
+        status[i] = (plugin_status){.entry = &p->config->plugins[i],
+                                    .fault = "",
+                                    .cpu_s = NAN,
+                                    .wall_s = NAN,
+                                    .interval_s = NAN};
         for (size_t place = 0; place < p->n_streams; place++) {
             if (!stream_id || stream_id == p->ids[place]) {
                 stream_add_status(p->streams[place], i, &status[i]);

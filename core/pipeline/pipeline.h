@@ -14,12 +14,16 @@ pipeline *pipeline_create(settings *config, run_mode mode, const sink *to, fade_
 void pipeline_destroy(pipeline *p);
 
 /* These three are a frame_port's. Unless live, opening fails when a plugin refuses the shape. */
-frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts *source, fade_error *err);
-void pipeline_submit(pipeline *p, const frame_shape *shape, const frame_facts *facts, const reception *how);
+frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts *source,
+                            fade_error *err);
+void pipeline_submit(pipeline *p, const frame_shape *shape, const frame_facts *facts,
+                     const reception *how);
 /* With a NULL shape, in every stream. */
 void pipeline_gap(pipeline *p, const frame_shape *shape);
 /* Passes on the results that are ready. Returns whether more are on their way. */
 bool pipeline_collect(pipeline *p);
+/* Whether a plugin that was taken out has yet to return. */
+bool pipeline_is_retiring(const pipeline *p);
 /* Flushes, and gives each plugin's summary in each stream. */
 void pipeline_finish(pipeline *p);
 /* The same, and ends the streams. */

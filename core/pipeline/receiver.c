@@ -37,7 +37,8 @@ struct receiver {
 
 static void check_calibration(receiver *r, bool retuned)
 {
-    held_calibration_check(&r->calibration, r->tuning_id, retuned, r->has_format ? r->format.carrier_hz : NAN, &r->events);
+    held_calibration_check(&r->calibration, r->tuning_id, retuned,
+                           r->has_format ? r->format.carrier_hz : NAN, &r->events);
     r->status.calibration = r->calibration.state;
 }
 
@@ -91,7 +92,8 @@ static void pass_frame(void *user, const frame_shape *shape, const frame_facts *
     const bool stale = r->calibration.state == CALIBRATION_STALE;
     frame_facts marked = *facts;
     marked.flags |= r->watch.flags | (stale ? FLAG_STALE_CALIBRATION : 0U);
-    reception how = {stale ? "the calibration is stale; renew it with `fadescope calibrate`" : bearing_obstacle(&r->watch),
+    reception how = {stale ? "the calibration is stale; renew it with `fadescope calibrate`"
+                           : bearing_obstacle(&r->watch),
                      r->arrival_s, r->at_block};
     if (how.received.utc_ns && r->context.input) {
         how.received.utc_ns += llround((facts->time_s - r->block_time_s) * 1e9);
@@ -177,12 +179,14 @@ void receiver_destroy(receiver *r)
 void receiver_describe(receiver *r, const fade_stream *described)
 {
     source_facts *s = &r->source;
-    const bool same_heading =
-        isnan(described->heading_deg) ? isnan(s->heading_deg) : described->heading_deg == s->heading_deg;
+    const bool same_heading = isnan(described->heading_deg)
+                                  ? isnan(s->heading_deg)
+                                  : described->heading_deg == s->heading_deg;
     bool changed = !same_heading || s->has_positions != (described->positions_m != NULL) ||
                    s->has_offsets != (described->phase_offsets_deg != NULL);
     for (uint32_t c = 0; c < described->n_channels && c < FADE_MAX_CHANNELS; c++) {
-        const fade_point at = described->positions_m ? described->positions_m[c] : (fade_point){0, 0};
+        const fade_point at =
+            described->positions_m ? described->positions_m[c] : (fade_point){0, 0};
         const double offset = described->phase_offsets_deg ? described->phase_offsets_deg[c] : 0;
         changed = changed || at.x != s->positions_m[c].x || at.y != s->positions_m[c].y ||
                   offset != s->phase_offsets_deg[c];
@@ -206,7 +210,8 @@ static fade_status run_front(receiver *r, const fade_block *state, bool last, fa
 {
     fade_error why = {FADE_ERR_NOMEM, "no memory for the front end"};
     clock_front(r, 1);
-    const fade_status status = state ? r->kind->take(r->front, state, &why) : r->kind->step(r->front, last, &why);
+    const fade_status status =
+        state ? r->kind->take(r->front, state, &why) : r->kind->step(r->front, last, &why);
     clock_front(r, -1);
     watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
     if (status != FADE_OK) {
@@ -233,8 +238,10 @@ static fade_status open_samples(receiver *r, const fade_block *block, fade_error
     const waveform_settings *w = &r->config->waveform;
     const fade_list *map = &r->config->array.channel_map;
     if (fabs(w->offset_hz) > block->rate_hz / 2) {
-        return fade_error_set(err, FADE_ERR_RANGE, "waveform.offset_hz is %.9g, and the capture reaches only %.9g Hz either way",
-                              w->offset_hz, block->rate_hz / 2);
+        return fade_error_set(
+            err, FADE_ERR_RANGE,
+            "waveform.offset_hz is %.9g, and the capture reaches only %.9g Hz either way",
+            w->offset_hz, block->rate_hz / 2);
     }
     if (settings_check_array(r->config, block->n_channels, err) != FADE_OK ||
         samples_init(&r->input, block, map->count ? map->items : NULL,
@@ -249,7 +256,8 @@ static fade_status open_samples(receiver *r, const fade_block *block, fade_error
 /* Each snapshot of channel state describes itself. */
 static bool is_new_format(const receiver *r, const fade_block *block)
 {
-    return block->type == FADE_CHANNEL_STATE ? r->format.type != FADE_CHANNEL_STATE : !same_format(block, &r->format);
+    return block->type == FADE_CHANNEL_STATE ? r->format.type != FADE_CHANNEL_STATE
+                                             : !same_format(block, &r->format);
 }
 
 static fade_status open_front(receiver *r, const fade_block *block, fade_error *err)
@@ -277,9 +285,12 @@ static fade_status open_front(receiver *r, const fade_block *block, fade_error *
                                     r->config->array.channel_map, r->mode == RUN_LIVE};
     if (is_state ? !r->kind->take : !r->kind->step) {
         return fade_error_set(err, FADE_ERR_RANGE, "the waveform %s takes %s", r->kind->name,
-                              is_state ? "samples, and the input is channel state" : "channel state, not samples");
+                              is_state ? "samples, and the input is channel state"
+                                       : "channel state, not samples");
     }
-    r->front = is_state || open_samples(r, block, err) == FADE_OK ? r->kind->create(w, &r->context, err) : NULL;
+    r->front = is_state || open_samples(r, block, err) == FADE_OK
+                   ? r->kind->create(w, &r->context, err)
+                   : NULL;
     return r->front ? FADE_OK : FADE_ERR_RANGE;
 }
 
@@ -320,10 +331,13 @@ static fade_status take_run(receiver *r, const fade_block *block, size_t first, 
     if (r->restarts) {
         samples_restart(&r->input);
         r->kind->restart(r->front, r->next_time_s + (double)first / block->rate_hz,
-                      block->sample_index + first - r->frame_origin);
+                         block->sample_index + first - r->frame_origin);
         r->restarts = false;
     }
-    samples_lend(&r->input, (const uint8_t *)block->data + first * fade_sample_size(block->type) * block->n_channels, end - first);
+    samples_lend(&r->input,
+                 (const uint8_t *)block->data +
+                     first * fade_sample_size(block->type) * block->n_channels,
+                 end - first);
     const fade_status status = run_front(r, NULL, false, err);
     clock_front(r, 1);
     const fade_status kept = samples_keep(&r->input, err);
@@ -354,7 +368,8 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
     return status;
 }
 
-static fade_status take_state(receiver *r, const fade_block *block, bool new_stream, fade_error *err)
+static fade_status take_state(receiver *r, const fade_block *block, bool new_stream,
+                              fade_error *err)
 {
     if (new_stream || (block->flags & FADE_BLOCK_GAP)) {
         receiver_pause(r, err);
@@ -411,8 +426,9 @@ fade_status receiver_configure(receiver *r, settings *config, char *changes, siz
     const bool same_array = settings_same(r->config, config, "array");
     const bool afresh = !same_array || !settings_same(r->config, config, "waveform") ||
                         config->metrics.hidden_pilots != r->config->metrics.hidden_pilots;
-    if (!same_array && ((r->has_format && settings_check_array(config, r->format.n_channels, err)) ||
-                        use_calibration(r, config->array.calibration, err))) {
+    if (!same_array &&
+        ((r->has_format && settings_check_array(config, r->format.n_channels, err)) ||
+         use_calibration(r, config->array.calibration, err))) {
         return FADE_ERR_RANGE;
     }
     const bool restarts = afresh || (r->has_format && !r->front);

@@ -16,7 +16,8 @@ source *source_open(const settings *config, const fade_log *log, fade_error *err
 {
     const plugin_entry *entry = &config->capture.source;
     if (!entry->module) {
-        fade_error_set(err, FADE_ERR_RANGE, "the configuration needs capture.source, as in {plugin: sim}");
+        fade_error_set(err, FADE_ERR_RANGE,
+                       "the configuration needs capture.source, as in {plugin: sim}");
         return NULL;
     }
     source *s = malloc(sizeof *s);
@@ -24,8 +25,10 @@ source *source_open(const settings *config, const fade_log *log, fade_error *err
     if (!s) {
         return NULL;
     }
-    *s = (source){&entry->module->plugin, settings_source_context(config, log),
-                  {.struct_size = sizeof s->stream, .heading_deg = NAN}, NULL};
+    *s = (source){&entry->module->plugin,
+                  settings_source_context(config, log),
+                  {.struct_size = sizeof s->stream, .heading_deg = NAN},
+                  NULL};
     set_running_plugin(s->plugin->name);
     s->state = s->plugin->create(entry->config, &s->context, err);
     if (s->state) {
@@ -60,7 +63,8 @@ fade_status source_read(source *s, fade_block *block, fade_error *err)
     const fade_status status = s->plugin->read(s->state, block, err);
     set_running_plugin(NULL);
     if (status == FADE_OK && block_fault(block)) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "%s gave a block that %s", s->plugin->name, block_fault(block));
+        return fade_error_set(err, FADE_ERR_FORMAT, "%s gave a block that %s", s->plugin->name,
+                              block_fault(block));
     }
     if (status > FADE_END) {
         fade_error_prefix(err, "%s", s->plugin->name);
@@ -71,7 +75,8 @@ fade_status source_read(source *s, fade_block *block, fade_error *err)
 fade_status source_control(source *s, const char *key, double value, fade_error *err)
 {
     if (!s->plugin->control) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the source %s cannot be tuned", s->plugin->name);
+        return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the source %s cannot be tuned",
+                              s->plugin->name);
     }
     fade_error_set(err, FADE_ERR_IO, "%s failed without a message", s->plugin->name);
     set_running_plugin(s->plugin->name);

@@ -18,7 +18,8 @@ struct lane {
     const plugin_entry *entry;
     frame_pool *frames;
     instance *instance;
-    uint64_t n_submitted, n_collected, epoch, n_results, n_summarised, n_skipped, n_since_gap, n_offered;
+    uint64_t n_submitted, n_collected, epoch, n_results, n_summarised, n_skipped, n_since_gap,
+        n_offered;
     frame_slot *owed[MAX_LAG + 1]; /* submitted, and not yet described by a job */
     uint32_t n_owed, slots;
     bool announced, is_late;
@@ -53,7 +54,8 @@ static bool check(lane *l)
     const plugin_state state = instance_await(l->instance, 0);
     if (instance_take_warning(l->instance, warning, sizeof warning)) {
         send_event(&l->stream->shared->sink.events, "warning",
-                   json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name, warning);
+                   json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name,
+                   warning);
     }
     if (state == PLUGIN_READY && l->slots == 0 && !l->announced) {
         /* Each job holds its frame and the one that it describes. */
@@ -65,7 +67,8 @@ static bool check(lane *l)
     if (broken && !l->announced) {
         l->announced = true;
         set_aside(l->stream->shared, name,
-                  state == PLUGIN_READY ? "no memory for its frames" : instance_fault(l->instance)->message);
+                  state == PLUGIN_READY ? "no memory for its frames"
+                                        : instance_fault(l->instance)->message);
     }
     return state == PLUGIN_READY && !broken;
 }
@@ -91,7 +94,10 @@ static result result_of(const lane *l, const report *figures)
 {
     const scene_facts *scene = frame_pool_scene(l->frames);
     return (result){.subject = {l->entry->name, l->entry->about, &scene->layout, &scene->shape},
-                    .scene = scene, .stream = l->stream->id, .received = l->first_received, .report = figures};
+                    .scene = scene,
+                    .stream = l->stream->id,
+                    .received = l->first_received,
+                    .report = figures};
 }
 
 static void deliver(lane *l, const job *j)
@@ -109,7 +115,8 @@ static void deliver(lane *l, const job *j)
     s->shared->sink.result(s->shared->sink.user, &r);
     for (size_t i = 0; i < s->n_lanes && !detector; i++) {
         lane *next = s->lanes[i];
-        if (feeds(l, next) && (j->estimate.has & next->entry->about->parts) == next->entry->about->parts) {
+        if (feeds(l, next) &&
+            (j->estimate.has & next->entry->about->parts) == next->entry->about->parts) {
             offer(next, j->described, &j->estimate);
         }
     }
@@ -123,7 +130,8 @@ static bool collect_one(lane *l, double wait_s)
     }
     if (j->done) {
         /* The first call is often slow, so the second replaces it. */
-        const double weight = fmax(1 / fmax((double)l->n_collected, 1), fmin(0.02 + j->wall_s, 0.5));
+        const double weight =
+            fmax(1 / fmax((double)l->n_collected, 1), fmin(0.02 + j->wall_s, 0.5));
         l->cpu_s += weight * (j->cpu_s - l->cpu_s);
         l->wall_s = weight == 1 ? j->wall_s : l->wall_s + weight * (j->wall_s - l->wall_s);
         l->total_cpu_s += j->cpu_s;
@@ -150,7 +158,8 @@ static bool make_room(lane *l)
     if (pending < depth && (pending < 2 || l->wall_s < 2 * budget_s + 2e-3)) {
         return true;
     }
-    const bool waits = (l->wall_s < budget_s || l->n_collected < WARM_UP_JOBS) && !l->is_late && !shared->hurry;
+    const bool waits =
+        (l->wall_s < budget_s || l->n_collected < WARM_UP_JOBS) && !l->is_late && !shared->hurry;
     const bool room = collect_one(l, waits ? PATIENCE_S : 0);
     l->is_late = !room && (waits || l->is_late);
     return room;
@@ -169,7 +178,8 @@ static bool is_view_due(const lane *l)
 {
     const schedule *shared = l->stream->shared;
     const double every_s = shared->sink.view_every_s;
-    return every_s > 0 && now_s() >= l->view_due_s + (l->n_since_gap >= shared->window_frames ? 0 : every_s);
+    return every_s > 0 &&
+           now_s() >= l->view_due_s + (l->n_since_gap >= shared->window_frames ? 0 : every_s);
 }
 
 static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
@@ -209,7 +219,8 @@ static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
 {
     /* Counting by the frame's index puts a plugin added later on the same frames as the others. A
      * detector counts the channels that it is offered. */
-    if (!check(l) || (channel ? l->n_offered++ : frame->seen.frame.index) % (uint64_t)l->entry->every) {
+    if (!check(l) ||
+        (channel ? l->n_offered++ : frame->seen.frame.index) % (uint64_t)l->entry->every) {
         return;
     }
     if (make_room(l)) {
@@ -287,13 +298,15 @@ void streams_collect_in_order(stream *const *streams, size_t count, bool all, do
                 if (l && all && is_first_pass) {
                     l->is_late = false;
                 }
-                if (l && instance_pending(l->instance) && !l->is_late && instance_oldest_tick(l->instance) < tick) {
+                if (l && instance_pending(l->instance) && !l->is_late &&
+                    instance_oldest_tick(l->instance) < tick) {
                     first = l;
                     tick = instance_oldest_tick(l->instance);
                 }
             }
         }
-        if (!first || (!all && tick + instance_depth(first->instance) > first->stream->shared->n_frames)) {
+        if (!first ||
+            (!all && tick + instance_depth(first->instance) > first->stream->shared->n_frames)) {
             return;
         }
         first->is_late = !collect_one(first, wait_s);
@@ -358,7 +371,12 @@ static lane *start_lane(stream *s, worker *w)
         set_aside(s->shared, worker_entry(w)->name, "no memory");
         return NULL;
     }
-    *l = (lane){.stream = s, .worker = w, .entry = worker_entry(w), .frames = s->frames, .instance = started, .wall_s = INFINITY};
+    *l = (lane){.stream = s,
+                .worker = w,
+                .entry = worker_entry(w),
+                .frames = s->frames,
+                .instance = started,
+                .wall_s = INFINITY};
     return l;
 }
 
@@ -386,10 +404,12 @@ fade_status stream_await_plugins(stream *s, double wait_s, fade_error *err)
 {
     for (size_t i = 0; i < s->n_lanes; i++) {
         lane *l = s->lanes[i];
-        if (l && instance_await(l->instance, wait_s) == PLUGIN_REFUSED && s->shared->mode != RUN_LIVE) {
+        if (l && instance_await(l->instance, wait_s) == PLUGIN_REFUSED &&
+            s->shared->mode != RUN_LIVE) {
             const fade_error *fault = instance_fault(l->instance);
             l->announced = true;
-            return fade_error_set(err, fault->code == FADE_ERR_NOMEM ? FADE_ERR_NOMEM : FADE_ERR_RANGE,
+            return fade_error_set(err,
+                                  fault->code == FADE_ERR_NOMEM ? FADE_ERR_NOMEM : FADE_ERR_RANGE,
                                   "%s cannot run here: %s", l->entry->name, fault->message);
         }
     }

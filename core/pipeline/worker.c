@@ -99,12 +99,15 @@ static plugin_state create_plugin(instance *i)
 {
     const worker *w = i->worker;
     fade_error_set(&i->fault, FADE_ERR_NOMEM, "it could not start; there may be too little memory");
-    i->plugin = allocate_jobs(i) ? w->runner->calls->create(w->runner, &i->context, &i->lag, &i->fault) : NULL;
+    i->plugin = allocate_jobs(i)
+                    ? w->runner->calls->create(w->runner, &i->context, &i->lag, &i->fault)
+                    : NULL;
     if (i->lag > MAX_LAG) {
         fade_error_set(&i->fault, FADE_ERR_UNSUPPORTED, "it lags by %u frames, and the limit is %d",
                        i->lag, MAX_LAG);
     } else if (i->plugin) {
-        i->meter = meter_create(w->entry->about, frame_pool_scene(i->frames), &w->config->metrics, &i->fault);
+        i->meter = meter_create(w->entry->about, frame_pool_scene(i->frames), &w->config->metrics,
+                                &i->fault);
     }
     return i->meter ? PLUGIN_READY : PLUGIN_REFUSED;
 }
@@ -286,7 +289,8 @@ void worker_release(worker *w)
 instance *instance_start(worker *w, frame_pool *frames)
 {
     const fade_layout *l = &frame_pool_scene(frames)->layout;
-    const size_t depth = w->threaded ? (size_t)fmax(2, fmin(QUEUE_BYTES / layout_job_bytes(l), MAX_DEPTH)) : 1;
+    const size_t depth =
+        w->threaded ? (size_t)fmax(2, fmin(QUEUE_BYTES / layout_job_bytes(l), MAX_DEPTH)) : 1;
     fade_arena arena = {0};
     instance *i = fade_arena_alloc(&arena, 1, sizeof *i);
     job *jobs = fade_arena_alloc(&arena, depth, sizeof *jobs);
@@ -294,9 +298,16 @@ instance *instance_start(worker *w, frame_pool *frames)
         fade_arena_free(&arena);
         return NULL;
     }
-    *i = (instance){.arena = arena, .worker = w, .frames = frame_pool_hold(frames), .jobs = jobs, .depth = depth,
+    *i = (instance){.arena = arena,
+                    .worker = w,
+                    .frames = frame_pool_hold(frames),
+                    .jobs = jobs,
+                    .depth = depth,
                     .log = {keep_warning, i},
-                    .context = {.struct_size = sizeof i->context, .log = &i->log, .layout = l, .every = (uint32_t)w->entry->every}};
+                    .context = {.struct_size = sizeof i->context,
+                                .log = &i->log,
+                                .layout = l,
+                                .every = (uint32_t)w->entry->every}};
     pthread_mutex_init(&i->meter_lock, NULL);
     w->references++;
     pthread_mutex_lock(&w->lock);

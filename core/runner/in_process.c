@@ -25,7 +25,9 @@ static void *create(runner *r, const fade_context *context, uint32_t *lag, fade_
 {
     const fade_plugin *plugin = enter(r);
     void *instance = plugin->create(r->entry->config, context, err);
-    *lag = instance && plugin->kind == FADE_ESTIMATOR && plugin->lag_frames ? plugin->lag_frames(instance) : 0;
+    *lag = instance && plugin->kind == FADE_ESTIMATOR && plugin->lag_frames
+               ? plugin->lag_frames(instance)
+               : 0;
     inside = NULL;
     return instance;
 }

@@ -43,7 +43,8 @@ static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind k
     }
     if (entry->module->description.kind != kind) {
         return node_error(name, err, "'%s' is among the %ss, not the %ss", name->text,
-                          module_kind_name(entry->module->description.kind), module_kind_name(kind));
+                          module_kind_name(entry->module->description.kind),
+                          module_kind_name(kind));
     }
     return FADE_OK;
 }
@@ -76,8 +77,9 @@ static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, boo
     }
     const size_t n_shared =
         kind == FADE_SOURCE ? 0 : FADE_COUNT(entry_rows) - (kind == FADE_ESTIMATOR);
-    const param_table tables[] = {{p->params.rows, p->params.count, p->params.stride, entry->config},
-                                  {entry_rows, n_shared, sizeof *entry_rows, entry}};
+    const param_table tables[] = {
+        {p->params.rows, p->params.count, p->params.stride, entry->config},
+        {entry_rows, n_shared, sizeof *entry_rows, entry}};
     for (size_t i = 0; i <= n_shared; i++) {
         const char *key = i < n_shared ? entry_rows[i].name : others[0];
         if (param_table_has(&tables[0], key)) {
@@ -128,8 +130,8 @@ static fade_status link_detector(const settings *s, plugin_entry *detector, fade
     return node_error(detector->node, err, "it needs an estimator that gives %s", what);
 }
 
-static fade_status load_list(settings *s, const char *key, fade_plugin_kind kind,
-                               bool private_copy, fade_error *err)
+static fade_status load_list(settings *s, const char *key, fade_plugin_kind kind, bool private_copy,
+                             fade_error *err)
 {
     node *list = node_get(s->root, key);
     for (node *item = list ? list->first : NULL; item; item = item->next) {
@@ -162,9 +164,8 @@ fade_status bind_plugins(settings *s, uint32_t flags, fade_error *err)
         load_entry(s, source, FADE_SOURCE, false, &s->capture.source, err)) {
         return FADE_ERR_RANGE;
     }
-    if ((flags & LOAD_PLUGINS) &&
-        (load_list(s, "estimators", FADE_ESTIMATOR, private_copy, err) ||
-         load_list(s, "detectors", FADE_DETECTOR, private_copy, err))) {
+    if ((flags & LOAD_PLUGINS) && (load_list(s, "estimators", FADE_ESTIMATOR, private_copy, err) ||
+                                   load_list(s, "detectors", FADE_DETECTOR, private_copy, err))) {
         return FADE_ERR_RANGE;
     }
     return FADE_OK;

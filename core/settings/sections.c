@@ -87,7 +87,7 @@ static const fade_param metrics_rows[] = {
     {FIELD(hidden_pilots, FADE_PARAM_REAL), .min = 0, .max = 0.5,
      .help = "Share of the pilots to hide from the estimators and score them on"},
     {FIELD(dbm_offset_db, FADE_PARAM_REAL), OPTIONAL, .unit = "dB", .min = -300, .max = 300,
- .help = "The power in dBm of a full-scale tone; adds pilot_power_dbm to the results"},
+     .help = "The power in dBm of a full-scale tone; adds pilot_power_dbm to the results"},
 };
 #undef SECTION
 
@@ -261,7 +261,8 @@ fade_status bind_sections(settings *s, fade_error *err)
         check_capture(&s->capture, capture, err) || check_input(&s->input, input, err) ||
         check_array(&s->array, array, err) || check_endpoints(capture, "bind", err) ||
         check_endpoints(capture, "control_bind", err) || check_endpoints(input, "connect", err) ||
-        check_endpoints(input, "control", err) || check_endpoints(input, "uplink", err) || check_endpoints(output, "publish", err)) {
+        check_endpoints(input, "control", err) || check_endpoints(input, "uplink", err) ||
+        check_endpoints(output, "publish", err)) {
         return FADE_ERR_RANGE;
     }
     resolve_keys(s, capture, input);

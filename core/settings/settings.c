@@ -132,8 +132,9 @@ static fade_status fill(settings *s, const settings_request *request, fade_error
     if (!section || !node_expand(&s->arena, section, "type") || s->arena.failed) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the configuration");
     }
-    return bind_waveform(&s->arena, section, request->recording, &s->waveform, err) == FADE_OK ? load_plugins(s, request, err)
-                                                      : FADE_ERR_RANGE;
+    return bind_waveform(&s->arena, section, request->recording, &s->waveform, err) == FADE_OK
+               ? load_plugins(s, request, err)
+               : FADE_ERR_RANGE;
 }
 
 settings *settings_load(const settings_request *request, fade_error *err)

@@ -1,5 +1,5 @@
 #include "json.h"
-#include "encoding.h"
+#include <fadescope/text.h>
 
 #include <math.h>
 #include <stdarg.h>
@@ -14,7 +14,7 @@ json_t *json_text(const char *text)
     json_t *value = json_string(text);
     if (!value) {
         char plain[1024];
-        encoding_printable(plain, sizeof plain, text);
+        fade_text_printable(plain, sizeof plain, text);
         value = json_string(plain);
     }
     return value;

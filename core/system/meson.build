@@ -1,1 +1,1 @@
-host_sources += files('files.c')
+host_sources += files('files.c', 'json.c')

@@ -69,7 +69,8 @@ static void destroy(void *state)
     free(d);
 }
 
-static void *create(const waveform_settings *settings, const waveform_context *context, fade_error *err)
+static void *create(const waveform_settings *settings, const waveform_context *context,
+                    fade_error *err)
 {
     detector *d = calloc(1, sizeof *d);
     if (!d) {
@@ -79,12 +80,15 @@ static void *create(const waveform_settings *settings, const waveform_context *c
     d->context = context;
     samples *input = context->input;
     fade_error_set(err, FADE_ERR_RANGE, "the input is channel state; set waveform.type to csi");
-    for (const waveform_settings *w = settings; w && d->count < MAX_ALTERNATIVES; w = w->alternative) {
+    for (const waveform_settings *w = settings; w && d->count < MAX_ALTERNATIVES;
+         w = w->alternative) {
         if (input ? !w->kind->step : !w->kind->take) {
             continue;
         }
         alternative *a = &d->all[d->count];
-        *a = (alternative){d, w->kind, NULL, {a, open_stream, submit, gap, miss, context->port->events}, *context, 0, true};
+        *a = (alternative){
+            d,        w->kind, NULL, {a, open_stream, submit, gap, miss, context->port->events},
+            *context, 0,       true};
         a->context.port = &a->port;
         /* If none suits the input, the first one's reason is the one to give. */
         fade_error why = {0};
@@ -151,5 +155,10 @@ static fade_status take(void *state, const fade_block *block, fade_error *err)
 }
 
 const waveform detecting_waveform = {
-    .name = "auto", .create = create, .destroy = destroy, .restart = restart, .step = step, .take = take,
+    .name = "auto",
+    .create = create,
+    .destroy = destroy,
+    .restart = restart,
+    .step = step,
+    .take = take,
 };

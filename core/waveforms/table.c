@@ -11,8 +11,9 @@ extern const waveform lte_waveform, nr_waveform, wifi_waveform, ofdm_waveform, d
 #pragma weak wifi_waveform
 #pragma weak sounding_waveform
 
-static const waveform *const waveforms[] = {&lte_waveform, &nr_waveform, &wifi_waveform, &ofdm_waveform,
-    &dsss_waveform, &sounding_waveform, &csi_waveform, &blind_waveform};
+static const waveform *const waveforms[] = {&lte_waveform,  &nr_waveform,   &wifi_waveform,
+                                            &ofdm_waveform, &dsss_waveform, &sounding_waveform,
+                                            &csi_waveform,  &blind_waveform};
 enum { WAVEFORMS = FADE_COUNT(waveforms), MAX_TABLES = 3 };
 
 #define SECTION waveform_settings
@@ -49,15 +50,20 @@ static fade_param type_row(const char **names)
         count += waveforms[i] != NULL;
     }
     names[count] = NULL;
-    return (fade_param){.name = "type", .type = FADE_PARAM_CHOICE, OPTIONAL, .choices = names,
-                        .help = "What is on the air; auto tries lte, nr and wifi, and knows channel state"};
+    return (fade_param){
+        .name = "type",
+        .type = FADE_PARAM_CHOICE,
+        OPTIONAL,
+        .choices = names,
+        .help = "What is on the air; auto tries lte, nr and wifi, and knows channel state"};
 }
 
 /* Returns how many. `w` may be NULL, to look at the rows only. */
 static size_t tables_of(const waveform *kind, waveform_settings *w, param_table tables[MAX_TABLES])
 {
     size_t count = 0;
-    tables[count++] = (param_table){kind->params, kind->n_params, sizeof(fade_param), w ? w->keys : NULL};
+    tables[count++] =
+        (param_table){kind->params, kind->n_params, sizeof(fade_param), w ? w->keys : NULL};
     if (kind->traits & WAVEFORM_LINK) {
         tables[count++] = PARAM_TABLE(link_rows, w ? &w->link : NULL);
     }
@@ -77,7 +83,8 @@ void visit_waveforms(section_visitor *visit, void *user)
     for (size_t i = 0; i < WAVEFORMS; i++) {
         if (waveforms[i] && (waveforms[i]->traits & WAVEFORM_LINK)) {
             const size_t used = strlen(title);
-            snprintf(title + used, sizeof title - used, "%s %s", title[used - 1] == ':' ? "" : ",", waveforms[i]->name);
+            snprintf(title + used, sizeof title - used, "%s %s", title[used - 1] == ':' ? "" : ",",
+                     waveforms[i]->name);
         }
     }
     visit(user, title, &PARAM_TABLE(link_rows, NULL));
@@ -122,7 +129,8 @@ static fade_status bind_one(fade_arena *arena, const node *map, const waveform *
                               kind->name, waveforms[i]->name);
         }
     }
-    *w = (waveform_settings){.kind = kind, .link = {.payload = FADE_ABSENT, .max_cfo_hz = NAN},
+    *w = (waveform_settings){.kind = kind,
+                             .link = {.payload = FADE_ABSENT, .max_cfo_hz = NAN},
                              .keys = fade_arena_alloc(arena, 1, kind->keys_size + 1)};
     fade_payload_spec *payload = fade_arena_alloc(arena, 1, sizeof *payload);
     param_table tables[MAX_TABLES];
@@ -139,7 +147,9 @@ static fade_status bind_one(fade_arena *arena, const node *map, const waveform *
                               .type = kind->type,
                               .modulation = (fade_modulation)(2 * link->modulation + 2),
                               .payload = link->payload == FADE_ABSENT ? NULL : payload,
-                              .cell_id = FADE_ABSENT, .prb = FADE_ABSENT, .ports = FADE_ABSENT,
+                              .cell_id = FADE_ABSENT,
+                              .prb = FADE_ABSENT,
+                              .ports = FADE_ABSENT,
                               .rate_hz = NAN};
     return kind->describe ? kind->describe(arena, w, map, err) : FADE_OK;
 }
@@ -178,8 +188,9 @@ fade_status bind_waveform(fade_arena *arena, const node *map, const char *record
     }
     for (size_t i = 0; i < WAVEFORMS; i++) {
         const waveform *kind = waveforms[i];
-        if (kind && (type == FADE_ABSENT ? recording && kind->reader && kind->reader->recognises(recording)
-                                : kind->name == names[type])) {
+        if (kind &&
+            (type == FADE_ABSENT ? recording && kind->reader && kind->reader->recognises(recording)
+                                 : kind->name == names[type])) {
             return bind_one(arena, map, kind, settings, err);
         }
     }

@@ -32,7 +32,8 @@ typedef struct {
     bool (*recognises)(const char *path);
     void *(*open)(const waveform_settings *settings, const char *const *paths, size_t n_paths,
                   const fade_log *log, fade_error *err);
-    /* FADE_OK with a block of FADE_CHANNEL_STATE, lent until the next call; FADE_END or an error. */
+    /* FADE_OK with a block of FADE_CHANNEL_STATE, lent until the next call; FADE_END or an error.
+     */
     fade_status (*read)(void *state, fade_block *block, fade_error *err);
     void (*close)(void *state);
 } waveform_reader;

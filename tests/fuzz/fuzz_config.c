@@ -1,8 +1,8 @@
 /* Takes the input as a configuration, and what follows each form feed as a --set. It loads no
  * plugin and opens no file: a table with every kind of parameter stands in for the plugins. */
-#include "config/quantity.h"
 #include "config/rows.h"
 #include "settings/settings.h"
+#include <fadescope/text.h>
 
 #include <stdlib.h>
 #include <string.h>
@@ -58,13 +58,13 @@ static void bind_source(settings *s, fade_error *err)
 }
 
 /* Pilots may name a file, and large grids are valid but slow. */
-static bool is_harmless(const node *waveform)
+static bool is_harmless(const node *section)
 {
-    const node *pilots = node_get(waveform, "pilots");
+    const node *pilots = node_get(section, "pilots");
     bool harmless = !pilots || !strpbrk(pilots->text, "./");
-    for (const node *n = waveform->first; n && waveform->kind == NODE_MAP; n = n->next) {
+    for (const node *n = section->first; n && section->kind == NODE_MAP; n = n->next) {
         double size = (double)n->count;
-        quantity_parse(n->text, NULL, &size, NULL);
+        fade_quantity_parse(n->text, NULL, &size, NULL);
         harmless = harmless && (size <= 128 || size > 1 << 17 || strstr(n->key, "_hz"));
     }
     return harmless;
@@ -91,9 +91,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (s.root && s.root->kind == NODE_MAP) {
         bind_sections(&s, &err);
         bind_source(&s, &err);
-        node *waveform = settings_section(&s, "waveform");
-        if (waveform && node_expand(&s.arena, waveform, "type") && is_harmless(waveform)) {
-            bind_waveform(&s, waveform, &err);
+        node *section = settings_section(&s, "waveform");
+        if (section && node_expand(&s.arena, section, "type") && is_harmless(section)) {
+            bind_waveform(&s.arena, section, NULL, &s.waveform, &err);
         }
     }
     fade_arena_free(&s.arena);

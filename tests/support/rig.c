@@ -1,8 +1,8 @@
 #include "rig.h"
 #include "suite.h"
 
-#include "settings/settings.h"
 #include "loader/buffers.h"
+#include "settings/settings.h"
 
 #include <math.h>
 #include <stdlib.h>

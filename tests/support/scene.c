@@ -1,8 +1,9 @@
 #include "rig.h"
 #include "suite.h"
 
-#include "loader/buffers.h"
 #include "frontend/describe.h"
+#include "loader/buffers.h"
+#include "settings/settings.h"
 
 #include <fadescope/array.h>
 #include <math.h>
@@ -17,8 +18,7 @@ typedef struct {
     uint32_t n_pilot_frames;
 } whole_scene;
 
-static scene *finish(whole_scene *w, uint32_t n_rx, double carrier_hz,
-                     uint64_t seed)
+static scene *finish(whole_scene *w, uint32_t n_rx, double carrier_hz, uint64_t seed)
 {
     scene *s = &w->visible;
     fade_layout *l = &s->layout;
@@ -55,7 +55,9 @@ scene *scene_create(const char *yaml, uint32_t n_rx, double rate_hz, double carr
     frame_shape shape;
     ck_assert_msg(keys->kind->identify != NULL, "the keys do not fix this waveform's frames");
     /* A cell is taken whole, whatever the rate. */
-    ck_assert(keys->kind->identify(&w->visible.arena, keys, keys->kind->sender_keys ? 30.72e6 : rate_hz, n_rx, &w->signal, &shape));
+    ck_assert(keys->kind->identify(&w->visible.arena, keys,
+                                   keys->kind->sender_keys ? 30.72e6 : rate_hz, n_rx, &w->signal,
+                                   &shape));
     w->visible.layout = shape.layout;
     w->n_pilot_frames = shape.n_pilot_frames;
     return finish(w, n_rx, carrier_hz, seed);

@@ -46,10 +46,12 @@ static void *create(const waveform_settings *w, const waveform_context *context,
     if (!b) {
         return NULL;
     }
-    *b = (blind){.arena = arena, .context = context, .length = keys->block_samples, .signal = w->signal};
+    *b = (blind){
+        .arena = arena, .context = context, .length = keys->block_samples, .signal = w->signal};
     const fade_signal *signal = &b->signal;
     b->transform = stft_create(&b->arena, (size_t)b->length, input->n_rx, &b->signal);
-    if (!b->transform || check_grid_size(0, input->n_rx, signal->n_symbols, signal->n_subcarriers, err) ||
+    if (!b->transform ||
+        check_grid_size(0, input->n_rx, signal->n_symbols, signal->n_subcarriers, err) ||
         !describe_shape(&b->arena, signal, input->rate_hz, input->n_rx, "unknown", &b->shape)) {
         destroy(b);
         return NULL;
@@ -84,8 +86,11 @@ static fade_status step(void *state, bool last, fade_error *err)
         samples_survey(input, first, (size_t)b->length);
         stft_run(b->transform, input, first, buffer->grid);
         samples_drop_before(input, first + b->length);
-        const frame_facts facts = {.time_s = b->time_s + (double)b->count * b->shape.layout.frame_period_s,
-                                   .count = b->count, .cfo_hz = NAN, .clock_ppm = NAN};
+        const frame_facts facts = {.time_s = b->time_s +
+                                             (double)b->count * b->shape.layout.frame_period_s,
+                                   .count = b->count,
+                                   .cfo_hz = NAN,
+                                   .clock_ppm = NAN};
         if (b->count == 0) {
             port_lock(port, &b->shape, &facts, NULL, "");
         }

@@ -12,7 +12,7 @@
 enum { REFERENCE_SNAPSHOTS = 4 };
 
 #define SECTION csi_keys
-static const fade_param rows[] = {
+static const fade_param key_rows[] = {
     {FIELD(carrier_hz, FADE_PARAM_REAL), OPTIONAL, .unit = "Hz", .min = 1, .max = 1e12,
      .help = "Needed for bearings"},
     {FIELD(subcarrier_offsets_hz, FADE_PARAM_REALS), REQUIRED, .unit = "Hz", .min = -1e11,
@@ -38,7 +38,8 @@ typedef struct {
     fade_cf *reference, *product, *turning, *step;
 } csi;
 
-static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map, fade_error *err)
+static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map,
+                            fade_error *err)
 {
     const csi_keys *w = settings->keys;
     (void)arena;
@@ -117,7 +118,9 @@ static fade_status make_layout(csi *c, fade_error *err)
         times_s[i / width] = time_of(c, i / width) - time_of(c, 0);
     }
     const size_t count = w->snapshot_times_s.count;
-    const double interval_s = count > 1 ? (time_of(c, count - 1) - time_of(c, 0)) / (double)(count - 1) : w->snapshot_interval_s;
+    const double interval_s = count > 1
+                                  ? (time_of(c, count - 1) - time_of(c, 0)) / (double)(count - 1)
+                                  : w->snapshot_interval_s;
     c->shape = (frame_shape){
         .n_pilot_frames = 1,
         .n_channels = (uint32_t)c->n_channels,
@@ -234,15 +237,19 @@ static fade_status take(void *state, const fade_block *block, fade_error *err)
     const frame_port *port = c->context->port;
     const bool is_first = c->n_channels == 0;
     c->n_channels = snapshot->n_rx;
-    const frame_buffer *buffer = is_first && make_layout(c, err) != FADE_OK ? NULL : port->open(port->user, &c->shape, err);
+    const frame_buffer *buffer =
+        is_first && make_layout(c, err) != FADE_OK ? NULL : port->open(port->user, &c->shape, err);
     if (!buffer) {
         return err->code;
     }
     const fade_layout *l = &c->shape.layout;
-    const size_t width = l->n_subcarriers, plane = l->n_symbols * width, symbol = block->sample_index % l->n_symbols;
+    const size_t width = l->n_subcarriers, plane = l->n_symbols * width,
+                 symbol = block->sample_index % l->n_symbols;
     const double *channel_of = c->context->channel_map.count ? c->context->channel_map.items : NULL;
-    const frame_facts facts = {.time_s = time_of(c, block->sample_index - symbol), .cfo_hz = NAN, .clock_ppm = NAN};
-    c->is_spoilt = (symbol && c->is_spoilt) || !(fade_energy(snapshot->values, c->n_channels * width) < 1e30);
+    const frame_facts facts = {
+        .time_s = time_of(c, block->sample_index - symbol), .cfo_hz = NAN, .clock_ppm = NAN};
+    c->is_spoilt =
+        (symbol && c->is_spoilt) || !(fade_energy(snapshot->values, c->n_channels * width) < 1e30);
     for (size_t rx = 0; rx < l->n_rx; rx++) {
         const fade_cf *from = snapshot->values + (channel_of ? (size_t)channel_of[rx] : rx) * width;
         for (size_t k = 0; k < width; k++) {
@@ -255,8 +262,10 @@ static fade_status take(void *state, const fade_block *block, fade_error *err)
     }
     if (symbol + 1 == l->n_symbols && c->is_spoilt) {
         port->gap(port->user, &c->shape);
-        send_event(&port->events, "warning", json_pack("{sssf}", "kind", "not_finite", "time_s", facts.time_s),
-                   "the frame at %.6f s has values that are not finite, and is left out", facts.time_s);
+        send_event(&port->events, "warning",
+                   json_pack("{sssf}", "kind", "not_finite", "time_s", facts.time_s),
+                   "the frame at %.6f s has values that are not finite, and is left out",
+                   facts.time_s);
     } else if (symbol + 1 == l->n_symbols) {
         port->submit(port->user, &c->shape, &facts);
     }
@@ -268,8 +277,8 @@ const waveform csi_waveform = {
     .type = FADE_WAVEFORM_CSI,
     .traits = WAVEFORM_DETECTED,
     .estimator = "sparse",
-    .params = rows,
-    .n_params = FADE_COUNT(rows),
+    .params = key_rows,
+    .n_params = FADE_COUNT(key_rows),
     .keys_size = sizeof(csi_keys),
     .describe = describe,
     .create = create,

@@ -1,1 +1,1 @@
-host_sources += files('csi.c')
+host_sources += files('csi.c', 'npy.c')

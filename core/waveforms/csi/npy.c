@@ -79,16 +79,23 @@ static void *open_file(const waveform_settings *settings, const char *const *pat
         close_file(c);
         return NULL;
     }
-    c->snapshot = (fade_channel_state){sizeof c->snapshot, (uint32_t)c->n_channels, (uint32_t)width, c->values};
+    c->snapshot = (fade_channel_state){sizeof c->snapshot, (uint32_t)c->n_channels, (uint32_t)width,
+                                       c->values};
     return c;
 }
 
 static fade_status read_snapshot(void *state, fade_block *block, fade_error *err)
 {
     npy_file *c = state;
-    *block = (fade_block){.struct_size = sizeof *block, .type = FADE_CHANNEL_STATE, .n_channels = c->snapshot.n_rx,
-                          .n_samples = 1, .data = &c->snapshot, .sample_index = c->next, .carrier_hz = c->keys->carrier_hz};
-    return c->next < c->n_snapshots ? fade_npy_read(c->reader, c->next++, 1, c->values, err) : FADE_END;
+    *block = (fade_block){.struct_size = sizeof *block,
+                          .type = FADE_CHANNEL_STATE,
+                          .n_channels = c->snapshot.n_rx,
+                          .n_samples = 1,
+                          .data = &c->snapshot,
+                          .sample_index = c->next,
+                          .carrier_hz = c->keys->carrier_hz};
+    return c->next < c->n_snapshots ? fade_npy_read(c->reader, c->next++, 1, c->values, err)
+                                    : FADE_END;
 }
 
 const waveform_reader npy_reader = {recognises, open_file, read_snapshot, close_file};

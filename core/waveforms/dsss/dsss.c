@@ -44,7 +44,8 @@ static fade_cf *code_spectrum(fade_arena *arena, const fade_list *code, size_t s
     return chips;
 }
 
-static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map, fade_error *err)
+static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map,
+                            fade_error *err)
 {
     dsss_keys *w = settings->keys;
     fade_signal *signal = &settings->signal;
@@ -109,9 +110,11 @@ static void *create(const waveform_settings *w, const waveform_context *context,
 {
     const dsss_keys *keys = w->keys;
     followed_signal sent = {.signal = w->signal, .scale = 1};
-    identify(&sent.arena, w, context->input->rate_hz, context->input->n_rx, &sent.signal, &sent.shape);
+    identify(&sent.arena, w, context->input->rate_hz, context->input->n_rx, &sent.signal,
+             &sent.shape);
     const double periods = SEARCH_PILOT_PERIODS * (double)(keys->data_periods + 1);
-    const search_plan plan = {.method = search_dsss, .user = w->keys,
+    const search_plan plan = {.method = search_dsss,
+                              .user = w->keys,
                               .length = follower_search_length(&w->signal, periods),
                               .least_length = signal_frame_length(&w->signal)};
     return follower_create(context, &w->link, &plan, &sent, err);

@@ -1,1 +1,1 @@
-host_sources += files('code_acquisition.c')
+host_sources += files('code_acquisition.c', 'dsss.c')

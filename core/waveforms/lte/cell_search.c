@@ -1,7 +1,7 @@
 /* Confirms candidate cells by their reference signals, and reads the strongest one's MIB. */
-#include "sync_signals.h"
 #include "grid.h"
 #include "mib.h"
+#include "sync_signals.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -193,7 +193,8 @@ static void try_ports(middle *m, const candidate *c, mib_decoder *decoder, uint3
 }
 
 /* Leaves cell->prb 0 when there is no MIB to be had. */
-static fade_status read_layout(const search *s, const lte_keys *w, const candidate *c, fade_lte_cell *cell)
+static fade_status read_layout(const search *s, const lte_keys *w, const candidate *c,
+                               fade_lte_cell *cell)
 {
     *cell = c->sync.cell;
     if (w->prb == FADE_ABSENT || w->ports == FADE_ABSENT) {
@@ -234,7 +235,8 @@ static void accept(const candidate *all, size_t count, const candidate *chosen, 
     }
 }
 
-static fade_status nothing_found(const search *s, int64_t wanted, const candidate *heard, fade_error *err)
+static fade_status nothing_found(const search *s, int64_t wanted, const candidate *heard,
+                                 fade_error *err)
 {
     if (heard) {
         return fade_error_set(err, FADE_AGAIN,
@@ -262,7 +264,8 @@ static bool is_followed(const cell_query *query, uint32_t cell_id)
     return followed;
 }
 
-fade_status search_lte(const search *s, const cell_query *query, acquisition *found, fade_error *err)
+fade_status search_lte(const search *s, const cell_query *query, acquisition *found,
+                       fade_error *err)
 {
     const acquisition *known = query->known;
     sync_candidate candidates[MAX_SYNC_CANDIDATES];
@@ -286,7 +289,8 @@ fade_status search_lte(const search *s, const cell_query *query, acquisition *fo
             found->where = c->where;
             return FADE_OK;
         }
-        if (!known && !is_followed(query, c->sync.cell.cell_id) && (wanted == FADE_ABSENT || c->sync.cell.cell_id == wanted)) {
+        if (!known && !is_followed(query, c->sync.cell.cell_id) &&
+            (wanted == FADE_ABSENT || c->sync.cell.cell_id == wanted)) {
             heard = heard ? heard : c;
             status = read_layout(s, &query->keys, c, &found->cell);
             if (status == FADE_OK && found->cell.prb) {

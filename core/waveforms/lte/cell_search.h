@@ -5,6 +5,7 @@
 #include "frontend/search.h"
 
 #include <fadescope/lte.h>
+#include <fadescope/param.h>
 
 enum { MAX_CELLS = 8 };
 
@@ -32,6 +33,7 @@ typedef struct {
 } cell_query;
 
 /* Returns as a search_method does. */
-fade_status search_lte(const search *s, const cell_query *query, acquisition *found, fade_error *err);
+fade_status search_lte(const search *s, const cell_query *query, acquisition *found,
+                       fade_error *err);
 
 #endif

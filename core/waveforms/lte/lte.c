@@ -48,7 +48,8 @@ struct lte_receiver {
     size_t n_slots;
 };
 
-static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map, fade_error *err)
+static fade_status describe(fade_arena *arena, waveform_settings *settings, const node *map,
+                            fade_error *err)
 {
     const lte_keys *w = settings->keys;
     (void)arena;
@@ -67,7 +68,8 @@ static fade_status describe(fade_arena *arena, waveform_settings *settings, cons
         return node_error(map, err, "with sync: none, give cell_id, prb and ports");
     }
     if (settings->link.sync == SYNC_NONE && w->cells > 1) {
-        return node_error(node_get(map, "cells"), err, "more cells have to be searched for; remove sync: none");
+        return node_error(node_get(map, "cells"), err,
+                          "more cells have to be searched for; remove sync: none");
     }
     settings->signal.cell_id = (int32_t)w->cell_id;
     settings->signal.prb = (int32_t)w->prb;
@@ -105,8 +107,10 @@ static bool shape_cell(fade_arena *arena, const fade_lte_cell *cell, double rate
     shape->layout.sample_period_s = signal->fft_size / signal->rate_hz / fade_lte_fft_size(prb);
     shape->n_pilot_frames = LTE_SUBFRAMES;
     shape->full_scale_power_lin = rate_hz / FADE_LTE_SPACING_HZ;
-    const result_field fields[] = {{"cell_id", cell->cell_id, true, NULL}, {"prb", cell->prb, true, NULL},
-                                   {"ports", cell->ports, true, NULL}, {"duplex", 0, false, cell->tdd ? "tdd" : "fdd"}};
+    const result_field fields[] = {{"cell_id", cell->cell_id, true, NULL},
+                                   {"prb", cell->prb, true, NULL},
+                                   {"ports", cell->ports, true, NULL},
+                                   {"duplex", 0, false, cell->tdd ? "tdd" : "fdd"}};
     memcpy(shape->fields, fields, sizeof fields);
     lte_attach_scorer(shape, cell);
     return true;
@@ -114,7 +118,8 @@ static bool shape_cell(fade_arena *arena, const fade_lte_cell *cell, double rate
 
 static fade_lte_cell given_cell(const lte_keys *keys)
 {
-    return (fade_lte_cell){(uint32_t)keys->cell_id, (uint32_t)keys->prb, (uint32_t)keys->ports, false, false};
+    return (fade_lte_cell){(uint32_t)keys->cell_id, (uint32_t)keys->prb, (uint32_t)keys->ports,
+                           false, false};
 }
 
 static bool identify(fade_arena *arena, const waveform_settings *w, double rate_hz, uint32_t n_rx,
@@ -177,7 +182,8 @@ static json_t *tell_lock(void *user, char *remark, size_t size)
     const acquisition *found = &((const cell_slot *)user)->found;
     json_t *others = json_array();
     for (const other_cell *c = found->others; c < found->others + found->n_others; c++) {
-        json_array_append_new(others, json_pack("{siso}", "cell_id", c->cell_id, "power_db", json_figure(c->power_db)));
+        json_array_append_new(others, json_pack("{siso}", "cell_id", c->cell_id, "power_db",
+                                                json_figure(c->power_db)));
         snprintf(remark + strlen(remark), size - strlen(remark), "%s cell %u at %.1f dB",
                  c == found->others ? "; also heard:" : ",", c->cell_id, c->power_db);
     }
@@ -210,10 +216,14 @@ static void *create(const waveform_settings *w, const waveform_context *context,
     *r = (lte_receiver){.settings = w, .context = context, .n_slots = (size_t)keys->cells};
     bool ready = true;
     for (cell_slot *slot = r->slots; ready && slot < r->slots + r->n_slots; slot++) {
-        const search_plan plan = {.method = find_cell, .tell_lock = tell_lock, .user = slot,
-                                  .length = SEARCH_S * rate_hz, .least_length = SEARCH_S * rate_hz / 4,
+        const search_plan plan = {.method = find_cell,
+                                  .tell_lock = tell_lock,
+                                  .user = slot,
+                                  .length = SEARCH_S * rate_hz,
+                                  .least_length = SEARCH_S * rate_hz / 4,
                                   .is_extra = slot > r->slots};
-        *slot = (cell_slot){.receiver = r, .follower = follower_create(context, &w->link, &plan, NULL, err)};
+        *slot = (cell_slot){.receiver = r,
+                            .follower = follower_create(context, &w->link, &plan, NULL, err)};
         ready = slot->follower != NULL;
     }
     if (ready && w->link.sync == SYNC_NONE) {

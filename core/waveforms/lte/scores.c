@@ -54,7 +54,8 @@ static void add_quality(const lte_scorer *s, const fade_frame *frame, double sum
     for (size_t row = 0; row < 2 * (size_t)l->n_rx; row++) {
         const size_t start = row % 2 ? slot - 3 * width : 0;
         const fade_cf *y = frame->received + row / 2 * 2 * slot + start, *p = frame->pilots + start;
-        for (size_t k = (s->cell.cell_id + row % 2 * 3) % PILOT_SPACING; k < width; k += PILOT_SPACING) {
+        for (size_t k = (s->cell.cell_id + row % 2 * 3) % PILOT_SPACING; k < width;
+             k += PILOT_SPACING) {
             const fade_cf known = p[k] * conjf(p[k + slot]);
             product += y[k + slot] * conjf(y[k]) * known;
             pairs += known != 0;
@@ -65,7 +66,8 @@ static void add_quality(const lte_scorer *s, const fade_frame *frame, double sum
     sums[TOTAL_POWER] = BLOCK_WIDTH * energy / (4.0 * l->n_rx * (double)width);
 }
 
-static void add(void *state, const fade_frame *frame, const fade_cf *channel, double sums[SCORE_SUMS])
+static void add(void *state, const fade_frame *frame, const fade_cf *channel,
+                double sums[SCORE_SUMS])
 {
     const lte_scorer *s = state;
     add_quality(s, frame, sums);
@@ -95,7 +97,13 @@ static void format(const char *estimator, const double values[MAX_SCORES], char 
 
 void lte_attach_scorer(frame_shape *shape, const fade_lte_cell *cell)
 {
-    static const frame_scorer scorer = {{"mib_crc_rate", "mib_evm_percent", "rsrq_db"}, create, destroy, needs_channel, add, figures, format};
+    static const frame_scorer scorer = {{"mib_crc_rate", "mib_evm_percent", "rsrq_db"},
+                                        create,
+                                        destroy,
+                                        needs_channel,
+                                        add,
+                                        figures,
+                                        format};
     shape->scorer = &scorer;
     memcpy(shape->scorer_keys, cell, sizeof *cell);
 }

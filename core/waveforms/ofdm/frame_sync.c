@@ -205,7 +205,7 @@ fade_status search_ofdm(void *user, const search *s, timing *found, fade_error *
         list_terms(&o);
         status = !transform_symbols(&o, found) ? FADE_ERR_NOMEM
                  : find_frame(&o, found)       ? FADE_OK
-                                                       : FADE_AGAIN;
+                                               : FADE_AGAIN;
     }
     fade_arena_free(&o.arena);
     if (status == FADE_ERR_NOMEM) {

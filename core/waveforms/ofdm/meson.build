@@ -1,1 +1,1 @@
-host_sources += files('frame_sync.c', 'patterns.c')
+host_sources += files('frame_sync.c', 'ofdm.c', 'patterns.c')

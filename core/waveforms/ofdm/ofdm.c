@@ -34,7 +34,8 @@ static const fade_param rows[] = {
     {FIELD(prefix, FADE_PARAM_CHOICE), CHOICES("normal", "extended"), .help = "lte-uplink"},
 };
 
-static fade_status describe(fade_arena *arena, waveform_settings *w, const node *map, fade_error *err)
+static fade_status describe(fade_arena *arena, waveform_settings *w, const node *map,
+                            fade_error *err)
 {
     return describe_pilots(arena, w->keys, map, &w->signal, err);
 }

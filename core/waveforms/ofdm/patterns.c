@@ -119,8 +119,7 @@ static void set_sizes(pattern kind, ofdm_keys *w, fade_signal *signal)
     signal->rate_hz = kind == TEDS ? 2700.0 * (double)w->fft_size : NAN;
 }
 
-static fade_status check_sizes(pattern kind, const ofdm_keys *w, const node *map,
-                               fade_error *err)
+static fade_status check_sizes(pattern kind, const ofdm_keys *w, const node *map, fade_error *err)
 {
     fade_error why = {0};
     if (obstacle(kind, w)) {
@@ -197,8 +196,8 @@ static fade_status read_pilots(fade_arena *arena, ofdm_keys *w, const node *map,
                           : node_error(name, err, "%s", why.message);
 }
 
-static fade_status make_pilots(fade_arena *arena, pattern kind, ofdm_keys *w,
-                               const node *map, fade_signal *signal, fade_error *err)
+static fade_status make_pilots(fade_arena *arena, pattern kind, ofdm_keys *w, const node *map,
+                               fade_signal *signal, fade_error *err)
 {
     set_sizes(kind, w, signal);
     if (check_sizes(kind, w, map, err) != FADE_OK) {
@@ -233,14 +232,15 @@ static void shape_uplink(const ofdm_keys *w, fade_signal *signal)
         ((int32_t *)signal->bins)[k] = (int32_t)(12 * w->first_prb - 6 * w->cell_prb + k);
     }
     for (uint32_t s = 0; s < signal->n_symbols; s++) {
-        ((uint32_t *)signal->prefixes)[s] = fade_lte_prefix(&cell, s) * signal->fft_size / FADE_LTE_BODY;
+        ((uint32_t *)signal->prefixes)[s] =
+            fade_lte_prefix(&cell, s) * signal->fft_size / FADE_LTE_BODY;
     }
     signal->bin_offset = 0.5;
     signal->spreading = FADE_SPREAD_DFT;
 }
 
-fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map,
-                            fade_signal *signal, fade_error *err)
+fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map, fade_signal *signal,
+                            fade_error *err)
 {
     static const char *const names[] = {"comb", "block", "walsh", "teds", "lte-uplink"};
     suggestion near = {.typed = w->pilots};

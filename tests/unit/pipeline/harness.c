@@ -1,7 +1,7 @@
 #include "harness.h"
 
-#include "system/clock.h"
 #include "loader/buffers.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <string.h>
@@ -76,8 +76,8 @@ static settings *load(const char *plugins)
     char text[2048];
     snprintf(text, sizeof text, "plugin_path: ['%s/plugins']\n%s", getenv("FADESCOPE_BUILD"),
              plugins);
-    settings *config =
-        settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS | LOAD_PRIVATE}, &err);
+    settings *config = settings_load(
+        &(settings_request){.text = text, .flags = LOAD_PLUGINS | LOAD_PRIVATE}, &err);
     ck_assert_msg(config != NULL, "%s", err.message);
     return config;
 }
@@ -96,26 +96,25 @@ static void reshape(harness *h)
         elements[i] = symbol % 2 ? FADE_ELEMENT_DATA : FADE_ELEMENT_PILOT;
     }
     h->shape = (frame_shape){.n_pilot_frames = 1,
-                               .layout = {.struct_size = sizeof(fade_layout),
-                                          .n_tx = 1,
-                                          .n_rx = ANTENNAS,
-                                          .n_symbols = SYMBOLS,
-                                          .n_subcarriers = SUBCARRIERS,
-                                          .freqs_hz = freqs_hz,
-                                          .times_s = times_s,
-                                          .pilots = pilots,
-                                          .elements = elements,
-                                          .frame_period_s = 4e-4,
-                                          .carrier_hz = 1e9,
-                                          .delay_min_s = -2e-6,
-                                          .delay_max_s = 8e-6,
-                                          .prefix_s = 5e-6,
-                                          .sample_period_s = 1e-6,
-                                          .modulation = FADE_QPSK,
-                                          .n_data = PLANE / 2}};
+                             .layout = {.struct_size = sizeof(fade_layout),
+                                        .n_tx = 1,
+                                        .n_rx = ANTENNAS,
+                                        .n_symbols = SYMBOLS,
+                                        .n_subcarriers = SUBCARRIERS,
+                                        .freqs_hz = freqs_hz,
+                                        .times_s = times_s,
+                                        .pilots = pilots,
+                                        .elements = elements,
+                                        .frame_period_s = 4e-4,
+                                        .carrier_hz = 1e9,
+                                        .delay_min_s = -2e-6,
+                                        .delay_max_s = 8e-6,
+                                        .prefix_s = 5e-6,
+                                        .sample_period_s = 1e-6,
+                                        .modulation = FADE_QPSK,
+                                        .n_data = PLANE / 2}};
     fade_error err = {0};
-    ck_assert_msg(pipeline_open(h->pipeline, &h->shape, &source, &err) != NULL, "%s",
-                  err.message);
+    ck_assert_msg(pipeline_open(h->pipeline, &h->shape, &source, &err) != NULL, "%s", err.message);
 }
 
 void harness_start(harness *h, run_mode mode, const char *plugins)
@@ -142,12 +141,13 @@ void harness_send(harness *h, uint32_t n_frames)
     for (uint32_t n = 0; n < n_frames; n++) {
         const uint64_t index = pipeline_frames(h->pipeline);
         fade_error err = {0};
- const frame_buffer *slot = pipeline_open(h->pipeline, &h->shape, &source, &err);
+        const frame_buffer *slot = pipeline_open(h->pipeline, &h->shape, &source, &err);
         for (size_t i = 0; i < (size_t)ANTENNAS * PLANE; i++) {
             slot->grid[i] = 1 + 0.2F * (float)fade_rng_uniform(&h->rng);
         }
         pipeline_submit(
-            h->pipeline, &h->shape, &(frame_facts){
+            h->pipeline, &h->shape,
+            &(frame_facts){
                 .time_s = 4e-4 * (double)index, .count = index, .cfo_hz = NAN, .clock_ppm = NAN},
             &(reception){.arrival_s = now_s()});
     }

@@ -44,7 +44,7 @@ START_TEST(threads_change_no_result)
                       "detectors: [{plugin: mrc, channel: average},"
                       " {plugin: mrc, name: thinned, channel: ls, every: 3}]");
         harness_send(&h[m], 25);
-        pipeline_gap(h[m].pipeline);
+        pipeline_gap(h[m].pipeline, NULL);
         harness_send(&h[m], 35);
         pipeline_finish(h[m].pipeline);
         expect_frames(tally_of(&h[m], "mrc"), 60, 1);

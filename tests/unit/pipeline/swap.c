@@ -1,8 +1,8 @@
 /* Changing the plugins while frames flow. */
 #include "harness.h"
 
+#include "coding/internal.h"
 #include "system/clock.h"
-#include "pipeline/internal.h"
 
 #include <dirent.h>
 #include <malloc.h>
@@ -66,7 +66,7 @@ static size_t count_entries(const char *path)
 
 static holdings take_stock(harness *h)
 {
-    while (pipeline_collect(h->pipeline) || h->pipeline->retiring) {
+    while (pipeline_collect(h->pipeline) || pipeline_is_retiring(h->pipeline)) {
         sleep_s(1e-3);
     }
     const struct mallinfo2 heap = mallinfo2();

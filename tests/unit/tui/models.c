@@ -1,5 +1,7 @@
 #include "models.h"
 
+#include "waveforms/lte/scores.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -30,7 +32,7 @@ static void fill_figures(channel_figures *c, uint32_t n_paths, double x)
                            .doa_mirror_deg = 150 * x,
                            .doppler_hz = -70 * x,
                            .hidden_error_db = -20 * x,
-                           .mib_crc_rate = x,
+                           .scores = {x, x},
                            .n_paths = n_paths};
     for (uint32_t i = 0; i < n_paths; i++) {
         c->paths[i] = fade_path_unknown();
