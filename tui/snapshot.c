@@ -23,7 +23,8 @@ static json_t *map_json(const fade_map *map, const float *cells)
 static json_t *stage_json(const view_model *b, const plugin_view *s)
 {
     const plugin_description plugin = {.kind = s->is_detector ? FADE_DETECTOR : FADE_ESTIMATOR};
-        json_t *line = report_json(&s->report, &(report_subject){s->name, &plugin, &b->shape.layout, &b->shape});
+    json_t *line =
+        report_json(&s->report, &(report_subject){s->name, &plugin, &b->shape.layout, &b->shape});
     json_object_del(line, "figures");
     json_object_set_new(line, "stale", json_boolean(view_model_is_stale(b, s)));
     if (s->is_detector) {

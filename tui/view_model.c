@@ -201,7 +201,9 @@ void view_model_set_plugins(view_model *b, pipeline *p)
     b->has_scene = scene != NULL;
     if (scene) {
         b->shape = scene->shape;
-        b->shape.layout = (fade_layout){.n_tx = scene->layout.n_tx, .n_rx = scene->layout.n_rx, .carrier_hz = scene->layout.carrier_hz};
+        b->shape.layout = (fade_layout){.n_tx = scene->layout.n_tx,
+                                        .n_rx = scene->layout.n_rx,
+                                        .carrier_hz = scene->layout.carrier_hz};
         b->n_tx = scene->layout.n_tx;
         b->n_rx = scene->layout.n_rx;
         b->low_hz = scene->layout.freqs_hz[0];

@@ -100,7 +100,9 @@ bool describe_layout(fade_arena *arena, const fade_signal *signal, double rate_h
 bool describe_shape(fade_arena *arena, const fade_signal *signal, double rate_hz, uint32_t n_rx,
                     const char *transmitter, frame_shape *shape)
 {
-    *shape = (frame_shape){.n_pilot_frames = 1, .full_scale_power_lin = signal->fft_size, .has_prefix = signal->prefixes[0] > 0};
+    *shape = (frame_shape){.n_pilot_frames = 1,
+                           .full_scale_power_lin = signal->fft_size,
+                           .has_prefix = signal->prefixes[0] > 0};
     snprintf(shape->transmitter, sizeof shape->transmitter, "%s", transmitter);
     return describe_layout(arena, signal, rate_hz, n_rx, &shape->layout);
 }

@@ -269,9 +269,9 @@ static void lose(follower *f, double time_s, const char *why)
 
 static void pass_frame(follower *f, frame_facts *facts, fade_cf *grid)
 {
- if (f->plan.clean) {
- f->plan.clean(f->plan.user, facts, grid);
- }
+    if (f->plan.clean) {
+        f->plan.clean(f->plan.user, facts, grid);
+    }
     if (f->announces_lock) {
         char remark[320] = "";
         json_t *more =

@@ -110,6 +110,7 @@ static void pass_gap(void *user, const frame_shape *shape)
 {
     receiver *r = user;
     clock_front(r, -1);
+    watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
     pipeline_gap(r->pipeline, shape);
     clock_front(r, 1);
 }

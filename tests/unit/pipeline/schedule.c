@@ -99,9 +99,9 @@ START_TEST(a_slow_lagging_plugin_accounts_for_every_frame)
     harness_start(&h, RUN_LIVE,
                   "estimators: [{plugin: probe, name: slow, sleep_s: 3 ms, lag: 6},"
                   " {plugin: probe}]");
-    const plugin_status slow = status_of(&h, "slow");
     for (uint32_t run = 0; run < 4; run++) {
-        for (const uint64_t wanted = slow.n_results + 2; slow.n_results < wanted;) {
+        for (const uint64_t wanted = status_of(&h, "slow").n_results + 2;
+             status_of(&h, "slow").n_results < wanted;) {
             harness_pace(&h, 1, "probe");
         }
         pipeline_gap(h.pipeline, NULL);
@@ -109,8 +109,9 @@ START_TEST(a_slow_lagging_plugin_accounts_for_every_frame)
     while (pipeline_collect(h.pipeline)) {
         sleep_s(1e-3);
     }
-    ck_assert_uint_gt(slow.n_skipped, 0);
-    ck_assert_uint_eq(slow.n_results + slow.n_skipped, pipeline_frames(h.pipeline));
+    ck_assert_uint_gt(status_of(&h, "slow").n_skipped, 0);
+    ck_assert_uint_eq(status_of(&h, "slow").n_results + status_of(&h, "slow").n_skipped,
+                      pipeline_frames(h.pipeline));
     ck_assert_uint_eq(tally_of(&h, "probe")->count, pipeline_frames(h.pipeline));
     pipeline_destroy(h.pipeline);
 }

@@ -97,7 +97,8 @@ view_model *make_model(view_model_kind kind)
     b.threshold_db = 25;
     b.n_logged = plain ? 3 : 5 * LOG_LINES;
     b.n_plugins = plain ? 5 : MAX_PLUGINS;
-    fill_text(b.shape, sizeof b.shape, plain, "a signal");
+    lte_attach_scorer(&b.shape, &(fade_lte_cell){0});
+    fill_text(b.shape.title, sizeof b.shape.title, plain, "a signal");
     fill_text(b.link.endpoint, sizeof b.link.endpoint, plain, "somewhere");
     fill_text(b.news.text, sizeof b.news.text, plain, "");
     fill_floats(b.spectrum_db, SPECTRUM_POINTS, x);
