@@ -13,7 +13,7 @@ struct feed {
     subscriber *subscriber;
     stream_info info;
     uint32_t patience; /* blocks to pass over while the capture's info is yet to come */
-    source *source;
+    running_source *source;
     const waveform_reader *reader;
     void *file; /* the reader's */
 };
@@ -157,7 +157,7 @@ const fade_stream *feed_stream(const feed *f)
     return &f->stream;
 }
 
-source *feed_source(const feed *f)
+running_source *feed_source(const feed *f)
 {
     return f->source;
 }

@@ -22,6 +22,6 @@ void feed_close(feed *f); /* accepts NULL */
 fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err);
 const fade_stream *feed_stream(const feed *f);
 /* NULL unless it is a source plugin. */
-source *feed_source(const feed *f);
+running_source *feed_source(const feed *f);
 
 #endif

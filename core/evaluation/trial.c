@@ -291,7 +291,7 @@ static uint64_t frames_to_play(const scorer *j, receiver *r)
     return j->trial->warm_up + j->trial->frames + ahead;
 }
 
-static fade_status play(scorer *j, source *input, receiver *r, fade_error *err)
+static fade_status play(scorer *j, running_source *input, receiver *r, fade_error *err)
 {
     fade_cf *room =
         fade_arena_alloc(&j->arena, (size_t)PIECE * source_stream(input)->n_channels, sizeof *room);
@@ -324,7 +324,7 @@ static fade_status play(scorer *j, source *input, receiver *r, fade_error *err)
 fade_status trial_run(trial *t, settings *config, fade_error *err)
 {
     static const char *const bounds[] = {"LMMSE bound (one frame)", "Cramer-Rao bound", "genie"};
-    source *input = source_open(config, NULL, err);
+    running_source *input = source_open(config, NULL, err);
     if (!input) {
         return FADE_ERR_RANGE;
     }

@@ -19,7 +19,7 @@ struct pipeline {
     const calibration *calibration; /* or NULL */
     worker *workers[MAX_PLUGINS];   /* beside config->plugins; NULL when switched off */
     /* In the order of their start. */
-    stream *streams[MAX_STREAMS];
+    frame_stream *streams[MAX_STREAMS];
     uint64_t ids[MAX_STREAMS], last_used[MAX_STREAMS];
     size_t n_streams;
     uint64_t n_started, n_opened, latest_id;
@@ -154,7 +154,7 @@ static fade_status start_stream(pipeline *p, const frame_shape *shape, const sou
         frame_pool_release(frames);
         return err->code;
     }
-    stream *s = stream_create(&p->shared, ++p->n_started, frames);
+    frame_stream *s = stream_create(&p->shared, ++p->n_started, frames);
     if (!s) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the frames");
     }

@@ -5,14 +5,14 @@
 #include <math.h>
 #include <stdlib.h>
 
-struct source {
+struct running_source {
     const fade_plugin *plugin;
     fade_context context;
     fade_stream stream;
     void *state;
 };
 
-source *source_open(const settings *config, const fade_log *log, fade_error *err)
+running_source *source_open(const settings *config, const fade_log *log, fade_error *err)
 {
     const plugin_entry *entry = &config->capture.source;
     if (!entry->module) {
@@ -20,15 +20,15 @@ source *source_open(const settings *config, const fade_log *log, fade_error *err
                        "the configuration needs capture.source, as in {plugin: sim}");
         return NULL;
     }
-    source *s = malloc(sizeof *s);
+    running_source *s = malloc(sizeof *s);
     fade_error_set(err, FADE_ERR_NOMEM, "the source could not start");
     if (!s) {
         return NULL;
     }
-    *s = (source){&entry->module->plugin,
-                  settings_source_context(config, log),
-                  {.struct_size = sizeof s->stream, .heading_deg = NAN},
-                  NULL};
+    *s = (running_source){&entry->module->plugin,
+                          settings_source_context(config, log),
+                          {.struct_size = sizeof s->stream, .heading_deg = NAN},
+                          NULL};
     set_running_plugin(s->plugin->name);
     s->state = s->plugin->create(entry->config, &s->context, err);
     if (s->state) {
@@ -42,7 +42,7 @@ source *source_open(const settings *config, const fade_log *log, fade_error *err
     return s;
 }
 
-void source_close(source *s)
+void source_close(running_source *s)
 {
     if (s) {
         s->plugin->destroy(s->state);
@@ -50,12 +50,12 @@ void source_close(source *s)
     }
 }
 
-const fade_stream *source_stream(const source *s)
+const fade_stream *source_stream(const running_source *s)
 {
     return &s->stream;
 }
 
-fade_status source_read(source *s, fade_block *block, fade_error *err)
+fade_status source_read(running_source *s, fade_block *block, fade_error *err)
 {
     *block = (fade_block){.struct_size = sizeof *block};
     fade_error_set(err, FADE_ERR_IO, "it failed without a message");
@@ -72,7 +72,7 @@ fade_status source_read(source *s, fade_block *block, fade_error *err)
     return status;
 }
 
-fade_status source_control(source *s, const char *key, double value, fade_error *err)
+fade_status source_control(running_source *s, const char *key, double value, fade_error *err)
 {
     if (!s->plugin->control) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED, "the source %s cannot be tuned",
@@ -85,7 +85,7 @@ fade_status source_control(source *s, const char *key, double value, fade_error 
     return status;
 }
 
-const void *source_extension(const source *s, const char *id, void **state)
+const void *source_extension(const running_source *s, const char *id, void **state)
 {
     *state = s->state;
     return s->plugin->extension ? s->plugin->extension(id) : NULL;

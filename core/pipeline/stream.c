@@ -13,7 +13,7 @@
 enum { WARM_UP_JOBS = 3 };
 
 struct lane {
-    stream *stream; /* NULL once retired */
+    frame_stream *stream; /* NULL once retired */
     const worker *worker;
     const plugin_entry *entry;
     frame_pool *frames;
@@ -28,7 +28,7 @@ struct lane {
     lane *next;
 };
 
-struct stream {
+struct frame_stream {
     schedule *shared;
     uint64_t id, index, epoch;
     frame_pool *frames;
@@ -82,7 +82,7 @@ static bool feeds(const lane *estimator, const lane *detector)
 /* The signal's time from one frame that the plugin is offered to the next. */
 static double interval_s(const lane *l)
 {
-    const stream *s = l->stream;
+    const frame_stream *s = l->stream;
     double frames = (double)l->entry->every;
     for (size_t i = 0; i < s->n_lanes; i++) {
         frames *= feeds(s->lanes[i], l) ? (double)s->lanes[i]->entry->every : 1;
@@ -102,7 +102,7 @@ static result result_of(const lane *l, const report *figures)
 
 static void deliver(lane *l, const job *j)
 {
-    const stream *s = l->stream;
+    const frame_stream *s = l->stream;
     const bool detector = l->entry->about->kind == FADE_DETECTOR;
     result r = result_of(l, j->wants_report || j->wants_view ? &j->report : NULL);
     r.received = j->described->received;
@@ -184,7 +184,7 @@ static bool is_view_due(const lane *l)
 
 static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
 {
-    const stream *s = l->stream;
+    const frame_stream *s = l->stream;
     const sink *to = &s->shared->sink;
     job *j = instance_next_job(l->instance);
     j->input = frame;
@@ -230,13 +230,13 @@ static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
     }
 }
 
-frame_buffer *stream_buffer(stream *s)
+frame_buffer *stream_buffer(frame_stream *s)
 {
     s->slot = s->slot ? s->slot : frame_pool_take(s->frames);
     return &s->slot->buffer;
 }
 
-void stream_submit(stream *s, const frame_facts *facts, const reception *how)
+void stream_submit(frame_stream *s, const frame_facts *facts, const reception *how)
 {
     frame_slot *frame = s->slot;
     frame_pool_finish(s->frames, frame, facts);
@@ -255,7 +255,7 @@ void stream_submit(stream *s, const frame_facts *facts, const reception *how)
     frame_pool_give_back(s->frames, frame);
 }
 
-void stream_gap(stream *s)
+void stream_gap(frame_stream *s)
 {
     for (size_t i = 0; i < s->n_lanes; i++) {
         lane *l = s->lanes[i];
@@ -271,7 +271,7 @@ void stream_gap(stream *s)
     s->epoch++;
 }
 
-bool stream_collect(stream *s)
+bool stream_collect(frame_stream *s)
 {
     bool more = false;
     for (size_t i = 0; i < s->n_lanes; i++) {
@@ -287,12 +287,12 @@ bool stream_collect(stream *s)
 }
 
 /* So every run of a file writes its lines in the same order. */
-void streams_collect_in_order(stream *const *streams, size_t count, bool all, double wait_s)
+void streams_collect_in_order(frame_stream *const *streams, size_t count, bool all, double wait_s)
 {
     for (bool is_first_pass = true;; is_first_pass = false) {
         lane *first = NULL;
         uint64_t tick = UINT64_MAX;
-        for (stream *const *s = streams; s < streams + count; s++) {
+        for (frame_stream *const *s = streams; s < streams + count; s++) {
             for (size_t i = 0; i < (*s)->n_lanes; i++) {
                 lane *l = (*s)->lanes[i];
                 if (l && all && is_first_pass) {
@@ -324,7 +324,7 @@ static void summarise(lane *l)
     }
 }
 
-void stream_summarise(stream *s)
+void stream_summarise(frame_stream *s)
 {
     for (size_t i = 0; i < s->n_lanes; i++) {
         if (s->lanes[i]) {
@@ -362,7 +362,7 @@ void schedule_reap(schedule *shared, double wait_s)
     }
 }
 
-static lane *start_lane(stream *s, worker *w)
+static lane *start_lane(frame_stream *s, worker *w)
 {
     lane *l = calloc(1, sizeof *l);
     instance *started = l ? instance_start(w, s->frames) : NULL;
@@ -380,7 +380,7 @@ static lane *start_lane(stream *s, worker *w)
     return l;
 }
 
-void stream_set_workers(stream *s, worker *const *workers, size_t count)
+void stream_set_workers(frame_stream *s, worker *const *workers, size_t count)
 {
     lane *kept[MAX_PLUGINS] = {NULL};
     for (size_t k = 0; k < s->n_lanes; k++) {
@@ -400,7 +400,7 @@ void stream_set_workers(stream *s, worker *const *workers, size_t count)
     s->n_lanes = count;
 }
 
-fade_status stream_await_plugins(stream *s, double wait_s, fade_error *err)
+fade_status stream_await_plugins(frame_stream *s, double wait_s, fade_error *err)
 {
     for (size_t i = 0; i < s->n_lanes; i++) {
         lane *l = s->lanes[i];
@@ -416,19 +416,20 @@ fade_status stream_await_plugins(stream *s, double wait_s, fade_error *err)
     return FADE_OK;
 }
 
-stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames)
+frame_stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames)
 {
-    stream *s = calloc(1, sizeof *s);
+    frame_stream *s = calloc(1, sizeof *s);
     if (s) {
         /* So the frames of streams that follow each other count on. */
-        *s = (stream){.shared = shared, .id = id, .index = shared->n_frames, .frames = frames};
+        *s =
+            (frame_stream){.shared = shared, .id = id, .index = shared->n_frames, .frames = frames};
     } else {
         frame_pool_release(frames);
     }
     return s;
 }
 
-void stream_destroy(stream *s)
+void stream_destroy(frame_stream *s)
 {
     stream_set_workers(s, NULL, 0);
     frame_pool_give_back(s->frames, s->slot);
@@ -436,12 +437,12 @@ void stream_destroy(stream *s)
     free(s);
 }
 
-frame_pool *stream_frames(const stream *s)
+frame_pool *stream_frames(const frame_stream *s)
 {
     return s->frames;
 }
 
-void stream_add_status(stream *s, size_t index, plugin_status *status)
+void stream_add_status(frame_stream *s, size_t index, plugin_status *status)
 {
     const lane *l = s->lanes[index];
     if (l) {

@@ -42,32 +42,32 @@ typedef struct {
     double interval_s; /* between the frames that it is offered */
 } plugin_status;
 
-typedef struct stream stream;
+typedef struct frame_stream frame_stream;
 
 /* It takes over the reference to `frames`. NULL when out of memory. */
-stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames);
+frame_stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames);
 /* Gives the summaries that are still owed, and retires the plugins. */
-void stream_destroy(stream *s);
-frame_pool *stream_frames(const stream *s);
+void stream_destroy(frame_stream *s);
+frame_pool *stream_frames(const frame_stream *s);
 
 /* Runs these workers from now on, in this order; an entry is NULL where one is switched off. An
  * instance whose worker stays goes on undisturbed, and the others give their summaries. */
-void stream_set_workers(stream *s, worker *const *workers, size_t count);
+void stream_set_workers(frame_stream *s, worker *const *workers, size_t count);
 /* Waits up to `wait_s` for each plugin to start. Unless live, it fails when one refuses. */
-fade_status stream_await_plugins(stream *s, double wait_s, fade_error *err);
+fade_status stream_await_plugins(frame_stream *s, double wait_s, fade_error *err);
 
-frame_buffer *stream_buffer(stream *s);
-void stream_submit(stream *s, const frame_facts *facts, const reception *how);
+frame_buffer *stream_buffer(frame_stream *s);
+void stream_submit(frame_stream *s, const frame_facts *facts, const reception *how);
 /* Flushes the plugins; the next frame resets them. */
-void stream_gap(stream *s);
+void stream_gap(frame_stream *s);
 /* Passes on the results that are ready. Returns whether more are on their way. */
-bool stream_collect(stream *s);
+bool stream_collect(frame_stream *s);
 /* Passes on the results of all streams in the order of submission, waiting up to `wait_s` for each.
  * Unless `all`, it stays a fixed number of frames behind. */
-void streams_collect_in_order(stream *const *streams, size_t count, bool all, double wait_s);
-void stream_summarise(stream *s);
+void streams_collect_in_order(frame_stream *const *streams, size_t count, bool all, double wait_s);
+void stream_summarise(frame_stream *s);
 /* Adds the counts of the plugin at `index` to `status`, and sets the rest. */
-void stream_add_status(stream *s, size_t index, plugin_status *status);
+void stream_add_status(frame_stream *s, size_t index, plugin_status *status);
 
 /* Frees the retired plugins that have returned, waiting up to `wait_s` for all. */
 void schedule_reap(schedule *shared, double wait_s);
