@@ -5,7 +5,7 @@
 
 #include "axis.h"
 
-/* The scratch space grows with its square. The widest window searched needs about 12. */
+/* The scratch space grows with its square. The widest product searched spans 12 resolution bins. */
 enum { BASIS_MAX_TIME_RANK = 32 };
 
 typedef struct {

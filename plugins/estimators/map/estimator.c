@@ -30,7 +30,7 @@ enum {
 /* Noise from differences may read low by this much: about 1.7 standard errors at the fewest pilots.
  */
 #define DIFFERENCE_MARGIN 1.3
-/* A centre that moves by less than this share of the width leaves the paths inside the margin. */
+/* A centre that moves by less than this share of the width is not worth a second pass. */
 #define MOVED_SHARE 0.05
 
 struct map_estimator {

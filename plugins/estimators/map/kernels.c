@@ -2,8 +2,15 @@
 
 #include <fadescope/vector.h>
 
-/* Twelve sums, which with their operands fill sixteen registers. */
-enum { BLOCK_ROWS = 4, BLOCK_VECTORS = 3 };
+/* As many sums as leave room for their operands in registers. AVX2 has 16 of 8 lanes, and NEON 32
+ * of
+ * 4. SSE2 has 16 of 4, and overwrites an operand. */
+#if defined(FADE_BASELINE)
+enum { BLOCK_ROWS = 4, BLOCK_COLUMNS = MAP_LANES };
+#else
+enum { BLOCK_ROWS = 4, BLOCK_COLUMNS = MAP_PANEL };
+#endif
+enum { BLOCK_VECTORS = BLOCK_COLUMNS / FADE_LANES };
 
 /* The last three arguments are constants at each call, so the sums stay in registers. */
 FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n_rows,
@@ -17,7 +24,7 @@ FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n
         const fade_vec *terms = (const fade_vec *)(panel + at * MAP_PANEL);
 #pragma GCC unroll 4
         for (size_t r = 0; r < n_rows; r++) {
-#pragma GCC unroll 3
+#pragma GCC unroll 6
             for (size_t v = 0; v < n_vectors; v++) {
                 sums[r][v] += in[r * in_stride + d] * terms[v];
             }
@@ -26,7 +33,7 @@ FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n
     float *out = p->out + row * out_stride + column;
 #pragma GCC unroll 4
     for (size_t r = 0; r < n_rows; r++) {
-#pragma GCC unroll 3
+#pragma GCC unroll 6
         for (size_t v = 0; v < n_vectors; v++) {
             *(fade_vec *)(out + r * out_stride + v * FADE_LANES) = sums[r][v];
         }
@@ -46,14 +53,14 @@ FADE_INLINE void strip(const map_product *p, size_t column, size_t n_vectors, bo
 
 FADE_INLINE void strips(const map_product *p, bool picked)
 {
-    for (size_t column = 0; column < p->width; column += BLOCK_VECTORS * FADE_LANES) {
-        const size_t n_vectors = (map_padded(p->width) - column) / FADE_LANES;
-        if (n_vectors >= BLOCK_VECTORS) {
+    for (size_t column = 0; column < p->width; column += BLOCK_COLUMNS) {
+        const size_t left = map_padded(p->width - column);
+        if (left >= BLOCK_COLUMNS) {
             strip(p, column, BLOCK_VECTORS, picked);
-        } else if (n_vectors == 2) {
-            strip(p, column, 2, picked);
+        } else if (left == 2 * MAP_LANES) {
+            strip(p, column, 2 * MAP_LANES / FADE_LANES, picked);
         } else {
-            strip(p, column, 1, picked);
+            strip(p, column, MAP_LANES / FADE_LANES, picked);
         }
     }
 }

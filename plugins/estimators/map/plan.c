@@ -56,6 +56,19 @@ static builder start(const map_problem *problem, const map_plan_key *key)
     return b;
 }
 
+/* A covariance depends only on the distances between points. */
+static bool same_spacing(const map_axis *axis, const map_span *a, const map_span *b)
+{
+    const double *x = axis->at + a->first, *y = axis->at + b->first;
+    for (size_t k = 1; k < a->count; k++) {
+        if (fabs((x[k] - x[0]) - (y[k] - y[0])) > 1e-12 * (x[a->count - 1] - x[0])) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Runs that are spaced alike share a basis, which then stays in the cache. */
 static map_part *make_parts(const builder *b, const map_axis *axis, const map_cut *cut,
                             int64_t given_rank)
 {
@@ -63,6 +76,10 @@ static map_part *make_parts(const builder *b, const map_axis *axis, const map_cu
     for (size_t i = 0; parts && i < cut->n_parts; i++) {
         map_part *part = &parts[i];
         part->span = map_cut_span(cut, axis->n, i);
+        if (i > 0 && same_spacing(axis, &part[-1].span, &part->span)) {
+            part->basis = part[-1].basis;
+            continue;
+        }
         const map_axis run = {axis->at + part->span.first, cut->length, axis->width, axis->shape};
         if (!map_basis_make(&part->basis, &run, b->threshold, cut->max_rank, b->pool, b->scratch)) {
             return NULL;
@@ -74,17 +91,27 @@ static map_part *make_parts(const builder *b, const map_axis *axis, const map_cu
     return parts;
 }
 
-static bool pack_freq_part(map_part *part, map_pool *pool)
+/* Takes the matrices of an earlier part where they would be the same. */
+static bool pack_freq_part(const map_part *parts, map_part *part, map_pool *pool)
 {
     const map_span *span = &part->span;
-    const size_t rank = part->basis.rank;
-    part->analysis = map_matrix_take(pool, span->count, rank);
-    part->synthesis = map_matrix_take(pool, rank, span->core_count);
-    if (pool->failed) {
-        return false;
+    const size_t rank = part->basis.rank, margin = span->core_first - span->first;
+    for (const map_part *other = parts; other < part; other++) {
+        if (other->basis.rows == part->basis.rows) {
+            part->analysis = other->analysis;
+            if (other->span.core_first - other->span.first == margin &&
+                other->span.core_count >= span->core_count) {
+                part->synthesis = other->synthesis;
+                return true;
+            }
+        }
     }
-    for (size_t k = 0; k < span->count; k++) {
-        const size_t in_core = k + span->first - span->core_first; /* wraps when before it */
+    if (!part->analysis.data) {
+        part->analysis = map_matrix_take(pool, span->count, rank);
+    }
+    part->synthesis = map_matrix_take(pool, rank, span->core_count);
+    for (size_t k = 0; !pool->failed && k < span->count; k++) {
+        const size_t in_core = k - margin; /* wraps when before it */
         for (size_t j = 0; j < rank; j++) {
             const float value = part->basis.rows[k * rank + j];
             *map_entry(&part->analysis, k, j) = value;
@@ -93,7 +120,7 @@ static bool pack_freq_part(map_part *part, map_pool *pool)
             }
         }
     }
-    return true;
+    return !pool->failed;
 }
 
 /* Takes the products of a time and a frequency eigenvalue, largest first. */
@@ -345,7 +372,7 @@ map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, map
                        .solvers = solvers,
                        .n_tiles = n_tiles};
     for (size_t i = 0; i < n_freq; i++) {
-        if (!pack_freq_part(&freq[i], pool)) {
+        if (!pack_freq_part(freq, &freq[i], pool)) {
             return NULL;
         }
     }

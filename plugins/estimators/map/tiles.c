@@ -4,6 +4,7 @@
 
 enum {
     GUARD_RES_BINS = 6, /* further from an edge the error has nearly reached its mid-band value */
+    CHEAP_RANK = 60,    /* the guards then take a quarter of a run */
 };
 
 /* The resolution bins between a point and the next; more than one adds no rank. */
@@ -35,9 +36,16 @@ static double expected_rank(const map_axis *axis, size_t length, double threshol
     return fmin((double)length, res_bins + 1 + tail);
 }
 
-static map_cut cut_axis(const map_axis *axis, double budget, double threshold, size_t limit)
+static map_cut cut_axis(const map_axis *axis, double budget, double threshold,
+                        const map_config *config)
 {
+    const size_t limit = map_axis_limit(config);
     size_t length = map_min(axis->n, MAP_MAX_RUN);
+    /* A point costs as much as its run's rank. An axis that needs many runs anyway is cut into
+     * shorter ones, which lose 0.05 dB. */
+    if (map_rank_is_open(config) && expected_rank(axis, axis->n, threshold) > 2 * budget) {
+        budget = fmin(budget, CHEAP_RANK);
+    }
     if (expected_rank(axis, length, threshold) > budget) {
         size_t too_long = length;
         for (length = 1; too_long - length > 1;) {
@@ -83,8 +91,8 @@ map_tiling map_tile(const map_config *config, const map_axis *time, const map_ax
         time_budget = n_time <= root ? time_budget : unknowns / fmin(n_freq, root);
         freq_budget = n_freq <= root ? freq_budget : unknowns / fmin(n_time, root);
     }
-    return (map_tiling){.time = cut_axis(time, time_budget, threshold, limit),
-                        .freq = cut_axis(freq, freq_budget, threshold, limit)};
+    return (map_tiling){.time = cut_axis(time, time_budget, threshold, config),
+                        .freq = cut_axis(freq, freq_budget, threshold, config)};
 }
 
 static size_t part_first(const map_cut *cut, size_t n_points, size_t part)
