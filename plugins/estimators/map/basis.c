@@ -167,3 +167,30 @@ bool map_diagonalise(float *matrix, float *values, size_t n, map_pool scratch)
     }
     return true;
 }
+
+/* In double, since at a high SNR values 100 dB below the largest still count. The copy and the work
+ * space have a spare column, which OpenBLAS 0.3.21 reads. */
+bool map_diagonalise_hermitian(fade_cf *matrix, float *values, size_t n, map_pool scratch)
+{
+    double complex *copy = map_pool_take(&scratch, (n + 1) * n, sizeof *copy);
+    double *found = map_pool_take(&scratch, n, sizeof *found);
+    double complex *work = map_pool_take(&scratch, work_size(n) + n, sizeof *work);
+    double *real_work = map_pool_take(&scratch, work_size(n), sizeof *real_work);
+    lapack_int *index_work = map_pool_take(&scratch, index_work_size(n), sizeof *index_work);
+    for (size_t i = 0; !scratch.failed && i < n * n; i++) {
+        copy[i] = matrix[i];
+    }
+    if (scratch.failed ||
+        LAPACKE_zheevd_work(LAPACK_COL_MAJOR, 'V', 'L', (int)n, copy, (int)n, found, work,
+                            (int)work_size(n), real_work, (int)work_size(n), index_work,
+                            (int)index_work_size(n)) != 0) {
+        return false;
+    }
+    for (size_t i = 0; i < n * n; i++) {
+        matrix[i] = (fade_cf)copy[i];
+    }
+    for (size_t i = 0; i < n; i++) {
+        values[i] = (float)fmax(found[i], 0);
+    }
+    return true;
+}

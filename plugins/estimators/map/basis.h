@@ -28,5 +28,7 @@ size_t map_basis_scratch_bytes(size_t n, size_t max_rank);
  * rows. Values below 0 are rounding, and become 0. */
 bool map_diagonalise(float *matrix, float *values, size_t n, map_pool scratch);
 size_t map_diagonalise_scratch_bytes(size_t n);
+/* The same for a Hermitian matrix, of which the lower triangle in column order is read. */
+bool map_diagonalise_hermitian(fade_cf *matrix, float *values, size_t n, map_pool scratch);
 
 #endif

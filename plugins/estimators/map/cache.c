@@ -60,6 +60,7 @@ static map_plan *add_plan(map_cache *cache, const map_plan_key *key)
     const size_t before = cache->pool.used;
     map_plan *plan = map_plan_make(&cache->problem, key, &cache->pool, cache->scratch);
     if (plan) {
+        plan->serial = ++cache->n_made;
         cache->plans[cache->n_plans++] = plan;
         cache->largest_bytes = map_max(cache->largest_bytes, cache->pool.used - before);
     }

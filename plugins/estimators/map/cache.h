@@ -13,6 +13,7 @@ typedef struct {
     map_pool pool, scratch;
     map_plan *plans[MAP_CACHED_PLANS];
     size_t n_plans;
+    uint64_t n_made;
     size_t largest_bytes;
 } map_cache;
 

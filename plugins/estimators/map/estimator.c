@@ -4,6 +4,7 @@
 #include "decide.h"
 #include "filter.h"
 #include "levels.h"
+#include "weighted.h"
 #include "window_search.h"
 
 #include <fadescope/dsp.h>
@@ -33,6 +34,10 @@ enum {
 /* A centre that moves by less than this share of the width is not worth a second pass. */
 #define MOVED_SHARE 0.05
 
+/* With a learnt profile a new centre is dear, so one within a quarter of the window's margin waits.
+ */
+#define HELD_RES_BINS 0.25
+
 struct map_estimator {
     fade_arena arena;
     const map_config *config;
@@ -43,6 +48,7 @@ struct map_estimator {
     map_search search;
     map_levels levels;
     map_decider decider;
+    map_weighted weighted; /* unused with a flat profile */
     map_centre centre;
     map_windows windows; /* in use */
     double plan_snr_db;
@@ -53,6 +59,11 @@ struct map_estimator {
     double n_ratios;
     bool started, had_signal;
 };
+
+static bool learns(const map_estimator *m)
+{
+    return m->config->delay_profile == MAP_PROFILE_LEARNT;
+}
 
 static bool is_given(fade_interval window)
 {
@@ -78,8 +89,13 @@ static double band_hz(const fade_layout *layout)
 
 static map_windows next_windows(const map_estimator *m, const map_windows *found)
 {
-    return (map_windows){next_window(m->config->delay_window_s, found->delay_s,
-                                     m->windows.delay_s.width, band_hz(m->layout)),
+    const map_window held = m->windows.delay_s;
+    const map_window delay_s =
+        next_window(m->config->delay_window_s, found->delay_s, held.width, band_hz(m->layout));
+    const bool holds = learns(m) && held.width > 0 && delay_s.width == held.width &&
+                       fabs(delay_s.centre - held.centre) <
+                           fmin(HELD_RES_BINS / band_hz(m->layout), MOVED_SHARE * held.width);
+    return (map_windows){holds ? held : delay_s,
                          next_window(m->config->doppler_window_hz, found->doppler_hz,
                                      m->windows.doppler_hz.width, m->search.geometry.frame_span_s)};
 }
@@ -99,6 +115,7 @@ void map_estimator_reset(map_estimator *m)
 {
     map_search_reset(&m->search);
     map_levels_reset(&m->levels, m->layout);
+    map_weighted_reset(&m->weighted);
     m->windows = (map_windows){0};
     m->plan_snr_db = isnan(m->config->snr_db) ? MAP_FIRST_SNR_DB : m->config->snr_db;
     m->difference_noise_lin = NAN;
@@ -159,6 +176,9 @@ static fade_status prepare(map_estimator *m, fade_error *err)
                          &m->arena)) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the window search");
     }
+    if (learns(m) && !map_weighted_init(&m->weighted, layout, &m->arena)) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the learnt profile");
+    }
     map_estimator_reset(m);
     const fade_status status = config->decision_rounds > 0
                                    ? map_decider_init(&m->decider, layout, &m->seen, &m->arena, err)
@@ -189,6 +209,7 @@ void map_estimator_destroy(map_estimator *m)
     if (m) {
         map_search_free(&m->search);
         map_cache_free(&m->cache);
+        map_weighted_free(&m->weighted);
         fade_pilots_destroy(m->pilots);
         fade_arena_free(&m->arena);
         free(m);
@@ -251,12 +272,21 @@ static map_plan *project(map_estimator *m, const map_observation *seen)
     return plan;
 }
 
-static void rebuild(const map_estimator *m, map_plan *plan, const fade_frame *frame,
-                    fade_cf *channel)
+static void rebuild(const map_estimator *m, const map_plan *plan, const fade_frame *frame,
+                    bool weighted, fade_estimate *out)
 {
     const double *tracked = m->levels.has_signal ? m->levels.ridges : m->zero_ridges;
-    map_rebuild(plan, m->layout, &m->centre, frame->times_s,
-                m->fixed_ridges ? m->fixed_ridges : tracked, channel);
+    const size_t n_rx = m->layout->n_rx;
+    for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
+        const double *ridges = (m->fixed_ridges ? m->fixed_ridges : tracked) + s->tx * n_rx;
+        if (weighted) {
+            map_weighted_shrink(&m->weighted, plan, s, ridges, m->levels.now);
+        } else {
+            map_shrink(plan, s, 0, n_rx, ridges);
+        }
+        map_rebuild(plan, s, m->layout, &m->centre, frame->times_s, out->channel);
+    }
+    out->has |= FADE_HAS_CHANNEL;
 }
 
 static bool has_moved(map_window from, map_window to)
@@ -288,9 +318,8 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
         map_levels_measure(&m->levels, plan, m->layout, m->difference_noise_lin);
         acquiring = acquiring || m->levels.noise_rose || (m->levels.has_signal && !m->had_signal);
         const bool searching = acquiring || map_search_due(&m->search);
-        if (searching || out->wanted & FADE_HAS_CHANNEL) {
-            rebuild(m, plan, frame, out->channel);
-            out->has |= FADE_HAS_CHANNEL;
+        if (searching || (out->wanted & FADE_HAS_CHANNEL && !learns(m))) {
+            rebuild(m, plan, frame, false, out);
         }
         if (searching) {
             m->difference_noise_lin = fade_pilots_noise(m->pilots);
@@ -397,11 +426,24 @@ static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade
         if (!plan) {
             return map_cache_failure(&m->cache, err);
         }
-        rebuild(m, plan, frame, out->channel);
+        rebuild(m, plan, frame, false, out);
         report_plan(m, plan, out->figures);
         out->figures[MAP_FIGURE_DECIDED] = share;
     }
     return FADE_OK;
+}
+
+/* A frame joins the profile only after its own estimate, or its noise would pass for signal. */
+static void use_profile(map_estimator *m, map_plan *plan, const fade_frame *frame,
+                        fade_estimate *out)
+{
+    map_weighted_update(&m->weighted, plan, &m->centre);
+    if ((out->wanted | out->has) & FADE_HAS_CHANNEL) {
+        rebuild(m, plan, frame, true, out);
+    }
+    if (m->levels.has_signal) {
+        map_profile_record(&m->weighted.profile, plan, &m->centre, &m->levels);
+    }
 }
 
 fade_status map_estimator_run(map_estimator *m, const fade_frame *frame, fade_estimate *out,
@@ -411,9 +453,12 @@ fade_status map_estimator_run(map_estimator *m, const fade_frame *frame, fade_es
     if (m->layout->flags & FADE_LAYOUT_UNEVEN) {
         map_cache_retime(&m->cache, frame->times_s);
     }
-    const map_plan *plan = follow(m, frame, out);
+    map_plan *plan = follow(m, frame, out);
     if (!plan) {
         return map_cache_failure(&m->cache, err);
+    }
+    if (learns(m)) {
+        use_profile(m, plan, frame, out);
     }
     report(m, plan, out);
     map_levels_commit(&m->levels, m->layout);

@@ -17,8 +17,8 @@ void map_centre_move(map_centre *centre, const fade_layout *layout, double delay
     }
 }
 
-static void apply(const map_solver *s, const map_matrix *matrix, const float *in, float *out,
-                  size_t n_rx)
+void map_change_basis(const map_solver *s, const map_matrix *matrix, const float *in, float *out,
+                      size_t n_rx)
 {
     const size_t stride = map_padded(s->block);
     map_multiply(&(map_product){.out = out,
@@ -77,21 +77,22 @@ void map_project(map_plan *plan, const fade_layout *layout, const map_centre *ce
                 }
             }
         }
-        apply(s, &s->to_modes, plan->unknowns, s->modes, n_rx);
+        map_change_basis(s, &s->to_modes, plan->unknowns, s->modes, n_rx);
     }
 }
 
 double map_usable_ridge(const map_solver *solver, double ridge)
 {
-    return fmin(1e30, fmax(ridge, fmax(3e-7 * solver->gain_max, 1e-30)));
+    return fmin(1e30, fmax(ridge, fmax(MAP_ROUNDING * solver->gain_max, 1e-30)));
 }
 
-static void shrink(const map_plan *plan, const map_solver *s, size_t n_rx, const double *ridges)
+void map_shrink(const map_plan *plan, const map_solver *s, size_t first_rx, size_t n_rx,
+                const double *ridges)
 {
     for (size_t rx = 0; rx < n_rx; rx++) {
         const float ridge = (float)map_usable_ridge(s, ridges[rx]);
         const float on = isinf(ridges[rx]) ? 0.0F : 1.0F;
-        const float *in = s->modes + 2 * rx * s->stride;
+        const float *in = s->modes + 2 * (first_rx + rx) * s->stride;
         float *out = plan->shrunk + 2 * rx * s->stride;
 #pragma omp simd
         for (size_t m = 0; m < s->stride; m++) {
@@ -135,20 +136,17 @@ static void rebuild_along_time(const map_solver *s, const fade_cf *rows, const f
     }
 }
 
-void map_rebuild(map_plan *plan, const fade_layout *layout, const map_centre *centre,
-                 const double *times_s, const double *ridges, fade_cf *channel)
+void map_rebuild(const map_plan *plan, const map_solver *s, const fade_layout *layout,
+                 const map_centre *centre, const double *times_s, fade_cf *channel)
 {
     const size_t n_rx = layout->n_rx, grid = (size_t)layout->n_symbols * layout->n_subcarriers;
-    for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
-        shrink(plan, s, n_rx, ridges + s->tx * n_rx);
-        apply(s, &s->from_modes, plan->shrunk, plan->unknowns, n_rx);
-        const size_t rows_size = s->n_time * map_padded(s->freq->span.core_count);
-        for (size_t rx = 0; rx < n_rx; rx++) {
-            if (rx % MAP_RX_BLOCK == 0) {
-                rebuild_along_freq(plan, s, rx, map_min(MAP_RX_BLOCK, n_rx - rx), centre);
-            }
-            rebuild_along_time(s, plan->rows + rx % MAP_RX_BLOCK * rows_size, layout,
-                               centre->doppler_hz, times_s, channel + (s->tx * n_rx + rx) * grid);
+    const size_t rows_size = s->n_time * map_padded(s->freq->span.core_count);
+    map_change_basis(s, &s->from_modes, plan->shrunk, plan->unknowns, n_rx);
+    for (size_t rx = 0; rx < n_rx; rx++) {
+        if (rx % MAP_RX_BLOCK == 0) {
+            rebuild_along_freq(plan, s, rx, map_min(MAP_RX_BLOCK, n_rx - rx), centre);
         }
+        rebuild_along_time(s, plan->rows + rx % MAP_RX_BLOCK * rows_size, layout,
+                           centre->doppler_hz, times_s, channel + (s->tx * n_rx + rx) * grid);
     }
 }

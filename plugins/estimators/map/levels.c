@@ -17,7 +17,6 @@
 #define NOISE_MEMORY 2000.0   /* degrees of freedom: an error of about 2% */
 #define POWER_MEMORY 64.0     /* frames: long enough to average over fading */
 #define MIN_RESIDUAL_DOF 16.0 /* below this the noise is too uncertain to report */
-#define ROUNDING 3e-7         /* of the energy: a smaller residual is lost in single precision */
 #define ASSUMED_NOISE 1e-3    /* of the energy, when nothing can measure it */
 #define SIGNIFICANT 5.0       /* standard deviations */
 
@@ -123,7 +122,7 @@ static double fit_frame(map_receiver *now, const map_receiver *before, const map
         now->fitted_lin[tx] =
             before->fitted_lin[tx] + (fitted - before->fitted_lin[tx]) / now->frames;
     }
-    return fmax(left, ROUNDING * t->energy) / *residual_dof;
+    return fmax(left, MAP_ROUNDING * t->energy) / *residual_dof;
 }
 
 /* Returns whether the noise has risen significantly. */
@@ -132,7 +131,7 @@ static bool measure_receiver(map_receiver *now, map_receiver before, const map_p
 {
     const double mean_energy = t->energy / t->n_values;
     const double assumed = isnan(fallback_lin) ? ASSUMED_NOISE * mean_energy
-                                               : fmax(fallback_lin, ROUNDING * mean_energy);
+                                               : fmax(fallback_lin, MAP_ROUNDING * mean_energy);
     *now = before;
     now->noise_lin = before.residual_dof > 0 ? before.noise_lin : fmin(assumed, 0.1 * mean_energy);
     bool rose = false;

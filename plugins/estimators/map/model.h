@@ -8,9 +8,15 @@
 typedef enum { MAP_FLAT = 0, MAP_JAKES = 1 } map_shape;
 typedef enum { MAP_LARGEST = 0, MAP_SEPARABLE = 1, MAP_FULL = 2 } map_rank;
 
+typedef enum { MAP_PROFILE_FLAT = 0, MAP_PROFILE_LEARNT = 1 } map_delay_profile;
+
+/* Of a sum's largest term: what single precision leaves as rounding. */
+#define MAP_ROUNDING 3e-7
+
 typedef struct {
     fade_interval delay_window_s, doppler_window_hz;
     int32_t doppler_shape; /* map_shape */
+    int32_t delay_profile; /* map_delay_profile */
     double snr_db;
     int32_t rank; /* map_rank */
     double rank_threshold_db;

@@ -296,6 +296,23 @@ static bool solve_lattice(const builder *b, map_solver *s)
     return true;
 }
 
+/* Over one over the Doppler window's width, a path at the window's end keeps 64% of its gain. */
+static void average_middle(const builder *b, map_solver *s)
+{
+    const size_t count = s->time->span.count;
+    const double *times_s = b->time.at + s->time->span.first;
+    size_t first = count / 2, end = first + 1;
+    while (first > 0 && (times_s[count / 2] - times_s[first - 1]) * b->time.width < 0.5) {
+        first--;
+    }
+    while (end < count && (times_s[end] - times_s[count / 2]) * b->time.width < 0.5) {
+        end++;
+    }
+    for (size_t m = first; m < end; m++) {
+        map_add(s->at_middle, s->at_symbols + m * s->n_time, 1 / (float)(end - first), s->n_time);
+    }
+}
+
 static bool make_solver(const builder *b, map_solver *s)
 {
     map_pool *pool = b->pool;
@@ -312,6 +329,7 @@ static bool make_solver(const builder *b, map_solver *s)
     s->gains = map_pool_take(pool, s->stride, sizeof *s->gains);
     s->at_symbols = map_pool_take(pool, s->time->span.count * s->n_time, sizeof(float));
     s->at_sets = map_pool_take(pool, s->n_sets * s->n_time, sizeof(float));
+    s->at_middle = map_pool_take(pool, s->n_time, sizeof(float));
     s->modes = map_pool_take(pool, 2 * n_rx * s->stride, sizeof *s->modes);
     s->energy = map_pool_take(pool, n_rx, sizeof *s->energy);
     if (pool->failed) {
@@ -321,6 +339,7 @@ static bool make_solver(const builder *b, map_solver *s)
     if (!(b->lattice ? solve_lattice(b, s) : solve_general(b, s))) {
         return false;
     }
+    average_middle(b, s);
     for (size_t m = 0; m < s->stride; m++) {
         s->gain_sum += s->gains[m];
         s->gain_square_sum += (double)s->gains[m] * s->gains[m];
@@ -397,8 +416,8 @@ double map_plan_bytes(const map_problem *problem, const map_plan_key *key)
     const double most = (double)problem->config->max_unknowns + MAP_PANEL;
     const double stride = b.lattice ? n_time * n_freq : fmin(most, n_time * n_freq);
     const double block = b.lattice ? n_freq : stride;
-    const double solver =
-        2 * block * block + (1 + 2 * n_rx) * stride + 4 * symbols * n_time + 2 * n_rx + rounding;
+    const double solver = 2 * block * block + (1 + 2 * n_rx) * stride + (4 * symbols + 1) * n_time +
+                          2 * n_rx + rounding;
     const double work = 2 * n_rx * (2 * stride + subcarriers + n_freq) +
                         2 * subcarriers * (1 + MAP_RX_BLOCK * n_time) + rounding;
     const double floats = (double)time->n_parts * (symbols * n_time + rounding) +

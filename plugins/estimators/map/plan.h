@@ -37,7 +37,8 @@ typedef struct {
     map_matrix to_modes, from_modes;
     float *gains;      /* [stride]: Q, and 0 in the padding */
     float *at_symbols; /* [symbol of the tile][n_time] */
-    float *at_sets;    /* [n_sets][n_time] */
+    float *at_middle; /* [n_time]: their mean over the symbols that stay coherent with the middle */
+    float *at_sets;   /* [n_sets][n_time] */
     uint32_t first_set, n_sets;
     double n_values; /* observed, for each receive antenna */
     double gain_sum, gain_square_sum, gain_max;
@@ -49,6 +50,7 @@ typedef struct {
 
 typedef struct {
     map_plan_key key;
+    uint64_t serial; /* set by the cache, from 1: no two of its plans ever share one */
     bool lattice;
     size_t n_solvers;
     map_solver *solvers;

@@ -7,6 +7,7 @@
 #include <math.h>
 
 static const char *const shapes[] = {"flat", "jakes", NULL};
+static const char *const profiles[] = {"flat", "learnt", NULL};
 static const char *const ranks[] = {"largest", "separable", "full", NULL};
 
 static const fade_param params[] = {
@@ -30,6 +31,13 @@ static const fade_param params[] = {
      .default_value.integer = MAP_FLAT,
      .offset = offsetof(map_config, doppler_shape),
      .help = "The spectrum assumed inside the Doppler window"},
+    {.name = "delay_profile",
+     .type = FADE_PARAM_CHOICE,
+     .choices = profiles,
+     .default_value.integer = MAP_PROFILE_FLAT,
+     .offset = offsetof(map_config, delay_profile),
+     .help = "The power assumed inside the delay window: even, as in the patent, or as earlier "
+             "frames had it"},
     {.name = "snr_db",
      .type = FADE_PARAM_REAL,
      .flags = FADE_PARAM_OPTIONAL,
@@ -130,10 +138,16 @@ static fade_status check_rank(const map_config *c, fade_error *err)
 
 static void *create(const void *config, const fade_context *context, fade_error *err)
 {
-    if (check_rank(config, err) != FADE_OK) {
+    const map_config *c = config;
+    if (check_rank(c, err) != FADE_OK) {
         return NULL;
     }
-    return map_estimator_create(config, context->layout, err);
+    if (c->delay_profile == MAP_PROFILE_LEARNT && c->decision_rounds > 0) {
+        fade_error_set(err, FADE_ERR_RANGE,
+                       "decision_rounds needs delay_profile: flat, not learnt");
+        return NULL;
+    }
+    return map_estimator_create(c, context->layout, err);
 }
 
 static void destroy(void *state)

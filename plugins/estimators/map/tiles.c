@@ -42,8 +42,10 @@ static map_cut cut_axis(const map_axis *axis, double budget, double threshold,
     const size_t limit = map_axis_limit(config);
     size_t length = map_min(axis->n, MAP_MAX_RUN);
     /* A point costs as much as its run's rank. An axis that needs many runs anyway is cut into
-     * shorter ones, which lose 0.05 dB. */
-    if (map_rank_is_open(config) && expected_rank(axis, axis->n, threshold) > 2 * budget) {
+     * shorter ones, which lose 0.05 dB. A learnt profile would lose 3 dB, as each run fits every
+     * path. */
+    if (map_rank_is_open(config) && config->delay_profile == MAP_PROFILE_FLAT &&
+        expected_rank(axis, axis->n, threshold) > 2 * budget) {
         budget = fmin(budget, CHEAP_RANK);
     }
     if (expected_rank(axis, length, threshold) > budget) {

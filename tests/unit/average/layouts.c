@@ -171,12 +171,16 @@ START_TEST(scale_phase_delay_and_instruction_set_change_nothing)
 {
     size_t n = 0;
     fade_cf *want = result_with(1, 0, &n);
-    fade_cf *others[] = {result_with(1e-9f * I, 0, &n), result_with(-1e9f, 0, &n),
-                         result_with(1, 0.7e-6, &n), NULL};
-    fade_simd_limit(FADE_SIMD_PORTABLE);
-    others[3] = result_with(1, 0, &n);
-    fade_simd_limit(FADE_SIMD_AVX512);
-    for (size_t i = 0; i < FADE_COUNT(others); i++) {
+    fade_cf *others[] = {result_with(1e-9f * I, 0, &n),
+                         result_with(-1e9f, 0, &n),
+                         result_with(1, 0.7e-6, &n),
+                         NULL,
+                         NULL,
+                         NULL};
+    for (int level = 0; level < SIMD_LEVELS && use_simd((fade_simd)level); level++) {
+        others[3 + level] = result_with(1, 0, &n);
+    }
+    for (size_t i = 0; i < FADE_COUNT(others) && others[i]; i++) {
         /* Float rounding, in values near 1 and in the weights measured from them. */
         ck_assert_double_le(largest_error(others[i], want, n), 2e-5);
         free(others[i]);

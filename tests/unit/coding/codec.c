@@ -202,9 +202,10 @@ START_TEST(decisions_depend_on_neither_scale_nor_instruction_set)
         for (size_t i = 0; i < l.n_coded; i++) {
             l.llr[i] *= factors[k];
         }
-        fade_simd_limit(k == 0 ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
-        decodes();
-        ck_assert_mem_eq(l.decoded, first, l.n_bits);
+        for (int level = 0; level < SIMD_LEVELS && use_simd((fade_simd)level); level++) {
+            decodes();
+            ck_assert_mem_eq(l.decoded, first, l.n_bits);
+        }
     }
 }
 END_TEST

@@ -47,7 +47,7 @@ static void direct_mmse(const mimo_link *l, size_t element, double complex *symb
     }
 }
 
-/* The widths give whole stretches, partial ones and a partial last vector. */
+/* The widths give whole chunks, partial ones and a partial last vector. */
 static const shape linear_shapes[] = {
     {1, 1, FADE_QPSK, 1},   {1, 3, FADE_QPSK, 131}, {2, 2, FADE_QPSK, 251},
     {2, 1, FADE_QPSK, 7},   {2, 4, FADE_QPSK, 48},  {3, 3, FADE_QPSK, 133},
@@ -56,8 +56,10 @@ static const shape linear_shapes[] = {
 
 START_TEST(mmse_equals_the_direct_solution)
 {
-    const shape s = linear_shapes[_i / 2];
-    fade_simd_limit(_i % 2 ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
+    const shape s = linear_shapes[_i / SIMD_LEVELS];
+    if (!use_simd((fade_simd)(_i % SIMD_LEVELS))) {
+        return;
+    }
     mimo_link *l = link_create(s.n_tx, s.n_rx, s.modulation, s.width);
     link_send(l, NOISE);
     const fade_detection *out = link_detect(l, "{plugin: mmse, noise_power: 0.1}");
@@ -136,8 +138,7 @@ START_TEST(mld_sums_over_every_vector)
     for (size_t data = 0; data < n_checked; data++) {
         every_vector(l, link_element(l, data), wanted + data * n_bits);
     }
-    for (int portable = 0; portable < 2; portable++) {
-        fade_simd_limit(portable ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
+    for (int level = 0; level < SIMD_LEVELS && use_simd((fade_simd)level); level++) {
         const float *llr = link_detect(l, "{plugin: mld, noise_power: 0.1}")->llr;
         double worst = 0;
         for (size_t i = 0; i < n_checked * n_bits; i++) {
@@ -198,7 +199,8 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("mimo_exact");
     TCase *tests = tcase_create("exact");
-    tcase_add_loop_test(tests, mmse_equals_the_direct_solution, 0, 2 * FADE_COUNT(linear_shapes));
+    tcase_add_loop_test(tests, mmse_equals_the_direct_solution, 0,
+                        SIMD_LEVELS * FADE_COUNT(linear_shapes));
     tcase_add_loop_test(tests, mld_sums_over_every_vector, 0, FADE_COUNT(search_shapes));
     tcase_add_loop_test(tests, qrm_with_all_survivors_equals_mld, 0, FADE_COUNT(search_shapes));
     tcase_add_test(tests, mmse_undoes_sc_fdma);

@@ -51,7 +51,8 @@ START_TEST(scale_phase_delay_and_instruction_set_change_nothing)
     memcpy(first, detect_finite(l, _i)->llr, l->n_bits * sizeof *first);
     static const float scales[] = {1e9F, 1e-18F, 1e9F};
     for (size_t k = 0; k < FADE_COUNT(scales); k++) {
-        fade_simd_limit(k == 2 ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
+        /* The scales are tried even without this instruction set. */
+        (void)use_simd((fade_simd)k);
         turn_and_scale(l, scales[k]);
         const float *llr = detect_finite(l, _i)->llr;
         float worst = 0;

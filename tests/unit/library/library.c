@@ -13,7 +13,9 @@ enum { COUNT = 1037 }; /* no multiple of any vector */
 START_TEST(vector_tools_match_plain_sums)
 {
     static fade_cf a[COUNT], ramp[COUNT];
-    fade_simd_limit((fade_simd)_i);
+    if (!use_simd((fade_simd)(_i))) {
+        return;
+    }
     fade_rng rng = fade_rng_seed(1, 0);
     double complex dot = 0;
     double energy = 0;
@@ -121,7 +123,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("library");
     TCase *tests = tcase_create("all");
-    tcase_add_loop_test(tests, vector_tools_match_plain_sums, 0, FADE_SIMD_AVX512 + 1);
+    tcase_add_loop_test(tests, vector_tools_match_plain_sums, 0, SIMD_LEVELS);
     tcase_add_loop_test(tests, a_tone_fills_one_bin_at_any_alignment, 0, 2);
     tcase_add_test(tests, medians);
     tcase_add_test(tests, the_gold_sequence_follows_its_recurrences);

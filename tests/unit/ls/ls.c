@@ -22,8 +22,10 @@ static fade_cf plane(const fade_layout *l, size_t link, double time_s, double fr
  * nearest value is held. */
 START_TEST(lines_are_exact)
 {
-    fade_simd_limit(_i % 2 ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
-    scene *s = scene_create(waveforms[_i / 2], 2, 1.92e6, 1e9, 1);
+    if (!use_simd((fade_simd)(_i % SIMD_LEVELS))) {
+        return;
+    }
+    scene *s = scene_create(waveforms[_i / SIMD_LEVELS], 2, 1.92e6, 1e9, 1);
     const fade_layout *l = &s->layout;
     const size_t width = l->n_subcarriers, rows = (size_t)l->n_tx * l->n_rx * l->n_symbols;
     for (size_t i = 0; i < rows * width; i++) {
@@ -69,7 +71,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("ls");
     TCase *tests = tcase_create("all");
-    tcase_add_loop_test(tests, lines_are_exact, 0, 2 * FADE_COUNT(waveforms));
+    tcase_add_loop_test(tests, lines_are_exact, 0, SIMD_LEVELS * FADE_COUNT(waveforms));
     tcase_add_test(tests, a_signal_without_pilots_is_refused);
     suite_add_tcase(suite, tests);
     return suite;

@@ -72,6 +72,9 @@ END_TEST
 
 START_TEST(the_portable_path_agrees)
 {
+    if (!use_simd((fade_simd)(_i))) {
+        return;
+    }
     scene *s = grid_scene(usual);
     rig *fast = rig_create("{plugin: map}", &s->layout, NULL);
     rig *portable = rig_create("{plugin: map}", &s->layout, NULL);
@@ -80,7 +83,7 @@ START_TEST(the_portable_path_agrees)
         const fade_estimate *want = rig_estimate(fast, frame);
         fade_simd_limit(FADE_SIMD_PORTABLE);
         const fade_estimate *got = rig_estimate(portable, frame);
-        fade_simd_limit(FADE_SIMD_AVX512);
+        fade_simd_limit((fade_simd)_i);
         /* Fused multiplies round differently. */
         ck_assert_double_lt(difference_db(got->channel, want->channel, channel_size(s)), -80);
     }
@@ -308,7 +311,7 @@ Suite *test_suite(void)
     TCase *c = tcase_create("edges");
     tcase_add_loop_test(c, scale_and_phase_change_nothing, 0, 2);
     tcase_add_test(c, a_common_delay_only_moves_the_window);
-    tcase_add_test(c, the_portable_path_agrees);
+    tcase_add_loop_test(c, the_portable_path_agrees, FADE_SIMD_AVX2, SIMD_LEVELS);
     tcase_add_test(c, reset_cached_plans_and_unwanted_channels_leave_no_trace);
     tcase_add_loop_test(c, silence_or_noise_alone_gives_no_figures_and_does_no_harm, 0, 2);
     tcase_add_test(c, no_noise_at_all);

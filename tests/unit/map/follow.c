@@ -38,7 +38,7 @@ static const struct {
     {{1, 2, 14, 300, 4, 6, 3, .hidden_share = 0.25, .seed = 4}, {0, 2.5e-6, 70, 0}, 30, 20},
     {{1, 2, 4, 127, 1, 1, 0, .uneven_power = true, .seed = 5}, {1e-6, 3e-6, 200, 0}, 20, 30},
     {{2, 2, 8, 96, 2, 1, 0, .walsh = true, .seed = 6}, {0, 3e-6, 20, 0}, 15, 30},
-    /* Few subcarriers and holes: a first look that trusts what they scatter never recovers. */
+    /* Few subcarriers and holes: a first search that trusts what they scatter never recovers. */
     {{2, 2, 20, 83, 4, 4, 2, .hidden_share = 0.2, .seed = 12}, {0, 0.8e-6, 80, 90}, 30, 30},
     /* Both windows are narrower than the grid resolves. */
     {{1, 1, 34, 16, 3, 2, 1, .seed = 7}, {1e-6, 3.7e-6, 220, 830}, 20, 120},
@@ -73,7 +73,7 @@ START_TEST(figures_describe_the_channel)
     for (int n = 0; n < 20; n++) {
         got = step(s, r, &f, 0.01);
     }
-    /* The margin is one cell of 0.22 us, and the ladder of widths may add as much. */
+    /* The margin is one resolution bin of 0.22 us, and rounding the width up may add as much. */
     ck_assert_double_eq_tol(rig_figure(r, "delay_window_low_s"), f.first_s - 0.25e-6, 0.25e-6);
     ck_assert_double_eq_tol(rig_figure(r, "delay_window_high_s"), f.last_s + 0.25e-6, 0.25e-6);
     /* 48 fading taps, each seen about three times, know a moment to about 8%. */

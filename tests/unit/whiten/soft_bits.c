@@ -31,7 +31,9 @@ static fade_cf random_point(fade_modulation modulation, fade_rng *rng)
 START_TEST(soft_values_equal_the_sums_over_all_points)
 {
     const fade_modulation modulation = modulations[_i % 3];
-    fade_simd_limit(_i < 3 ? FADE_SIMD_AVX512 : FADE_SIMD_PORTABLE);
+    if (!use_simd((fade_simd)(_i / 3))) {
+        return;
+    }
     fade_rng rng = fade_rng_seed(1, 0);
     static fade_cf symbols[N], means[N];
     static float variances[N], posterior_variances[N], llr[N * FADE_64QAM];
@@ -163,7 +165,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("soft_bits");
     TCase *tests = tcase_create("all");
-    tcase_add_loop_test(tests, soft_values_equal_the_sums_over_all_points, 0, 6);
+    tcase_add_loop_test(tests, soft_values_equal_the_sums_over_all_points, 0, 3 * SIMD_LEVELS);
     tcase_add_loop_test(tests, no_noise_gives_the_limit_and_no_knowledge_gives_zero, 0, 3);
     tcase_add_loop_test(tests, calibration_finds_the_true_variance, 0, 6);
     tcase_add_test(tests, despreading_undoes_a_unitary_dft);

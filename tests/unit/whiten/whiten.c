@@ -235,7 +235,9 @@ START_TEST(scale_phase_delay_and_instruction_set_change_nothing)
     const double limit = 3e-3;
     ck_assert_double_le(symbol_change(2 + _i, 1e-9F * I, 0, FADE_SIMD_AVX512), limit);
     ck_assert_double_le(symbol_change(2 + _i, -1e9F, 2e-6, FADE_SIMD_AVX512), limit);
-    ck_assert_double_le(symbol_change(2 + _i, 1, 0, FADE_SIMD_PORTABLE), limit);
+    for (int level = FADE_SIMD_AVX2; level < SIMD_LEVELS && use_simd((fade_simd)level); level++) {
+        ck_assert_double_le(symbol_change(2 + _i, 1, 0, FADE_SIMD_PORTABLE), limit);
+    }
 }
 END_TEST
 
