@@ -12,7 +12,7 @@ double gauss_newton_step(const gauss_newton *g, double *step)
         g->factor[i * n + i] = step[i];
         step[i] = g->gradient[i];
     }
-    if (n > 0 && LAPACKE_dposv_work(LAPACK_COL_MAJOR, g->sorted_qr, (int)n, 1, g->factor, (int)n,
+    if (n > 0 && LAPACKE_dposv_work(LAPACK_COL_MAJOR, g->triangle, (int)n, 1, g->factor, (int)n,
                                     step, (int)n) != 0) {
         return NAN;
     }
@@ -27,13 +27,13 @@ bool gauss_newton_variances(const gauss_newton *g, double *variances)
 {
     const size_t n = g->n;
     if (n > 0 &&
-        LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, g->sorted_qr, 'N', (int)n, g->factor, (int)n) != 0) {
+        LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, g->triangle, 'N', (int)n, g->factor, (int)n) != 0) {
         return false;
     }
     for (size_t i = 0; i < n; i++) {
         variances[i] = 0;
         for (size_t j = i; j < n; j++) {
-            const double entry = g->factor[g->sorted_qr == 'U' ? j * n + i : i * n + j];
+            const double entry = g->factor[g->triangle == 'U' ? j * n + i : i * n + j];
             variances[i] += entry * entry;
         }
     }

@@ -6,10 +6,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Matrices are n x n and column-major, and only R named here is used. */
+/* Matrices are n x n and column-major, and only the triangle named here is used. */
 typedef struct {
     size_t n;
-    char sorted_qr; /* 'L' or 'U' */
+    char triangle; /* 'L' or 'U' */
     const double *hessian;
     const double *gradient; /* [n], pointing downhill */
     double *factor;         /* scratch; a solve leaves the damped Hessian's Cholesky factor here */
