@@ -1,19 +1,10 @@
 #include "axis.h"
 
+#include "eigenbasis.h"
+
 #include <fadescope/dsp.h>
 
-#include <lapacke.h>
 #include <math.h>
-
-/* Each work array holds this many values for a row, and the complex ones have a row to spare:
- * OpenBLAS 0.3.21 reads one stride past the vector of a matrix-vector product. */
-enum { WORK = 33 };
-
-typedef struct {
-    double complex *matrix, *vectors, *work;
-    double *values, *real_work;
-    lapack_int *support, *int_work;
-} workspace;
 
 static double complex correlation(axis_profile profile, double lag_times_width)
 {
@@ -24,7 +15,7 @@ static double complex correlation(axis_profile profile, double lag_times_width)
     return 4 * (1 - cexp(-x)) / (x * (1 - exp(-4)));
 }
 
-/* Turning the largest entry real makes the vectors of a real matrix real. */
+/* Rotating the largest entry onto the real axis makes the vectors of a real matrix real. */
 static void store_vector(const double complex *vector, uint32_t size, fade_cf *out)
 {
     double complex largest = 0;
@@ -49,19 +40,15 @@ static void fill_covariance(const axis *a, const double *points, double width, b
     }
 }
 
-static bool decompose(const workspace *w, uint32_t size, double threshold, fade_arena *arena,
+static bool decompose(const hermitian_eigen *w, uint32_t size, double threshold, fade_arena *arena,
                       factor *f)
 {
     /* The diagonal is 1, so the largest eigenvalue lies between 1 and the size. */
-    const lapack_int n = (lapack_int)size;
-    lapack_int found = 0;
-    if (LAPACKE_zheevr_work(LAPACK_COL_MAJOR, 'V', 'V', 'U', n, w->matrix, n, threshold / 2,
-                            2.0 * n, 0, 0, 0, &found, w->values, w->vectors, n, w->support, w->work,
-                            WORK * n, w->real_work, WORK * n, w->int_work, WORK * n) != 0 ||
-        found == 0) {
+    const size_t found = hermitian_eigen_solve(w, threshold / 2, 2.0 * size);
+    if (found == 0) {
         return false;
     }
-    const size_t top = (size_t)found - 1;
+    const size_t top = found - 1;
     uint32_t rank = 1;
     while (rank <= top && w->values[top - rank] >= threshold * w->values[top]) {
         rank++;
@@ -82,17 +69,12 @@ static bool decompose(const workspace *w, uint32_t size, double threshold, fade_
 static const factor_pair *make_factors(const axis *a, const double *points, double threshold,
                                        fade_arena *arena)
 {
-    fade_arena scratch = {0};
-    const size_t size = a->size;
-    const workspace w = {
-        .matrix = fade_arena_alloc(&scratch, (size + 1) * size, sizeof *w.matrix),
-        .vectors = fade_arena_alloc(&scratch, (size + 1) * size, sizeof *w.vectors),
-        .values = fade_arena_alloc(&scratch, size, sizeof *w.values),
-        .work = fade_arena_alloc(&scratch, (WORK + 1) * size, sizeof *w.work),
-        .real_work = fade_arena_alloc(&scratch, WORK * size, sizeof *w.real_work),
-        .int_work = fade_arena_alloc(&scratch, WORK * size, sizeof *w.int_work),
-        .support = fade_arena_alloc(&scratch, 2 * size, sizeof *w.support),
-    };
+    memory_pool scratch;
+    if (!pool_reserve(&scratch, hermitian_eigen_bytes(a->size))) {
+        arena->failed = true;
+        return NULL;
+    }
+    const hermitian_eigen w = hermitian_eigen_take(&scratch, a->size);
     factor_pair *pairs = fade_arena_alloc(arena, a->n_widths, sizeof *pairs);
     arena->failed |= scratch.failed;
     bool ok = !arena->failed;
@@ -102,7 +84,7 @@ static const factor_pair *make_factors(const axis *a, const double *points, doub
         ok = decompose(&w, a->size, threshold, arena,
                        squared ? &pairs[i / 2].product : &pairs[i / 2].channel);
     }
-    fade_arena_free(&scratch);
+    pool_release(&scratch);
     return ok ? pairs : NULL;
 }
 

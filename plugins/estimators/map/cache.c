@@ -20,8 +20,8 @@ fade_status map_cache_init(map_cache *cache, const map_config *config, const fad
     }
     cache->times_s = calloc(layout->n_symbols, sizeof *cache->times_s);
     if (!cache->times_s || bytes > MAX_RESERVED_BYTES ||
-        !map_pool_reserve(&cache->pool, (size_t)bytes) ||
-        !map_pool_reserve(&cache->scratch, map_plan_scratch_bytes(&cache->problem))) {
+        !pool_reserve(&cache->pool, (size_t)bytes) ||
+        !pool_reserve(&cache->scratch, map_plan_scratch_bytes(&cache->problem))) {
         return fade_error_set(err, FADE_ERR_NOMEM,
                               "no room for %.0f MB of plans; give a narrower delay_window_s and "
                               "doppler_window_hz, or lower max_unknowns",
@@ -35,8 +35,8 @@ fade_status map_cache_init(map_cache *cache, const map_config *config, const fad
 void map_cache_free(map_cache *cache)
 {
     free(cache->times_s);
-    map_pool_release(&cache->pool);
-    map_pool_release(&cache->scratch);
+    pool_release(&cache->pool);
+    pool_release(&cache->scratch);
 }
 
 static void clear(map_cache *cache)

@@ -10,7 +10,7 @@
 typedef struct {
     map_problem problem;
     double *times_s; /* that the plans were made for */
-    map_pool pool, scratch;
+    memory_pool pool, scratch;
     map_plan *plans[MAP_CACHED_PLANS];
     size_t n_plans;
     uint64_t n_made;

@@ -172,7 +172,7 @@ static fade_status prepare(map_estimator *m, fade_error *err)
                      .ramp = fade_arena_alloc(&m->arena, layout->n_subcarriers, sizeof(fade_cf))};
     m->zero_ridges = same_ridges(m, INFINITY);
     m->fixed_ridges = isnan(config->snr_db) ? NULL : same_ridges(m, pow(10, -config->snr_db / 10));
-    if (!map_search_init(&m->search, layout, &m->seen, (map_shape)config->doppler_shape,
+    if (!map_search_init(&m->search, layout, &m->seen, (window_shape)config->doppler_shape,
                          &m->arena)) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the window search");
     }

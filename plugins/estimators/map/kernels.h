@@ -26,10 +26,10 @@ static inline float *map_entry(const map_matrix *m, size_t row, size_t column)
 }
 
 /* Zeroed; `data` is NULL when the pool is full. */
-static inline map_matrix map_matrix_take(map_pool *pool, size_t n_rows, size_t n_columns)
+static inline map_matrix map_matrix_take(memory_pool *pool, size_t n_rows, size_t n_columns)
 {
     const size_t n_panels = (n_columns + MAP_PANEL - 1) / MAP_PANEL;
-    return (map_matrix){map_pool_take(pool, n_panels * n_rows * MAP_PANEL, sizeof(float)), n_rows};
+    return (map_matrix){pool_take(pool, n_panels * n_rows * MAP_PANEL, sizeof(float)), n_rows};
 }
 
 /* out = in x matrix. Rows of `out` are written up to map_padded(width). */

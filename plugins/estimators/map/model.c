@@ -3,8 +3,6 @@
 #include <fadescope/dsp.h>
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 bool map_rank_is_open(const map_config *config)
 {
@@ -89,36 +87,4 @@ uint32_t map_set_below(const fade_pilot_set *set, uint32_t subcarrier)
         }
     }
     return low;
-}
-
-enum { ALIGNMENT = 64 };
-
-static size_t aligned(size_t bytes)
-{
-    return (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
-}
-
-bool map_pool_reserve(map_pool *pool, size_t bytes)
-{
-    *pool = (map_pool){.size = aligned(bytes)};
-    pool->base = aligned_alloc(ALIGNMENT, pool->size);
-    return pool->base != NULL;
-}
-
-void *map_pool_take(map_pool *pool, size_t count, size_t size)
-{
-    const size_t bytes = aligned(count * size);
-    if (bytes > pool->size - pool->used) {
-        pool->failed = true;
-        return NULL;
-    }
-    char *block = pool->base + pool->used;
-    pool->used += bytes;
-    return memset(block, 0, bytes);
-}
-
-void map_pool_release(map_pool *pool)
-{
-    free(pool->base);
-    *pool = (map_pool){0};
 }

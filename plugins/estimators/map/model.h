@@ -1,11 +1,12 @@
-/* What the parts of `map` share: the settings, the observed values and the plans' memory. */
+/* What the parts of `map` share: the settings and the observed values. */
 #ifndef MAP_MODEL_H
 #define MAP_MODEL_H
+
+#include "eigenbasis.h"
 
 #include <fadescope/param.h>
 #include <fadescope/pilots.h>
 
-typedef enum { MAP_FLAT = 0, MAP_JAKES = 1 } map_shape;
 typedef enum { MAP_LARGEST = 0, MAP_SEPARABLE = 1, MAP_FULL = 2 } map_rank;
 
 typedef enum { MAP_PROFILE_FLAT = 0, MAP_PROFILE_LEARNT = 1 } map_delay_profile;
@@ -15,7 +16,7 @@ typedef enum { MAP_PROFILE_FLAT = 0, MAP_PROFILE_LEARNT = 1 } map_delay_profile;
 
 typedef struct {
     fade_interval delay_window_s, doppler_window_hz;
-    int32_t doppler_shape; /* map_shape */
+    int32_t doppler_shape; /* window_shape */
     int32_t delay_profile; /* map_delay_profile */
     double snr_db;
     int32_t rank; /* map_rank */
@@ -52,19 +53,6 @@ double map_observation_energy(const map_observation *seen, uint32_t n_tx, size_t
 float map_set_share(const fade_layout *layout, const fade_pilot_set *set, uint32_t symbol);
 /* How many of a set's subcarriers lie below `subcarrier`. */
 uint32_t map_set_below(const fade_pilot_set *set, uint32_t subcarrier);
-
-/* Memory that is reserved at the start, so that planning on the frame path allocates nothing.
- * Pages that no plan has touched are not resident. */
-typedef struct {
-    char *base;
-    size_t size, used;
-    bool failed;
-} map_pool;
-
-bool map_pool_reserve(map_pool *pool, size_t bytes);
-/* Zeroed and 64-byte aligned. Returns NULL and sets `failed` when the pool is full. */
-void *map_pool_take(map_pool *pool, size_t count, size_t size);
-void map_pool_release(map_pool *pool);
 
 static inline size_t map_min(size_t a, size_t b)
 {

@@ -13,15 +13,15 @@
 typedef struct {
     const map_problem *problem;
     const map_observation *seen;
-    map_axis time, freq;
+    window_axis time, freq;
     map_tiling tiling;
     double threshold;
     bool lattice;
-    map_pool *pool;
-    map_pool scratch;
+    memory_pool *pool;
+    memory_pool scratch;
 } builder;
 
-static double res_bins(const map_axis *axis)
+static double res_bins(const window_axis *axis)
 {
     return fmax(1, fmin((double)axis->n, axis->width * (axis->at[axis->n - 1] - axis->at[0])));
 }
@@ -46,8 +46,8 @@ static builder start(const map_problem *problem, const map_plan_key *key)
         .problem = problem,
         .seen = key->seen,
         .time = {problem->times_s, layout->n_symbols, key->doppler_width_hz,
-                 (map_shape)config->doppler_shape},
-        .freq = {layout->freqs_hz, layout->n_subcarriers, key->delay_width_s, MAP_FLAT},
+                 (window_shape)config->doppler_shape},
+        .freq = {layout->freqs_hz, layout->n_subcarriers, key->delay_width_s, WINDOW_FLAT},
         /* P factors only if the kept eigenpairs are a full rectangle. */
         .lattice = key->seen->lattice && config->rank_count == FADE_ABSENT,
     };
@@ -57,7 +57,7 @@ static builder start(const map_problem *problem, const map_plan_key *key)
 }
 
 /* A covariance depends only on the distances between points. */
-static bool same_spacing(const map_axis *axis, const map_span *a, const map_span *b)
+static bool same_spacing(const window_axis *axis, const map_span *a, const map_span *b)
 {
     const double *x = axis->at + a->first, *y = axis->at + b->first;
     for (size_t k = 1; k < a->count; k++) {
@@ -69,10 +69,10 @@ static bool same_spacing(const map_axis *axis, const map_span *a, const map_span
 }
 
 /* Runs that are spaced alike share a basis, which then stays in the cache. */
-static map_part *make_parts(const builder *b, const map_axis *axis, const map_cut *cut,
+static map_part *make_parts(const builder *b, const window_axis *axis, const map_cut *cut,
                             int64_t given_rank)
 {
-    map_part *parts = map_pool_take(b->pool, cut->n_parts, sizeof *parts);
+    map_part *parts = pool_take(b->pool, cut->n_parts, sizeof *parts);
     for (size_t i = 0; parts && i < cut->n_parts; i++) {
         map_part *part = &parts[i];
         part->span = map_cut_span(cut, axis->n, i);
@@ -80,19 +80,21 @@ static map_part *make_parts(const builder *b, const map_axis *axis, const map_cu
             part->basis = part[-1].basis;
             continue;
         }
-        const map_axis run = {axis->at + part->span.first, cut->length, axis->width, axis->shape};
-        if (!map_basis_make(&part->basis, &run, b->threshold, cut->max_rank, b->pool, b->scratch)) {
+        const window_axis run = {axis->at + part->span.first, cut->length, axis->width,
+                                 axis->shape};
+        if (!eigenbasis_make(&part->basis, &run, b->threshold, cut->max_rank, b->pool,
+                             b->scratch)) {
             return NULL;
         }
         if (given_rank != FADE_ABSENT) {
-            map_basis_truncate(&part->basis, run.n, (size_t)given_rank);
+            eigenbasis_truncate(&part->basis, run.n, (size_t)given_rank);
         }
     }
     return parts;
 }
 
 /* Takes the matrices of an earlier part where they would be the same. */
-static bool pack_freq_part(const map_part *parts, map_part *part, map_pool *pool)
+static bool pack_freq_part(const map_part *parts, map_part *part, memory_pool *pool)
 {
     const map_span *span = &part->span;
     const size_t rank = part->basis.rank, margin = span->core_first - span->first;
@@ -127,7 +129,7 @@ static bool pack_freq_part(const map_part *parts, map_part *part, map_pool *pool
 static void choose_unknowns(const builder *b, map_solver *s)
 {
     const map_config *config = b->problem->config;
-    const map_basis *time = &s->time->basis, *freq = &s->freq->basis;
+    const eigenbasis *time = &s->time->basis, *freq = &s->freq->basis;
     const bool all = b->lattice || config->rank != MAP_LARGEST;
     const double least = all ? 0 : b->threshold * time->values[0] * freq->values[0];
     const int64_t most =
@@ -176,7 +178,7 @@ static const fade_pilot_set *solver_set(const builder *b, const map_solver *s, s
 static void fill_time_tables(const builder *b, map_solver *s)
 {
     const map_span *span = &s->time->span;
-    const map_basis *basis = &s->time->basis;
+    const eigenbasis *basis = &s->time->basis;
     for (size_t m = 0; m < span->count; m++) {
         memcpy(s->at_symbols + m * s->n_time, basis->rows + m * basis->rank,
                s->n_time * sizeof(float));
@@ -210,9 +212,9 @@ static size_t freq_gram(const map_part *part, const fade_pilot_set *set, float *
     return count;
 }
 
-static bool decompose(map_solver *s, float *matrix, map_pool scratch)
+static bool decompose(map_solver *s, float *matrix, memory_pool scratch)
 {
-    if (!map_diagonalise(matrix, s->gains, s->block, scratch)) {
+    if (!diagonalise(matrix, s->gains, s->block, scratch)) {
         return false;
     }
     for (size_t m = 0; m < s->block; m++) {
@@ -227,11 +229,11 @@ static bool decompose(map_solver *s, float *matrix, map_pool scratch)
 /* P is a sum of Kronecker products, one for each set. */
 static bool solve_general(const builder *b, map_solver *s)
 {
-    map_pool scratch = b->scratch;
+    memory_pool scratch = b->scratch;
     const size_t n = s->block, rank = s->freq->basis.rank;
-    float *matrix = map_pool_take(&scratch, n * n, sizeof *matrix);
-    float *gram = map_pool_take(&scratch, rank * rank, sizeof *gram);
-    float *rows = map_pool_take(&scratch, s->freq->span.count * rank, sizeof *rows);
+    float *matrix = pool_take(&scratch, n * n, sizeof *matrix);
+    float *gram = pool_take(&scratch, rank * rank, sizeof *gram);
+    float *rows = pool_take(&scratch, s->freq->span.count * rank, sizeof *rows);
     if (scratch.failed) {
         return false;
     }
@@ -264,13 +266,13 @@ static void rotate(float *table, size_t n_rows, const float *vectors, size_t n, 
 /* P = Pt (x) Pf, so two small decompositions give the large one. */
 static bool solve_lattice(const builder *b, map_solver *s)
 {
-    map_pool scratch = b->scratch;
+    memory_pool scratch = b->scratch;
     const size_t n = s->n_time, rank = s->block;
-    float *gram = map_pool_take(&scratch, rank * rank, sizeof *gram);
-    float *rows = map_pool_take(&scratch, s->freq->span.count * rank, sizeof *rows);
-    float *time_gram = map_pool_take(&scratch, n * n, sizeof *time_gram);
-    float *time_gains = map_pool_take(&scratch, n, sizeof *time_gains);
-    float *copy = map_pool_take(&scratch, n, sizeof *copy);
+    float *gram = pool_take(&scratch, rank * rank, sizeof *gram);
+    float *rows = pool_take(&scratch, s->freq->span.count * rank, sizeof *rows);
+    float *time_gram = pool_take(&scratch, n * n, sizeof *time_gram);
+    float *time_gains = pool_take(&scratch, n, sizeof *time_gains);
+    float *copy = pool_take(&scratch, n, sizeof *copy);
     if (scratch.failed) {
         return false;
     }
@@ -283,7 +285,7 @@ static bool solve_lattice(const builder *b, map_solver *s)
             map_add(time_gram + i * n, at, weight * at[i], n);
         }
     }
-    if (!decompose(s, gram, scratch) || !map_diagonalise(time_gram, time_gains, n, scratch)) {
+    if (!decompose(s, gram, scratch) || !diagonalise(time_gram, time_gains, n, scratch)) {
         return false;
     }
     rotate(s->at_sets, s->n_sets, time_gram, n, copy);
@@ -315,10 +317,10 @@ static void average_middle(const builder *b, map_solver *s)
 
 static bool make_solver(const builder *b, map_solver *s)
 {
-    map_pool *pool = b->pool;
+    memory_pool *pool = b->pool;
     const size_t n_rx = b->problem->layout->n_rx;
-    s->keep = map_pool_take(pool, s->time->basis.rank, sizeof *s->keep);
-    s->offsets = map_pool_take(pool, s->time->basis.rank, sizeof *s->offsets);
+    s->keep = pool_take(pool, s->time->basis.rank, sizeof *s->keep);
+    s->offsets = pool_take(pool, s->time->basis.rank, sizeof *s->offsets);
     if (pool->failed) {
         return false;
     }
@@ -326,12 +328,12 @@ static bool make_solver(const builder *b, map_solver *s)
     choose_sets(b, s);
     s->to_modes = map_matrix_take(pool, s->block, s->block);
     s->from_modes = map_matrix_take(pool, s->block, s->block);
-    s->gains = map_pool_take(pool, s->stride, sizeof *s->gains);
-    s->at_symbols = map_pool_take(pool, s->time->span.count * s->n_time, sizeof(float));
-    s->at_sets = map_pool_take(pool, s->n_sets * s->n_time, sizeof(float));
-    s->at_middle = map_pool_take(pool, s->n_time, sizeof(float));
-    s->modes = map_pool_take(pool, 2 * n_rx * s->stride, sizeof *s->modes);
-    s->energy = map_pool_take(pool, n_rx, sizeof *s->energy);
+    s->gains = pool_take(pool, s->stride, sizeof *s->gains);
+    s->at_symbols = pool_take(pool, s->time->span.count * s->n_time, sizeof(float));
+    s->at_sets = pool_take(pool, s->n_sets * s->n_time, sizeof(float));
+    s->at_middle = pool_take(pool, s->n_time, sizeof(float));
+    s->modes = pool_take(pool, 2 * n_rx * s->stride, sizeof *s->modes);
+    s->energy = pool_take(pool, n_rx, sizeof *s->energy);
     if (pool->failed) {
         return false;
     }
@@ -360,26 +362,26 @@ static bool take_work_space(const builder *b, map_plan *plan)
     }
     const size_t n_rx = b->problem->layout->n_rx, length = map_padded(b->tiling.freq.length);
     const size_t n_rows = map_min(n_rx, MAP_RX_BLOCK) * plan->max_time_rank;
-    plan->unknowns = map_pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
-    plan->shrunk = map_pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
-    plan->planar = map_pool_take(b->pool, 2 * n_rx * length, sizeof(float));
+    plan->unknowns = pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
+    plan->shrunk = pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
+    plan->planar = pool_take(b->pool, 2 * n_rx * length, sizeof(float));
     plan->along_freq =
-        map_pool_take(b->pool, 2 * n_rx * map_padded(plan->max_freq_rank), sizeof(float));
-    plan->factors = map_pool_take(b->pool, length, sizeof(fade_cf));
-    plan->rows = map_pool_take(b->pool, n_rows * length, sizeof(fade_cf));
+        pool_take(b->pool, 2 * n_rx * map_padded(plan->max_freq_rank), sizeof(float));
+    plan->factors = pool_take(b->pool, length, sizeof(fade_cf));
+    plan->rows = pool_take(b->pool, n_rows * length, sizeof(fade_cf));
     return !b->pool->failed;
 }
 
-map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, map_pool *pool,
-                        map_pool scratch)
+map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, memory_pool *pool,
+                        memory_pool scratch)
 {
     builder b = start(problem, key);
     b.pool = pool;
     b.scratch = scratch;
     const size_t n_tx = problem->layout->n_tx, n_freq = b.tiling.freq.n_parts;
     const size_t n_tiles = b.tiling.time.n_parts * n_freq;
-    map_plan *plan = map_pool_take(pool, 1, sizeof *plan);
-    map_solver *solvers = map_pool_take(pool, n_tiles * n_tx, sizeof *solvers);
+    map_plan *plan = pool_take(pool, 1, sizeof *plan);
+    map_solver *solvers = pool_take(pool, n_tiles * n_tx, sizeof *solvers);
     const map_part *time = make_parts(&b, &b.time, &b.tiling.time, problem->config->time_rank);
     map_part *freq = make_parts(&b, &b.freq, &b.tiling.freq, problem->config->freq_rank);
     if (!plan || !solvers || !time || !freq) {
@@ -433,6 +435,6 @@ size_t map_plan_scratch_bytes(const map_problem *problem)
     const size_t length = map_min(map_max(layout->n_symbols, layout->n_subcarriers), MAP_MAX_RUN);
     const size_t rank = map_min(length, map_axis_limit(problem->config));
     const size_t n = map_min((size_t)problem->config->max_unknowns, rank * rank);
-    return map_basis_scratch_bytes(length, rank) + n * n * sizeof(float) +
-           map_diagonalise_scratch_bytes(n);
+    return eigenbasis_scratch_bytes(length, rank) + n * n * sizeof(float) +
+           diagonalise_scratch_bytes(n);
 }

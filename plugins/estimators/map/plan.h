@@ -17,7 +17,7 @@ typedef struct {
 
 typedef struct {
     map_span span;
-    map_basis basis;
+    eigenbasis basis;
     map_matrix analysis;  /* frequency only: [subcarrier][eigenvector] */
     map_matrix synthesis; /* frequency only: [eigenvector][core subcarrier] */
 } map_part;
@@ -71,8 +71,8 @@ typedef struct {
 } map_problem;
 
 /* Returns NULL when a pool is full or the eigensolver fails. */
-map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, map_pool *pool,
-                        map_pool scratch);
+map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, memory_pool *pool,
+                        memory_pool scratch);
 /* An upper bound on what map_plan_make takes from `pool`. */
 double map_plan_bytes(const map_problem *problem, const map_plan_key *key);
 /* And from `scratch`, for any key. */

@@ -3,6 +3,7 @@
 #include <fadescope/dsp.h>
 
 #include <cblas.h>
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -10,7 +11,7 @@
  * estimate would be. */
 #define SNAPSHOT_RIDGE 0.125
 
-/* The rounding of a single-precision covariance passes for components below this. */
+/* Of the strongest components. The flat prior finds what lies below this well enough. */
 #define LEAST_SHARE 1e-5
 
 void map_profile_init(map_profile *p, const fade_layout *layout, fade_arena *arena)
@@ -110,11 +111,13 @@ void map_profile_record(map_profile *p, map_plan *plan, const map_centre *centre
 
 /* Of the first n snapshots, in the part's orthonormal basis. False if the pool is full. */
 static bool sample_covariance(const map_profile *p, size_t n, const map_part *part,
-                              const map_centre *centre, map_pool scratch, fade_cf *covariance)
+                              const map_centre *centre, memory_pool scratch,
+                              double complex *covariance)
 {
     const size_t rank = part->basis.rank, first = part->span.first, length = part->span.count;
-    fade_cf *centred = map_pool_take(&scratch, length * n, sizeof *centred);
-    fade_cf *coordinates = map_pool_take(&scratch, rank * n, sizeof *coordinates);
+    fade_cf *centred = pool_take(&scratch, length * n, sizeof *centred);
+    fade_cf *coordinates = pool_take(&scratch, rank * n, sizeof *coordinates);
+    double complex *rows = pool_take(&scratch, rank * n, sizeof *rows);
     if (scratch.failed) {
         return false;
     }
@@ -126,46 +129,43 @@ static bool sample_covariance(const map_profile *p, size_t n, const map_part *pa
                 part->basis.rows, (int)rank, (const float *)centred, 2 * (int)n, 0,
                 (float *)coordinates, 2 * (int)n);
     for (size_t j = 0; j < rank; j++) {
-        fade_cf *row = coordinates + j * n;
-        const float scale = (float)(1 / sqrt(part->basis.values[j]));
-        for (size_t i = 0; i < n; i++) {
-            row[i] = scale * conjf(row[i]); /* for the column-major product below */
+        const double scale = 1 / sqrt(part->basis.values[j]);
+        for (size_t i = j * n; i < (j + 1) * n; i++) {
+            rows[i] = scale * conj(coordinates[i]); /* for the column-major product below */
         }
     }
-    cblas_cherk(CblasColMajor, CblasLower, CblasConjTrans, (int)rank, (int)n, 1 / (float)n,
-                coordinates, (int)n, 0, covariance, (int)rank);
+    cblas_zherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)rank, (int)n, 1 / (double)n, rows,
+                (int)n, 0, covariance, (int)rank);
     return true;
 }
 
 /* The signal's power along a sample eigenvector, in the spiked covariance model with unit noise and
- * `ratio` dimensions for each snapshot. Noise alone reaches the Marchenko-Pastur edge. Above it,
- * the eigenvalue reads high, and the eigenvector lies at an angle to the true one. */
+ * `ratio` dimensions for each snapshot. The eigenvalue reads high, and the eigenvector lies at an
+ * angle to the true one. */
 static double signal_power(double eigenvalue, double ratio)
 {
-    if (!(eigenvalue > pow(1 + sqrt(ratio), 2))) {
-        return 0;
-    }
     const double b = eigenvalue - 1 - ratio, spike = (b + sqrt(fmax(b * b - 4 * ratio, 0))) / 2;
     return (spike * spike - ratio) / (spike + ratio);
 }
 
 map_components map_profile_components(const map_profile *p, const map_part *part,
-                                      const map_centre *centre, map_pool *pool)
+                                      const map_centre *centre, memory_pool *pool)
 {
     const size_t rank = part->basis.rank;
     const size_t n = p->n_recorded < MAP_SNAPSHOTS ? (size_t)p->n_recorded : MAP_SNAPSHOTS;
-    map_components c = {.vectors = map_pool_take(pool, rank * rank, sizeof *c.vectors),
-                        .shares = map_pool_take(pool, rank, sizeof *c.shares)};
-    map_pool scratch = *pool;
-    fade_cf *vectors = map_pool_take(&scratch, rank * rank, sizeof *vectors);
-    float *values = map_pool_take(&scratch, rank, sizeof *values);
-    if (n == 0 || scratch.failed || !sample_covariance(p, n, part, centre, scratch, vectors) ||
-        !map_diagonalise_hermitian(vectors, values, rank, scratch)) {
+    map_components c = {.vectors = pool_take(pool, rank * rank, sizeof *c.vectors),
+                        .shares = pool_take(pool, rank, sizeof *c.shares)};
+    memory_pool scratch = *pool;
+    const hermitian_eigen e = hermitian_eigen_take(&scratch, rank);
+    if (n == 0 || scratch.failed || !sample_covariance(p, n, part, centre, scratch, e.matrix)) {
         return c;
     }
+    /* Noise alone reaches the Marchenko-Pastur edge. */
+    const double ratio = (double)rank / (double)n;
+    const size_t found = hermitian_eigen_solve(&e, pow(1 + sqrt(ratio), 2), FLT_MAX);
     double total = 0;
-    for (; c.count < rank; c.count++) {
-        const double power = signal_power(values[rank - 1 - c.count], (double)rank / (double)n);
+    for (; c.count < found; c.count++) {
+        const double power = signal_power(e.values[found - 1 - c.count], ratio);
         if (!(power > LEAST_SHARE * total)) {
             break;
         }
@@ -177,7 +177,7 @@ map_components map_profile_components(const map_profile *p, const map_part *part
         for (size_t j = 0; j < rank; j++) {
             const double scale =
                 sqrt((double)c.shares[k] * part->span.count / part->basis.values[j]);
-            c.vectors[k * rank + j] = (float)scale * vectors[(rank - 1 - k) * rank + j];
+            c.vectors[k * rank + j] = (fade_cf)(scale * e.vectors[(found - 1 - k) * rank + j]);
         }
     }
     return c;

@@ -32,6 +32,6 @@ void map_profile_record(map_profile *profile, map_plan *plan, const map_centre *
                         const map_levels *levels);
 /* The components that stand above the noise, in `pool`. None if it is full. */
 map_components map_profile_components(const map_profile *profile, const map_part *part,
-                                      const map_centre *centre, map_pool *pool);
+                                      const map_centre *centre, memory_pool *pool);
 
 #endif

@@ -8,13 +8,13 @@ enum {
 };
 
 /* The resolution bins between a point and the next; more than one adds no rank. */
-static double step_res_bins(const map_axis *axis, size_t k)
+static double step_res_bins(const window_axis *axis, size_t k)
 {
     return fmin(1, axis->width * (axis->at[k + 1] - axis->at[k]));
 }
 
 /* The most resolution bins that any `length` points in a row span. */
-static double most_res_bins(const map_axis *axis, size_t length)
+static double most_res_bins(const window_axis *axis, size_t length)
 {
     double res_bins = 0, most = 0;
     for (size_t k = 0; k + 1 < axis->n; k++) {
@@ -29,14 +29,14 @@ static double most_res_bins(const map_axis *axis, size_t length)
 
 /* Past one eigenvalue a resolution bin, the rest fall off over a range that is logarithmic in both.
  */
-static double expected_rank(const map_axis *axis, size_t length, double threshold)
+static double expected_rank(const window_axis *axis, size_t length, double threshold)
 {
     const double res_bins = most_res_bins(axis, length);
     const double tail = log(1 + 8 * res_bins) * -log(threshold) / (FADE_PI * FADE_PI);
     return fmin((double)length, res_bins + 1 + tail);
 }
 
-static map_cut cut_axis(const map_axis *axis, double budget, double threshold,
+static map_cut cut_axis(const window_axis *axis, double budget, double threshold,
                         const map_config *config)
 {
     const size_t limit = map_axis_limit(config);
@@ -78,7 +78,7 @@ static double given_or(int64_t rank, double expected)
     return rank == FADE_ABSENT ? expected : fmin((double)rank, expected);
 }
 
-map_tiling map_tile(const map_config *config, const map_axis *time, const map_axis *freq,
+map_tiling map_tile(const map_config *config, const window_axis *time, const window_axis *freq,
                     double threshold, bool lattice)
 {
     const size_t limit = map_axis_limit(config);

@@ -3,7 +3,7 @@
 #ifndef MAP_TILES_H
 #define MAP_TILES_H
 
-#include "basis.h"
+#include "model.h"
 
 /* Planning a longer run would be slow, and gain little. */
 #define MAP_MAX_RUN 4096
@@ -26,7 +26,7 @@ typedef struct {
 
 /* The most eigenvectors that one axis of a tile may have. */
 size_t map_axis_limit(const map_config *config);
-map_tiling map_tile(const map_config *config, const map_axis *time, const map_axis *freq,
+map_tiling map_tile(const map_config *config, const window_axis *time, const window_axis *freq,
                     double threshold, bool lattice);
 map_span map_cut_span(const map_cut *cut, size_t n_points, size_t part);
 

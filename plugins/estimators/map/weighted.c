@@ -3,6 +3,7 @@
 #include <fadescope/dsp.h>
 
 #include <cblas.h>
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -24,14 +25,14 @@ static const fade_cf one = 1, zero = 0;
 bool map_weighted_init(map_weighted *w, const fade_layout *layout, fade_arena *arena)
 {
     map_profile_init(&w->profile, layout, arena);
-    return !arena->failed && map_pool_reserve(&w->pool, POOL_BYTES) &&
-           map_pool_reserve(&w->scratch, SCRATCH_BYTES);
+    return !arena->failed && pool_reserve(&w->pool, POOL_BYTES) &&
+           pool_reserve(&w->scratch, SCRATCH_BYTES);
 }
 
 void map_weighted_free(map_weighted *w)
 {
-    map_pool_release(&w->pool);
-    map_pool_release(&w->scratch);
+    pool_release(&w->pool);
+    pool_release(&w->scratch);
 }
 
 void map_weighted_reset(map_weighted *w)
@@ -43,10 +44,10 @@ void map_weighted_reset(map_weighted *w)
 /* Fills `planar`, [column][real, imaginary][stride], with the strongest products of a time
  * eigenvector and a component, as unknowns. Returns how many. */
 static size_t list_products(const map_solver *s, const map_components *c, size_t most,
-                            map_pool scratch, float *planar)
+                            memory_pool scratch, float *planar)
 {
-    float *time_powers = map_pool_take(&scratch, s->n_time, sizeof *time_powers);
-    size_t *taken = map_pool_take(&scratch, s->n_time, sizeof *taken), count = 0;
+    float *time_powers = pool_take(&scratch, s->n_time, sizeof *time_powers);
+    size_t *taken = pool_take(&scratch, s->n_time, sizeof *taken), count = 0;
     if (scratch.failed) {
         return 0;
     }
@@ -86,35 +87,41 @@ static void interleave(fade_cf *out, const float *planar, size_t n_rows, size_t 
 /* With the products A in the modes, decomposes A^H Q A, so that any SNR can be solved for at once.
  */
 static map_subspace make_subspace(const map_solver *s, const map_components *c, size_t most,
-                                  map_pool *pool, map_pool scratch)
+                                  memory_pool *pool, memory_pool scratch)
 {
     const size_t n = s->stride;
     most = map_min(most, s->n_time * c->count);
-    float *unknowns = map_pool_take(&scratch, 2 * most * n, sizeof *unknowns);
-    float *modes = map_pool_take(&scratch, 2 * most * n, sizeof *modes);
-    fade_cf *gram = map_pool_take(&scratch, most * most, sizeof *gram);
+    float *unknowns = pool_take(&scratch, 2 * most * n, sizeof *unknowns);
+    float *modes = pool_take(&scratch, 2 * most * n, sizeof *modes);
+    double complex *seen = pool_take(&scratch, most * n, sizeof *seen);
     const size_t count = scratch.failed ? 0 : list_products(s, c, most, scratch, unknowns);
-    const map_subspace result = {count, map_pool_take(pool, count * n, sizeof(fade_cf)),
-                                 map_pool_take(pool, count * n, sizeof(float)),
-                                 map_pool_take(pool, count, sizeof(float))};
-    if (count == 0 || pool->failed) {
-        return (map_subspace){0};
+    const hermitian_eigen e = hermitian_eigen_take(&scratch, count);
+    fade_cf *rotation = pool_take(&scratch, count * count, sizeof *rotation);
+    map_subspace result = {.columns = pool_take(pool, count * n, sizeof(fade_cf))};
+    result.powers = pool_take(pool, count * n, sizeof(float));
+    result.gains = pool_take(pool, count, sizeof(float));
+    if (count == 0 || pool->failed || scratch.failed) {
+        return result;
     }
     map_change_basis(s, &s->to_modes, unknowns, modes, count);
-    fade_cf *products = (fade_cf *)unknowns, *seen = result.columns;
+    fade_cf *products = (fade_cf *)unknowns;
     interleave(products, modes, count, n);
+    /* In double, since at a high SNR gains 100 dB below the largest still count. */
     for (size_t column = 0; column < count; column++) {
         for (size_t m = 0; m < n; m++) {
             seen[column * n + m] = sqrtf(s->gains[m]) * products[column * n + m];
         }
     }
-    cblas_cherk(CblasColMajor, CblasLower, CblasConjTrans, (int)count, (int)n, 1, seen, (int)n, 0,
-                gram, (int)count);
-    if (!map_diagonalise_hermitian(gram, result.gains, count, scratch)) {
-        return (map_subspace){0};
+    cblas_zherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)count, (int)n, 1, seen, (int)n, 0,
+                e.matrix, (int)count);
+    /* The pilots see nothing of a column whose gain is under a thousandth of any ridge. */
+    result.count = hermitian_eigen_solve(&e, 1e-3 * map_usable_ridge(s, 0), FLT_MAX);
+    for (size_t i = 0; i < result.count * count; i++) {
+        rotation[i] = (fade_cf)e.vectors[i];
+        result.gains[i / count] = (float)e.values[i / count];
     }
-    cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)n, (int)count, (int)count, &one,
-                products, (int)n, gram, (int)count, &zero, result.columns, (int)n);
+    cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)n, (int)result.count, (int)count,
+                &one, products, (int)n, rotation, (int)count, &zero, result.columns, (int)n);
     for (size_t i = 0; i < count * n; i++) {
         result.powers[i] = fade_power(result.columns[i]);
     }
@@ -134,10 +141,10 @@ void map_weighted_update(map_weighted *w, const map_plan *plan, const map_centre
     w->n_frames = w->profile.n_frames;
     w->pool.used = 0;
     w->pool.failed = false;
-    w->subspaces = map_pool_take(&w->pool, plan->n_solvers, sizeof *w->subspaces);
+    w->subspaces = pool_take(&w->pool, plan->n_solvers, sizeof *w->subspaces);
     /* Each solver gets an even share of the pool, of which the columns may take half. */
     const size_t room = POOL_BYTES / 2 / plan->n_solvers / sizeof(fade_cf);
-    map_pool scratch = w->scratch;
+    memory_pool scratch = w->scratch;
     map_components components = {0};
     for (size_t i = 0; w->subspaces && i < plan->n_solvers; i++) {
         const map_solver *s = &plan->solvers[i];
@@ -226,11 +233,11 @@ void map_weighted_shrink(const map_weighted *w, const map_plan *plan, const map_
     if (!f.space || f.space->count == 0) {
         return;
     }
-    map_pool scratch = w->scratch;
-    f.modes = map_pool_take(&scratch, n, sizeof *f.modes);
-    f.fit = map_pool_take(&scratch, n, sizeof *f.fit);
-    f.variances = map_pool_take(&scratch, n, sizeof *f.variances);
-    f.amplitudes = map_pool_take(&scratch, f.space->count + 1, sizeof *f.amplitudes);
+    memory_pool scratch = w->scratch;
+    f.modes = pool_take(&scratch, n, sizeof *f.modes);
+    f.fit = pool_take(&scratch, n, sizeof *f.fit);
+    f.variances = pool_take(&scratch, n, sizeof *f.variances);
+    f.amplitudes = pool_take(&scratch, f.space->count + 1, sizeof *f.amplitudes);
     for (size_t rx = 0; rx < n_rx && !scratch.failed; rx++) {
         if (isfinite(ridges[rx]) && receivers[rx].noise_lin > 0) {
             interleave(f.modes, s->modes + 2 * rx * n, 1, n);

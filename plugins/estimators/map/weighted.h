@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     map_profile profile;
-    map_pool pool, scratch;
+    memory_pool pool, scratch;
     /* [solver]; NULL, or a count of 0, leaves a solver its flat window. */
     map_subspace *subspaces;
     /* What the subspaces were made for. */

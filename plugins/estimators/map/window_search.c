@@ -17,7 +17,7 @@ enum {
 #define ALIAS_FREE_SHARE 0.75
 
 bool map_search_init(map_search *s, const fade_layout *layout, const map_observation *seen,
-                     map_shape doppler_shape, fade_arena *arena)
+                     window_shape doppler_shape, fade_arena *arena)
 {
     s->doppler_shape = doppler_shape;
     if (!map_geometry_make(&s->geometry, layout, seen) ||
@@ -145,8 +145,8 @@ static void find_doppler(map_search *s, double threshold)
         map_spectrum_edges(&doppler->spectrum, map_spectrum_mix(&doppler->spectrum));
     const spectral_moments moments = autocorrelation_moments(&doppler->now, 0);
     choose_window(&s->found.doppler_hz, edges, &moments,
-                  s->doppler_shape == MAP_JAKES ? sqrt(8) : sqrt(12), doppler->spectrum.resolution,
-                  s->geometry.dopplers_hz);
+                  s->doppler_shape == WINDOW_JAKES ? sqrt(8) : sqrt(12),
+                  doppler->spectrum.resolution, s->geometry.dopplers_hz);
     s->doppler_spread_hz =
         fabs(moments.mean) < ALIAS_FREE_SHARE * s->geometry.dopplers_hz.high ? moments.rms : NAN;
 }

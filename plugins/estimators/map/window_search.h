@@ -6,7 +6,7 @@
 
 typedef struct {
     map_geometry geometry;
-    map_shape doppler_shape;
+    window_shape doppler_shape;
     map_delay delay;
     map_doppler doppler;
     map_responses responses, earlier;
@@ -24,7 +24,7 @@ typedef struct {
 
 /* The search must not move afterwards. Returns false when out of memory. */
 bool map_search_init(map_search *search, const fade_layout *layout, const map_observation *seen,
-                     map_shape doppler_shape, fade_arena *arena);
+                     window_shape doppler_shape, fade_arena *arena);
 void map_search_free(map_search *search);
 void map_search_reset(map_search *search);
 /* Whether this frame is one to search. */

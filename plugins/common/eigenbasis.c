@@ -1,7 +1,7 @@
 /* A band-limited covariance M has a numerical rank r near its time-bandwidth product. Pivoted
  * Cholesky finds L, n x r, with M = L L^T from only r columns of M. The eigenvectors V of the small
  * L^T L then give the scaled eigenvectors of M as L V. Nothing n x n is formed. */
-#include "basis.h"
+#include "eigenbasis.h"
 
 #include <fadescope/dsp.h>
 
@@ -14,11 +14,16 @@
 enum { SPARE_COLUMNS = 16, SLACK_BYTES = 1024 };
 
 typedef struct {
-    const map_axis *axis;
+    const window_axis *axis;
     double *angle, *sine, *cosine; /* of pi width x, so that a sinc needs no further sine */
     double *left;                  /* the diagonal of M - L L^T */
     double *factor;                /* [column][point] */
 } cholesky;
+
+static size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
 
 static size_t work_size(size_t n)
 {
@@ -34,7 +39,7 @@ static void covariance_column(const cholesky *c, size_t pivot, double *column)
 {
     for (size_t k = 0; k < c->axis->n; k++) {
         const double lag = c->angle[k] - c->angle[pivot];
-        if (c->axis->shape == MAP_JAKES) {
+        if (c->axis->shape == WINDOW_JAKES) {
             column[k] = j0(lag);
         } else if (fabs(lag) < 0.1) { /* the identity below would cancel */
             column[k] = fade_sinc(lag / FADE_PI);
@@ -47,7 +52,7 @@ static void covariance_column(const cholesky *c, size_t pivot, double *column)
 /* Returns the number of columns. */
 static size_t factorise(const cholesky *c, double threshold, size_t max_columns)
 {
-    const map_axis *axis = c->axis;
+    const window_axis *axis = c->axis;
     const size_t n = axis->n;
     const double middle = (axis->at[0] + axis->at[n - 1]) / 2;
     for (size_t k = 0; k < n; k++) {
@@ -78,35 +83,35 @@ static size_t factorise(const cholesky *c, double threshold, size_t max_columns)
 
 static size_t max_columns(size_t n, size_t max_rank)
 {
-    return map_min(n, max_rank + SPARE_COLUMNS);
+    return smaller(n, max_rank + SPARE_COLUMNS);
 }
 
-size_t map_basis_scratch_bytes(size_t n, size_t max_rank)
+size_t eigenbasis_scratch_bytes(size_t n, size_t max_rank)
 {
     const size_t r = max_columns(n, max_rank);
     return sizeof(double) * (4 * n + 2 * n * r + r * r + r + work_size(r) + index_work_size(r)) +
            SLACK_BYTES;
 }
 
-bool map_basis_make(map_basis *basis, const map_axis *axis, double threshold, size_t max_rank,
-                    map_pool *pool, map_pool scratch)
+bool eigenbasis_make(eigenbasis *basis, const window_axis *axis, double threshold, size_t max_rank,
+                     memory_pool *pool, memory_pool scratch)
 {
     const size_t n = axis->n, columns = max_columns(n, max_rank);
     cholesky c = {.axis = axis};
-    c.angle = map_pool_take(&scratch, n, sizeof(double));
-    c.sine = map_pool_take(&scratch, n, sizeof(double));
-    c.cosine = map_pool_take(&scratch, n, sizeof(double));
-    c.left = map_pool_take(&scratch, n, sizeof(double));
-    c.factor = map_pool_take(&scratch, n * columns, sizeof(double));
+    c.angle = pool_take(&scratch, n, sizeof(double));
+    c.sine = pool_take(&scratch, n, sizeof(double));
+    c.cosine = pool_take(&scratch, n, sizeof(double));
+    c.left = pool_take(&scratch, n, sizeof(double));
+    c.factor = pool_take(&scratch, n * columns, sizeof(double));
     if (scratch.failed) {
         return false;
     }
     const size_t r = factorise(&c, threshold, columns);
-    double *gram = map_pool_take(&scratch, r * r, sizeof *gram);
-    double *ascending = map_pool_take(&scratch, r, sizeof *ascending);
-    double *work = map_pool_take(&scratch, work_size(r), sizeof *work);
-    lapack_int *index_work = map_pool_take(&scratch, index_work_size(r), sizeof *index_work);
-    double *scaled = map_pool_take(&scratch, n * r, sizeof *scaled);
+    double *gram = pool_take(&scratch, r * r, sizeof *gram);
+    double *ascending = pool_take(&scratch, r, sizeof *ascending);
+    double *work = pool_take(&scratch, work_size(r), sizeof *work);
+    lapack_int *index_work = pool_take(&scratch, index_work_size(r), sizeof *index_work);
+    double *scaled = pool_take(&scratch, n * r, sizeof *scaled);
     if (scratch.failed) {
         return false;
     }
@@ -117,11 +122,11 @@ bool map_basis_make(map_basis *basis, const map_axis *axis, double threshold, si
         return false;
     }
     size_t rank = 1;
-    while (rank < map_min(r, max_rank) && ascending[r - 1 - rank] >= threshold * ascending[r - 1]) {
+    while (rank < smaller(r, max_rank) && ascending[r - 1 - rank] >= threshold * ascending[r - 1]) {
         rank++;
     }
-    double *values = map_pool_take(pool, rank, sizeof *values);
-    float *rows = map_pool_take(pool, n * rank, sizeof *rows);
+    double *values = pool_take(pool, rank, sizeof *values);
+    float *rows = pool_take(pool, n * rank, sizeof *rows);
     if (pool->failed) {
         return false;
     }
@@ -135,28 +140,28 @@ bool map_basis_make(map_basis *basis, const map_axis *axis, double threshold, si
             rows[k * rank + j] = (float)scaled[k * rank + rank - 1 - j];
         }
     }
-    *basis = (map_basis){.rank = rank, .values = values, .rows = rows};
+    *basis = (eigenbasis){.rank = rank, .values = values, .rows = rows};
     return true;
 }
 
-void map_basis_truncate(map_basis *basis, size_t n_points, size_t max_rank)
+void eigenbasis_truncate(eigenbasis *basis, size_t n_points, size_t max_rank)
 {
-    const size_t rank = map_min(basis->rank, max_rank);
+    const size_t rank = smaller(basis->rank, max_rank);
     for (size_t k = 0; k < n_points; k++) {
         memmove(basis->rows + k * rank, basis->rows + k * basis->rank, rank * sizeof(float));
     }
     basis->rank = rank;
 }
 
-size_t map_diagonalise_scratch_bytes(size_t n)
+size_t diagonalise_scratch_bytes(size_t n)
 {
     return sizeof(float) * work_size(n) + sizeof(lapack_int) * index_work_size(n) + SLACK_BYTES;
 }
 
-bool map_diagonalise(float *matrix, float *values, size_t n, map_pool scratch)
+bool diagonalise(float *matrix, float *values, size_t n, memory_pool scratch)
 {
-    float *work = map_pool_take(&scratch, work_size(n), sizeof *work);
-    lapack_int *index_work = map_pool_take(&scratch, index_work_size(n), sizeof *index_work);
+    float *work = pool_take(&scratch, work_size(n), sizeof *work);
+    lapack_int *index_work = pool_take(&scratch, index_work_size(n), sizeof *index_work);
     if (scratch.failed ||
         LAPACKE_ssyevd_work(LAPACK_COL_MAJOR, 'V', 'L', (int)n, matrix, (int)n, values, work,
                             (int)work_size(n), index_work, (int)index_work_size(n)) != 0) {
@@ -168,29 +173,33 @@ bool map_diagonalise(float *matrix, float *values, size_t n, map_pool scratch)
     return true;
 }
 
-/* In double, since at a high SNR values 100 dB below the largest still count. The copy and the work
- * space have a spare column, which OpenBLAS 0.3.21 reads. */
-bool map_diagonalise_hermitian(fade_cf *matrix, float *values, size_t n, map_pool scratch)
+/* For each row: enough for LAPACK's blocked reduction. */
+enum { HERMITIAN_WORK = 33 };
+
+size_t hermitian_eigen_bytes(size_t n)
 {
-    double complex *copy = map_pool_take(&scratch, (n + 1) * n, sizeof *copy);
-    double *found = map_pool_take(&scratch, n, sizeof *found);
-    double complex *work = map_pool_take(&scratch, work_size(n) + n, sizeof *work);
-    double *real_work = map_pool_take(&scratch, work_size(n), sizeof *real_work);
-    lapack_int *index_work = map_pool_take(&scratch, index_work_size(n), sizeof *index_work);
-    for (size_t i = 0; !scratch.failed && i < n * n; i++) {
-        copy[i] = matrix[i];
-    }
-    if (scratch.failed ||
-        LAPACKE_zheevd_work(LAPACK_COL_MAJOR, 'V', 'L', (int)n, copy, (int)n, found, work,
-                            (int)work_size(n), real_work, (int)work_size(n), index_work,
-                            (int)index_work_size(n)) != 0) {
-        return false;
-    }
-    for (size_t i = 0; i < n * n; i++) {
-        matrix[i] = (fade_cf)copy[i];
-    }
-    for (size_t i = 0; i < n; i++) {
-        values[i] = (float)fmax(found[i], 0);
-    }
-    return true;
+    return sizeof(double complex) * n * (2 * n + 3 * HERMITIAN_WORK) + SLACK_BYTES;
+}
+
+hermitian_eigen hermitian_eigen_take(memory_pool *pool, size_t n)
+{
+    hermitian_eigen e = {.n = n};
+    e.matrix = pool_take(pool, (n + 1) * n, sizeof *e.matrix);
+    e.vectors = pool_take(pool, (n + 1) * n, sizeof *e.vectors);
+    e.values = pool_take(pool, n, sizeof *e.values);
+    e.work = pool_take(pool, (HERMITIAN_WORK + 1) * n, sizeof *e.work);
+    e.real_work = pool_take(pool, HERMITIAN_WORK * n, sizeof *e.real_work);
+    e.support = pool_take(pool, 2 * n, sizeof(lapack_int));
+    e.index_work = pool_take(pool, HERMITIAN_WORK * n, sizeof(lapack_int));
+    return e;
+}
+
+size_t hermitian_eigen_solve(const hermitian_eigen *e, double least, double most)
+{
+    const lapack_int n = (lapack_int)e->n, size = HERMITIAN_WORK * n;
+    lapack_int found = 0;
+    const lapack_int status = LAPACKE_zheevr_work(
+        LAPACK_COL_MAJOR, 'V', 'V', 'U', n, e->matrix, n, least, most, 0, 0, 0, &found, e->values,
+        e->vectors, n, e->support, e->work, size, e->real_work, size, e->index_work, size);
+    return status == 0 ? (size_t)found : 0;
 }
