@@ -16,6 +16,7 @@ typedef struct {
 /* Does not change once made. A link is one path of one antenna pair: [tx][rx][path]. */
 typedef struct {
     sim_paths paths;
+    double cfo_hz; /* the emitter's own, which is not in the gains */
     const sim_receiver *receiver;
     uint32_t n_tx;
     size_t n_links;

@@ -3,6 +3,7 @@
 #define SIM_CONFIG_H
 
 #include <fadescope/param.h>
+#include <fadescope/signal.h>
 
 typedef enum {
     SIM_PROFILE_NONE = 0,
@@ -40,12 +41,13 @@ typedef struct {
     sim_activity activity;
 } sim_path_config;
 
+/* An interferer, or a further station or beam. */
 typedef struct {
-    double sir_db, load;
+    double sir_db, load, power_db, cfo_hz;
     int64_t cell_id;
     sim_channel_config channel;
     sim_activity activity;
-} sim_interferer_config;
+} sim_emitter_config;
 
 /* What the radios add to the channel. */
 typedef struct {
@@ -60,14 +62,29 @@ typedef struct {
     int32_t sample_type; /* a fade_sample_type less FADE_CF32 */
     int64_t cell_id, prb, ports, tdd_config;
     int32_t duplex, prefix;
+    int64_t mcs, packet_bytes;
+    double busy_share, spacing_hz, ssb_offset_hz;
     sim_channel_config channel;
     sim_radio_config radio;
     sim_activity activity;
-    fade_list paths;       /* of sim_path_config */
-    fade_list interferers; /* of sim_interferer_config */
+    fade_list paths;                           /* of sim_path_config */
+    fade_list interferers, other_transmitters; /* of sim_emitter_config */
 } sim_config;
 
-enum { SIM_N_PARAMS = 36 };
+enum {
+    SIM_N_PARAMS = 42,
+    SIM_N_PATH_FIELDS = 14,
+    SIM_N_EMITTER_FIELDS = 16,
+    SIM_N_INTERFERER_FIELDS = 6, /* the first of those, which only interferers have */
+};
+extern const char *const sim_profile_names[];
+extern const fade_param sim_path_fields[SIM_N_PATH_FIELDS];
+extern const fade_param sim_emitter_fields[SIM_N_EMITTER_FIELDS];
 extern const fade_param sim_params[SIM_N_PARAMS];
+
+enum { SIM_MAX_LISTED = 32 }; /* interferers, and other transmitters */
+
+/* Refuses a key of another waveform, which would otherwise do nothing in silence. */
+fade_status sim_check_keys(const sim_config *config, fade_waveform_type type, fade_error *err);
 
 #endif

@@ -15,21 +15,19 @@ static double path_power(const sim_paths *paths)
 
 double sim_emitter_element_power(const sim_emitter *e)
 {
-    return path_power(&e->channel.paths) *
-           (e->transmitter ? sim_transmitter_element_power(e->transmitter) : 1);
+    return path_power(&e->channel.paths) * (e->transmitter ? e->transmitter->element_power : 1);
 }
 
 double sim_emitter_sample_power(const sim_emitter *e)
 {
-    return path_power(&e->channel.paths) *
-           (e->transmitter ? sim_transmitter_sample_power(e->transmitter) : 1);
+    return path_power(&e->channel.paths) * (e->transmitter ? e->transmitter->sample_power : 1);
 }
 
 fade_status sim_emitter_start(sim_emitter *e, const sim_format *format,
                               const sim_receiver *receiver, double gain_lin, fade_arena *arena,
                               fade_error *err)
 {
-    const uint32_t n_tx = e->transmitter ? sim_transmitter_antennas(e->transmitter) : 1;
+    const uint32_t n_tx = e->transmitter ? e->transmitter->n_tx : 1;
     if (sim_channel_init(&e->channel, receiver, n_tx, gain_lin, e->seed, arena) != FADE_OK) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the channel");
     }
@@ -57,11 +55,14 @@ fade_status sim_emitter_chunk(sim_emitter *e, int64_t first, bool add, fade_cf *
         }
         const size_t left = s->count - used, n = left < SIM_CHUNK - done ? left : SIM_CHUNK - done;
         for (size_t rx = 0; rx < e->channel.receiver->n_channels; rx++) {
-            const fade_cf *from = s->samples + rx * s->capacity + used;
-            if (add) {
-                sim_add_scaled(out + rx * SIM_CHUNK + done, from, 1, n);
-            } else {
-                memcpy(out + rx * SIM_CHUNK + done, from, n * sizeof *from);
+            fade_cf *to = out + rx * SIM_CHUNK + done;
+            const fade_cf *from = s->silent ? NULL : s->samples + rx * s->capacity + used;
+            if (from && add) {
+                sim_add_scaled(to, from, 1, n);
+            } else if (from) {
+                memcpy(to, from, n * sizeof *to);
+            } else if (!add) {
+                memset(to, 0, n * sizeof *to);
             }
         }
         done += n;
@@ -73,5 +74,7 @@ void sim_emitter_free(sim_emitter *e)
 {
     sim_symbols_destroy(e->symbols);
     sim_noiselike_destroy(e->noiselike);
-    sim_transmitter_destroy(e->transmitter);
+    if (e->transmitter) {
+        e->transmitter->destroy(e->transmitter);
+    }
 }

@@ -1,4 +1,4 @@
-/* The wanted signal or one interferer, as the receiver's antennas get it. */
+/* One transmitter or interferer, as the receiver's antennas get it. */
 #ifndef SIM_EMITTER_H
 #define SIM_EMITTER_H
 

@@ -1,16 +1,34 @@
 #include "format.h"
 
+#include "transmitter.h"
+
 #include <fadescope/dsp.h>
 
 #include <math.h>
 
-enum { LTE_FFT_SIZE = 2048, LTE_PRB_WIDTH = 12 };
+enum { LTE_FFT_SIZE = 2048, LTE_PRB_WIDTH = 12, LTE_CELLS = 504 };
 
 static const double fallback_rate_hz = 1.92e6; /* LTE's lowest, which any SDR can send */
 
 static uint32_t first_given(int64_t own, int64_t waveforms, uint32_t fallback)
 {
     return own >= 0 ? (uint32_t)own : waveforms >= 0 ? (uint32_t)waveforms : fallback;
+}
+
+uint32_t sim_format_cell_id(const sim_format *f, const sim_config *config)
+{
+    return first_given(config->cell_id, f->signal.cell_id, 1);
+}
+
+fade_status sim_format_set_bins(sim_format *f, int32_t first, uint32_t count, fade_arena *arena)
+{
+    int32_t *bins = fade_arena_alloc(arena, count, sizeof *bins);
+    for (uint32_t k = 0; bins && k < count; k++) {
+        bins[k] = first + (int32_t)k;
+    }
+    f->signal.bins = bins;
+    f->signal.n_subcarriers = count;
+    return arena->failed ? FADE_ERR_NOMEM : FADE_OK;
 }
 
 /* 0 for a width that LTE does not have. */
@@ -28,12 +46,16 @@ static double lte_rate_hz(uint32_t prb)
 
 static fade_status choose_cell(sim_format *f, const sim_config *config, fade_error *err)
 {
-    f->cell = (fade_lte_cell){.cell_id = first_given(config->cell_id, f->signal.cell_id, 1),
+    f->cell = (fade_lte_cell){.cell_id = sim_format_cell_id(f, config),
                               .prb = first_given(config->prb, f->signal.prb, 25),
                               .ports = first_given(config->ports, f->signal.ports, 1),
                               .tdd = config->duplex == SIM_DUPLEX_TDD,
                               .extended_prefix = config->prefix == SIM_PREFIX_EXTENDED};
     f->tdd_config = first_given(config->tdd_config, FADE_ABSENT, 1);
+    if (f->cell.cell_id >= LTE_CELLS) {
+        return fade_error_set(err, FADE_ERR_RANGE, "cell_id is %u; for lte it must be 0 to %d",
+                              f->cell.cell_id, LTE_CELLS - 1);
+    }
     if (lte_rate_hz(f->cell.prb) == 0) {
         return fade_error_set(err, FADE_ERR_RANGE, "prb is %u; it must be 6, 15, 25, 50, 75 or 100",
                               f->cell.prb);
@@ -63,6 +85,7 @@ static fade_status describe_lte(sim_format *f, const sim_config *config, fade_ar
     s->bin_offset = 0;
     s->spreading = FADE_SPREAD_NONE;
     s->rate_hz = lte_rate_hz(f->cell.prb);
+    f->tick_hz = LTE_FFT_SIZE * FADE_LTE_SPACING_HZ;
     int32_t *bins = fade_arena_alloc(arena, s->n_subcarriers, sizeof *bins);
     uint32_t *prefixes = fade_arena_alloc(arena, s->n_symbols, sizeof *prefixes);
     uint8_t *elements = fade_arena_alloc(arena, s->n_symbols, s->n_subcarriers);
@@ -121,15 +144,16 @@ fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_
                             fade_arena *arena, fade_error *err)
 {
     const fade_signal *s = &f->signal;
-    f->signal = *signal;
+    *f = (sim_format){.signal = *signal};
     if (sim_radio_init(&f->radio, &config->radio, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    if (s->type == FADE_WAVEFORM_LTE) {
-        const fade_status status = describe_lte(f, config, arena, err);
-        if (status != FADE_OK) {
-            return status;
-        }
+    fade_status status = s->type == FADE_WAVEFORM_LTE    ? describe_lte(f, config, arena, err)
+                         : s->type == FADE_WAVEFORM_WIFI ? sim_wifi_describe(f, config, arena, err)
+                         : s->type == FADE_WAVEFORM_NR   ? sim_nr_describe(f, config, arena, err)
+                                                         : FADE_OK;
+    if (status != FADE_OK) {
+        return status;
     }
     f->rate_hz = config->sample_rate_hz > 0 ? config->sample_rate_hz
                  : s->rate_hz > 0           ? s->rate_hz
@@ -138,7 +162,7 @@ fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_
         f->signal.n_tx = 1;
         return FADE_OK;
     }
-    f->tick_hz = s->type == FADE_WAVEFORM_LTE ? LTE_FFT_SIZE * FADE_LTE_SPACING_HZ : f->rate_hz;
+    f->tick_hz = f->tick_hz > 0 ? f->tick_hz : f->rate_hz;
     f->starts = fade_arena_alloc(arena, s->n_symbols + 1, sizeof *f->starts);
     if (arena->failed) {
         return FADE_ERR_NOMEM;
@@ -146,7 +170,7 @@ fade_status sim_format_init(sim_format *f, const sim_config *config, const fade_
     for (uint32_t i = 0; i < s->n_symbols; i++) {
         f->starts[i + 1] = f->starts[i] + s->prefixes[i] + s->fft_size;
     }
-    const fade_status status = find_band(f, err);
+    status = find_band(f, err);
     return status == FADE_OK ? tabulate_radio(f, arena) : status;
 }
 

@@ -9,7 +9,7 @@
 #include <fadescope/signal.h>
 
 typedef struct {
-    fade_signal signal; /* filled in for lte too, but for its pilots */
+    fade_signal signal; /* filled in for lte, wifi and nr too, but for what they send */
     fade_lte_cell cell;
     uint32_t tdd_config;
     double rate_hz; /* of the receiver */
@@ -25,6 +25,11 @@ typedef struct {
 /* For a blind signal it sets only the rate and one transmit antenna. */
 fade_status sim_format_init(sim_format *format, const sim_config *config, const fade_signal *signal,
                             fade_arena *arena, fade_error *err);
+/* Gives the signal `count` neighbouring bins. Fails if the arena has. */
+fade_status sim_format_set_bins(sim_format *format, int32_t first, uint32_t count,
+                                fade_arena *arena);
+/* The source's, or else the waveform's, or else 1. */
+uint32_t sim_format_cell_id(const sim_format *format, const sim_config *config);
 double sim_format_spacing_hz(const sim_format *format);
 /* How far the band reaches from the carrier. */
 double sim_format_edge_hz(const sim_format *format);

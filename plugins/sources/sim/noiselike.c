@@ -199,6 +199,7 @@ const sim_segment *sim_noiselike_next(sim_noiselike *s)
             sim_segment_add(&s->segment, node, rx, s->frozen);
         }
     }
+    sim_segment_finish(&s->segment);
     s->position += PIECE;
     return &s->segment;
 }

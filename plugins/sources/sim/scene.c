@@ -262,8 +262,8 @@ fade_status sim_wanted_paths(const sim_config *config, uint64_t seed, const fade
     return finish(paths, channel->delay_s, err);
 }
 
-fade_status sim_interferer_paths(const sim_config *config, const sim_interferer_config *interferer,
-                                 uint64_t seed, sim_paths *paths, fade_error *err)
+fade_status sim_other_paths(const sim_config *config, const sim_emitter_config *interferer,
+                            uint64_t seed, sim_paths *paths, fade_error *err)
 {
     sim_channel_config channel = interferer->channel;
     if (channel.profile == FADE_ABSENT) {

@@ -26,9 +26,9 @@ typedef struct {
 
 fade_status sim_wanted_paths(const sim_config *config, uint64_t seed, const fade_log *log,
                              sim_paths *paths, fade_error *err);
-/* Their powers sum to 1. */
-fade_status sim_interferer_paths(const sim_config *config, const sim_interferer_config *interferer,
-                                 uint64_t seed, sim_paths *paths, fade_error *err);
+/* Of an interferer or another transmitter. Their powers sum to 1. */
+fade_status sim_other_paths(const sim_config *config, const sim_emitter_config *interferer,
+                            uint64_t seed, sim_paths *paths, fade_error *err);
 
 /* The seconds' worth of its rates that a path has moved by then, and the derivative of that. */
 double sim_path_travel_s(const sim_path *path, double time_s);

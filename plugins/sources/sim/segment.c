@@ -2,6 +2,8 @@
 
 #include "kernels.h"
 
+#include <fadescope/dsp.h>
+
 #include <math.h>
 
 /* The worst error in amplitude that blending may leave. */
@@ -58,6 +60,7 @@ fade_status sim_segment_init(sim_segment *s, const sim_channel *channel, size_t 
         fade_arena_alloc(arena, channel->receiver->n_channels * s->capacity, sizeof *s->samples);
     s->weights = fade_arena_alloc(arena, s->n_nodes * s->capacity, 2 * sizeof *s->weights);
     s->gains = fade_arena_alloc(arena, s->n_nodes * channel->n_links, sizeof *s->gains);
+    s->carrier = fade_arena_alloc(arena, s->capacity, sizeof *s->carrier);
     sim_sampler_init(&s->sampler, channel, arena);
     if (arena->failed) {
         return FADE_ERR_NOMEM;
@@ -76,6 +79,7 @@ void sim_segment_begin(sim_segment *s, int64_t first, size_t count)
     const sim_channel *c = s->sampler.channel;
     s->first = first;
     s->count = count;
+    s->silent = false;
     for (uint32_t q = 0; q < s->n_nodes; q++) {
         sim_sampler_gains(&s->sampler, sim_segment_time_s(s, q), s->gains + q * c->n_links);
     }
@@ -92,4 +96,18 @@ void sim_segment_add(sim_segment *s, uint32_t node, uint32_t rx, const fade_cf *
 {
     sim_weigh(s->samples + rx * s->capacity, frozen, s->weights + 2 * node * s->capacity, s->count,
               node > 0);
+}
+
+void sim_segment_finish(sim_segment *s)
+{
+    const sim_channel *c = s->sampler.channel;
+    const double step_cycles = c->cfo_hz / c->receiver->rate_hz;
+    if (step_cycles == 0) {
+        return;
+    }
+    fade_ramp(s->carrier, s->count, (double)s->first * step_cycles, step_cycles);
+    for (size_t rx = 0; rx < c->receiver->n_channels; rx++) {
+        fade_cf *samples = s->samples + rx * s->capacity;
+        sim_multiply(samples, samples, s->carrier, s->count);
+    }
 }

@@ -129,21 +129,24 @@ static double true_noise(const void *state)
     return ((const simulator *)state)->world.noise_power_lin;
 }
 
+/* These name no stream, so with several transmitters they would be shown beside the wrong one. */
 static uint32_t true_paths(const void *state, double time_s, fade_path *paths)
 {
-    return sim_truth_paths(((const simulator *)state)->truths, time_s, paths);
+    const simulator *s = state;
+    return s->world.config->other_transmitters.count ? 0
+                                                     : sim_truth_paths(s->truths, time_s, paths);
 }
 
 static uint32_t count_interferers(const void *state)
 {
-    return ((const simulator *)state)->world.n_emitters - 1;
+    return (uint32_t)((const simulator *)state)->world.config->interferers.count;
 }
 
 static void true_channel(void *state, uint32_t emitter, const fade_layout *layout, double time_s,
                          fade_cf *channel)
 {
     simulator *s = state;
-    if (emitter < s->world.n_emitters) {
+    if (emitter <= count_interferers(s)) {
         sim_truth_channel(&s->truths[emitter], emitter ? 1 : layout->n_tx, layout, time_s, channel);
     }
 }

@@ -71,7 +71,7 @@ sim_overlap *sim_overlap_create(const sim_format *format, sim_transmitter *trans
     const int32_t first_bin = -(int32_t)(format->n_bins / 2);
     e->format = format;
     e->transmitter = transmitter;
-    e->n_tx = sim_transmitter_antennas(transmitter);
+    e->n_tx = transmitter->n_tx;
     e->n_kept = n_kept;
     e->period = sim_quick_size(2 * (size_t)format->n_bins);
     e->row = sim_padded(e->period + TAPS);

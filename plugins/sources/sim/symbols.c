@@ -244,9 +244,32 @@ static void receive(sim_symbols *s, uint32_t node, uint32_t rx)
     sim_segment_add(&s->segment, node, rx, s->frozen);
 }
 
+/* If no path carries anything at `first`, makes one silent segment up to the next burst. */
+static bool skip_pause(sim_symbols *s, int64_t first)
+{
+    const sim_transmitter *t = s->transmitter;
+    const int64_t next = t->next_sent ? t->next_sent(t, s->symbol) : s->symbol;
+    for (uint32_t p = 0; next > s->symbol && p < s->channel->paths.count; p++) {
+        if (t->next_sent(t, symbol_carried(s, &s->channel->paths.items[p], first)) < next) {
+            return false;
+        }
+    }
+    if (next == s->symbol) {
+        return false;
+    }
+    s->segment.first = first;
+    s->segment.count = (size_t)(earliest_arrival(s, next) - first);
+    s->segment.silent = true;
+    s->symbol = next;
+    return true;
+}
+
 const sim_segment *sim_symbols_next(sim_symbols *s, fade_error *err)
 {
     const int64_t first = earliest_arrival(s, s->symbol);
+    if (skip_pause(s, first)) {
+        return &s->segment;
+    }
     sim_segment_begin(&s->segment, first, (size_t)(earliest_arrival(s, s->symbol + 1) - first));
     if (sim_transmitter_symbol(s->transmitter, s->symbol, s->sent, s->width, err) != FADE_OK ||
         find_all_late(s, err) != FADE_OK) {
@@ -258,6 +281,7 @@ const sim_segment *sim_symbols_next(sim_symbols *s, fade_error *err)
             receive(s, node, rx);
         }
     }
+    sim_segment_finish(&s->segment);
     s->symbol++;
     return &s->segment;
 }

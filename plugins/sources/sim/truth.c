@@ -11,7 +11,7 @@ void sim_truth_init(sim_truth *t, const sim_channel *channel, const sim_radio *r
     enum { LEAST_WIDTH = 64 };
     sim_sampler_init(&t->sampler, channel, arena);
     t->radio = radio;
-    t->cfo_hz = cfo_hz;
+    t->cfo_hz = cfo_hz + channel->cfo_hz;
     t->width = sim_padded(n_subcarriers > LEAST_WIDTH ? n_subcarriers : LEAST_WIDTH);
     t->gains = fade_arena_alloc(arena, channel->n_links, sizeof(fade_cf));
     t->delays = fade_arena_alloc(arena, channel->paths.count * t->width, sizeof(fade_cf));

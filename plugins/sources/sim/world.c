@@ -7,75 +7,52 @@
 #include <math.h>
 #include <string.h>
 
-enum { MAX_INTERFERERS = 32 };
-
 /* Room for the peaks of a Gaussian signal on top of those of its fading. */
 static const double integer_level_db = -18;
 
-static const sim_interferer_config *interferer_of(const sim_config *config, uint32_t emitter)
+/* Emitter 0 is the wanted signal, the interferers follow, and then the other transmitters. */
+static bool is_interferer(const sim_config *config, uint32_t emitter)
 {
-    return emitter ? (const sim_interferer_config *)config->interferers.items + emitter - 1 : NULL;
+    return emitter > 0 && emitter <= config->interferers.count;
 }
 
-static bool has_activity(const sim_activity *a)
+/* The number of a station or beam. */
+static uint32_t turn_of(const sim_config *config, uint32_t emitter)
 {
-    return !isnan(a->band_hz.low) || !isnan(a->burst_s) || !isnan(a->burst_period_s);
+    return emitter ? emitter - (uint32_t)config->interferers.count : 0;
 }
 
-/* A key of another waveform would otherwise do nothing in silence. */
-static fade_status check_keys(const sim_config *c, fade_waveform_type type, fade_error *err)
+static const sim_emitter_config *config_of(const sim_config *config, uint32_t emitter)
 {
-    bool for_lte = c->cell_id != FADE_ABSENT || c->prb != FADE_ABSENT || c->ports != FADE_ABSENT ||
-                   c->duplex != FADE_ABSENT || c->prefix != FADE_ABSENT ||
-                   c->tdd_config != FADE_ABSENT;
-    bool for_blind = has_activity(&c->activity);
-    bool for_symbols = !isnan(c->radio.filter_hz) || c->radio.port_skew_s != 0;
-    for (size_t i = 0; i < c->paths.count; i++) {
-        for_blind |= has_activity(&((const sim_path_config *)c->paths.items)[i].activity);
-    }
-    for (uint32_t i = 1; i <= c->interferers.count; i++) {
-        for_lte |= interferer_of(c, i)->cell_id != FADE_ABSENT;
-        for_blind |= has_activity(&interferer_of(c, i)->activity);
-        for_symbols |= !isnan(interferer_of(c, i)->load);
-    }
-    if (type == FADE_WAVEFORM_CSI) {
-        return fade_error_set(err, FADE_ERR_UNSUPPORTED,
-                              "the waveform csi is measured channel state, not a signal that can "
-                              "be sent; use lte, ofdm, dsss or blind");
-    }
-    if (for_lte && type != FADE_WAVEFORM_LTE) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "cell_id, prb, ports, duplex, tdd_config and prefix are only for the "
-                              "waveform lte");
-    }
-    if (for_blind && type != FADE_WAVEFORM_BLIND) {
-        return fade_error_set(
-            err, FADE_ERR_RANGE,
-            "band_hz, burst_s and burst_period_s are only for the waveform blind");
-    }
-    if (for_symbols && type == FADE_WAVEFORM_BLIND) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "filter_hz, port_skew_s and load are not for the waveform blind");
-    }
-    if (c->interferers.count > MAX_INTERFERERS) {
-        return fade_error_set(err, FADE_ERR_RANGE, "%zu interferers are more than the limit of %d",
-                              c->interferers.count, MAX_INTERFERERS);
-    }
-    return FADE_OK;
+    const sim_emitter_config *interferers = config->interferers.items;
+    const sim_emitter_config *others = config->other_transmitters.items;
+    return emitter == 0                     ? NULL
+           : is_interferer(config, emitter) ? &interferers[emitter - 1]
+                                            : &others[turn_of(config, emitter) - 1];
 }
 
 static fade_status plan_emitter(sim_world *w, uint32_t index, const fade_log *log, fade_error *err)
 {
-    const sim_interferer_config *interferer = interferer_of(w->config, index);
+    const sim_emitter_config *own = config_of(w->config, index);
+    const fade_waveform_type type = w->format.signal.type;
     sim_emitter *e = &w->emitters[index];
     e->seed = sim_subseed((uint64_t)w->config->seed, SIM_DRAW_EMITTER, index);
+    e->channel.cfo_hz = own ? own->cfo_hz : 0;
     const fade_status status =
-        interferer ? sim_interferer_paths(w->config, interferer, e->seed, &e->channel.paths, err)
-                   : sim_wanted_paths(w->config, e->seed, log, &e->channel.paths, err);
-    if (status != FADE_OK || w->format.signal.type == FADE_WAVEFORM_BLIND) {
+        own ? sim_other_paths(w->config, own, e->seed, &e->channel.paths, err)
+            : sim_wanted_paths(w->config, e->seed, log, &e->channel.paths, err);
+    if (status != FADE_OK || type == FADE_WAVEFORM_BLIND) {
         return status;
     }
-    e->transmitter = sim_transmitter_create(&w->format, interferer, e->seed, err);
+    if (is_interferer(w->config, index) ||
+        (type != FADE_WAVEFORM_WIFI && type != FADE_WAVEFORM_NR)) {
+        e->transmitter = sim_frames_create(&w->format, own, e->seed, err);
+    } else if (type == FADE_WAVEFORM_WIFI) {
+        e->transmitter =
+            sim_wifi_create(&w->format, w->config, turn_of(w->config, index), e->seed, err);
+    } else {
+        e->transmitter = sim_nr_create(&w->format, w->config, turn_of(w->config, index), err);
+    }
     return e->transmitter ? FADE_OK : err->code;
 }
 
@@ -149,7 +126,13 @@ static void set_levels(sim_world *w, double *gains_lin)
     w->noise_power_lin = isnan(c->snr_db) ? 0 : signal_lin * pow(10, -c->snr_db / 10);
     double total_lin = w->noise_power_lin;
     for (uint32_t i = 0; i < w->n_emitters; i++) {
-        gains_lin[i] = i ? signal_lin * pow(10, -interferer_of(c, i)->sir_db / 10) : 1;
+        if (is_interferer(c, i)) {
+            gains_lin[i] = signal_lin * pow(10, -config_of(c, i)->sir_db / 10);
+        } else {
+            gains_lin[i] = i ? signal_lin * pow(10, config_of(c, i)->power_db / 10) /
+                                   sim_emitter_element_power(&w->emitters[i])
+                             : 1;
+        }
         total_lin += gains_lin[i] * sim_emitter_sample_power(&w->emitters[i]);
     }
     const bool integers = FADE_CF32 + c->sample_type != FADE_CF32;
@@ -163,10 +146,15 @@ static void set_levels(sim_world *w, double *gains_lin)
     }
 }
 
-static fade_status name_interferer(uint32_t emitter, fade_status status, fade_error *err)
+static fade_status name_emitter(const sim_config *config, uint32_t emitter, fade_status status,
+                                fade_error *err)
 {
-    return status != FADE_OK && emitter > 0 ? fade_error_prefix(err, "interferer %u", emitter)
-                                            : status;
+    if (status == FADE_OK || emitter == 0) {
+        return status;
+    }
+    return is_interferer(config, emitter)
+               ? fade_error_prefix(err, "interferer %u", emitter)
+               : fade_error_prefix(err, "other transmitter %u", turn_of(config, emitter));
 }
 
 static fade_status start(sim_world *w, const fade_context *context, fade_arena *arena,
@@ -174,18 +162,18 @@ static fade_status start(sim_world *w, const fade_context *context, fade_arena *
 {
     fade_status status = FADE_OK;
     for (uint32_t i = 0; i < w->n_emitters && status == FADE_OK; i++) {
-        status = name_interferer(i, plan_emitter(w, i, context->log, err), err);
+        status = name_emitter(w->config, i, plan_emitter(w, i, context->log, err), err);
     }
     status = status == FADE_OK ? place_antennas(w, context, arena, err) : status;
     if (status != FADE_OK) {
         return status;
     }
-    double gains_lin[1 + MAX_INTERFERERS] = {0};
+    double gains_lin[1 + 2 * SIM_MAX_LISTED] = {0};
     set_levels(w, gains_lin);
     for (uint32_t i = 0; i < w->n_emitters && status == FADE_OK; i++) {
         status =
             sim_emitter_start(&w->emitters[i], &w->format, &w->receiver, gains_lin[i], arena, err);
-        status = name_interferer(i, status, err);
+        status = name_emitter(w->config, i, status, err);
     }
     return status;
 }
@@ -196,7 +184,7 @@ fade_status sim_world_init(sim_world *w, const sim_config *config, const fade_co
     if (!context->signal) {
         return fade_error_set(err, FADE_ERR_RANGE, "there is no waveform to send");
     }
-    fade_status status = check_keys(config, context->signal->type, err);
+    fade_status status = sim_check_keys(config, context->signal->type, err);
     if (status == FADE_OK) {
         status = sim_format_init(&w->format, config, context->signal, arena, err);
     }
@@ -210,11 +198,12 @@ fade_status sim_world_init(sim_world *w, const sim_config *config, const fade_co
     const bool blind = context->signal->type == FADE_WAVEFORM_BLIND;
     w->receiver.clock_error = blind ? 0 : config->clock_ppm * 1e-6;
     w->carrier = fade_arena_alloc(arena, SIM_CHUNK, sizeof *w->carrier);
-    w->emitters = fade_arena_alloc(arena, 1 + config->interferers.count, sizeof *w->emitters);
+    const size_t n_emitters = 1 + config->interferers.count + config->other_transmitters.count;
+    w->emitters = fade_arena_alloc(arena, n_emitters, sizeof *w->emitters);
     if (arena->failed) {
         return FADE_ERR_NOMEM;
     }
-    w->n_emitters = 1 + (uint32_t)config->interferers.count;
+    w->n_emitters = (uint32_t)n_emitters;
     return start(w, context, arena, err);
 }
 

@@ -12,7 +12,7 @@ typedef struct {
     sim_format format;
     sim_receiver receiver;
     fade_point *positions_m; /* NULL without a configured array */
-    sim_emitter *emitters;   /* the wanted signal first */
+    sim_emitter *emitters;   /* the wanted signal, the interferers, the other transmitters */
     uint32_t n_emitters;
     double noise_power_lin;
     fade_cf *carrier; /* [SIM_CHUNK] */
