@@ -1,0 +1,329 @@
+/* Timing goes on from burst to burst, so that a path keeps its delay. The carrier's phase cannot
+ * be followed over 20 ms, so each block is turned to match the one before. */
+#include "beam.h"
+#include "block_fit.h"
+#include "frontend/describe.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <string.h>
+
+#define USUAL_PERIOD_S 20e-3
+#define RASTER_STEP_HZ 100e3
+#define WORST_CLOCK 100e-6
+/* In standard deviations of noise: below it, the paths are not where they were. */
+#define DETECTION_THRESHOLD 3.0
+
+enum {
+    WIDTH = FADE_NR_SUBCARRIERS,
+    OFFSET_MEMORY = 8, /* blocks */
+    CENTRE_EVERY = 16, /* blocks between checks that the paths are still in the window */
+};
+
+static double half_frame_length(const beam *b)
+{
+    return HALF_FRAME_S * nr_spacing_hz(b->numerology) * SSB_BODY;
+}
+
+/* A block's signal with pilots only in the symbols whose bit is set. */
+static bool describe_symbols(beam *b, const fade_nr_block *block, uint32_t symbols,
+                             fade_signal *signal)
+{
+    fade_cf *pilots = fade_arena_alloc(&b->arena, FADE_NR_ELEMENTS, sizeof *pilots);
+    uint8_t *elements = fade_arena_alloc(&b->arena, FADE_NR_ELEMENTS, 1);
+    if (!pilots || !elements) {
+        return false;
+    }
+    fade_nr_grid(block, pilots);
+    for (size_t i = 0; i < FADE_NR_ELEMENTS; i++) {
+        pilots[i] = symbols >> (i / WIDTH) & 1 ? pilots[i] : 0;
+        elements[i] = pilots[i] != 0 ? FADE_ELEMENT_PILOT : FADE_ELEMENT_UNUSED;
+    }
+    *signal = *ssb_reader_signal(b->reader);
+    signal->n_tx = 1;
+    signal->pilots = pilots;
+    signal->elements = elements;
+    return true;
+}
+
+static bool make_shape(beam *b, const ssb *first, uint32_t symbols, bool has_namesake,
+                       frame_shape *shape)
+{
+    const waveform_context *context = b->around->context;
+    const double spacing_hz = nr_spacing_hz(b->numerology);
+    char name[TRANSMITTER_SIZE];
+    snprintf(name, sizeof name, "cell %u beam %u", b->cell_id, b->index);
+    if (has_namesake) {
+        snprintf(name + strlen(name), sizeof name - strlen(name), " at %+.1f MHz",
+                 first->offset_hz / 1e6);
+    }
+    fade_signal signal;
+    if (!describe_symbols(b, &first->block, symbols, &signal) ||
+        !describe_shape(&b->arena, &signal, signal.rate_hz, context->input->n_rx, name, shape)) {
+        return false;
+    }
+    /* Bearings need the block's own wavelength, and it must be the same at each lock. */
+    const double received_hz = context->carrier_hz + first->offset_hz;
+    const double raster_hz = fade_nr_raster_hz(received_hz);
+    shape->layout.carrier_hz = fabs(raster_hz - received_hz) <= b->around->max_cfo_hz
+                                   ? raster_hz
+                                   : RASTER_STEP_HZ * rint(received_hz / RASTER_STEP_HZ);
+    shape->layout.flags = FADE_LAYOUT_INCOHERENT;
+    shape->layout.frame_period_s = USUAL_PERIOD_S;
+    shape->n_pilot_frames = 0;
+    shape->full_scale_power_lin = context->input->rate_hz / spacing_hz;
+    shape->fields[0] = (result_field){"cell_id", b->cell_id, true, NULL};
+    shape->fields[1] = (result_field){"ssb_index", b->index, true, NULL};
+    shape->fields[2] = (result_field){"subcarrier_spacing_hz", spacing_hz, true, NULL};
+    snprintf(shape->title, sizeof shape->title, "NR %s, %.0f kHz%s", name, spacing_hz / 1e3,
+             symbols & 1 ? "" : ", without its PSS");
+    return true;
+}
+
+/* It uses the two symbols that have no holes, whose profile has no sidelobes to pass for paths. */
+static bool make_tracker(beam *b, const ssb *first, fade_error *err)
+{
+    fade_signal *signal = &b->tracked_signal;
+    uint32_t *prefixes = fade_arena_alloc(&b->arena, FADE_NR_SYMBOLS, sizeof *prefixes);
+    if (!prefixes || !describe_symbols(b, &first->block, 1U << 1 | 1U << 3, signal)) {
+        return false;
+    }
+    memcpy(prefixes, signal->prefixes, FADE_NR_SYMBOLS * sizeof *prefixes);
+    prefixes[0] += (uint32_t)lround(half_frame_length(b)) - FADE_NR_SYMBOLS * SSB_SYMBOL;
+    signal->prefixes = prefixes;
+    b->tracker = describe_layout(&b->arena, signal, signal->rate_hz,
+                                 b->around->context->input->n_rx, &b->tracked_layout)
+                     ? tracker_create(signal, &b->tracked_layout, 0, err)
+                     : NULL;
+    return b->tracker != NULL;
+}
+
+beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb *first,
+                  bool has_namesake, fade_error *err)
+{
+    fade_arena arena = {0};
+    beam *b = fade_arena_alloc(&arena, 1, sizeof *b);
+    fade_error_set(err, FADE_ERR_NOMEM, "no memory for a beam");
+    if (!b) {
+        return NULL;
+    }
+    *b = (beam){.arena = arena,
+                .around = around,
+                .reader = reader,
+                .cell_id = first->block.cell_id,
+                .index = first->block.index,
+                .numerology = first->numerology,
+                .offset_hz = first->offset_hz,
+                .uses_primary = true};
+    const size_t count = (size_t)around->context->input->n_rx * WIDTH;
+    b->channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
+    b->last_channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
+    if (!make_shape(b, first, ~0U, has_namesake, &b->shape) ||
+        !make_shape(b, first, ~1U, has_namesake, &b->shape_without_primary) || b->arena.failed ||
+        !make_tracker(b, first, err)) {
+        beam_destroy(b);
+        return NULL;
+    }
+    return b;
+}
+
+void beam_destroy(beam *b)
+{
+    if (b) {
+        tracker_destroy(b->tracker);
+        fade_arena_free(&b->arena);
+    }
+}
+
+const frame_shape *beam_shape(const beam *b)
+{
+    return b->uses_primary ? &b->shape : &b->shape_without_primary;
+}
+
+bool beam_is_near(const beam *b, uint32_t numerology, double offset_hz)
+{
+    /* Cells on one frequency differ by their Doppler shifts only. */
+    return b->numerology == numerology &&
+           fabs(b->offset_hz - offset_hz) < nr_spacing_hz(numerology) / 2;
+}
+
+static timing block_timing(const beam *b)
+{
+    timing where = b->where;
+    timing_move(&where, half_frame_length(b) / 2);
+    where.cfo_turns = b->offset_hz / b->around->context->input->rate_hz;
+    where.phase_turns = 0;
+    return where;
+}
+
+candidate beam_predict(const beam *b, int64_t position)
+{
+    const double start = block_timing(b).start, period = half_frame_length(b) * b->where.scale;
+    return (candidate){.numerology = b->numerology,
+                       .start = start + period * fmax(1, ceil(((double)position - start) / period)),
+                       .offset_hz = b->offset_hz};
+}
+
+/* The transmitter turns each symbol by -f T, so the step from symbol to symbol shows which point of
+ * the raster f is, and then gives the received frequency more finely than the leakage does. Returns
+ * that point, or NaN if the step fits none, as when the carrier is unknown or misstated. */
+static double find_on_raster(const beam *b, const ssb *block, double *offset_hz)
+{
+    const double spacing_hz = nr_spacing_hz(b->numerology);
+    const double symbol_s = SSB_SYMBOL / (SSB_BODY * spacing_hz);
+    const double received_hz = b->around->context->carrier_hz + block->offset_hz;
+    /* Late echoes and phase noise bias the leakage by up to a hundredth of a subcarrier. */
+    double allowed_hz = 5 * block->offset_standard_error_hz + 0.01 * spacing_hz, nominal_hz = NAN;
+    *offset_hz = block->offset_hz;
+    for (int32_t side = -1; side <= 1; side++) {
+        const double point_hz = fade_nr_raster_hz(received_hz + side * RASTER_STEP_HZ);
+        const double error_hz = remainder(block->step_turns + point_hz * symbol_s, 1) / symbol_s;
+        if (fabs(point_hz - received_hz) <= b->around->max_cfo_hz && fabs(error_hz) < allowed_hz) {
+            allowed_hz = fabs(error_hz);
+            nominal_hz = point_hz;
+            *offset_hz = block->offset_hz + error_hz;
+        }
+    }
+    return nominal_hz;
+}
+
+/* Returns the carrier offset, or NaN. */
+static double follow_frequency(beam *b, const ssb *block)
+{
+    double offset_hz = 0;
+    const double nominal_hz = find_on_raster(b, block, &offset_hz);
+    const bool stepped = fabs(offset_hz - b->offset_hz) >
+                         5 * block->offset_standard_error_hz + 0.01 * nr_spacing_hz(b->numerology);
+    b->n_offsets = stepped ? 1 : b->n_offsets + (b->n_offsets < OFFSET_MEMORY);
+    b->offset_hz += (offset_hz - b->offset_hz) / (double)b->n_offsets;
+    return b->around->context->carrier_hz + b->offset_hz - nominal_hz;
+}
+
+static double measure(beam *b, const fade_cf *pilots)
+{
+    const timing where = block_timing(b);
+    const fade_frame frame = {.struct_size = sizeof frame,
+                              .times_s = b->tracked_layout.times_s,
+                              .received = ssb_reader_grid(b->reader, &where),
+                              .pilots = pilots};
+    return tracker_measure(b->tracker, &frame);
+}
+
+static double nominal_scale(const beam *b)
+{
+    return b->around->context->input->rate_hz / b->tracked_signal.rate_hz;
+}
+
+static void lock(beam *b, const ssb *block, const fade_cf *pilots)
+{
+    b->where =
+        (timing){.start = block->start, .scale = nominal_scale(b), .backoff = SSB_PREFIX / 2.0};
+    timing_move(&b->where, -half_frame_length(b) / 2);
+    tracker_reset(b->tracker);
+    measure(b, pilots);
+    tracker_update(b->tracker, &b->where);
+    tracker_centre(b->tracker, &b->where, true);
+    b->n_frames = 0;
+}
+
+/* Returns whether the block follows on from the last one. */
+static bool follow_timing(beam *b, const ssb *block, const fade_cf *pilots)
+{
+    const double length = half_frame_length(b);
+    const double distance = (block->start - block_timing(b).start) / b->where.scale;
+    const int64_t half_frames = llround(distance / length);
+    const double miss = fabs(distance - (double)half_frames * length);
+    if (half_frames < 1 || miss > 2 * SSB_PREFIX + WORST_CLOCK * distance) {
+        return false;
+    }
+    timing_move(&b->where, (double)half_frames * length);
+    for (int64_t i = 1; i < half_frames; i++) {
+        tracker_skip(b->tracker);
+    }
+    if (measure(b, pilots) < DETECTION_THRESHOLD || tracker_jump(b->tracker)) {
+        return false;
+    }
+    tracker_update(b->tracker, &b->where);
+    return tracker_updates(b->tracker) % CENTRE_EVERY ||
+           !tracker_centre(b->tracker, &b->where, false);
+}
+
+/* Takes out each symbol's phase, and the PSS's extra power. */
+static void align_symbols(beam *b, const fade_cf *pilots, fade_cf *grid)
+{
+    const uint32_t n_rx = b->around->context->input->n_rx;
+    const size_t count = (size_t)n_rx * WIDTH;
+    block_fit fit = {n_rx, grid, pilots, 1, FADE_NR_SYMBOLS, NARROW_FILTER, .channel = b->channel};
+    block_fit_run(&fit);
+    const float primary_gain = block_fit_primary_gain(&fit);
+    b->uses_primary = b->uses_primary && primary_gain > 0;
+    const double phase_turns =
+        b->n_frames ? cargf(fade_dot(b->channel, b->last_channel, count)) / (2 * FADE_PI) : 0;
+    fade_cf turns[FADE_NR_SYMBOLS];
+    fade_ramp(turns, FADE_NR_SYMBOLS, -phase_turns, -fit.step_turns);
+    for (size_t i = 0; i < count; i++) {
+        b->last_channel[i] = b->channel[i] * turns[0];
+    }
+    turns[0] *= b->uses_primary ? primary_gain : 1;
+    for (size_t i = 0; i < (size_t)n_rx * FADE_NR_ELEMENTS; i++) {
+        grid[i] *= turns[i / WIDTH % FADE_NR_SYMBOLS];
+    }
+}
+
+static fade_status send_frame(beam *b, const ssb *block, const fade_cf *pilots, double cfo_hz,
+                              fade_error *err)
+{
+    samples *input = b->around->context->input;
+    const frame_port *port = b->around->context->port;
+    const timing where = block_timing(b);
+    fade_cf *grid = ssb_reader_grid(b->reader, &where);
+    align_symbols(b, pilots, grid);
+    frame_shape *shape = b->uses_primary ? &b->shape : &b->shape_without_primary;
+    const frame_buffer *buffer = port->open(port->user, shape, err);
+    if (!buffer) {
+        return err->code;
+    }
+    memcpy(buffer->grid, grid, (size_t)input->n_rx * FADE_NR_ELEMENTS * sizeof *grid);
+    for (size_t i = 0; i < FADE_NR_ELEMENTS; i++) {
+        buffer->pilots[i] = shape->layout.elements[i] == FADE_ELEMENT_PILOT ? pilots[i] : 0;
+    }
+    const frame_facts facts = {.time_s = b->around->time_s + where.start / input->rate_hz,
+                               .count = b->n_frames++,
+                               .cfo_hz = cfo_hz,
+                               .clock_ppm = tracker_updates(b->tracker) > 1
+                                                ? (nominal_scale(b) / where.scale - 1) * 1e6
+                                                : NAN,
+                               .fields = {{"sfn", fade_nr_sfn(block->block.payload), true, NULL},
+                                          {"ssb_offset_hz", b->offset_hz, false, NULL}}};
+    if (!b->is_locked) {
+        char remark[64];
+        snprintf(remark, sizeof remark, ", block %+.3f MHz from the centre", b->offset_hz / 1e6);
+        port_lock(port, shape, &facts,
+                  json_pack("{sisiso}", "cell_id", b->cell_id, "ssb_index", b->index,
+                            "ssb_offset_hz", json_figure(b->offset_hz)),
+                  remark);
+    }
+    /* So that the levels, and clipping, are the block's own and not those of the silence. */
+    samples_survey(input, (int64_t)where.start,
+                   (size_t)(FADE_NR_SYMBOLS * SSB_SYMBOL * where.scale));
+    port->submit(port->user, shape, &facts);
+    return FADE_OK;
+}
+
+fade_status beam_take(beam *b, const ssb *block, fade_error *err)
+{
+    const frame_port *port = b->around->context->port;
+    fade_cf pilots[FADE_NR_ELEMENTS];
+    fade_nr_grid(&block->block, pilots);
+    const double cfo_hz = follow_frequency(b, block);
+    if (!b->is_locked || !follow_timing(b, block, pilots)) {
+        if (b->is_locked && b->is_wanted) {
+            port->gap(port->user, beam_shape(b));
+        }
+        lock(b, block, pilots);
+    }
+    const fade_status status = b->is_wanted ? send_frame(b, block, pilots, cfo_hz, err) : FADE_OK;
+    b->is_locked = true;
+    b->last_start = block->start;
+    return status;
+}

@@ -1,0 +1,53 @@
+/* One beam of one cell, followed from burst to burst, and its stream of frames. */
+#ifndef CORE_WAVEFORMS_NR_BEAM_H
+#define CORE_WAVEFORMS_NR_BEAM_H
+
+#include "frontend/context.h"
+#include "frontend/tracker.h"
+#include "reader.h"
+
+/* Bursts repeat after 5, 10, 20, 40, 80 or 160 ms (TS 38.331, ssb-Periodicity). */
+#define HALF_FRAME_S 5e-3
+
+/* What all beams share. */
+typedef struct {
+    const waveform_context *context;
+    double time_s; /* at position 0 */
+    double max_cfo_hz;
+} beam_surroundings;
+
+typedef struct {
+    fade_arena arena;
+    const beam_surroundings *around;
+    ssb_reader *reader;
+    uint32_t cell_id, index, numerology;
+    bool is_wanted; /* otherwise it is followed, but gives no frames */
+    bool is_locked;
+    double last_start; /* of its last block */
+    double offset_hz;
+    uint64_t n_offsets, n_frames;
+
+    /* The tracker's frame is a half frame with the block in its middle. */
+    fade_signal tracked_signal;
+    fade_layout tracked_layout;
+    tracker *tracker;
+    timing where;
+
+    frame_shape shape, shape_without_primary;
+    bool uses_primary;
+    fade_cf *channel, *last_channel; /* [rx][subcarrier] */
+} beam;
+
+/* `has_namesake`: its cell's identity is in use on another frequency too. The first two arguments
+ * must outlive it. */
+beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb *first,
+                  bool has_namesake, fade_error *err);
+void beam_destroy(beam *b); /* accepts NULL */
+bool beam_is_near(const beam *b, uint32_t numerology, double offset_hz);
+/* Where its next block may start, at `position` or after. It must be locked. */
+candidate beam_predict(const beam *b, int64_t position);
+/* Sends the frame of one of its blocks. They come in order. */
+fade_status beam_take(beam *b, const ssb *block, fade_error *err);
+const frame_shape *beam_shape(const beam *b);
+
+#endif
