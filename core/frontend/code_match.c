@@ -1,0 +1,188 @@
+/* Each period is projected on the code's echoes within a window of delays, by conjugate gradients
+ * on the normal equations (CGLS). The taps are half a cell apart, so that they can make a path at
+ * any delay. */
+#include "code_match.h"
+
+#include <fadescope/dsp.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    ITERATIONS = 16,
+    /* A signal at up to this many times the code's period is seen to repeat. */
+    LONGEST_LAG = 4,
+};
+
+/* The window is wider than the paths, for their skirts, but leaves enough outside to judge by. */
+#define WINDOW_OVER_PATHS 1.5
+#define WIDEST_WINDOW 0.6
+/* A bin with this many times the median's power is a spur. Noise does that once in 250. */
+#define SPUR 8.0
+
+struct code_matcher {
+    fade_arena arena;
+    const fade_cf *code;
+    size_t n_bins, size, width, first_tap;
+    double period;
+    fade_fft *to_delay, *to_bins;
+    fade_cf *in, *out, *direction;
+    double *power, *sorted;
+};
+
+code_matcher *code_matcher_create(const fade_cf *code, size_t n_bins, size_t period,
+                                  double max_delay)
+{
+    fade_arena arena = {0};
+    code_matcher *m = fade_arena_alloc(&arena, 1, sizeof *m);
+    if (!m) {
+        return NULL;
+    }
+    *m = (code_matcher){.arena = arena, .code = code, .n_bins = n_bins, .period = (double)period};
+    m->size = fade_fft_size(2 * n_bins);
+    const double taps = WINDOW_OVER_PATHS * max_delay / m->period * (double)m->size + 16;
+    m->width = (size_t)fmin(taps, WIDEST_WINDOW * (double)m->size);
+    m->in = fade_arena_alloc(&m->arena, m->size, sizeof(fade_cf));
+    m->out = fade_arena_alloc(&m->arena, m->size, sizeof(fade_cf));
+    m->direction = fade_arena_alloc(&m->arena, m->size, sizeof(fade_cf));
+    m->power = fade_arena_alloc(&m->arena, m->size, sizeof(double));
+    m->sorted = fade_arena_alloc(&m->arena, n_bins, sizeof(double));
+    m->to_delay = fade_fft_create(m->size, FADE_FFT_INVERSE);
+    m->to_bins = fade_fft_create(m->size, FADE_FFT_FORWARD);
+    if (m->arena.failed || !m->to_delay || !m->to_bins) {
+        code_matcher_destroy(m);
+        return NULL;
+    }
+    return m;
+}
+
+void code_matcher_destroy(code_matcher *m)
+{
+    if (m) {
+        fade_fft_destroy(m->to_delay);
+        fade_fft_destroy(m->to_bins);
+        fade_arena_free(&m->arena);
+    }
+}
+
+/* Leaves the row's correlation with the code in m->out, scaled to suit single precision. */
+static void correlate(code_matcher *m, const fade_cf *row)
+{
+    const float gain = 1 / (float)m->size;
+    for (size_t k = 0; k < m->n_bins; k++) {
+        m->in[k] = row[k] * conjf(m->code[k]) * gain;
+    }
+    fade_fft_run(m->to_delay, m->in, m->out);
+}
+
+double code_matcher_peak(code_matcher *m, const fade_cf *rows, size_t n_rows)
+{
+    memset(m->power, 0, m->size * sizeof *m->power);
+    for (size_t row = 0; row < n_rows; row++) {
+        correlate(m, rows + row * m->n_bins);
+        for (size_t tap = 0; tap < m->size; tap++) {
+            m->power[tap] += fade_power(m->out[tap]);
+        }
+    }
+    size_t peak = 0;
+    for (size_t tap = 1; tap < m->size; tap++) {
+        peak = m->power[tap] > m->power[peak] ? tap : peak;
+    }
+    return remainder((double)peak / (double)m->size, 1) * m->period;
+}
+
+/* Where its middle three quarters hold the most of m->power. */
+static void place_window(code_matcher *m)
+{
+    const size_t margin = m->width / 8, inner = m->width - 2 * margin;
+    double sum = 0, most = 0;
+    m->first_tap = m->size - margin;
+    for (size_t tap = 0; tap < m->size; tap++) {
+        sum += m->power[(tap + inner) % m->size] - m->power[tap];
+        m->first_tap = sum > most ? tap + 1 + m->size - margin : m->first_tap;
+        most = fmax(most, sum);
+    }
+    m->first_tap %= m->size;
+}
+
+/* Leaves in the row what the window's taps cannot make. */
+static void project_out(code_matcher *m, fade_cf *row)
+{
+    double last_norm = INFINITY;
+    memset(m->direction, 0, m->size * sizeof *m->direction);
+    const size_t head = m->first_tap + m->width > m->size ? m->size - m->first_tap : m->width;
+    for (size_t iteration = 0; iteration < ITERATIONS; iteration++) {
+        correlate(m, row);
+        const double norm =
+            fade_energy(m->out + m->first_tap, head) + fade_energy(m->out, m->width - head);
+        const float keep = (float)(norm / last_norm);
+        for (size_t i = 0; i < m->width; i++) {
+            const size_t tap = i < head ? m->first_tap + i : i - head;
+            m->direction[tap] = m->out[tap] + keep * m->direction[tap];
+        }
+        fade_fft_run(m->to_bins, m->direction, m->out);
+        fade_multiply(m->out, m->out, m->code, m->n_bins);
+        const float length = (float)(norm * (double)m->size / fade_energy(m->out, m->n_bins));
+        if (!isfinite(length) || !(norm > 0)) {
+            return;
+        }
+        for (size_t k = 0; k < m->n_bins; k++) {
+            row[k] -= length * m->out[k];
+        }
+        last_norm = norm;
+    }
+}
+
+/* A spur repeats too, but an estimator can live with it. */
+static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
+{
+    size_t n_used = 0;
+    for (size_t k = 0; k < m->n_bins; k++) {
+        m->power[k] = 0;
+        for (size_t row = 0; row < n_rows; row++) {
+            m->power[k] += fade_power(rows[row * m->n_bins + k]);
+        }
+        m->sorted[n_used] = m->power[k];
+        n_used += m->code[k] != 0;
+    }
+    const double limit = SPUR * fade_median(m->sorted, n_used);
+    for (size_t i = 0; i < n_rows * m->n_bins; i++) {
+        const double power = m->power[i % m->n_bins];
+        rows[i] *= power > limit ? (float)sqrt(limit / power) : 1;
+    }
+}
+
+/* Less four standard errors of what noise would give. */
+static double repeating_energy(code_matcher *m, fade_cf *residuals, size_t n_rows)
+{
+    limit_spurs(m, residuals, n_rows);
+    double squares = 0, most = 0;
+    for (size_t i = 0; i < n_rows * m->n_bins; i++) {
+        squares += pow(fade_power(residuals[i]), 2) / (double)n_rows;
+    }
+    for (size_t lag = 1; lag <= LONGEST_LAG && lag < n_rows; lag++) {
+        const size_t pairs = n_rows - lag;
+        const double product =
+            cabsf(fade_dot(residuals + lag * m->n_bins, residuals, pairs * m->n_bins));
+        most = fmax(most, product / (double)pairs - 4 * sqrt(squares / 2 / (double)pairs));
+    }
+    return most;
+}
+
+code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
+{
+    const size_t count = n_rows * m->n_bins;
+    for (size_t i = 0; i < count; i++) {
+        rows[i] = m->code[i % m->n_bins] != 0 ? rows[i] : 0;
+    }
+    const double total = fade_energy(rows, count) / (double)n_rows;
+    const double peak_delay = code_matcher_peak(m, rows, n_rows);
+    place_window(m);
+    for (size_t row = 0; row < n_rows; row++) {
+        project_out(m, rows + row * m->n_bins);
+    }
+    /* The window takes up its share of whatever is not the code. */
+    const double outside = 1 - (double)m->width / (double)m->size;
+    const double unexplained = fade_energy(rows, count) / (double)n_rows / outside;
+    return (code_match){total - unexplained, unexplained,
+                        repeating_energy(m, rows, n_rows) / outside, peak_delay};
+}
