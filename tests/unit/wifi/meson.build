@@ -1,0 +1,1 @@
+suites += {'wifi': files('air.c', 'decoding.c', 'finding.c', 'stations.c')}
