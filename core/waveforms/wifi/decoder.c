@@ -18,6 +18,9 @@ enum {
 /* The share of its soft bits' weight that a signal field's code word must explain. The best word
  * for noise explains about 0.8, and that of a field at 2 dB about 0.95. */
 #define LEAST_AGREEMENT 0.88
+/* Symbols are HT-SIG, even if its CRC fails, when they have this many times more power on the
+ * imaginary axis. That holds from 0 dB, and noise reaches it in one symbol of a hundred. */
+#define CLEAR_TURN 2.0F
 /* The signal has gone when the pilots' level, averaged with this weight, falls below this. */
 #define LEVEL_WEIGHT 0.125F
 #define LEAST_LEVEL 0.3F
@@ -108,16 +111,19 @@ static void read_format(wifi_decoder *d, wifi_packet *p, uint64_t legacy_bits)
 {
     wifi_equaliser *e = &d->equaliser;
     signal_field field = {.n_bits = 0};
-    bool turned[2];
+    bool turned[2], clearly_turned = true;
     for (size_t i = 0; i < 2; i++) {
         wifi_equaliser_read(e, p->window + WIFI_AT_LEGACY_DATA + (int64_t)i * WIFI_SYMBOL, 1 + i,
                             0);
         turned[i] = e->power_im > e->power_re;
+        clearly_turned = clearly_turned && e->power_im > CLEAR_TURN * e->power_re;
         add_symbol(d, turned[i], &field);
     }
     if (turned[0] && turned[1]) {
         const uint64_t bits = decode_field(d, &field);
-        if (agreement(&field, bits) < LEAST_AGREEMENT || !wifi_header_ht(bits, &p->header)) {
+        const bool read =
+            agreement(&field, bits) > LEAST_AGREEMENT && wifi_header_ht(bits, &p->header);
+        if (!read && clearly_turned) {
             wifi_header_other(WIFI_HT, &p->header);
         }
         return;

@@ -101,8 +101,8 @@ static bool read_packet(wifi_packets *r, const wifi_candidate *c, int64_t end, w
         return false;
     }
     /* HT-STF would be the next candidate. */
-    r->quiet_until = p->window + (p->header.format == WIFI_HT ? WIFI_AT_HT_TRAINING + WIFI_SYMBOL
-                                                              : WIFI_AT_SIGNAL);
+    r->quiet_until = p->window + (p->header.n_space_time_streams ? WIFI_AT_HT_TRAINING + WIFI_SYMBOL
+                                                                 : WIFI_AT_SIGNAL);
     return true;
 }
 

@@ -84,7 +84,7 @@ END_TEST
 
 START_TEST(blocks_and_scale_change_nothing)
 {
-    air a = air_create(_i ? 30.72e6 : 20e6, 2, 1e-3, 3);
+    air a = air_create(_i ? 30.72e6 : 20e6, 2, 1.1e-3, 3);
     double time_s = 3e-6;
     for (uint16_t i = 0; i < 9; i++) {
         time_s = 1e-6 * i +
