@@ -1,4 +1,4 @@
-#include <fadescope/npy.h>
+#include "internal.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,7 +16,8 @@ struct fade_npy_reader {
     size_t shape[FADE_NPY_MAX_DIMS], n_dims;
     size_t entry_items; /* values in one entry of the first axis */
     size_t real_size, item_size;
-    bool fortran, swapped;
+    char kind; /* NumPy's letter: c, f, i or u */
+    bool fortran, swapped, takes_integers;
     uint64_t data_offset;
     /* Whole entries, read ahead: in Fortran order each costs a read per value otherwise. */
     uint8_t *buffer;
@@ -48,11 +49,14 @@ static fade_status parse_type(fade_npy_reader *r, const char *text, fade_error *
     static const struct {
         const char *name;
         size_t real_size, item_size;
-    } types[] = {{"c8", 4, 8}, {"c16", 8, 16}, {"f4", 4, 4}, {"f8", 8, 8}};
-    for (size_t i = 0; i < FADE_COUNT(types) && strlen(text) > 2; i++) {
+    } types[] = {{"c8", 4, 8}, {"c16", 8, 16}, {"f4", 4, 4}, {"f8", 8, 8}, {"i2", 2, 2},
+                 {"i4", 4, 4}, {"i8", 8, 8},   {"u2", 2, 2}, {"u4", 4, 4}, {"u8", 8, 8}};
+    const size_t n_floats = 4, n_types = r->takes_integers ? FADE_COUNT(types) : n_floats;
+    for (size_t i = 0; i < n_types && strlen(text) > 2; i++) {
         const size_t length = strlen(types[i].name);
         if (strchr("<>=", text[1]) && strncmp(text + 2, types[i].name, length) == 0 &&
             text[2 + length] == text[0]) {
+            r->kind = types[i].name[0];
             r->real_size = types[i].real_size;
             r->item_size = types[i].item_size;
             r->swapped = text[1] == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '>' : '<');
@@ -132,26 +136,42 @@ static fade_status parse_header(fade_npy_reader *r, fade_error *err)
     return FADE_OK;
 }
 
-fade_npy_reader *fade_npy_open(const char *path, fade_error *err)
+fade_npy_reader *npy_adopt(int fd, const char *name, bool integers, fade_error *err)
 {
     fade_arena arena = {0};
     fade_npy_reader *r = fade_arena_alloc(&arena, 1, sizeof *r);
-    const char *name = fade_arena_text(&arena, path);
-    if (!r || !name) {
+    const char *path = fade_arena_text(&arena, name);
+    if (!r || !path) {
+        close(fd);
         fade_arena_free(&arena);
-        fade_error_set(err, FADE_ERR_NOMEM, "no memory to read %s", path);
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory to read it");
         return NULL;
     }
-    *r = (fade_npy_reader){.arena = arena, .path = name};
-    r->fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    const fade_status status =
-        r->fd < 0 ? fade_error_set(err, FADE_ERR_IO, "%s", strerror(errno)) : parse_header(r, err);
-    if (status != FADE_OK) {
-        fade_error_prefix(err, "%s", path);
+    *r = (fade_npy_reader){.arena = arena, .fd = fd, .path = path, .takes_integers = integers};
+    if (parse_header(r, err) != FADE_OK) {
         fade_npy_close(r);
         return NULL;
     }
     return r;
+}
+
+fade_npy_reader *fade_npy_open(const char *path, fade_error *err)
+{
+    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0) {
+        fade_error_set(err, FADE_ERR_IO, "%s: %s", path, strerror(errno));
+        return NULL;
+    }
+    fade_npy_reader *r = npy_adopt(fd, path, false, err);
+    if (!r) {
+        fade_error_prefix(err, "%s", path);
+    }
+    return r;
+}
+
+bool npy_is_complex(const fade_npy_reader *reader)
+{
+    return reader->kind == 'c';
 }
 
 const size_t *fade_npy_shape(const fade_npy_reader *reader, size_t *n_dims)
@@ -178,17 +198,22 @@ static bool load(fade_npy_reader *r, size_t first)
     return true;
 }
 
-static float real_at(const fade_npy_reader *r, const uint8_t *bytes)
+static double real_at(const fade_npy_reader *r, const uint8_t *bytes)
 {
     union {
         uint8_t bytes[8];
         float single;
         double wide;
+        uint64_t whole;
     } value = {{0}};
     for (size_t i = 0; i < r->real_size; i++) {
         value.bytes[i] = bytes[r->swapped ? r->real_size - 1 - i : i];
     }
-    return r->real_size == 4 ? value.single : (float)value.wide;
+    if (r->kind == 'c' || r->kind == 'f') {
+        return r->real_size == 4 ? value.single : value.wide;
+    }
+    const uint64_t sign = UINT64_C(1) << (8 * r->real_size - 1);
+    return r->kind == 'u' ? (double)value.whole : (double)(int64_t)((value.whole ^ sign) - sign);
 }
 
 /* Where the value that is `item` in C order lies within an entry in Fortran order. */
@@ -202,10 +227,10 @@ static size_t transposed(const fade_npy_reader *r, size_t item)
     return place;
 }
 
-fade_status fade_npy_read(fade_npy_reader *reader, size_t first, size_t count, fade_cf *values,
-                          fade_error *err)
+/* Into `values` or into `reals`. */
+static fade_status read_entries(fade_npy_reader *r, size_t first, size_t count, fade_cf *values,
+                                double *reals, fade_error *err)
 {
-    fade_npy_reader *r = reader;
     if (first > r->shape[0] || count > r->shape[0] - first) {
         return fade_error_set(err, FADE_ERR_RANGE, "%s has only %zu entries", r->path, r->shape[0]);
     }
@@ -225,12 +250,26 @@ fade_status fade_npy_read(fade_npy_reader *reader, size_t first, size_t count, f
             const size_t place = r->fortran ? transposed(r, item) * r->held_count + row
                                             : row * r->entry_items + item;
             const uint8_t *bytes = r->buffer + place * r->item_size;
-            *values++ =
-                CMPLXF(real_at(r, bytes),
-                       r->item_size > r->real_size ? real_at(r, bytes + r->real_size) : 0.0F);
+            if (reals) {
+                *reals++ = real_at(r, bytes);
+            } else if (values) {
+                *values++ = CMPLXF((float)real_at(r, bytes),
+                                   r->kind == 'c' ? (float)real_at(r, bytes + r->real_size) : 0.0F);
+            }
         }
     }
     return FADE_OK;
+}
+
+fade_status fade_npy_read(fade_npy_reader *reader, size_t first, size_t count, fade_cf *values,
+                          fade_error *err)
+{
+    return read_entries(reader, first, count, values, NULL, err);
+}
+
+fade_status npy_read_reals(fade_npy_reader *reader, double *values, fade_error *err)
+{
+    return read_entries(reader, 0, reader->shape[0], NULL, values, err);
 }
 
 void fade_npy_close(fade_npy_reader *reader)
