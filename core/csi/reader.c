@@ -211,7 +211,7 @@ void set_time(reader *r, size_t index, size_t count)
         s->flags |= FADE_STATE_UNEVEN;
         s->interval_s = span_s > 0 ? span_s / (double)(count - 1) : s->interval_s;
         s->time_s = times_s[index];
-    } else if (!(o->interval_s > 0) && count > 1) {
+    } else if (!(o->interval_s > 0) && !o->incoherent && count > 1) {
         s->flags |= FADE_STATE_PLACES;
     }
 }

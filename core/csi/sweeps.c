@@ -10,7 +10,7 @@
 #include <strings.h>
 
 typedef struct {
-    struct dirent **names; /* NULL for a single file */
+    struct dirent **names; /* of a folder; otherwise NULL */
     size_t n_files, next;
     sweep sweep;
     double *freqs_hz;
@@ -47,7 +47,7 @@ static fade_status open_set(reader *r, fade_error *err)
     if (count < 1) {
         return fade_error_set(err, FADE_ERR_IO, "cannot list its sweeps");
     }
-    set->n_files = (size_t)count;
+    set->n_files = !set->names && r->options.sweeps.count ? r->options.sweeps.count : (size_t)count;
     const size_t n_parameters = r->options.parameters.count ? r->options.parameters.count : 1;
     if (r->options.files_are_elements && set->n_files * n_parameters > FADE_MAX_CHANNELS) {
         return fade_error_set(err, FADE_ERR_RANGE, "it makes %zu elements, and the limit is %d",
@@ -56,14 +56,21 @@ static fade_status open_set(reader *r, fade_error *err)
     return check_times(r, r->options.files_are_elements ? 1 : set->n_files, err);
 }
 
+/* NULL for the one file that the reader has open. */
+static const char *name_of(const reader *r, const sweep_set *set, size_t index)
+{
+    const char *const *given = r->options.sweeps.items;
+    return set->names ? set->names[index]->d_name : r->options.sweeps.count ? given[index] : NULL;
+}
+
 static fade_status read_next_file(reader *r, sweep_set *set, fade_error *err)
 {
-    const size_t index = set->next++;
-    if (!set->names) {
+    const char *name = name_of(r, set, set->next++);
+ if (!name) {
         return read_sweep(r, &r->in, r->path, &set->sweep, err);
     }
-    const char *name = set->names[index]->d_name;
-    const int fd = openat(r->in.fd, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    
+    const int fd = openat(set->names ? r->in.fd : AT_FDCWD, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     window in = {.fd = -1};
     fade_status status = fd < 0 ? fade_error_set(err, FADE_ERR_IO, "%s", strerror(errno))
                                 : window_open(&in, fd, false, err);
@@ -146,7 +153,7 @@ static fade_status read_snapshot(reader *r, fade_error *err)
         if (!add_antennas(r, set)) {
             return fade_error_set(err, FADE_ERR_FORMAT,
                                   "%s lacks frequencies that the first file has",
-                                  set->names ? set->names[i]->d_name : "it");
+                                  i ? name_of(r, set, i) : "it");
         }
     }
     set_time(r, first, set->n_files / count);
