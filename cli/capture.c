@@ -6,6 +6,7 @@
 #include "ipc/publisher.h"
 #include "system/clock.h"
 
+#include <fadescope/channel_state.h>
 #include <fadescope/truth.h>
 #include <math.h>
 #include <stdlib.h>
@@ -17,6 +18,8 @@
 /* For a radio that delivers in bursts, which would otherwise fill the queues with short messages.
  */
 #define BURST_MESSAGE_S 0.1
+/* A log is played at its own pace, but for pauses longer than this. */
+#define LONGEST_PAUSE_S 1.0
 
 typedef struct {
     feed *feed;
@@ -65,15 +68,24 @@ static void serve(capture *c)
     }
 }
 
+/* Waits until `duration_s` after what was last sent. */
+static void pace(capture *c, double duration_s)
+{
+    /* After a stall, go on from now instead of catching up in a burst. */
+    c->due_s = fmax(c->due_s, now_s() - 0.25) + duration_s;
+    while (now_s() < c->due_s && !stop_requested()) {
+        sleep_s(fmin(c->due_s - now_s(), 0.02));
+        if (now_s() >= c->info_due_s) {
+            serve(c);
+        }
+    }
+}
+
 static void flush(capture *c)
 {
     const fade_block *b = &c->batch;
     if (b->n_samples && !feed_stream(c->feed)->live) {
-        /* After a stall, go on from now instead of catching up in a burst. */
-        c->due_s = fmax(c->due_s, now_s() - 0.25) + (double)b->n_samples / b->rate_hz;
-        while (now_s() < c->due_s && !stop_requested()) {
-            sleep_s(fmin(c->due_s - now_s(), 0.02));
-        }
+        pace(c, (double)b->n_samples / b->rate_hz);
     }
     /* First, so that a host that has just joined gets the info before any samples. */
     serve(c);
@@ -124,6 +136,17 @@ static void pass(capture *c, const fade_block *block)
     }
 }
 
+static void pass_snapshot(capture *c, const fade_block *block)
+{
+    const double time_s = ((const fade_channel_state *)block->data)->time_s;
+    flush(c);
+    if (!feed_stream(c->feed)->live) {
+        pace(c, fmax(0, fmin(time_s - c->stream_time_s, LONGEST_PAUSE_S)));
+    }
+    c->stream_time_s = time_s;
+    publisher_send(c->publisher, block);
+}
+
 /* Said several times, since a host whose queue is full would miss it. */
 static void say_goodbye(capture *c)
 {
@@ -154,7 +177,9 @@ static fade_status send_all(capture *c, double seconds, fade_error *err)
         fade_block block, decimated;
         status = feed_read(c->feed, &block, NULL, err);
         status = status == FADE_OK ? decimator_run(c->decimator, &block, &decimated, err) : status;
-        if (status == FADE_OK) {
+        if (status == FADE_OK && block.type == FADE_CHANNEL_STATE) {
+            pass_snapshot(c, &block);
+        } else if (status == FADE_OK) {
             c->stream_time_s = (double)block.sample_index / block.rate_hz;
             pass(c, &decimated);
         } else {

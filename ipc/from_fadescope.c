@@ -1,6 +1,7 @@
 /* A capture of our own. */
 #include "connection.h"
 
+#include <fadescope/channel_state.h>
 #include <stdlib.h>
 
 /* A capture sends its info ten times a second, so after this much silence the path is dead. */
@@ -14,6 +15,8 @@ typedef struct {
     bool has_stream, holds;
     uint64_t stream_id;
     delivery last, held; /* `held` comes next, when `holds` */
+    fade_channel_state snapshot;
+    double room[WIRE_MAX_BYTES / sizeof(double)]; /* that the snapshot points into */
 } fadescope_link;
 
 static fade_status reconnect(fadescope_link *s, fade_error *err)
@@ -106,6 +109,18 @@ static void deliver_info(fadescope_link *s, const wire_message *m)
     }
 }
 
+static fade_status unpack_snapshot(fadescope_link *s, wire_message *m, fade_error *err)
+{
+    if (fade_channel_state_unpack(m->body, m->body_size, s->room, &s->snapshot, err) != FADE_OK) {
+        fade_error_prefix(err, "a message");
+        return FADE_ERR_FORMAT;
+    }
+    const uint32_t flags = m->block.flags;
+    m->block = fade_channel_state_block(&s->snapshot, m->block.sample_index);
+    m->block.flags = flags;
+    return FADE_OK;
+}
+
 static bool deliver(fadescope_link *s)
 {
     wire_message m;
@@ -114,6 +129,9 @@ static bool deliver(fadescope_link *s)
     if (status == FADE_OK && m.kind == WIRE_INFO) {
         status = info_parse(m.body, m.body_size, &s->info, &why);
         status = status == FADE_OK ? info_fit(&s->info, m.block.n_channels, &why) : status;
+    }
+    if (status == FADE_OK && m.kind == WIRE_CHANNEL_STATE) {
+        status = unpack_snapshot(s, &m, &why);
     }
     if (status == FADE_OK) {
         (m.kind == WIRE_INFO ? deliver_info : deliver_samples)(s, &m);

@@ -4,6 +4,7 @@
 
 #include "system/clock.h"
 
+#include <fadescope/channel_state.h>
 #include <fadescope/dsp.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,6 +16,7 @@ struct publisher {
     authenticator *authenticator;
     const fade_log *log;
     wire_message last;
+    bool has_refused;
     fade_rng ids;
     char endpoint[256];
 };
@@ -70,16 +72,36 @@ const char *publisher_endpoint(const publisher *o)
     return o->endpoint;
 }
 
+/* The body of channel state is the snapshot, which is packed here. */
 static void send_message(const publisher *o, const wire_message *m, const void *body, size_t size)
 {
     zmq_msg_t message;
     if (zmq_msg_init_size(&message, WIRE_HEADER_BYTES + size) == 0) {
         uint8_t *bytes = zmq_msg_data(&message);
         wire_write_header(m, bytes);
-        memcpy(bytes + WIRE_HEADER_BYTES, body, size);
+        if (m->kind == WIRE_CHANNEL_STATE) {
+            fade_channel_state_pack(body, bytes + WIRE_HEADER_BYTES);
+        } else {
+            memcpy(bytes + WIRE_HEADER_BYTES, body, size);
+        }
         if (zmq_msg_send(&message, o->socket, ZMQ_DONTWAIT) < 0) {
             zmq_msg_close(&message);
         }
+    }
+}
+
+static void send_snapshot(publisher *o, const fade_block *block)
+{
+    const char *fault = fade_channel_state_fault(block->data);
+    const size_t size = fault ? 0 : fade_channel_state_size(block->data);
+    o->last.block = *block;
+    o->last.block.type = 0;
+    if (!fault && size <= WIRE_SEND_BYTES) {
+        send_message(o, &o->last, block->data, size);
+    } else if (!o->has_refused) {
+        fade_warn(o->log, "a snapshot cannot be sent, since it has %s",
+                  fault ? fault : "over 1 MiB; analyze reads it from a file");
+        o->has_refused = true;
     }
 }
 
@@ -88,15 +110,18 @@ void publisher_send(publisher *o, const fade_block *block)
     if (block->n_samples == 0) {
         return;
     }
-    const size_t instant = fade_sample_size(block->type) * block->n_channels,
-                 most = WIRE_SEND_BYTES / instant;
+
     if (block->flags & FADE_BLOCK_RETUNED) {
         o->last.tuning_id = fade_rng_bits(&o->ids);
     }
-    if (o->last.kind != WIRE_SAMPLES) {
-        o->last.kind = WIRE_SAMPLES;
-        o->last.first_index = block->sample_index;
+    o->last.first_index = o->last.kind ? o->last.first_index : block->sample_index;
+    o->last.kind = block->type == FADE_CHANNEL_STATE ? WIRE_CHANNEL_STATE : WIRE_SAMPLES;
+    if (o->last.kind == WIRE_CHANNEL_STATE) {
+        send_snapshot(o, block);
+        return;
     }
+    const size_t instant = fade_sample_size(block->type) * block->n_channels,
+                 most = WIRE_SEND_BYTES / instant;
     for (size_t done = 0; done < block->n_samples; done += most) {
         fade_block *part = &o->last.block;
         *part = *block;

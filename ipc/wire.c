@@ -34,7 +34,7 @@ void wire_write_header(const wire_message *m, uint8_t bytes[WIRE_HEADER_BYTES])
 
 static const char *samples_fault(const fade_block *b, size_t body_size)
 {
-    if (fade_sample_size(b->type) == 0) {
+    if (b->type == FADE_CHANNEL_STATE || fade_sample_size(b->type) == 0) {
         return "an unknown sample type";
     }
     if (b->n_channels == 0 || b->n_channels > FADE_MAX_CHANNELS) {
@@ -72,7 +72,7 @@ fade_status wire_parse(const uint8_t *bytes, size_t size, wire_message *m, fade_
     if (h.header_bytes < sizeof h || h.header_bytes > size) {
         return fade_error_set(err, FADE_ERR_FORMAT, "a message is cut short");
     }
-    if (h.kind != WIRE_SAMPLES && h.kind != WIRE_INFO) {
+    if (h.kind != WIRE_SAMPLES && h.kind != WIRE_INFO && h.kind != WIRE_CHANNEL_STATE) {
         return FADE_AGAIN;
     }
     if (h.sample_index >= UINT64_C(1) << 62) {

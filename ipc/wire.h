@@ -13,12 +13,14 @@ enum {
     WIRE_MAX_INFO_BYTES = 1 << 16,
 };
 
-typedef enum { WIRE_SAMPLES = 1, WIRE_INFO = 2 } wire_kind;
+typedef enum { WIRE_SAMPLES = 1, WIRE_INFO = 2, WIRE_CHANNEL_STATE = 3 } wire_kind;
 
 typedef struct {
     wire_kind kind;
     uint64_t stream_id, tuning_id;
-    fade_block block; /* of an info message: only sample_index, the next to be sent */
+    /* Of an info message: only sample_index, the next to be sent. Of channel state: `data` is still
+     * the packed snapshot. */
+    fade_block block;
     const uint8_t *body;
     size_t body_size;
     uint64_t first_index; /* of the stream's first sample */

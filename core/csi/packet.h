@@ -2,7 +2,7 @@
 #ifndef CSI_PACKET_H
 #define CSI_PACKET_H
 
-#include <fadescope/snapshot.h>
+#include <fadescope/channel_state.h>
 
 enum {
     MAX_CHAINS = 4,   /* streams, and antennas: no card that logs has more */

@@ -4,12 +4,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <unistd.h>
 
 enum { VERSION = 1, KNOWN_FLAGS = 255, MAX_STORED_BYTES = 1 << 24 };
+#define MAX_TIME_S 1e12
 
 typedef struct {
     char mark[4];
@@ -49,7 +53,7 @@ const char *fade_channel_state_fault(const fade_channel_state *s)
             return "frequencies that do not ascend, or that pass 1 THz";
         }
     }
-    if (!(fabs(s->time_s) <= 1e12) || s->interval_s <= 0 || s->interval_s > 1e12 ||
+    if (!(fabs(s->time_s) <= MAX_TIME_S) || s->interval_s <= 0 || s->interval_s > MAX_TIME_S ||
         s->carrier_hz <= 0 || s->carrier_hz > 1e13) {
         return "an impossible time or carrier";
     }
@@ -58,6 +62,18 @@ const char *fade_channel_state_fault(const fade_channel_state *s)
         length++;
     }
     return length < sizeof s->sender && !s->sender[length] ? NULL : "a sender that is not text";
+}
+
+fade_block fade_channel_state_block(const fade_channel_state *state, uint64_t index)
+{
+    return (fade_block){.struct_size = sizeof(fade_block),
+                        .type = FADE_CHANNEL_STATE,
+                        .n_channels = state->n_rx,
+                        .n_samples = 1,
+                        .data = state,
+                        .sample_index = index,
+                        .time_ns = state->time_ns,
+                        .carrier_hz = state->carrier_hz};
 }
 
 size_t fade_channel_state_size(const fade_channel_state *s)
@@ -142,25 +158,39 @@ static fade_status make_room(room *r, size_t size, fade_error *err)
     return r->bytes ? FADE_OK : fade_error_set(err, FADE_ERR_NOMEM, "no memory for a snapshot");
 }
 
+typedef struct {
+    room room;
+    double shift_s;
+} stored_log;
+
 static fade_status decode(reader *r, const uint8_t *record, size_t size, fade_error *err)
 {
-    room *own = r->own;
+    stored_log *own = r->own;
     fade_error why;
-    if (make_room(own, size, err) != FADE_OK) {
+    if (make_room(&own->room, size, err) != FADE_OK) {
         return FADE_ERR_NOMEM;
     }
-    return fade_channel_state_unpack(record, size, own->bytes, &r->state, &why) == FADE_OK
-               ? FADE_OK
-               : skip_damaged(r, "%s", why.message);
+    const double last_s = r->state.time_s;
+    fade_channel_state state;
+    if (fade_channel_state_unpack(record, size, own->room.bytes, &state, &why) != FADE_OK) {
+        return skip_damaged(r, "%s", why.message);
+    }
+    /* A capture that restarted counts from 0 again. */
+    own->shift_s = r->counts.snapshots ? fmax(own->shift_s, last_s - state.time_s) : 0;
+    r->state = state;
+    r->state.time_s = r->counts.snapshots
+                          ? fmin(fmax(last_s, state.time_s + own->shift_s), MAX_TIME_S)
+                          : state.time_s;
+    return FADE_OK;
 }
 
 static void close_log(reader *r)
 {
-    free(((room *)r->own)->bytes);
+    free(((stored_log *)r->own)->room.bytes);
 }
 
 static const record_format records = {sizeof(header), measure, decode};
-const csi_format stored_format = {"fadescope", &records, .own_size = sizeof(room),
+const csi_format stored_format = {"fadescope", &records, .own_size = sizeof(stored_log),
                                   .close = close_log};
 
 struct fade_csi_writer {
@@ -168,8 +198,16 @@ struct fade_csi_writer {
     room packed;
 };
 
-fade_csi_writer *fade_csi_create(const char *path, bool replace, fade_error *err)
+fade_csi_writer *fade_csi_create(const char *name, bool replace, fade_error *err)
 {
+    static const char *const endings[] = {FADE_CSI_ENDING, ".sigmf", ".sigmf-meta", ".sigmf-data"};
+    const char *dot = strrchr(name, '.');
+    size_t length = strlen(name);
+    for (size_t i = 0; dot && i < FADE_COUNT(endings); i++) {
+        length = strcasecmp(dot, endings[i]) == 0 ? (size_t)(dot - name) : length;
+    }
+    char path[PATH_MAX + sizeof FADE_CSI_ENDING];
+    snprintf(path, sizeof path, "%.*s" FADE_CSI_ENDING, (int)length, name);
     fade_csi_writer *w = calloc(1, sizeof *w);
     if (!w) {
         fade_error_set(err, FADE_ERR_NOMEM, "no memory to write %s", path);

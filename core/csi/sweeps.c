@@ -66,11 +66,12 @@ static const char *name_of(const reader *r, const sweep_set *set, size_t index)
 static fade_status read_next_file(reader *r, sweep_set *set, fade_error *err)
 {
     const char *name = name_of(r, set, set->next++);
- if (!name) {
+    if (!name) {
         return read_sweep(r, &r->in, r->path, &set->sweep, err);
     }
-    
-    const int fd = openat(set->names ? r->in.fd : AT_FDCWD, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+
+    const int fd =
+        openat(set->names ? r->in.fd : AT_FDCWD, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     window in = {.fd = -1};
     fade_status status = fd < 0 ? fade_error_set(err, FADE_ERR_IO, "%s", strerror(errno))
                                 : window_open(&in, fd, false, err);

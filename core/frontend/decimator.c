@@ -177,6 +177,9 @@ static void narrow(const decimator *t, const fade_block *in, fade_block *out)
 fade_status decimator_run(decimator *t, const fade_block *in, fade_block *out, fade_error *err)
 {
     *out = *in;
+    if (in->type == FADE_CHANNEL_STATE) {
+        return FADE_OK;
+    }
     /* Filtering gains resolution, which 8 bits would lose again. */
     out->type = t->type ? t->type : t->factor > 1 && in->type != FADE_CF32 ? FADE_CI16 : in->type;
     if (t->factor == 1 && out->type == in->type) {

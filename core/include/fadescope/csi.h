@@ -2,8 +2,8 @@
 #ifndef FADESCOPE_CSI_H
 #define FADESCOPE_CSI_H
 
+#include <fadescope/channel_state.h>
 #include <fadescope/param.h>
-#include <fadescope/snapshot.h>
 
 /* Start from {sizeof(fade_csi_options)}: 0, NaN and NULL all mean that a thing is not given. What
  * it points to must outlive the reader. */
@@ -59,8 +59,11 @@ FADE_EXPORT void fade_csi_close(fade_csi_reader *reader); /* accepts NULL */
 
 typedef struct fade_csi_writer fade_csi_writer;
 
-/* Starts our own log, which can be read at any moment up to its last whole snapshot. */
-FADE_EXPORT fade_csi_writer *fade_csi_create(const char *path, bool replace, fade_error *err);
+#define FADE_CSI_ENDING ".fcsi"
+
+/* Starts our own log, which can be read at any moment up to its last whole snapshot. The ending is
+ * added to `name`, in place of a SigMF one. */
+FADE_EXPORT fade_csi_writer *fade_csi_create(const char *name, bool replace, fade_error *err);
 FADE_EXPORT fade_status fade_csi_append(fade_csi_writer *writer, const fade_channel_state *state,
                                         fade_error *err);
 /* Frees the writer. Accepts NULL. */

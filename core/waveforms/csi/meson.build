@@ -1,1 +1,1 @@
-host_sources += files('csi.c', 'npy.c')
+host_sources += files('align.c', 'csi.c', 'files.c', 'filter.c', 'sender.c', 'shifts.c', 'steps.c')

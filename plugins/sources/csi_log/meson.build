@@ -1,0 +1,1 @@
+sources = files('csi_log.c')

@@ -1,0 +1,1 @@
+sources = files('esp32.c')
