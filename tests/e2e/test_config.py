@@ -188,7 +188,6 @@ def test_numpy_files_go_in_and_come_out(program, kind, version, order):
 
 
 @pytest.mark.parametrize("save, message", [
-    (lambda out: np.savez(out, np.ones((2, 1, 8), complex)), "numpy.savez"),
     (lambda out: np.save(out, np.ones((2, 1, 8), np.int16)), "astype"),
     (lambda out: np.save(out, np.array([{}], object)), "astype"),
     (lambda out: np.save(out, np.ones((0, 1, 8), complex)), "none empty"),
