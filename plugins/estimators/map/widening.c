@@ -13,30 +13,33 @@
  * the taper. It is wider than NOISE_POWER_ERROR, which is one standard error, as it is a limit. */
 #define MISFIT_TOLERANCE 0.15
 
-void map_widening_reset(map_widening *s)
+void map_widening_reset(map_widening *widening)
 {
-    *s = (map_widening){.factor = 1};
+    *widening = (map_widening){.factor = 1};
 }
 
-double map_widening_apply(map_widening *s, const map_misfit *frame, double width, double resolution)
+double map_widening_apply(map_widening *widening, const map_misfit *frame, double width,
+                          double resolution)
 {
-    s->now = (map_misfit){s->before.sum + frame->sum, s->before.terms + frame->terms,
-                          s->before.n_averaged + frame->n_averaged};
+    widening->now =
+        (map_misfit){widening->before.sum + frame->sum, widening->before.terms + frame->terms,
+                     widening->before.n_averaged + frame->n_averaged};
     if (frame->n_averaged > 0 &&
-        s->now.sum / s->now.terms >
-            fade_gamma_quantile(s->now.n_averaged, SIGNIFICANT) + MISFIT_TOLERANCE) {
-        s->factor = fmin(MOST_FACTOR, STEP * s->factor);
-        s->before = s->now = (map_misfit){0};
+        widening->now.sum / widening->now.terms >
+            fade_gamma_quantile(widening->now.n_averaged, SIGNIFICANT) + MISFIT_TOLERANCE) {
+        widening->factor = fmin(MOST_FACTOR, STEP * widening->factor);
+        widening->before = widening->now = (map_misfit){0};
     }
     if (width > 0) {
-        s->factor = fmin(s->factor, 1 + MOST_RES_BINS * resolution / width);
+        widening->factor = fmin(widening->factor, 1 + MOST_RES_BINS * resolution / width);
     }
-    return width * s->factor;
+    return width * widening->factor;
 }
 
-void map_widening_commit(map_widening *s, double keep)
+void map_widening_commit(map_widening *widening, double keep)
 {
-    s->before = (map_misfit){keep * s->now.sum, keep * s->now.terms, keep * s->now.n_averaged};
+    widening->before = (map_misfit){keep * widening->now.sum, keep * widening->now.terms,
+                                    keep * widening->now.n_averaged};
     /* It relaxes more slowly than evidence gathers, so a misfit is caught while it is small. */
-    s->factor = pow(s->factor, 1 - (1 - keep) / 8);
+    widening->factor = pow(widening->factor, 1 - (1 - keep) / 8);
 }
