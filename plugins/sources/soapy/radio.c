@@ -162,11 +162,18 @@ fade_status radio_tune(radio *r, const config *c, const fade_log *log, fade_erro
     if (check_carrier(r, c, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    for (int64_t i = 0; i < c->channels; i++) {
-        if (SoapySDRDevice_setFrequency(r->device, RX, channel_at(c, i), c->carrier_hz, NULL) !=
+    /* SoapySDR tunes each of a radio's frequency components, and the ppm is one, called CORR. */
+    SoapySDRKwargs args = SoapySDRKwargs_fromString(isnan(c->ppm) ? "" : "CORR=IGNORE");
+    fade_status status = FADE_OK;
+    for (int64_t i = 0; i < c->channels && status == FADE_OK; i++) {
+        if (SoapySDRDevice_setFrequency(r->device, RX, channel_at(c, i), c->carrier_hz, &args) !=
             0) {
-            return refused("carrier", err);
+            status = refused("carrier", err);
         }
+    }
+    SoapySDRKwargs_clear(&args);
+    if (status != FADE_OK) {
+        return status;
     }
     const double granted_hz = SoapySDRDevice_getFrequency(r->device, RX, channel_at(c, 0));
     r->carrier_hz = granted_hz > 0 && isfinite(granted_hz) ? granted_hz : c->carrier_hz;

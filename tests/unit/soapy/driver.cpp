@@ -176,8 +176,12 @@ class TestRadio : public SoapySDR::Device
     {
         return {{50e6, 1000e6}};
     }
-    void setFrequency(int, size_t channel, double hz, const SoapySDR::Kwargs &) override
+    void setFrequency(int, size_t channel, double hz, const SoapySDR::Kwargs &tuning) override
     {
+        // As in SoapyRTLSDR, tuning undoes the correction unless it is told to leave that alone.
+        if (ppm != 0 && !(tuning.count("CORR") && tuning.at("CORR") == "IGNORE")) {
+            setFrequencyCorrection(SOAPY_SDR_RX, channel, 0);
+        }
         if (hz == 666e6 && channel == 1) {
             throw std::runtime_error("no lock");
         }
