@@ -1,14 +1,29 @@
-/* srsRAN's ZeroMQ radio: a REQ socket for each antenna. Replies vary in length, so each port keeps
- * what the others have yet to match, and all are asked, since the sender serves them in turn.
+/* srsRAN's ZeroMQ radio: a REQ or SUB socket for each antenna. Replies vary in length, so each port
+ * keeps what the others have yet to match, and all are asked, since the sender serves them in turn.
+ * A base station sends only as much as it has received, so its uplink is served with zeros.
  *
  * Only the count of samples keeps the antennas in step. So a port is never given up for silence:
  * the reply that it is owed would go missing. */
 #include "connection.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum { MAX_REPLY_BYTES = 3072000 * 8, MAX_REPLIES = 32, OUT_BYTES = 1 << 18 };
+/* A subframe at the default 23.04 MS/s, which is what the sender publishes at a time. */
+enum { USUAL_REPLY_BYTES = 23040 * 8 };
+enum { UPLINK_REP, UPLINK_PUB };
+
+/* The uplink goes in pieces of the first length, and runs ahead of the downlink by the second: more
+ * than LTE's 4 ms from receiving to sending, and far less than the sender's queues hold. */
+static const double UPLINK_PIECE_S = 0.005, UPLINK_LEAD_S = 0.02;
+/* A sender that has been silent this long is taken to wait for its uplink. */
+static const double STALLED_S = 0.05;
+/* The same, with room for subscriptions to arrive; and how long to wait for that to happen. */
+static const double JOINED_S = 0.25, LONGEST_JOIN_S = 3;
+
+static uint8_t zeros[1 << 20]; /* not const, which would store it in the program's file */
 
 typedef struct {
     connection connection;
@@ -16,30 +31,86 @@ typedef struct {
     size_t oldest, n_replies;
     size_t held, used; /* bytes: still to deliver, and already delivered of the oldest reply */
     bool asked;
+    connection uplink; /* only its socket is used */
+    double owed_s;     /* of uplink */
+    bool is_requested; /* the sender waits for a piece of it */
 } port;
 
 typedef struct {
     link_end *link;
     fade_block next;
+    bool subscribes, was_refused;
+    bool joining; /* what is published is dropped until every antenna can start at one sample */
+    double joining_since_s, heard_s; /* on the link's waiting clock */
+    bool hinted;
     uint8_t out[OUT_BYTES];
     port ports[FADE_MAX_CHANNELS];
 } requester;
 
+/* The list has an endpoint for each antenna, or only the first. */
+static const char *endpoint_of(const requester *r, const fade_list *list, uint32_t index,
+                               char text[256])
+{
+    const char *endpoint = ((const char *const *)list->items)[list->count > 1 ? index : 0];
+    if (list->count > 1 || index == 0) {
+        return endpoint;
+    }
+    const char *colon = strrchr(endpoint, ':');
+    snprintf(text, 256, "%.*s:%lu", (int)(colon - endpoint), endpoint,
+             strtoul(colon + 1, NULL, 10) + index * (unsigned long)r->link->config->port_step);
+    return text;
+}
+
 static fade_status connect_port(requester *r, uint32_t index, fade_error *err)
 {
-    const fade_list *list = &r->link->config->connect;
-    const char *endpoint = ((const char *const *)list->items)[list->count > 1 ? index : 0];
-    char later[256];
-    if (list->count == 1 && index > 0) {
-        const char *colon = strrchr(endpoint, ':');
-        snprintf(later, sizeof later, "%.*s:%lu", (int)(colon - endpoint), endpoint,
-                 strtoul(colon + 1, NULL, 10) + index);
-        endpoint = later;
-    }
+    const input_settings *config = r->link->config;
+    const int queue =
+        r->subscribes ? queue_length(config->queue_bytes / r->next.n_channels, USUAL_REPLY_BYTES)
+                      : 2;
+    char text[256];
     port *p = &r->ports[index];
     p->held = p->used = p->n_replies = 0;
     p->asked = false;
-    return connection_open(&p->connection, r->link, ZMQ_REQ, 2, MAX_REPLY_BYTES, endpoint, err);
+    return connection_open(&p->connection, r->link, r->subscribes ? ZMQ_SUB : ZMQ_REQ, queue,
+                           MAX_REPLY_BYTES, endpoint_of(r, &config->connect, index, text), err);
+}
+
+static fade_status bind_uplink(requester *r, fade_error *err)
+{
+    const input_settings *config = r->link->config;
+    for (uint32_t i = 0; i < r->next.n_channels && config->uplink.count; i++) {
+        char text[256];
+        void *socket =
+            socket_open(r->link->context, config->uplink_sink == UPLINK_PUB ? ZMQ_PUB : ZMQ_REP,
+                        MAX_REPLIES, SMALL_MESSAGE_BYTES);
+        r->ports[i].uplink.socket = socket;
+        if (socket_bind(socket, endpoint_of(r, &config->uplink, i, text), false, r->link->log,
+                        err) != FADE_OK) {
+            return fade_error_prefix(err, "input.uplink, which no UE may hold");
+        }
+    }
+    return FADE_OK;
+}
+
+/* A request is read at once and answered when due, so that a waiting one does not wake every poll.
+ */
+static void serve_uplink(requester *r, port *p)
+{
+    const bool publishes = r->link->config->uplink_sink == UPLINK_PUB;
+    if (!publishes && !p->is_requested && zmq_recv(p->uplink.socket, NULL, 0, ZMQ_DONTWAIT) >= 0) {
+        socket_skip_rest(p->uplink.socket);
+        p->is_requested = true;
+    }
+    const size_t size = fade_sample_size(r->next.type), most = sizeof zeros / size;
+    /* An even count is whole samples also to a sender whose two directions differ in type. */
+    const size_t count = 2 * (size_t)ceil(fmin(UPLINK_PIECE_S * r->next.rate_hz, (double)most) / 2);
+    /* A publisher would run on while nobody listens. */
+    const bool is_listening = p->connection.state == CONNECTED && !r->joining;
+    while (p->owed_s > 0 && is_listening && (publishes || p->is_requested)) {
+        zmq_send_const(p->uplink.socket, zeros, count * size, ZMQ_DONTWAIT);
+        p->is_requested = false;
+        p->owed_s -= (double)count / r->next.rate_hz;
+    }
 }
 
 static fade_status reconnect(requester *r, fade_error *err)
@@ -49,6 +120,8 @@ static fade_status reconnect(requester *r, fade_error *err)
         status = connect_port(r, i, err);
     }
     r->next.flags = FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
+    r->joining = r->subscribes && r->next.n_channels > 1;
+    r->joining_since_s = r->link->waited_s;
     return status;
 }
 
@@ -60,21 +133,31 @@ static void close_requester(void *state)
             zmq_msg_close(&r->ports[i].replies[n]);
         }
         connection_close(&r->ports[i].connection);
+        socket_close(&r->ports[i].uplink.socket);
     }
     free(r);
+}
+
+static fade_status check_count(const char *key, const fade_list *list, int64_t count,
+                               fade_error *err)
+{
+    const bool counts_on =
+        list->count == 1 && strncmp(*(const char *const *)list->items, "tcp://", 6) == 0;
+    return list->count == 0 || (int64_t)list->count == count || counts_on
+               ? FADE_OK
+               : fade_error_set(
+                     err, FADE_ERR_RANGE,
+                     "there are %d antennas, so input.%s needs as many endpoints, or one with "
+                     "the first of TCP ports that are input.port_step apart",
+                     (int)count, key);
 }
 
 static void *open_requester(link_end *link, fade_error *err)
 {
     const input_settings *config = link->config;
-    const int64_t listed = (int64_t)config->connect.count,
-                  count = config->channels > 0 ? config->channels : listed;
-    const bool has_port = strncmp(*(const char *const *)config->connect.items, "tcp://", 6) == 0;
-    if (count != listed && (listed > 1 || !has_port)) {
-        fade_error_set(err, FADE_ERR_RANGE,
-                       "input.channels is %d, so input.connect needs as many endpoints, or one "
-                       "with the first of consecutive TCP ports",
-                       (int)count);
+    const int64_t count = config->channels > 0 ? config->channels : (int64_t)config->connect.count;
+    if (check_count("connect", &config->connect, count, err) != FADE_OK ||
+        check_count("uplink", &config->uplink, count, err) != FADE_OK) {
         return NULL;
     }
     requester *r = calloc(1, sizeof *r);
@@ -82,12 +165,13 @@ static void *open_requester(link_end *link, fade_error *err)
         return NULL;
     }
     r->link = link;
+    r->subscribes = config->sink == SINK_PUB;
     r->next = link_plain_block(link, (uint32_t)count);
     r->next.full_scale = r->next.type == FADE_CI16 ? 32767 : 0;
     for (int64_t i = 0; i < count * MAX_REPLIES; i++) {
         zmq_msg_init(&r->ports[i / MAX_REPLIES].replies[i % MAX_REPLIES]);
     }
-    if (reconnect(r, err) != FADE_OK) {
+    if (bind_uplink(r, err) != FADE_OK || reconnect(r, err) != FADE_OK) {
         close_requester(r);
         return NULL;
     }
@@ -105,7 +189,11 @@ static void take_reply(requester *r, port *p)
     if (!connection_receive(&p->connection, r->link, reply)) {
         return;
     }
-    p->asked = false;
+    p->asked = r->was_refused = false;
+    r->heard_s = r->link->waited_s;
+    if (r->joining) {
+        return;
+    }
     if (zmq_msg_size(reply) % fade_sample_size(r->next.type)) {
         link_malformed(r->link, "a reply is no whole number of samples; check input.sample_type");
         r->next.flags |= FADE_BLOCK_GAP | FADE_BLOCK_RETUNED;
@@ -130,17 +218,28 @@ static void refill(requester *r, double wait_s)
 {
     connection *open[FADE_MAX_CHANNELS];
     size_t n_open = 0;
+    const bool stalled = r->link->waited_s - r->heard_s > STALLED_S;
+    r->heard_s = stalled ? r->link->waited_s : r->heard_s;
     for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
-        p->asked = p->asked || zmq_send(p->connection.socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
+        p->asked = p->asked || r->subscribes ||
+                   zmq_send(p->connection.socket, "\xff", 1, ZMQ_DONTWAIT) >= 0;
         if (has_room(p)) {
             open[n_open++] = &p->connection;
+        }
+    }
+    for (port *p = r->ports; p < r->ports + r->next.n_channels && p->uplink.socket; p++) {
+        p->owed_s = stalled ? UPLINK_LEAD_S : p->owed_s;
+        serve_uplink(r, p);
+        /* Past the limit of one poll, the rest are served at the next timeout. */
+        if (!p->is_requested && n_open < FADE_MAX_CHANNELS) {
+            open[n_open++] = &p->uplink;
         }
     }
     if (in_step(r) > 0) {
         return;
     }
     if (wait_s > 0) {
-        connections_wait(open, n_open, r->link, wait_s);
+        connections_wait(open, n_open, r->link, fmin(wait_s, STALLED_S));
     }
     for (port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
         if (has_room(p)) {
@@ -154,7 +253,10 @@ static void mend(requester *r)
 {
     for (uint32_t i = 0; i < r->next.n_channels; i++) {
         connection *c = &r->ports[i].connection;
-        if (r->ports[i].held || !connection_is_spent(c, r->link)) {
+        const bool tries_both = r->link->config->sink == FADE_ABSENT;
+        const bool is_spent = !r->ports[i].held && connection_is_spent(c, r->link);
+        /* The first refusal needs no pause, in which a base station might give up on its uplink. */
+        if (!is_spent && !(c->refusal && tries_both && !r->was_refused)) {
             continue;
         }
         if (c->was_connected) {
@@ -162,11 +264,52 @@ static void mend(requester *r)
             reconnect(r, NULL);
             return;
         }
-        if (c->refusal) {
+        if (c->refusal && (r->was_refused || !tries_both)) {
             snprintf(r->link->status.detail, sizeof r->link->status.detail,
-                     "antenna %u's port is no REP socket; check input.connect", i);
+                     "antenna %u's port is no %s socket; check input.connect and input.sink", i,
+                     tries_both      ? "REP or PUB"
+                     : r->subscribes ? "PUB"
+                                     : "REP");
+        }
+        if (c->refusal && tries_both) {
+            r->was_refused = true;
+            r->subscribes = !r->subscribes;
+            reconnect(r, NULL);
+            return;
         }
         connect_port(r, i, NULL);
+    }
+}
+
+/* Published blocks carry no count, and each antenna's subscription starts on its own. But a sender
+ * that waits for its uplink has sent as much on one antenna as on another. */
+static void join(requester *r)
+{
+    const double now_s = r->link->waited_s;
+    bool is_quiet = true;
+    for (const port *p = r->ports; p < r->ports + r->next.n_channels; p++) {
+        r->joining_since_s = p->connection.state == CONNECTED ? r->joining_since_s : now_s;
+        is_quiet &= p->connection.state == CONNECTED && now_s - p->connection.since_s > JOINED_S;
+    }
+    r->joining = !is_quiet;
+    if (r->joining && now_s - r->joining_since_s > LONGEST_JOIN_S) {
+        fade_warn(r->link->log,
+                  "the sender publishes without a pause, so its antennas may be whole "
+                  "subframes apart; give it an rx_port and set input.uplink, or drop tx_type=pub");
+        r->joining = false;
+    }
+}
+
+/* A base station that lacks its uplink takes the connection, and then sends next to nothing. */
+static void hint_at_uplink(requester *r)
+{
+    const connection *c = &r->ports->connection;
+    if (!r->hinted && !r->link->config->uplink.count && c->state == CONNECTED &&
+        r->link->waited_s - c->since_s > LONGEST_JOIN_S) {
+        fade_warn(r->link->log,
+                  "the sender is connected but silent; if it has an rx_port, it waits "
+                  "for input.uplink to serve that");
+        r->hinted = true;
     }
 }
 
@@ -193,6 +336,10 @@ static bool receive(void *state, double wait_s)
     const size_t count = held < most ? held : most;
     if (count == 0) {
         mend(r);
+        hint_at_uplink(r);
+        if (r->joining) {
+            join(r);
+        }
         return false;
     }
     for (size_t c = 0; c < n_channels; c++) {
@@ -200,6 +347,7 @@ static bool receive(void *state, double wait_s)
         zmq_msg_t *reply = &p->replies[p->oldest];
         scatter(r->out + c * size, (const uint8_t *)zmq_msg_data(reply) + p->used, count, size,
                 size * n_channels);
+        p->owed_s = fmin(p->owed_s + (double)count / r->next.rate_hz, UPLINK_LEAD_S);
         p->held -= count * size;
         p->used += count * size;
         if (p->used == zmq_msg_size(reply)) {
