@@ -276,27 +276,35 @@ static double grow(pursuit *p)
 }
 
 /* The search takes the noise to be white over the antennas, but an interferer fills some beams far
- * more than others. Drops the paths that are not significant in their own beam. */
+ * more than others. Drops the weakest path that is not significant in its own beam. */
 static bool drop_jammed(pursuit *p)
 {
     const observation *o = p->axes->observed;
     model *m = &p->found;
-    const uint32_t before = m->n_paths;
     const double white_ratio = 1 + 3 / sqrt(o->n_values / o->n_alive); /* 3 standard errors */
     const double false_alarm = p->settings.false_alarm;
-    for (uint32_t i = before; o->n_alive > 1 && i-- > 0;) {
-        const double energy = model_energy(m, i, o), worst = energy / o->n_alive;
-        if (is_significant(p, before - 1, worst, m->residual + worst, false_alarm)) {
+    uint32_t weakest = UINT32_MAX;
+    double least = INFINITY;
+    for (uint32_t i = 0; o->n_alive > 1 && i < m->n_paths; i++) {
+        const double energy =
+            p->settings.parametric ? p->fitter.removal_costs[i] : model_energy(m, i, o);
+        const double worst = energy / o->n_alive;
+        if (worst > least ||
+            is_significant(p, m->n_paths - 1, worst, m->residual + worst, false_alarm)) {
             continue;
         }
         const double ratio = beam_noise_ratio(p->axes, m, i, p->residual, p->scratch);
         const double share = energy / (energy + ratio * m->residual);
-        if (ratio > white_ratio &&
-            false_alarm_probability(p->axes, before - 1, share) > false_alarm) {
-            model_remove(m, i, o);
+        if (ratio > white_ratio && energy / ratio < least &&
+            false_alarm_probability(p->axes, m->n_paths - 1, share) > false_alarm) {
+            weakest = i;
+            least = energy / ratio;
         }
     }
-    return m->n_paths < before;
+    if (weakest != UINT32_MAX) {
+        model_remove(m, weakest, o);
+    }
+    return weakest != UINT32_MAX;
 }
 
 /* Returns the level of the residual: its highest peak if that is significant, or else the noise. */
@@ -362,11 +370,17 @@ void pursuit_run(pursuit *p)
         final_refinement(p, 0); /* no peak is left after all, so the fit is worth finishing */
         clutter = inspect_residual(p, false);
     }
-    if (!p->truncated && drop_jammed(p)) {
+    /* A residual that holds more paths is no measure of the noise, unless an interferer made them.
+     */
+    const bool has_noise = !p->truncated || interference_found(&p->interference);
+    const uint32_t n_searched = p->found.n_paths;
+    while (has_noise && drop_jammed(p)) {
         if (joint) {
-            refine(p, 0, FINAL_STEPS);
+            refine(p, 0, ROUND_STEPS);
         }
         update_residual(p);
+    }
+    if (p->found.n_paths < n_searched) {
         clutter = inspect_residual(p, false);
     }
     interference_add(&p->interference, o, p->residual, p->found.residual, p->scratch);

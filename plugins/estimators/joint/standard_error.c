@@ -1,5 +1,7 @@
 #include "standard_error.h"
 
+#include "student.h"
+
 #include <math.h>
 
 /* The squared correlation of paths two thirds of a resolution bin apart; well above a sidelobe's.
@@ -104,6 +106,15 @@ static double distance_without_angle(const axes *a, const model *m, const positi
     return distance;
 }
 
+/* Phase errors show in M - 2 of the M antennas' dimensions, which for a small array tells their
+ * size poorly. The factor on their visible power that allows for that. */
+static double array_error_allowance(uint32_t n_antennas)
+{
+    return n_antennas < 3
+               ? 1
+               : fmax(2.0 / (n_antennas - 2) * student_variance_factor(n_antennas - 2), 1);
+}
+
 /* The variance of a path's angle due to unresolved multipath in its own delay and Doppler bin, and
  * to errors of the array. The part of a disturbance that mimics a turn cannot be seen, so it is
  * taken to be as strong as the part that can. Neither is white over the antennas, so nothing is
@@ -127,8 +138,10 @@ static double wavefront_variance(const axes *a, const model *m, const position *
         const bool may_be_array_error = energy < ARRAY_ERROR_SHARE * own &&
                                         distance <= RESOLVED_Z_SCORE * RESOLVED_Z_SCORE * variance;
         const bool in_bin = distance < RESOLUTION_RAD * RESOLUTION_RAD / 4;
-        if (path >= n_resolved || q >= n_resolved || may_be_array_error) {
+        if (path >= n_resolved || q >= n_resolved) {
             disturbance += leak;
+        } else if (may_be_array_error) {
+            disturbance += leak * array_error_allowance(a->observed->n_alive);
         } else if (in_bin) {
             resolved_energy += leak;
         }

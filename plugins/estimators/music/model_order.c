@@ -1,5 +1,7 @@
 #include "model_order.h"
 
+#include "student.h"
+
 #include <fadescope/statistics.h>
 #include <math.h>
 
@@ -178,7 +180,9 @@ static void assess(fitter *f, wave_model *e)
                   improvement_p_value(f, &none, &e->waves) < ECHO_FALSE_ALARM;
     /* The error that shows in the misfit is taken to be as large along the bearings, where it
      * cannot show. An error of phase alone has half the dimensions, hence the factor 2. */
-    fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : 2 * fmax(excess, 0), e->variance);
+    const double allowance = dimensions < 1 ? 2 : 2 * student_variance_factor((uint32_t)dimensions);
+    fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : allowance * fmax(excess, 0),
+                  e->variance);
 }
 
 wave_model select_wave_model(scanner *s, double array_error_rad, bool decorrelate)

@@ -1,3 +1,3 @@
 suites += {
-  'joint': files('testbed.c', 'accuracy.c', 'detection.c', 'outputs.c', 'robustness.c', 'suite.c'),
+  'joint': files('testbed.c', 'accuracy.c', 'detection.c', 'outputs.c', 'realism.c', 'robustness.c', 'suite.c'),
 }

@@ -58,6 +58,7 @@ const fade_path *ranked(const fade_estimate *e, uint32_t rank);
 TCase *accuracy_tests(void);
 TCase *detection_tests(void);
 TCase *output_tests(void);
+TCase *realism_tests(void);
 TCase *robustness_tests(void);
 
 #endif

@@ -1,0 +1,1 @@
+suites += {'bearings': files('intervals.c')}
