@@ -5,6 +5,7 @@
 #include "frontend/decimator.h"
 #include "system/clock.h"
 
+#include <fadescope/csi.h>
 #include <fadescope/recording.h>
 #include <limits.h>
 #include <math.h>
@@ -15,6 +16,8 @@
 typedef struct {
     const settings *config;
     fade_recorder *recorder;
+    fade_csi_writer *log; /* in its place, for channel state */
+    double last_time_s;
     decimator *decimator;
     uint64_t n_samples, lost, next_index, index_shift;
     double seconds;
@@ -56,13 +59,13 @@ static bool is_named_in(const node *n, const struct stat *file)
 /* The recorder would refuse too, but only once the samples that were waited for had come. */
 static fade_status check_name(const arguments *args, const settings *config, fade_error *err)
 {
-    static const char *const endings[] = {".sigmf-meta", ".sigmf-data", ".sigmf"};
+    static const char *const endings[] = {".sigmf-meta", ".sigmf-data", FADE_CSI_ENDING, ".sigmf"};
     const char *name = args->operands[0], *dot = strrchr(name, '.');
     size_t length = strlen(name);
     for (size_t i = 0; dot && i < FADE_COUNT(endings); i++) {
         length = strcasecmp(dot, endings[i]) == 0 ? (size_t)(dot - name) : length;
     }
-    for (size_t i = 0; i < 2; i++) {
+    for (size_t i = 0; i + 1 < FADE_COUNT(endings); i++) {
         char path[PATH_MAX];
         struct stat file;
         snprintf(path, sizeof path, "%.*s%s", (int)length, name, endings[i]);
@@ -149,6 +152,28 @@ static fade_status store(tape *t, fade_block *block, const feed *input, const ar
     return full ? FADE_END : FADE_OK;
 }
 
+/* Returns FADE_END once --seconds are in the log. */
+static fade_status store_snapshot(tape *t, const fade_block *block, const arguments *args,
+                                  fade_error *err)
+{
+    const fade_channel_state *snapshot = block->data;
+    if (block->n_samples == 0) {
+        return FADE_OK;
+    }
+    const double seconds = t->log ? t->seconds + fmax(snapshot->time_s - t->last_time_s, 0) : 0;
+    if (seconds > args->seconds) {
+        return FADE_END;
+    }
+    t->log = t->log ? t->log : fade_csi_create(args->operands[0], args->force, err);
+    if (!t->log || fade_csi_append(t->log, snapshot, err) != FADE_OK) {
+        return FADE_ERR_IO;
+    }
+    t->seconds = seconds;
+    t->last_time_s = snapshot->time_s;
+    t->n_samples++;
+    return FADE_OK;
+}
+
 static fade_status copy(feed *input, const arguments *args, tape *t, fade_error *err)
 {
     fade_status status = FADE_OK;
@@ -157,7 +182,7 @@ static fade_status copy(feed *input, const arguments *args, tape *t, fade_error 
         fade_block given, block;
         block_origin from;
         status = feed_read(input, &given, &from, err);
-        if (status == FADE_AGAIN && !t->recorder && now_s() > patient_until_s) {
+        if (status == FADE_AGAIN && !t->n_samples && now_s() > patient_until_s) {
             say("waiting for samples");
             patient_until_s = INFINITY;
         }
@@ -165,7 +190,8 @@ static fade_status copy(feed *input, const arguments *args, tape *t, fade_error 
         /* An empty block from the network marks loss; one from the decimator marks nothing. */
         if (status == FADE_OK && (block.n_samples || given.n_samples == 0)) {
             follow(t, &block, &from);
-            status = store(t, &block, input, args, err);
+            status = block.type == FADE_CHANNEL_STATE ? store_snapshot(t, &block, args, err)
+                                                      : store(t, &block, input, args, err);
         }
     }
     return status <= FADE_END ? FADE_OK : status;
@@ -200,11 +226,15 @@ exit_status run_record(const arguments *args)
     if (fade_recorder_finish(t.recorder, status == FADE_OK ? &err : NULL) != FADE_OK) {
         status = FADE_ERR_IO;
     }
+    const char *what = t.log ? "snapshots" : "samples";
+    if (fade_csi_finish(t.log, status == FADE_OK ? &err : NULL) != FADE_OK) {
+        status = FADE_ERR_IO;
+    }
     feed_close(input);
     decimator_destroy(t.decimator);
     settings_release(config);
     if (t.n_samples) {
-        say("recorded %llu samples, %.6g s; %llu lost", (unsigned long long)t.n_samples, t.seconds,
+        say("recorded %llu %s, %.6g s; %llu lost", (unsigned long long)t.n_samples, what, t.seconds,
             (unsigned long long)t.lost);
     } else if (status == FADE_OK) {
         say("no samples came, and nothing was written");
