@@ -127,6 +127,20 @@ static void close_csv(input *in)
     free(in);
 }
 
+/* Reads on from the first line to the last, so that the recording has a length. A bad line counts
+ * as one more, and gives its error when it is played. */
+static uint64_t measure(csv *c)
+{
+    uint64_t n_bytes = 0;
+    fade_status status = FADE_OK;
+    while (status == FADE_OK) {
+        n_bytes += c->n_bytes;
+        c->n_taken = c->n_bytes;
+        status = fill_samples(c, NULL);
+    }
+    return status == FADE_END ? n_bytes : n_bytes + 2 * c->n_columns;
+}
+
 input *csv_open(input *text, uint32_t *n_channels, fade_error *err)
 {
     csv *c = calloc(1, sizeof *c);
@@ -148,6 +162,10 @@ input *csv_open(input *text, uint32_t *n_channels, fade_error *err)
         status = fade_error_set(err, FADE_ERR_FORMAT,
                                 "its number of columns is %zu; I and Q need two per antenna",
                                 c->n_columns);
+    }
+    if (status == FADE_OK) {
+        c->base.size = measure(c);
+        status = restart_csv(&c->base, err);
     }
     if (status != FADE_OK) {
         close_csv(&c->base);

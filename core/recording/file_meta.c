@@ -67,11 +67,11 @@ static fade_status read_header(input *in, uint64_t byte, uint8_t *buffer, header
                                fade_error *err)
 {
     size_t got = 0;
+    *h = (header){NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
     input_seek(in, byte, err);
     if (input_read(in, buffer, USUAL_HEADER_BYTES, &got, err) > FADE_END) {
-        return err->code;
+        return FADE_ERR_IO;
     }
-    *h = (header){NAN, NAN, NAN, NAN, NAN, NAN, 0, 0};
     pmt_cursor c = {buffer, buffer + got, false};
     read_dictionary(&c, h);
     if (c.failed || isnan(h->data_bytes + h->item_bytes + h->type) ||

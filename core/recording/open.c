@@ -51,7 +51,7 @@ fade_status recording_add_segment(fade_recording *r, track *t, segment s, fade_e
 
 void recording_hold(fade_recording *r, const char *path)
 {
-    input *in = r->n_held < FADE_COUNT(r->held) ? input_open(path, NULL) : NULL;
+    input *in = r->n_held < MAX_HELD ? input_open(path, NULL) : NULL;
     if (in) {
         r->held[r->n_held++] = in;
     }

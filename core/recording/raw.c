@@ -105,8 +105,10 @@ static fade_status open_with_header(fade_recording *r, track *t, const char *pat
     if (wav_has_magic(magic)) {
         return open_wav(r, t, text_base_name(path), format, err);
     }
-    input *headers = file_meta_has_magic(magic) ? t->in
-                     : t->in->is_pipe
+    if (file_meta_has_magic(magic)) {
+        return open_file_meta(r, t, t->in, format, err);
+    }
+    input *headers = t->in->is_pipe
                          ? NULL
                          : open_detached_headers(text_join(&r->arena, path, strlen(path), ".hdr"));
     if (headers) {

@@ -15,6 +15,8 @@
 #define MAX_FREQUENCY_HZ 1e12
 
 enum { MAX_SEGMENTS = 250000 };
+/* The metadata of every channel, and their collection. */
+enum { MAX_HELD = FADE_MAX_CHANNELS + 1 };
 
 /* Samples that follow on without a break. */
 typedef struct {
@@ -56,7 +58,7 @@ struct fade_recording {
     fade_log log;
     track tracks[FADE_MAX_CHANNELS];
     uint32_t n_tracks;
-    input *held[FADE_MAX_CHANNELS + 2]; /* metadata and archives, open only to mark them in use */
+    input *held[MAX_HELD]; /* metadata and archives, open only to mark them in use */
     size_t n_held;
 
     fade_stream stream;

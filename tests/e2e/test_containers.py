@@ -44,7 +44,8 @@ def packed(ending, files):
 
 @pytest.mark.parametrize("ending, at", [("gz", 90_000), ("gz", -6), ("xz", 90_000), ("xz", -30), ("zip", 90_000)])
 def test_a_damaged_archive_is_refused_and_a_short_one_is_read(program, ending, at):
-    path, content = program.folder / f"a.sigmf.{ending}", packed(ending, {"a.sigmf-meta": meta(), "a.sigmf-data": SAMPLES})
+    path = program.folder / f"a.sigmf.{ending}"
+    content = packed(ending, {"a.sigmf-meta": meta(), "a.sigmf-data": SAMPLES})
     path.write_bytes(content)
     assert copy(program, path.name).returncode == 0 and (program.folder / "got.sigmf-data").read_bytes() == SAMPLES
     path.write_bytes(content[:100_000])

@@ -176,3 +176,10 @@ def test_the_configured_array_is_stored_in_channel_order(program):
     meta = read_recording(program.folder, "got")[0]
     assert [element["point"][1] for element in meta["captures"][0]["spatial:element_geometry"]] == [-0.1, -0.2, 0]
     assert meta["global"]["fadescope:phase_offsets_deg"] == [0, 10, 20]
+
+
+def test_a_text_file_is_no_endless_source(program):
+    (program.folder / "a.csv").write_text("1, 2\n\n3, 4\n")
+    source = {"plugin": "file", "path": "a.csv", "format": "bladerf", "sample_rate_hz": RATE}
+    program.ok("record", "got", "-c", program.config({"capture": {"source": source}}))
+    assert read_recording(program.folder, "got")[1].tolist() == [[1 + 2j], [3 + 4j]]

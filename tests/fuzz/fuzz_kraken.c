@@ -14,7 +14,7 @@ static void use_frame(const frame *f, fade_heimdall *sequence, fade_block *last)
     if (kind == FADE_HEIMDALL_SKIPPED || kind == FADE_HEIMDALL_DUMMY) {
         return;
     }
-    require(last->sample_index >= end && last->time_ns >= 0);
+    require(last->sample_index >= end && last->time_ns >= 0 && f->payload);
     for (size_t t = 0; t < last->n_samples; t++) {
         fade_cf values[32];
         frame_interleave(f, last, t, 1, values);

@@ -36,7 +36,7 @@ START_TEST(sdriq_gives_all_that_its_header_says)
     const fade_block *b = r->blocks;
     ck_assert(b->rate_hz == 2.4e6 && b->carrier_hz == 5.8e9 && b->time_ns == 1700000000123000000);
     ck_assert(b->n_samples == 1 && b->full_scale == 1 &&
-              *(const fade_cf *)b->data == CMPLXF(-1, 0.5));
+              *(const fade_cf *)b->data == CMPLXF(-1.0f, 0.5f));
     r = replay_file(sdriq("renamed.bin", 16, 1700000000, 0));
     ck_assert(r->n_samples == 2 && b->type == FADE_CI16 && b->time_ns == 1700000000000000000);
     ck_assert_has(replay_file(sdriq("a.sdriq", 24, 0, 1))->err.message, "CRC");
@@ -55,7 +55,7 @@ START_TEST(sdrangels_sigmf_has_24_bits_and_a_rate_in_each_capture)
         "'captures': [{'sdrangel:sample_rate': 1000}, {'core:sample_start': 1, "
         "'sdrangel:sample_rate': 4000}]}"));
     ck_assert_played(r);
-    ck_assert(*(const fade_cf *)r->bytes == CMPLXF(0.5, -1) && r->blocks[0].full_scale == 1);
+    ck_assert(*(const fade_cf *)r->bytes == CMPLXF(0.5f, -1.0f) && r->blocks[0].full_scale == 1);
     ck_assert(r->blocks[0].rate_hz == 1000 && r->blocks[1].rate_hz == 4000 &&
               r->blocks[1].flags == GAP);
 }
