@@ -5,6 +5,7 @@
 
 #include <fadescope/dsp.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -16,8 +17,8 @@ enum {
 /* The window is wider than the paths, for their skirts, but leaves enough outside to judge by. */
 #define WINDOW_OVER_PATHS 1.5
 #define WIDEST_WINDOW 0.6
-/* A bin with this many times the median's power is a spur. Noise does that once in 250. */
-#define SPUR 8.0
+/* A spur is narrow: its bins have this many times the power that one bin in twenty exceeds. */
+#define SPUR 4.0
 
 struct code_matcher {
     fade_arena arena;
@@ -132,6 +133,12 @@ static void project_out(code_matcher *m, fade_cf *row)
     }
 }
 
+static int descending(const void *left, const void *right)
+{
+    const double a = *(const double *)left, b = *(const double *)right;
+    return (a < b) - (a > b);
+}
+
 /* A spur repeats too, but an estimator can live with it. */
 static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
 {
@@ -144,7 +151,8 @@ static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
         m->sorted[n_used] = m->power[k];
         n_used += m->code[k] != 0;
     }
-    const double limit = SPUR * fade_median(m->sorted, n_used);
+    qsort(m->sorted, n_used, sizeof *m->sorted, descending);
+    const double limit = SPUR * m->sorted[n_used / 20];
     for (size_t i = 0; i < n_rows * m->n_bins; i++) {
         const double power = m->power[i % m->n_bins];
         rows[i] *= power > limit ? (float)sqrt(limit / power) : 1;

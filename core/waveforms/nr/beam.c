@@ -3,6 +3,7 @@
 #include "beam.h"
 #include "block_fit.h"
 #include "frontend/describe.h"
+#include "frontend/jumps.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -16,6 +17,7 @@
 
 enum {
     WIDTH = FADE_NR_SUBCARRIERS,
+    BLOCKS_TO_LEARN = 2 * RECENT_FRAMES + 1,
     OFFSET_MEMORY = 8, /* blocks */
     CENTRE_EVERY = 16, /* blocks between checks that the paths are still in the window */
 };
@@ -23,6 +25,29 @@ enum {
 static double half_frame_length(const beam *b)
 {
     return HALF_FRAME_S * nr_spacing_hz(b->numerology) * SSB_BODY;
+}
+
+/* The transmitter turns each symbol by -f T, so the step from symbol to symbol shows which point of
+ * the raster f is, and then gives the received frequency more finely than the leakage does. Returns
+ * that point, or NaN if the step fits none, as when the carrier is unknown or misstated. */
+static double find_on_raster(const beam *b, const ssb *block, double *offset_hz)
+{
+    const double spacing_hz = nr_spacing_hz(b->numerology);
+    const double symbol_s = SSB_SYMBOL / (SSB_BODY * spacing_hz);
+    const double received_hz = b->around->context->carrier_hz + block->offset_hz;
+    /* Late echoes and phase noise bias the leakage by up to a hundredth of a subcarrier. */
+    double allowed_hz = 5 * block->offset_standard_error_hz + 0.01 * spacing_hz, nominal_hz = NAN;
+    *offset_hz = block->offset_hz;
+    for (int32_t side = -1; side <= 1; side++) {
+        const double point_hz = fade_nr_raster_hz(received_hz + side * RASTER_STEP_HZ);
+        const double error_hz = remainder(block->step_turns + point_hz * symbol_s, 1) / symbol_s;
+        if (fabs(point_hz - received_hz) <= b->around->max_cfo_hz && fabs(error_hz) < allowed_hz) {
+            allowed_hz = fabs(error_hz);
+            nominal_hz = point_hz;
+            *offset_hz = block->offset_hz + error_hz;
+        }
+    }
+    return nominal_hz;
 }
 
 /* A block's signal with pilots only in the symbols whose bit is set. */
@@ -46,9 +71,9 @@ static bool describe_symbols(beam *b, const fade_nr_block *block, uint32_t symbo
     return true;
 }
 
-static bool make_shape(beam *b, const ssb *first, uint32_t symbols, bool has_namesake,
-                       frame_shape *shape)
+static bool make_shape(beam *b, const ssb *first, bool has_namesake)
 {
+    frame_shape *shape = &b->shape;
     const waveform_context *context = b->around->context;
     const double spacing_hz = nr_spacing_hz(b->numerology);
     char name[TRANSMITTER_SIZE];
@@ -58,16 +83,14 @@ static bool make_shape(beam *b, const ssb *first, uint32_t symbols, bool has_nam
                  first->offset_hz / 1e6);
     }
     fade_signal signal;
-    if (!describe_symbols(b, &first->block, symbols, &signal) ||
+    if (!describe_symbols(b, &first->block, ~0U, &signal) ||
         !describe_shape(&b->arena, &signal, signal.rate_hz, context->input->n_rx, name, shape)) {
         return false;
     }
     /* Bearings need the block's own wavelength, and it must be the same at each lock. */
     const double received_hz = context->carrier_hz + first->offset_hz;
-    const double raster_hz = fade_nr_raster_hz(received_hz);
-    shape->layout.carrier_hz = fabs(raster_hz - received_hz) <= b->around->max_cfo_hz
-                                   ? raster_hz
-                                   : RASTER_STEP_HZ * rint(received_hz / RASTER_STEP_HZ);
+    shape->layout.carrier_hz =
+        isnan(b->nominal_hz) ? RASTER_STEP_HZ * rint(received_hz / RASTER_STEP_HZ) : b->nominal_hz;
     shape->layout.flags = FADE_LAYOUT_INCOHERENT;
     shape->layout.frame_period_s = USUAL_PERIOD_S;
     shape->n_pilot_frames = 0;
@@ -75,8 +98,7 @@ static bool make_shape(beam *b, const ssb *first, uint32_t symbols, bool has_nam
     shape->fields[0] = (result_field){"cell_id", b->cell_id, true, NULL};
     shape->fields[1] = (result_field){"ssb_index", b->index, true, NULL};
     shape->fields[2] = (result_field){"subcarrier_spacing_hz", spacing_hz, true, NULL};
-    snprintf(shape->title, sizeof shape->title, "NR %s, %.0f kHz%s", name, spacing_hz / 1e3,
-             symbols & 1 ? "" : ", without its PSS");
+    snprintf(shape->title, sizeof shape->title, "NR %s, %.0f kHz", name, spacing_hz / 1e3);
     return true;
 }
 
@@ -113,14 +135,12 @@ beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb
                 .cell_id = first->block.cell_id,
                 .index = first->block.index,
                 .numerology = first->numerology,
-                .offset_hz = first->offset_hz,
-                .uses_primary = true};
+                .offset_hz = first->offset_hz};
+    b->nominal_hz = find_on_raster(b, first, &b->offset_hz);
     const size_t count = (size_t)around->context->input->n_rx * WIDTH;
     b->channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
     b->last_channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
-    if (!make_shape(b, first, ~0U, has_namesake, &b->shape) ||
-        !make_shape(b, first, ~1U, has_namesake, &b->shape_without_primary) || b->arena.failed ||
-        !make_tracker(b, first, err)) {
+    if (!make_shape(b, first, has_namesake) || b->arena.failed || !make_tracker(b, first, err)) {
         beam_destroy(b);
         return NULL;
     }
@@ -133,11 +153,6 @@ void beam_destroy(beam *b)
         tracker_destroy(b->tracker);
         fade_arena_free(&b->arena);
     }
-}
-
-const frame_shape *beam_shape(const beam *b)
-{
-    return b->uses_primary ? &b->shape : &b->shape_without_primary;
 }
 
 bool beam_is_near(const beam *b, uint32_t numerology, double offset_hz)
@@ -164,29 +179,6 @@ candidate beam_predict(const beam *b, int64_t position)
                        .offset_hz = b->offset_hz};
 }
 
-/* The transmitter turns each symbol by -f T, so the step from symbol to symbol shows which point of
- * the raster f is, and then gives the received frequency more finely than the leakage does. Returns
- * that point, or NaN if the step fits none, as when the carrier is unknown or misstated. */
-static double find_on_raster(const beam *b, const ssb *block, double *offset_hz)
-{
-    const double spacing_hz = nr_spacing_hz(b->numerology);
-    const double symbol_s = SSB_SYMBOL / (SSB_BODY * spacing_hz);
-    const double received_hz = b->around->context->carrier_hz + block->offset_hz;
-    /* Late echoes and phase noise bias the leakage by up to a hundredth of a subcarrier. */
-    double allowed_hz = 5 * block->offset_standard_error_hz + 0.01 * spacing_hz, nominal_hz = NAN;
-    *offset_hz = block->offset_hz;
-    for (int32_t side = -1; side <= 1; side++) {
-        const double point_hz = fade_nr_raster_hz(received_hz + side * RASTER_STEP_HZ);
-        const double error_hz = remainder(block->step_turns + point_hz * symbol_s, 1) / symbol_s;
-        if (fabs(point_hz - received_hz) <= b->around->max_cfo_hz && fabs(error_hz) < allowed_hz) {
-            allowed_hz = fabs(error_hz);
-            nominal_hz = point_hz;
-            *offset_hz = block->offset_hz + error_hz;
-        }
-    }
-    return nominal_hz;
-}
-
 /* Returns the carrier offset, or NaN. */
 static double follow_frequency(beam *b, const ssb *block)
 {
@@ -196,12 +188,19 @@ static double follow_frequency(beam *b, const ssb *block)
                          5 * block->offset_standard_error_hz + 0.01 * nr_spacing_hz(b->numerology);
     b->n_offsets = stepped ? 1 : b->n_offsets + (b->n_offsets < OFFSET_MEMORY);
     b->offset_hz += (offset_hz - b->offset_hz) / (double)b->n_offsets;
-    return b->around->context->carrier_hz + b->offset_hz - nominal_hz;
+    b->nominal_hz = isnan(nominal_hz) ? b->nominal_hz : nominal_hz;
+    return b->around->context->carrier_hz + b->offset_hz - b->nominal_hz;
 }
 
-static double measure(beam *b, const fade_cf *pilots)
+/* The block lies `half_frames` after the last, and `shift` samples from where it should. */
+static double measure(beam *b, const fade_cf *pilots, int64_t half_frames, double shift)
 {
-    const timing where = block_timing(b);
+    timing where = block_timing(b);
+    where.start += shift;
+    tracker_forget_skips(b->tracker);
+    for (int64_t i = 1; i < half_frames; i++) {
+        tracker_skip(b->tracker);
+    }
     const fade_frame frame = {.struct_size = sizeof frame,
                               .times_s = b->tracked_layout.times_s,
                               .received = ssb_reader_grid(b->reader, &where),
@@ -220,7 +219,7 @@ static void lock(beam *b, const ssb *block, const fade_cf *pilots)
         (timing){.start = block->start, .scale = nominal_scale(b), .backoff = SSB_PREFIX / 2.0};
     timing_move(&b->where, -half_frame_length(b) / 2);
     tracker_reset(b->tracker);
-    measure(b, pilots);
+    measure(b, pilots, 1, 0);
     tracker_update(b->tracker, &b->where);
     tracker_centre(b->tracker, &b->where, true);
     b->n_frames = 0;
@@ -237,15 +236,34 @@ static bool follow_timing(beam *b, const ssb *block, const fade_cf *pilots)
         return false;
     }
     timing_move(&b->where, (double)half_frames * length);
-    for (int64_t i = 1; i < half_frames; i++) {
-        tracker_skip(b->tracker);
-    }
-    if (measure(b, pilots) < DETECTION_THRESHOLD || tracker_jump(b->tracker)) {
+    /* Until the tracker can notice a jump itself: the profile fits much better where the
+     * strongest path has gone, although the clock is known. */
+    const uint64_t updates = tracker_updates(b->tracker);
+    const double moved = block->start - block_timing(b).start - b->strongest;
+    const bool may_have_jumped =
+        updates >= 2 && updates <= BLOCKS_TO_LEARN && fabs(moved) > b->where.scale;
+    const double least = may_have_jumped ? measure(b, pilots, half_frames, moved) / 3 : 0;
+    if (measure(b, pilots, half_frames, 0) < fmax(least, DETECTION_THRESHOLD) ||
+        tracker_jump(b->tracker)) {
         return false;
     }
     tracker_update(b->tracker, &b->where);
     return tracker_updates(b->tracker) % CENTRE_EVERY ||
            !tracker_centre(b->tracker, &b->where, false);
+}
+
+/* A PSS that another cell shares would give this one that cell's paths. The mean of the other
+ * symbols takes its place, and their difference gives it as much noise as they have. */
+static void replace_primary(const fade_cf *pilots, fade_cf *grid)
+{
+    for (size_t k = FADE_NR_SYNC_FIRST; k < FADE_NR_SYNC_FIRST + FADE_NR_SYNC_LENGTH; k++) {
+        fade_cf values[FADE_NR_SYMBOLS];
+        for (size_t symbol = 1; symbol < FADE_NR_SYMBOLS; symbol++) {
+            values[symbol] = grid[symbol * WIDTH + k] * conjf(pilots[symbol * WIDTH + k]);
+        }
+        grid[k] = pilots[k] * ((values[1] + values[2] + values[3]) / 3 +
+                               (values[1] - values[3]) * (float)M_SQRT1_2);
+    }
 }
 
 /* Takes out each symbol's phase, and the PSS's extra power. */
@@ -256,7 +274,7 @@ static void align_symbols(beam *b, const fade_cf *pilots, fade_cf *grid)
     block_fit fit = {n_rx, grid, pilots, 1, FADE_NR_SYMBOLS, NARROW_FILTER, .channel = b->channel};
     block_fit_run(&fit);
     const float primary_gain = block_fit_primary_gain(&fit);
-    b->uses_primary = b->uses_primary && primary_gain > 0;
+
     const double phase_turns =
         b->n_frames ? cargf(fade_dot(b->channel, b->last_channel, count)) / (2 * FADE_PI) : 0;
     fade_cf turns[FADE_NR_SYMBOLS];
@@ -264,9 +282,12 @@ static void align_symbols(beam *b, const fade_cf *pilots, fade_cf *grid)
     for (size_t i = 0; i < count; i++) {
         b->last_channel[i] = b->channel[i] * turns[0];
     }
-    turns[0] *= b->uses_primary ? primary_gain : 1;
+    turns[0] *= primary_gain;
     for (size_t i = 0; i < (size_t)n_rx * FADE_NR_ELEMENTS; i++) {
         grid[i] *= turns[i / WIDTH % FADE_NR_SYMBOLS];
+    }
+    for (size_t rx = 0; primary_gain == 0 && rx < n_rx; rx++) {
+        replace_primary(pilots, grid + rx * FADE_NR_ELEMENTS);
     }
 }
 
@@ -278,15 +299,13 @@ static fade_status send_frame(beam *b, const ssb *block, const fade_cf *pilots, 
     const timing where = block_timing(b);
     fade_cf *grid = ssb_reader_grid(b->reader, &where);
     align_symbols(b, pilots, grid);
-    frame_shape *shape = b->uses_primary ? &b->shape : &b->shape_without_primary;
+    frame_shape *shape = &b->shape;
     const frame_buffer *buffer = port->open(port->user, shape, err);
     if (!buffer) {
         return err->code;
     }
     memcpy(buffer->grid, grid, (size_t)input->n_rx * FADE_NR_ELEMENTS * sizeof *grid);
-    for (size_t i = 0; i < FADE_NR_ELEMENTS; i++) {
-        buffer->pilots[i] = shape->layout.elements[i] == FADE_ELEMENT_PILOT ? pilots[i] : 0;
-    }
+    memcpy(buffer->pilots, pilots, FADE_NR_ELEMENTS * sizeof *pilots);
     const frame_facts facts = {.time_s = b->around->time_s + where.start / input->rate_hz,
                                .count = b->n_frames++,
                                .cfo_hz = cfo_hz,
@@ -318,12 +337,13 @@ fade_status beam_take(beam *b, const ssb *block, fade_error *err)
     const double cfo_hz = follow_frequency(b, block);
     if (!b->is_locked || !follow_timing(b, block, pilots)) {
         if (b->is_locked && b->is_wanted) {
-            port->gap(port->user, beam_shape(b));
+            port->gap(port->user, &b->shape);
         }
         lock(b, block, pilots);
     }
     const fade_status status = b->is_wanted ? send_frame(b, block, pilots, cfo_hz, err) : FADE_OK;
     b->is_locked = true;
     b->last_start = block->start;
+    b->strongest = block->start - block_timing(b).start;
     return status;
 }

@@ -25,6 +25,8 @@ typedef struct {
     bool is_locked;
     double last_start; /* of its last block */
     double offset_hz;
+    double nominal_hz; /* its point of the raster, or NaN */
+    double strongest;  /* the delay of its last block's strongest path, in samples */
     uint64_t n_offsets, n_frames;
 
     /* The tracker's frame is a half frame with the block in its middle. */
@@ -33,8 +35,7 @@ typedef struct {
     tracker *tracker;
     timing where;
 
-    frame_shape shape, shape_without_primary;
-    bool uses_primary;
+    frame_shape shape;
     fade_cf *channel, *last_channel; /* [rx][subcarrier] */
 } beam;
 
@@ -48,6 +49,5 @@ bool beam_is_near(const beam *b, uint32_t numerology, double offset_hz);
 candidate beam_predict(const beam *b, int64_t position);
 /* Sends the frame of one of its blocks. They come in order. */
 fade_status beam_take(beam *b, const ssb *block, fade_error *err);
-const frame_shape *beam_shape(const beam *b);
 
 #endif

@@ -1,20 +1,22 @@
 #include "block_fit.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 #include <math.h>
 #include <string.h>
 
 enum {
     WIDTH = FADE_NR_SUBCARRIERS,
     STEP_TRIALS = 32,
+    DELAYS = 27,    /* in half cells of the PSS: one and a half prefixes either way */
     NEIGHBOURS = 4, /* on each side; they hold 87% of the leakage */
 };
 
-/* The PSS disagrees if it leaves this many times the residual of the other symbols. Both have
- * about ten degrees of freedom, so chance gives it once in a million blocks. */
-#define DISAGREEMENT 10.0
-/* It may always differ by this share of the channel's power, which is below any profile's floor. */
-#define HARMLESS 0.003
+/* Chance gives this at one of the delays about once in a million blocks. */
+#define DISAGREEMENT_Z_SCORE 5.4
+/* The PSS may always differ by this share of the channel's power, as it does under fast fading.
+ * Among all the pilots that makes a path 33 dB down. */
+#define HARMLESS 0.02
 
 static void smooth(const fade_cf *row, uint32_t filter, fade_cf *out)
 {
@@ -143,41 +145,33 @@ frequency_error block_fit_frequency(const block_fit *fit, double backoff)
                              sqrt(residual_energy / count / (2 * leakage_energy))};
 }
 
-/* The energy of a - gain b on the sync signals' subcarriers. */
-static double distance(const fade_cf *a, const fade_cf *b, float gain)
+/* Another cell's SSS and PBCH are like noise, but its PSS is like a channel. So it shows as a peak
+ * in the delay profile of the difference between the PSS and the other symbols. */
+static bool primary_agrees(const block_fit *fit, float gain)
 {
-    double sum = 0;
-    for (size_t k = FADE_NR_SYNC_FIRST; k < FADE_NR_SYNC_FIRST + FADE_NR_SYNC_LENGTH; k++) {
-        sum += fade_power(a[k] - gain * b[k]);
+    double profile[2 * DELAYS + 1] = {0}, difference_energy = 0, channel_energy = 0, peak = 0;
+    for (size_t rx = 0; rx < fit->n_rx; rx++) {
+        const fade_cf *channel = fit->channel + rx * WIDTH + FADE_NR_SYNC_FIRST;
+        fade_cf row[WIDTH], ramp[FADE_NR_SYNC_LENGTH], *difference = row + FADE_NR_SYNC_FIRST;
+        divide(fit, rx, 0, gain, row);
+        for (size_t n = 0; n < FADE_NR_SYNC_LENGTH; n++) {
+            difference[n] -= channel[n];
+        }
+        difference_energy += fade_energy(difference, FADE_NR_SYNC_LENGTH);
+        channel_energy += fade_energy(channel, FADE_NR_SYNC_LENGTH);
+        for (size_t i = 0; i < FADE_COUNT(profile); i++) {
+            fade_ramp(ramp, FADE_NR_SYNC_LENGTH, 0,
+                      ((double)i - DELAYS) / (2 * FADE_NR_SYNC_LENGTH));
+            profile[i] += fade_power(fade_dot(difference, ramp, FADE_NR_SYNC_LENGTH));
+            peak = fmax(peak, profile[i]);
+        }
     }
-    return sum;
+    return peak <= fade_gamma_quantile(fit->n_rx, DISAGREEMENT_Z_SCORE) * difference_energy +
+                       HARMLESS * FADE_NR_SYNC_LENGTH * channel_energy;
 }
 
-/* Another cell's SSS and PBCH are like noise, which the filter removes. Its PSS is like a channel.
- */
 float block_fit_primary_gain(const block_fit *fit)
 {
     const float boosted = (float)M_SQRT1_2;
-    double level = 0, plain_error = 0, boosted_error = 0, usual_error = 0;
-    for (size_t rx = 0; rx < fit->n_rx; rx++) {
-        fade_cf row[WIDTH], rows[FADE_NR_SYMBOLS][WIDTH];
-        for (size_t symbol = 0; symbol < FADE_NR_SYMBOLS; symbol++) {
-            divide(fit, rx, symbol, undo_step(fit, symbol), row);
-            for (size_t k = 0; k < WIDTH; k++) {
-                row[k] = fit->pilots[k] != 0 ? row[k] : 0;
-            }
-            smooth(row, WIDE_FILTER, rows[symbol]);
-        }
-        level += fade_energy(rows[2], WIDTH);
-        plain_error += distance(rows[2], rows[0], 1);
-        boosted_error += distance(rows[2], rows[0], boosted);
-        usual_error += (distance(rows[1], rows[3], 1) + distance(rows[1], rows[2], 1) +
-                        distance(rows[2], rows[3], 1)) /
-                       3;
-    }
-    if (fmin(plain_error, boosted_error) > DISAGREEMENT * usual_error + HARMLESS * level) {
-        return 0;
-    }
-    /* Scaling also shrinks the PSS's noise, which alone would favour it by a quarter. */
-    return boosted_error + usual_error / 4 < plain_error ? boosted : 1;
+    return primary_agrees(fit, 1) ? 1 : primary_agrees(fit, boosted) ? boosted : 0;
 }

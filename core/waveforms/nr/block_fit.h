@@ -31,8 +31,8 @@ void block_fit_run(block_fit *fit);
 /* From the leakage between subcarriers, so the symbols' own phases do not matter. The transforms
  * began `backoff` of a body early. */
 frequency_error block_fit_frequency(const block_fit *fit, double backoff);
-/* What the PSS must be multiplied by to match the other symbols: 1, or 1 / sqrt(2) where it is
- * sent 3 dB stronger. 0 if neither does, as when another cell sends the same PSS. */
+/* What the PSS must be multiplied by to match a fit of the other symbols: 1, or 1 / sqrt(2) where
+ * it is sent 3 dB stronger. 0 if neither does, as when another cell sends the same PSS. */
 float block_fit_primary_gain(const block_fit *fit);
 
 #endif

@@ -332,7 +332,7 @@ static void drop_lost_beams(nr_receiver *r, int64_t position)
         if (b->is_locked && b->is_wanted) {
             char why[TRANSMITTER_SIZE + 8];
             snprintf(why, sizeof why, "lost %s", b->shape.transmitter);
-            port_unlock(r->around.context->port, beam_shape(b),
+            port_unlock(r->around.context->port, &b->shape,
                         r->around.time_s + (double)position / rate_hz, why);
         }
         beam_destroy(b);

@@ -283,6 +283,29 @@ static void score_cells(const ssb_reader *r, uint32_t sector, double *scores)
     }
 }
 
+/* Each cell's SSS by its own delay profile, which needs no channel but takes a transform each. */
+static void score_cells_alone(ssb_reader *r, uint32_t sector, const timing *where, double *scores)
+{
+    const fade_cf *row = ssb_reader_grid(r, where) + (size_t)SECONDARY_SYMBOL * WIDTH;
+    for (size_t group = 0; group < GROUPS; group++) {
+        timing moved = *where;
+        scores[group] =
+            find_peak(r, row, FADE_NR_ELEMENTS, r->secondary[SECTORS * group + sector], &moved);
+    }
+}
+
+/* Takes the best score out, and returns its group, or GROUPS if it is not over the threshold. */
+static uint32_t take_best(double *scores, double threshold)
+{
+    uint32_t best = 0;
+    for (uint32_t group = 1; group < GROUPS; group++) {
+        best = scores[group] > scores[best] ? group : best;
+    }
+    const bool is_over = scores[best] > threshold;
+    scores[best] = 0;
+    return is_over ? best : GROUPS;
+}
+
 size_t ssb_reader_identify(ssb_reader *r, const candidate *place, ssb *found)
 {
     timing where = timing_at(r, place->start, place->offset_hz);
@@ -300,17 +323,19 @@ size_t ssb_reader_identify(ssb_reader *r, const candidate *place, ssb *found)
     score_cells(r, place->sector, scores);
     const candidate closer = {.start = where.start,
                               .offset_hz = where.cfo_turns * r->input->rate_hz};
-    size_t n_found = 0;
-    for (size_t rank = 0; rank < CELLS_AT_A_PLACE; rank++) {
-        uint32_t best = 0;
-        for (uint32_t group = 1; group < GROUPS; group++) {
-            best = scores[group] > scores[best] ? group : best;
-        }
-        if (!(scores[best] > SECONDARY_THRESHOLD)) {
-            break;
-        }
-        scores[best] = 0;
-        n_found += ssb_reader_decode(r, &closer, SECTORS * best + place->sector, found + n_found);
+    const uint32_t first = take_best(scores, SECONDARY_THRESHOLD);
+    if (first == GROUPS || !ssb_reader_decode(r, &closer, SECTORS * first + place->sector, found)) {
+        return 0;
+    }
+    /* Other cells may hide behind the same PSS, whose channel is then mostly the first one's. */
+    where = timing_at(r, found->start, found->offset_hz);
+    score_cells_alone(r, place->sector, &where, scores);
+    scores[first] = 0;
+    size_t n_found = 1;
+    for (size_t rank = 1; rank < CELLS_AT_A_PLACE; rank++) {
+        const uint32_t group = take_best(scores, r->threshold);
+        n_found += group < GROUPS &&
+                   ssb_reader_decode(r, &closer, SECTORS * group + place->sector, found + n_found);
     }
     return n_found;
 }

@@ -6,7 +6,7 @@
 #include "frontend/demod.h"
 
 /* Cells that share a PSS and a place, of which the reader tries the strongest. */
-enum { CELLS_AT_A_PLACE = 3 };
+enum { CELLS_AT_A_PLACE = 4 };
 
 /* A block whose CRC has passed. */
 typedef struct {
