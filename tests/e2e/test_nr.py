@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from driver import BUILD, SOURCE, events
-from scenes import analyze, no_signal, noise, samples_of
+from scenes import analyze, no_signal, noise, record, samples_of
 
 NR = {"type": "nr"}
 REAL = SOURCE.parent / "shared/data/nr"
@@ -109,6 +109,23 @@ def test_any_period_and_either_half_frame_of_a_band_with_four_blocks(program, ha
     found = frames(program, air.send(300, 3, half_frames, 15e3, max_blocks=4).record(program))
     assert [(line["ssb_index"], line["sfn"]) for line in found] == [(3, 100 + count // 2) for count in half_frames]
     assert found[-1]["rms_delay_spread_s"] == approx(spread_s(1e-6), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("profile, snr_db, doppler_hz, low_s, high_s", [
+    ("eva", 3, 500, 320e-9, 395e-9), ("epa", 20, 70, 0, 80e-9)])
+def test_a_channel_that_fades_anew_in_each_burst_is_not_blurred(program, seed, profile, snr_db, doppler_hz, low_s,
+                                                                high_s):
+    """A hundred bursts give EVA's 357 ns to 4%. EPA's 43 ns is a sixth of the block's resolution."""
+    recording = record(program, NR, 2, sample_rate_hz=3.84e6, carrier_hz=1800.05e6, clock_ppm=15, profile=profile,
+                       snr_db=snr_db, doppler_hz=doppler_hz, seed=seed, channels=1, sample_type="ci16")
+    found, = frames(program, recording, "--summary")
+    assert low_s <= found["rms_delay_spread_s"] <= high_s
+
+
+def test_the_blocks_offset_counts_from_the_captures_centre(program):
+    found, = frames(program, Air(1e-3, 15.36e6, 3502e6).send(17, block_hz=3499.68e6).record(program), offset_hz=-2e6)
+    assert (found["ssb_offset_hz"], found["cfo_hz"]) == approx((-2.32e6, 0), abs=40)
 
 
 def test_a_weak_beam_is_found_on_a_known_frequency(program):

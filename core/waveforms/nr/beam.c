@@ -3,7 +3,6 @@
 #include "beam.h"
 #include "block_fit.h"
 #include "frontend/describe.h"
-#include "frontend/jumps.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -11,21 +10,12 @@
 
 #define USUAL_PERIOD_S 20e-3
 #define RASTER_STEP_HZ 100e3
-#define WORST_CLOCK 100e-6
-/* In standard deviations of noise: below it, the paths are not where they were. */
-#define DETECTION_THRESHOLD 3.0
 
 enum {
     WIDTH = FADE_NR_SUBCARRIERS,
-    BLOCKS_TO_LEARN = 2 * RECENT_FRAMES + 1,
+    BLOCKS_FOR_CLOCK = 3,
     OFFSET_MEMORY = 8, /* blocks */
-    CENTRE_EVERY = 16, /* blocks between checks that the paths are still in the window */
 };
-
-static double half_frame_length(const beam *b)
-{
-    return HALF_FRAME_S * nr_spacing_hz(b->numerology) * SSB_BODY;
-}
 
 /* The transmitter turns each symbol by -f T, so the step from symbol to symbol shows which point of
  * the raster f is, and then gives the received frequency more finely than the leakage does. Returns
@@ -50,9 +40,7 @@ static double find_on_raster(const beam *b, const ssb *block, double *offset_hz)
     return nominal_hz;
 }
 
-/* A block's signal with pilots only in the symbols whose bit is set. */
-static bool describe_symbols(beam *b, const fade_nr_block *block, uint32_t symbols,
-                             fade_signal *signal)
+static bool describe_block(beam *b, const fade_nr_block *block, fade_signal *signal)
 {
     fade_cf *pilots = fade_arena_alloc(&b->arena, FADE_NR_ELEMENTS, sizeof *pilots);
     uint8_t *elements = fade_arena_alloc(&b->arena, FADE_NR_ELEMENTS, 1);
@@ -61,7 +49,6 @@ static bool describe_symbols(beam *b, const fade_nr_block *block, uint32_t symbo
     }
     fade_nr_grid(block, pilots);
     for (size_t i = 0; i < FADE_NR_ELEMENTS; i++) {
-        pilots[i] = symbols >> (i / WIDTH) & 1 ? pilots[i] : 0;
         elements[i] = pilots[i] != 0 ? FADE_ELEMENT_PILOT : FADE_ELEMENT_UNUSED;
     }
     *signal = *ssb_reader_signal(b->reader);
@@ -80,10 +67,10 @@ static bool make_shape(beam *b, const ssb *first, bool has_namesake)
     snprintf(name, sizeof name, "cell %u beam %u", b->cell_id, b->index);
     if (has_namesake) {
         snprintf(name + strlen(name), sizeof name - strlen(name), " at %+.1f MHz",
-                 first->offset_hz / 1e6);
+                 (b->around->shift_hz + first->offset_hz) / 1e6);
     }
     fade_signal signal;
-    if (!describe_symbols(b, &first->block, ~0U, &signal) ||
+    if (!describe_block(b, &first->block, &signal) ||
         !describe_shape(&b->arena, &signal, signal.rate_hz, context->input->n_rx, name, shape)) {
         return false;
     }
@@ -92,6 +79,7 @@ static bool make_shape(beam *b, const ssb *first, bool has_namesake)
     shape->layout.carrier_hz =
         isnan(b->nominal_hz) ? RASTER_STEP_HZ * rint(received_hz / RASTER_STEP_HZ) : b->nominal_hz;
     shape->layout.flags = FADE_LAYOUT_INCOHERENT;
+    shape->layout.delay_min_s = -(FARTHEST_FIRST_PATH + 0.1) * shape->layout.prefix_s;
     shape->layout.frame_period_s = USUAL_PERIOD_S;
     shape->n_pilot_frames = 0;
     shape->full_scale_power_lin = context->input->rate_hz / spacing_hz;
@@ -100,24 +88,6 @@ static bool make_shape(beam *b, const ssb *first, bool has_namesake)
     shape->fields[2] = (result_field){"subcarrier_spacing_hz", spacing_hz, true, NULL};
     snprintf(shape->title, sizeof shape->title, "NR %s, %.0f kHz", name, spacing_hz / 1e3);
     return true;
-}
-
-/* It uses the two symbols that have no holes, whose profile has no sidelobes to pass for paths. */
-static bool make_tracker(beam *b, const ssb *first, fade_error *err)
-{
-    fade_signal *signal = &b->tracked_signal;
-    uint32_t *prefixes = fade_arena_alloc(&b->arena, FADE_NR_SYMBOLS, sizeof *prefixes);
-    if (!prefixes || !describe_symbols(b, &first->block, 1U << 1 | 1U << 3, signal)) {
-        return false;
-    }
-    memcpy(prefixes, signal->prefixes, FADE_NR_SYMBOLS * sizeof *prefixes);
-    prefixes[0] += (uint32_t)lround(half_frame_length(b)) - FADE_NR_SYMBOLS * SSB_SYMBOL;
-    signal->prefixes = prefixes;
-    b->tracker = describe_layout(&b->arena, signal, signal->rate_hz,
-                                 b->around->context->input->n_rx, &b->tracked_layout)
-                     ? tracker_create(signal, &b->tracked_layout, 0, err)
-                     : NULL;
-    return b->tracker != NULL;
 }
 
 beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb *first,
@@ -140,7 +110,12 @@ beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb
     const size_t count = (size_t)around->context->input->n_rx * WIDTH;
     b->channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
     b->last_channel = fade_arena_alloc(&b->arena, count, sizeof(fade_cf));
-    if (!make_shape(b, first, has_namesake) || b->arena.failed || !make_tracker(b, first, err)) {
+    const double rate_hz = around->context->input->rate_hz;
+    b->clock.aligner = pdp_aligner_create(WIDTH);
+    b->clock.n_symbols = 2.0 * around->context->input->n_rx;
+    b->clock.body = rate_hz / nr_spacing_hz(b->numerology);
+    b->clock.nominal_period = rate_hz * HALF_FRAME_S;
+    if (!make_shape(b, first, has_namesake) || b->arena.failed || !b->clock.aligner) {
         beam_destroy(b);
         return NULL;
     }
@@ -150,7 +125,7 @@ beam *beam_create(const beam_surroundings *around, ssb_reader *reader, const ssb
 void beam_destroy(beam *b)
 {
     if (b) {
-        tracker_destroy(b->tracker);
+        pdp_aligner_destroy(b->clock.aligner);
         fade_arena_free(&b->arena);
     }
 }
@@ -162,18 +137,20 @@ bool beam_is_near(const beam *b, uint32_t numerology, double offset_hz)
            fabs(b->offset_hz - offset_hz) < nr_spacing_hz(numerology) / 2;
 }
 
-static timing block_timing(const beam *b)
+static timing timing_at(const beam *b, double start, double backoff)
 {
-    timing where = b->where;
-    timing_move(&where, half_frame_length(b) / 2);
-    where.cfo_turns = b->offset_hz / b->around->context->input->rate_hz;
-    where.phase_turns = 0;
-    return where;
+    const burst_clock *c = &b->clock;
+    /* A few faded blocks give the clock too roughly to stretch the symbols by. */
+    const double stretch = c->n_blocks >= BLOCKS_FOR_CLOCK ? c->period / c->nominal_period : 1;
+    return (timing){.start = start,
+                    .scale = c->body / SSB_BODY * stretch,
+                    .cfo_turns = b->offset_hz / b->around->context->input->rate_hz,
+                    .backoff = backoff};
 }
 
 candidate beam_predict(const beam *b, int64_t position)
 {
-    const double start = block_timing(b).start, period = half_frame_length(b) * b->where.scale;
+    const double start = b->last_start, period = b->clock.period;
     return (candidate){.numerology = b->numerology,
                        .start = start + period * fmax(1, ceil(((double)position - start) / period)),
                        .offset_hz = b->offset_hz};
@@ -192,64 +169,21 @@ static double follow_frequency(beam *b, const ssb *block)
     return b->around->context->carrier_hz + b->offset_hz - b->nominal_hz;
 }
 
-/* The block lies `half_frames` after the last, and `shift` samples from where it should. */
-static double measure(beam *b, const fade_cf *pilots, int64_t half_frames, double shift)
-{
-    timing where = block_timing(b);
-    where.start += shift;
-    tracker_forget_skips(b->tracker);
-    for (int64_t i = 1; i < half_frames; i++) {
-        tracker_skip(b->tracker);
-    }
-    const fade_frame frame = {.struct_size = sizeof frame,
-                              .times_s = b->tracked_layout.times_s,
-                              .received = ssb_reader_grid(b->reader, &where),
-                              .pilots = pilots};
-    return tracker_measure(b->tracker, &frame);
-}
-
-static double nominal_scale(const beam *b)
-{
-    return b->around->context->input->rate_hz / b->tracked_signal.rate_hz;
-}
-
-static void lock(beam *b, const ssb *block, const fade_cf *pilots)
-{
-    b->where =
-        (timing){.start = block->start, .scale = nominal_scale(b), .backoff = SSB_PREFIX / 2.0};
-    timing_move(&b->where, -half_frame_length(b) / 2);
-    tracker_reset(b->tracker);
-    measure(b, pilots, 1, 0);
-    tracker_update(b->tracker, &b->where);
-    tracker_centre(b->tracker, &b->where, true);
-    b->n_frames = 0;
-}
-
 /* Returns whether the block follows on from the last one. */
 static bool follow_timing(beam *b, const ssb *block, const fade_cf *pilots)
 {
-    const double length = half_frame_length(b);
-    const double distance = (block->start - block_timing(b).start) / b->where.scale;
-    const int64_t half_frames = llround(distance / length);
-    const double miss = fabs(distance - (double)half_frames * length);
-    if (half_frames < 1 || miss > 2 * SSB_PREFIX + WORST_CLOCK * distance) {
-        return false;
+    b->clock.n_blocks = b->is_locked ? b->clock.n_blocks : 0;
+    const timing where = timing_at(b, block->start, SSB_PREFIX / 3.0);
+    const fade_cf *grid = ssb_reader_grid(b->reader, &where);
+    /* Symbols 1 and 3 have no holes, so their profile has no sidelobes to pass for paths. */
+    for (size_t row = 1; row < (size_t)b->around->context->input->n_rx * FADE_NR_SYMBOLS;
+         row += 2) {
+        pdp_aligner_add(b->clock.aligner, grid + row * WIDTH,
+                        pilots + row % FADE_NR_SYMBOLS * WIDTH);
     }
-    timing_move(&b->where, (double)half_frames * length);
-    /* Until the tracker can notice a jump itself: the profile fits much better where the
-     * strongest path has gone, although the clock is known. */
-    const uint64_t updates = tracker_updates(b->tracker);
-    const double moved = block->start - block_timing(b).start - b->strongest;
-    const bool may_have_jumped =
-        updates >= 2 && updates <= BLOCKS_TO_LEARN && fabs(moved) > b->where.scale;
-    const double least = may_have_jumped ? measure(b, pilots, half_frames, moved) / 3 : 0;
-    if (measure(b, pilots, half_frames, 0) < fmax(least, DETECTION_THRESHOLD) ||
-        tracker_jump(b->tracker)) {
-        return false;
-    }
-    tracker_update(b->tracker, &b->where);
-    return tracker_updates(b->tracker) % CENTRE_EVERY ||
-           !tracker_centre(b->tracker, &b->where, false);
+    fade_cf lags[WIDTH];
+    pdp_aligner_take(b->clock.aligner, lags);
+    return burst_clock_update(&b->clock, block->start, lags);
 }
 
 /* A PSS that another cell shares would give this one that cell's paths. The mean of the other
@@ -296,7 +230,7 @@ static fade_status send_frame(beam *b, const ssb *block, const fade_cf *pilots, 
 {
     samples *input = b->around->context->input;
     const frame_port *port = b->around->context->port;
-    const timing where = block_timing(b);
+    const timing where = timing_at(b, b->clock.start, b->clock.backoff * SSB_BODY);
     fade_cf *grid = ssb_reader_grid(b->reader, &where);
     align_symbols(b, pilots, grid);
     frame_shape *shape = &b->shape;
@@ -306,20 +240,22 @@ static fade_status send_frame(beam *b, const ssb *block, const fade_cf *pilots, 
     }
     memcpy(buffer->grid, grid, (size_t)input->n_rx * FADE_NR_ELEMENTS * sizeof *grid);
     memcpy(buffer->pilots, pilots, FADE_NR_ELEMENTS * sizeof *pilots);
+    const double offset_hz = b->around->shift_hz + b->offset_hz;
     const frame_facts facts = {.time_s = b->around->time_s + where.start / input->rate_hz,
                                .count = b->n_frames++,
                                .cfo_hz = cfo_hz,
-                               .clock_ppm = tracker_updates(b->tracker) > 1
-                                                ? (nominal_scale(b) / where.scale - 1) * 1e6
-                                                : NAN,
+                               .clock_ppm =
+                                   b->clock.n_blocks >= BLOCKS_FOR_CLOCK
+                                       ? (b->clock.nominal_period / b->clock.period - 1) * 1e6
+                                       : NAN,
                                .fields = {{"sfn", fade_nr_sfn(block->block.payload), true, NULL},
-                                          {"ssb_offset_hz", b->offset_hz, false, NULL}}};
+                                          {"ssb_offset_hz", offset_hz, false, NULL}}};
     if (!b->is_locked) {
         char remark[64];
-        snprintf(remark, sizeof remark, ", block %+.3f MHz from the centre", b->offset_hz / 1e6);
+        snprintf(remark, sizeof remark, ", block %+.3f MHz from the centre", offset_hz / 1e6);
         port_lock(port, shape, &facts,
                   json_pack("{sisiso}", "cell_id", b->cell_id, "ssb_index", b->index,
-                            "ssb_offset_hz", json_figure(b->offset_hz)),
+                            "ssb_offset_hz", json_figure(offset_hz)),
                   remark);
     }
     /* So that the levels, and clipping, are the block's own and not those of the silence. */
@@ -335,15 +271,14 @@ fade_status beam_take(beam *b, const ssb *block, fade_error *err)
     fade_cf pilots[FADE_NR_ELEMENTS];
     fade_nr_grid(&block->block, pilots);
     const double cfo_hz = follow_frequency(b, block);
-    if (!b->is_locked || !follow_timing(b, block, pilots)) {
+    if (!follow_timing(b, block, pilots)) {
         if (b->is_locked && b->is_wanted) {
             port->gap(port->user, &b->shape);
         }
-        lock(b, block, pilots);
+        b->n_frames = 0;
     }
     const fade_status status = b->is_wanted ? send_frame(b, block, pilots, cfo_hz, err) : FADE_OK;
     b->is_locked = true;
     b->last_start = block->start;
-    b->strongest = block->start - block_timing(b).start;
     return status;
 }

@@ -2,17 +2,15 @@
 #ifndef CORE_WAVEFORMS_NR_BEAM_H
 #define CORE_WAVEFORMS_NR_BEAM_H
 
+#include "burst_clock.h"
 #include "frontend/context.h"
-#include "frontend/tracker.h"
 #include "reader.h"
-
-/* Bursts repeat after 5, 10, 20, 40, 80 or 160 ms (TS 38.331, ssb-Periodicity). */
-#define HALF_FRAME_S 5e-3
 
 /* What all beams share. */
 typedef struct {
     const waveform_context *context;
-    double time_s; /* at position 0 */
+    double time_s;   /* at position 0 */
+    double shift_hz; /* of the input's centre from the capture's */
     double max_cfo_hz;
 } beam_surroundings;
 
@@ -26,15 +24,9 @@ typedef struct {
     double last_start; /* of its last block */
     double offset_hz;
     double nominal_hz; /* its point of the raster, or NaN */
-    double strongest;  /* the delay of its last block's strongest path, in samples */
     uint64_t n_offsets, n_frames;
 
-    /* The tracker's frame is a half frame with the block in its middle. */
-    fade_signal tracked_signal;
-    fade_layout tracked_layout;
-    tracker *tracker;
-    timing where;
-
+    burst_clock clock;
     frame_shape shape;
     fade_cf *channel, *last_channel; /* [rx][subcarrier] */
 } beam;

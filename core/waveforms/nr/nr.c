@@ -115,7 +115,8 @@ static void *create(const waveform_settings *w, const waveform_context *context,
     }
     r->keys = keys;
     r->input = context->input;
-    r->around = (beam_surroundings){.context = context, .max_cfo_hz = keys->max_cfo_hz};
+    r->around = (beam_surroundings){
+        .context = context, .shift_hz = w->offset_hz, .max_cfo_hz = keys->max_cfo_hz};
     r->candidates.rate_hz = rate_hz;
     return r;
 }
