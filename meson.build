@@ -5,6 +5,13 @@ project('fadescope', 'c',
   default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release', 'b_ndebug=if-release'])
 
 cc = meson.get_compiler('c')
+# The kernels use GNU vector extensions.
+if not cc.compiles('''typedef float v __attribute__((vector_size(16)));
+                      v f(v a) { return __builtin_shufflevector(a, a, 1, 0, 3, 2); }''',
+                   name: 'vector shuffles')
+  error('fadescope needs gcc 12 or later, or clang, and this is @0@ @1@. '.format(cc.get_id(), cc.version()) +
+        'Name another, as in CC=gcc-12, and remove the build folder.')
+endif
 fs = import('fs')
 abi_version = '1'
 plugin_dir = get_option('libdir') / 'fadescope' / 'abi' + abi_version
