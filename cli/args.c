@@ -1,10 +1,13 @@
 #include "args.h"
+#include "process.h"
 
 #include <fadescope/text.h>
 
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 typedef enum { FLAG, TEXT, NUMBER, COUNT, SETTING } option_kind;
 
@@ -23,9 +26,20 @@ static const option options[] = {
     {"config", 'c', TEXT, AT(config), "FILE", .help = "The YAML configuration"},
     {"set", 0, SETTING, 0, "KEY=VALUE", .help = "Override a key, as in metrics.threshold_db=20"},
     {"json", 0, FLAG, AT(json), NULL, .help = "Write JSON Lines, even to a terminal"},
-    {"summary", 0, FLAG, AT(summary), NULL, .help = "Only one line for each plugin, at the end"},
+    {"summary", 0, FLAG, AT(summary), NULL,
+     .help = "Only the figures of the whole input, at the end"},
     {"csv", 0, TEXT, AT(csv), "FILE", .help = "Add the results to a CSV file"},
     {"dump", 0, TEXT, AT(dump), "DIR", .help = "Write channels and soft bits as .npy files"},
+    {"with-frames", 0, FLAG, AT(with_frames), NULL,
+     .help = "Also dump the received grid and the pilots"},
+    {"tag", 0, TEXT, AT(tag), "TEXT", .help = "Your own label, added to every result"},
+    {"start", 0, NUMBER, AT(start_s), "S", "Begin this far into the recording", "s", 0, 1e9},
+    {"duration", 0, NUMBER, AT(duration_s), "S", "Take only this much of it", "s", 1e-9, 1e9},
+    {"radio", 0, TEXT, AT(radio), "DEVICE",
+     .help = "A SoapySDR driver, such as rtlsdr, or its arguments"},
+    {"band", 0, TEXT, AT(band), "NAME", .help = "A named band, or a range as LOW:HIGH"},
+    {"through", 0, FLAG, AT(through), NULL,
+     .help = "The signal came through a cable: store the radios' frequency response"},
     {"seconds", 0, NUMBER, AT(seconds), "S", "Stop after this long", "s", 1e-9, 1e9},
     {"format", 0, TEXT, AT(format), "NAME", .help = "The tool or SigMF datatype behind a raw file"},
     {"rate", 0, NUMBER, AT(rate_hz), "HZ", "The file's sample rate", "Hz", 1, 1e10},
@@ -86,6 +100,9 @@ static fade_status store(const option *o, const char *value, arguments *args, fa
 {
     void *field = (char *)args + o->offset;
     double number = 0;
+    if (field == &args->vary && args->vary) {
+        return fade_error_set(err, FADE_ERR_RANGE, "a sweep varies one key, so give --vary once");
+    }
     if (o->kind == TEXT) {
         *(const char **)field = value;
     } else if (o->kind == SETTING) {
@@ -156,11 +173,30 @@ void args_print_help(const command *c)
     }
 }
 
+static void warn_if_exposed(const char *secret_key_file)
+{
+    struct stat info;
+    if (secret_key_file && stat(secret_key_file, &info) == 0 &&
+        (info.st_mode & (S_IRGRP | S_IROTH))) {
+        say("warning: other users can read the secret key %s; `chmod 600` it", secret_key_file);
+    }
+}
+
+void args_check_secrets(const settings *config)
+{
+    warn_if_exposed(config->capture.secret_key_file);
+    warn_if_exposed(config->input.secret_key_file);
+}
+
 settings *args_settings_for(const arguments *args, const char *recording, uint32_t flags,
                             fade_error *err)
 {
-    return settings_load(
+    settings *config = settings_load(
         &(settings_request){args->config, NULL, args->sets, args->n_sets, flags, recording}, err);
+    if (config) {
+        args_check_secrets(config);
+    }
+    return config;
 }
 
 settings *args_settings(const arguments *args, uint32_t flags, fade_error *err)
@@ -169,13 +205,20 @@ settings *args_settings(const arguments *args, uint32_t flags, fade_error *err)
 }
 
 outputs *args_outputs(const arguments *args, const settings *config, bool to_stdout,
-                      const line_sink *also, fade_error *err)
+                      const line_sink *live, fade_error *err)
 {
     const output_request request = {.to_stdout = to_stdout,
                                     .summary_only = args->summary,
+                                    .as_table =
+                                        args->summary && !args->json && isatty(STDOUT_FILENO),
+                                    .live = live != NULL,
+                                    .with_frames = args->with_frames,
                                     .csv = args->csv ? args->csv : config->output.csv,
                                     .dump = args->dump,
-                                    .also = also ? *also : (line_sink){0},
+                                    .tag = args->tag,
+                                    .inputs = {config, args->operands, args->n_operands},
+                                    .also = live ? *live : (line_sink){0},
+                                    .stop = stop_requested,
                                     .log = &stderr_log};
     return outputs_open(&request, err);
 }

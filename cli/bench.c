@@ -18,16 +18,22 @@ static const struct {
      bench_lte},
     {"detectors", "Detectors, for each frame", bench_detectors},
     {"music", "Covariance and MUSIC on 5 x 2^20 samples", bench_music},
+    {"wifi", "Wi-Fi, 20 MS/s of ci16, half busy, SNR 30 dB: analyze with sparse", bench_wifi},
     {"scale", "Ten times the size, against the usual one", bench_scale},
 };
 
 void bench_row(const char *name, double cpu_s, double ratio, const char *of, double limit)
 {
     char time[24] = "", relative[40] = "", target[40] = "";
-    snprintf(time, isnan(cpu_s) ? 1 : sizeof time, "%.0f us", cpu_s * 1e6);
-    snprintf(relative, isnan(ratio) ? 1 : sizeof relative, "%6.2f", ratio);
-    snprintf(target, isnan(limit) ? 1 : sizeof target, "at most %g%s", limit,
-             ratio > limit ? ": MISSED" : "");
+    if (!isnan(cpu_s)) {
+        snprintf(time, sizeof time, "%.0f us", cpu_s * 1e6);
+    }
+    if (!isnan(ratio)) {
+        snprintf(relative, sizeof relative, "%6.2f", ratio);
+    }
+    if (!isnan(limit)) {
+        snprintf(target, sizeof target, "at most %g%s", limit, ratio > limit ? ": MISSED" : "");
+    }
     printf("  %-40s %10s %6s %-12s %s\n", name, time, relative, of, target);
     fflush(stdout);
 }

@@ -20,7 +20,7 @@ static const node *key_of(const settings *config, const char *section, const cha
 
 static fade_status check_files(const settings *config, fade_error *err)
 {
-    static calibration unused;
+    held_calibration unused = {0};
     const fade_list *clients = &config->capture.allowed_clients;
     fade_error why = {0};
     uint8_t key[32];
@@ -32,9 +32,10 @@ static fade_status check_files(const settings *config, fade_error *err)
     if (config->input.server_key && curve_read_key(config->input.server_key, false, key, &why)) {
         return node_error(key_of(config, "input", "server_key"), err, "%s", why.message);
     }
-    if (config->array.calibration && calibration_load(config->array.calibration, &unused, &why)) {
+    if (held_calibration_load(config->array.calibration, &(held_calibration){0}, &unused, &why)) {
         return node_error(key_of(config, "array", "calibration"), err, "%s", why.message);
     }
+    held_calibration_free(&unused);
     return FADE_OK;
 }
 

@@ -65,11 +65,14 @@ static bool prepare(stage_set *s, const demo_scene *scene)
     return file && fclose(file) == 0 && written;
 }
 
+static volatile sig_atomic_t capture_pid;
+
 /* With no capture there is nothing to wait for, and its message has to be seen. */
 static void stop_on_failure(int number, siginfo_t *child, void *context)
 {
     (void)number, (void)context;
-    if (child->si_code != CLD_EXITED || child->si_status != EXIT_DONE) {
+    if (child->si_pid == capture_pid &&
+        (child->si_code != CLD_EXITED || child->si_status != EXIT_DONE)) {
         request_stop();
     }
 }
@@ -96,6 +99,7 @@ static pid_t start_capture(const stage_set *s, const arguments *args)
         }
         _exit(EXIT_FAILED);
     }
+    capture_pid = child;
     return child;
 }
 

@@ -3,6 +3,7 @@
 #include "ipc/subscriber.h"
 #include "system/clock.h"
 
+#include <fadescope/channel_state.h>
 #include <fadescope/recording.h>
 #include <math.h>
 #include <stdlib.h>
@@ -15,6 +16,8 @@ struct feed {
     uint32_t patience; /* blocks to pass over while the capture's info is yet to come */
     running_source *source;
     const waveform_reader *reader;
+    double skip_s, left_s, done_s, total_s; /* of the part that is selected */
+    double first_state_s;
     void *file; /* the reader's */
 };
 
@@ -24,6 +27,8 @@ static feed *start(fade_error *err)
     fade_error_set(err, FADE_ERR_NOMEM, "the source could not start");
     if (f) {
         f->stream = (fade_stream){.struct_size = sizeof f->stream, .heading_deg = NAN};
+        f->left_s = INFINITY;
+        f->total_s = f->first_state_s = NAN;
     }
     return f;
 }
@@ -137,7 +142,7 @@ static fade_status read_network(feed *f, fade_block *block, block_origin *from)
     return FADE_OK;
 }
 
-fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err)
+static fade_status read_any(feed *f, fade_block *block, block_origin *from, fade_error *err)
 {
     block_origin unused;
     from = from ? from : &unused;
@@ -150,6 +155,67 @@ fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error
         return read_network(f, block, from);
     }
     return f->file ? f->reader->read(f->file, block, err) : source_read(f->source, block, err);
+}
+
+fade_status feed_select(feed *f, double start_s, double duration_s, fade_error *err)
+{
+    fade_recording_info info = {.struct_size = sizeof info, .duration_s = NAN};
+    if (f->recording) {
+        fade_recording_get_info(f->recording, &info);
+    }
+    f->skip_s = info.seekable ? 0 : start_s;
+    f->left_s = isnan(duration_s) ? INFINITY : duration_s;
+    f->total_s = fmin(duration_s, info.duration_s - start_s);
+    return info.seekable && start_s > 0 ? fade_recording_seek_time(f->recording, start_s, err)
+                                        : FADE_OK;
+}
+
+/* Cuts the block to the selected part. FADE_AGAIN while it lies before that. */
+static fade_status trim_samples(feed *f, fade_block *block)
+{
+    const size_t skipped = (size_t)fmin((double)block->n_samples, rint(f->skip_s * block->rate_hz));
+    f->skip_s = fmax(0, f->skip_s - (double)skipped / block->rate_hz);
+    block->data = skipped ? (const uint8_t *)block->data +
+                                skipped * block->n_channels * fade_sample_size(block->type)
+                          : block->data;
+    block->sample_index += skipped;
+    block->time_ns += block->time_ns ? llround((double)skipped / block->rate_hz * 1e9) : 0;
+    const double left = rint(f->left_s * block->rate_hz);
+    block->n_samples = (size_t)fmin((double)(block->n_samples - skipped), fmax(left, 0));
+    f->left_s -= (double)block->n_samples / block->rate_hz;
+    f->done_s += (double)block->n_samples / block->rate_hz;
+    return left < 1 ? FADE_END : skipped && !block->n_samples ? FADE_AGAIN : FADE_OK;
+}
+
+static fade_status trim_state(feed *f, const fade_block *block)
+{
+    if (block->n_samples == 0) {
+        return FADE_OK;
+    }
+    const double time_s = ((const fade_channel_state *)block->data)->time_s;
+    f->first_state_s = isnan(f->first_state_s) ? time_s : f->first_state_s;
+    f->done_s = time_s - f->first_state_s - f->skip_s;
+    return f->done_s >= f->left_s           ? FADE_END
+           : f->done_s < 0 && f->skip_s > 0 ? FADE_AGAIN
+                                            : FADE_OK;
+}
+
+fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err)
+{
+    const fade_status status = read_any(f, block, from, err);
+    return status != FADE_OK                   ? status
+           : block->type == FADE_CHANNEL_STATE ? trim_state(f, block)
+                                               : trim_samples(f, block);
+}
+
+feed_position feed_tell(const feed *f)
+{
+    fade_recording_info info = {
+        .struct_size = sizeof info, .latitude_deg = NAN, .longitude_deg = NAN};
+    if (f->recording) {
+        fade_recording_get_info(f->recording, &info);
+    }
+    return (feed_position){f->done_s, f->total_s, info.latitude_deg, info.longitude_deg};
 }
 
 const fade_stream *feed_stream(const feed *f)

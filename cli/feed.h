@@ -18,6 +18,16 @@ feed *feed_from_source(const settings *config, const fade_log *log, fade_error *
 feed *feed_from_settings(const settings *config, fade_error *err);
 void feed_close(feed *f); /* accepts NULL */
 
+/* Before the first read: only this part from now on. `duration_s` is NaN for all the rest. */
+fade_status feed_select(feed *f, double start_s, double duration_s, fade_error *err);
+
+/* After the last block. NaN where unknown. */
+typedef struct {
+    double done_s, total_s; /* of the selected part */
+    double latitude_deg, longitude_deg;
+} feed_position;
+
+feed_position feed_tell(const feed *f);
 /* FADE_OK, FADE_AGAIN, FADE_END or an error. `from` may be NULL. A block may be empty. */
 fade_status feed_read(feed *f, fade_block *block, block_origin *from, fade_error *err);
 const fade_stream *feed_stream(const feed *f);

@@ -8,21 +8,23 @@
 
 static const command commands[] = {
     {"demo", "[SCENE]", "Watch a simulated scene, with the truth beside the estimates",
-     "list set json summary csv seconds ascii ", 0, 1, run_demo},
+     "list set json summary csv tag seconds ascii ", 0, 1, run_demo},
     {"capture", "-c FILE", "Send a source's samples over ZeroMQ", "config set seconds ", 0, 0,
      run_capture},
     {"run", "[-c FILE]", "Receive samples, and show the dashboard or write JSON Lines",
-     "config set json summary csv seconds ascii ", 0, 0, run_host},
+     "config set json summary csv tag seconds ascii ", 0, 0, run_host},
     {"analyze", "RECORDING [-c FILE]", "Run the estimators on a file, losing no frame",
-     "config set summary csv dump json " FILE_OPTIONS, 1, MAX_OPERANDS, run_analyze},
+     "config set summary csv dump with-frames json tag start duration " FILE_OPTIONS, 0,
+     MAX_OPERANDS, run_analyze},
     {"record", "NAME [-c FILE]", "Write the source, or else the network's stream, as SigMF",
      "config set seconds remote force ", 1, 1, run_record},
     {"tune", "-c FILE", "Set a remote radio's carrier or gain", "config set carrier gain ", 0, 0,
      run_tune},
     {"calibrate", "[RECORDING] [-c FILE]",
-     "Measure the receivers' gain, phase and delay. It listens to the running capture, or reads a "
+     "Measure the receivers' gain, phase and delay, or with --through the radios' response. It "
+     "listens to the running capture, or reads a "
      "recording",
-     "config set output bearing seconds force " FILE_OPTIONS, 0, 1, run_calibrate},
+     "config set output bearing through seconds force " FILE_OPTIONS, 0, 1, run_calibrate},
     {"sweep", "-c FILE | --merge SHARD...", "Score the plugins against the simulator's truth",
      "config set vary trials frames warm-up metric output force shard merge jobs ", 0, MAX_OPERANDS,
      run_sweep},

@@ -5,6 +5,6 @@ ipc_sources = files(
 )
 root_include = include_directories('..')
 ipc_dep = declare_dependency(
-  link_with: static_library('ipc', ipc_sources, c_args: strict, dependencies: [host_dep, zmq_dep]),
+  link_with: static_library('ipc', ipc_sources, pmt_sources, c_args: strict, dependencies: [host_dep, zmq_dep]),
   include_directories: root_include,
   dependencies: zmq_dep)

@@ -62,7 +62,10 @@ const delivery *subscriber_receive(subscriber *in, double wait_s)
         in->behind_bytes = before_s = 0;
         came = in->protocol->receive(in->state, deadline_s - now_s());
     }
-    if (came && !link->delivery.info && link->delivery.block.n_samples) {
+    if (came && !link->delivery.info && link->delivery.block.type == FADE_CHANNEL_STATE) {
+        /* Packets have no rate to reckon a backlog from. */
+        link->status.last_samples_s = link->delivery.origin.arrival_s = now_s();
+    } else if (came && !link->delivery.info && link->delivery.block.n_samples) {
         link->status.last_samples_s = now_s();
         follow_backlog(in, &link->delivery.block, before_s);
         const fade_block *b = &link->delivery.block;

@@ -3,15 +3,7 @@
 #define TUI_PLOT_H
 
 #include "canvas.h"
-
-typedef struct {
-    char text[32];
-} label;
-
-/* Three digits and a prefix, as in "357 ns"; "N/A" for NaN. */
-label format_si(double value, const char *unit);
-/* `format` holds one %f or the like; "N/A" for NaN. */
-label format_plain(const char *format, double value);
+#include "system/labels.h"
 
 typedef struct {
     double low, high;

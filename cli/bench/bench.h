@@ -36,5 +36,6 @@ fade_status bench_scale(const bench *b, fade_error *err);
 fade_status bench_detectors(const bench *b, fade_error *err);
 fade_status bench_music(const bench *b, fade_error *err);
 fade_status bench_link(const bench *b, fade_error *err);
+fade_status bench_wifi(const bench *b, fade_error *err);
 
 #endif

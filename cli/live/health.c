@@ -45,7 +45,8 @@ static json_t *count(uint64_t value)
     return json_integer((json_int_t)value);
 }
 
-void health_report(const health *h, const link_status *link, receiver *r, const event_sink *to)
+void health_report(const health *h, const link_status *link, receiver *r, uint64_t dropped_lines,
+                   const event_sink *to)
 {
     plugin_status stages[MAX_PLUGINS];
     const receiver_status *state = receiver_state(r);
@@ -69,6 +70,7 @@ void health_report(const health *h, const link_status *link, receiver *r, const 
                       ? json_null()
                       : json_string(state->calibration == CALIBRATION_GOOD ? "good" : "stale"),
                   "plugins", plugins);
+    json_object_set_new(fields, "dropped_lines", count(dropped_lines));
     send_event(to, "status", fields, "%llu samples, %llu lost",
                (unsigned long long)state->n_samples, (unsigned long long)state->lost_samples);
 }

@@ -15,6 +15,7 @@ typedef struct {
 
 void health_add_result(health *h, double latency_s);
 void health_watch_link(health *h, const link_status *link, bool ended, const event_sink *to);
-void health_report(const health *h, const link_status *link, receiver *r, const event_sink *to);
+void health_report(const health *h, const link_status *link, receiver *r, uint64_t dropped_lines,
+                   const event_sink *to);
 
 #endif

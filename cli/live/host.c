@@ -114,6 +114,7 @@ host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
     h->model = has_dashboard ? calloc(1, sizeof *h->model) : NULL;
     if (has_dashboard == (h->model != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
         h->first = settings_hold(h->reloader.config);
+        args_check_secrets(h->first);
         const char *publish = h->first->output.publish;
         h->results = publish ? result_socket_open(publish, &stderr_log, err) : NULL;
         const line_sink also = {h->results, publish ? publish_line : NULL};
@@ -123,12 +124,12 @@ host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
     }
     if (h->outputs) {
         h->to_outputs = outputs_sink(h->outputs);
-        h->sink = (sink){h,
-                         take_result,
-                         {h, take_event},
-                         h->to_outputs.parts,
-                         h->to_outputs.wants_reports,
-                         has_dashboard ? VIEW_EVERY_S : 0};
+        h->sink = h->to_outputs;
+        h->sink.user = h;
+        h->sink.result = take_result;
+        h->sink.events = (event_sink){h, take_event};
+        h->sink.view_every_s = has_dashboard ? VIEW_EVERY_S : 0;
+        outputs_name_source(h->outputs, *(const char *const *)h->first->input.connect.items);
         h->receiver = receiver_create(h->first, RUN_LIVE, &h->sink, err);
         h->subscriber = h->receiver ? subscriber_open(&h->first->input, &h->log, err) : NULL;
     }
@@ -287,7 +288,8 @@ static bool run_commands(host *h)
 
 static void send_status(host *h)
 {
-    health_report(&h->health, subscriber_status(h->subscriber), h->receiver, &h->sink.events);
+    health_report(&h->health, subscriber_status(h->subscriber), h->receiver,
+                  outputs_dropped(h->outputs), &h->sink.events);
     if (h->info.has_truth && !h->health.is_stale) {
         const delay_stats delay = delay_stats_of(h->info.paths, h->info.n_paths,
                                                  h->reloader.config->metrics.threshold_db);
@@ -319,6 +321,10 @@ static void do_chores(host *h)
         update_model(h, now - h->chores_s);
     }
     outputs_flush(h->outputs);
+    const char *failure = h->model ? outputs_new_failure(h->outputs) : NULL;
+    if (failure) {
+        host_tell(h, "error", failure);
+    }
     h->chores_s = now;
 }
 

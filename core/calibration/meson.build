@@ -1,1 +1,1 @@
-host_sources += files('calibration.c', 'calibrator.c', 'validity.c')
+host_sources += files('calibration.c', 'calibrator.c', 'through.c', 'validity.c')

@@ -20,6 +20,6 @@ fade_status held_calibration_load(const char *path, const held_calibration *befo
 void held_calibration_free(held_calibration *held);
 /* Marks it stale, with a warning, if the radio is no longer tuned as it was. */
 void held_calibration_check(held_calibration *held, uint64_t tuning_id, bool retuned,
-                            double carrier_hz, const event_sink *to);
+                            double rate_hz, double carrier_hz, const event_sink *to);
 
 #endif

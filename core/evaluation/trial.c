@@ -338,7 +338,11 @@ fade_status trial_run(trial *t, settings *config, fade_error *err)
     tested_method *extra = t->methods + config->n_plugins;
     scorer j = {.trial = t, .config = config, .lmmse = extra, .crb = extra + 1, .genie = extra + 2};
     j.truth = source_extension(input, FADE_TRUTH_ID, &j.source);
-    const sink to = {&j, take_result, {&j, take_event}, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
+    const sink to = {.user = &j,
+                     .result = take_result,
+                     .events = {&j, take_event},
+                     .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS,
+                     .wants_reports = true};
     fade_error_set(err, FADE_ERR_RANGE,
                    "capture.source must be a simulator, such as sim, which knows the truth");
     receiver *r = j.truth ? receiver_create(config, RUN_INLINE, &to, err) : NULL;

@@ -26,6 +26,7 @@ typedef struct {
     double carrier_hz;     /* at 0 Hz of the input; NaN when unknown */
     fade_list channel_map; /* of doubles, for channel state; samples are mapped already */
     bool live;             /* then rest between failed searches, to keep up */
+    bool keeps_filter;     /* a through calibration is being made or used, so guess at no filter */
 } waveform_context;
 
 #endif

@@ -8,6 +8,8 @@
 #include <math.h>
 #include <string.h>
 
+enum { LONGEST_TAPER = 8 }; /* samples */
+
 /* Subcarriers that lie side by side in a transform's output. */
 typedef struct {
     uint32_t first, count;
@@ -59,7 +61,9 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     const double length = scale * signal->fft_size;
     *d = (demod){.arena = arena, .signal = signal, .n_rx = n_rx, .size = (size_t)lround(length)};
     d->span = (size_t)(signal->bins[signal->n_subcarriers - 1] - signal->bins[0]) + 1;
-    d->taper = fmin(signal->prefixes[signal->n_symbols - 1] * scale / 3, 8);
+    d->taper = signal->is_periodic
+                   ? LONGEST_TAPER
+                   : fmin(signal->prefixes[signal->n_symbols - 1] * scale / 3, LONGEST_TAPER);
     d->window = (size_t)(length * 1.001 + d->taper) + 2;
     d->stride = (d->window + 7) / 8 * 8 + 8; /* off a power of two, which would thrash the cache */
     d->chirp_size = fade_fft_size(d->window + d->span);
@@ -84,6 +88,11 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     }
     find_runs(d);
     return d;
+}
+
+double demod_lookback(const demod *d)
+{
+    return d->signal->is_periodic ? d->taper : 0;
 }
 
 void demod_destroy(demod *d)

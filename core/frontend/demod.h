@@ -23,6 +23,8 @@ typedef struct demod demod;
 /* `scale` is the nominal one. `signal` must outlive it. NULL when out of memory. */
 demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx);
 void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid);
+/* How many samples before a frame's start it may read. */
+double demod_lookback(const demod *d);
 void demod_destroy(demod *d); /* accepts NULL */
 
 #endif

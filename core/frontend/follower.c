@@ -10,8 +10,6 @@
 #define OPTIONAL_FRAME_THRESHOLD 5.0
 /* A search takes longer than its samples last, so after a few misses a live one skips this long. */
 #define REST_S 0.2
-/* 50 ppm at 2 GHz, a cheap crystal's error. */
-#define USUAL_CFO_HZ 100e3
 
 enum {
     MISSES_TO_LOSE = 20, /* frames in a row: longer than a deep fade at walking speed hides one */
@@ -118,6 +116,12 @@ void follower_restart(void *state, double time_s, uint64_t elapsed)
     f->cursor = 0;
 }
 
+void follower_resume(follower *f)
+{
+    f->state = SEARCHING;
+    f->cursor = f->input->first;
+}
+
 double follower_search_length(const fade_signal *signal, double n_symbols)
 {
     return (fmax(3, ceil(n_symbols / signal->n_symbols)) + 1) * signal_frame_length(signal);
@@ -208,6 +212,12 @@ static bool read_frame(follower *f, fade_cf *grid, bool *expected)
         return false;
     }
     demod_run(f->demod, f->input, &f->where, grid);
+    if (f->plan.prepare && !f->plan.prepare(f->plan.user, pilot_frame, grid)) {
+        if (f->tracker) {
+            tracker_skip(f->tracker);
+        }
+        return false;
+    }
     const fade_layout *l = &f->sent.shape.layout;
     const fade_frame frame = {.struct_size = sizeof frame,
                               .times_s = l->times_s,
@@ -253,12 +263,13 @@ static void step_pull_in(follower *f, fade_cf *grid)
 static frame_facts facts_of(const follower *f)
 {
     const uint64_t count = f->count - f->first_count;
-    return (frame_facts){.time_s =
-                             f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
-                         .count = count,
-                         .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
-                         .cfo_hz = f->synced ? f->where.cfo_turns * f->input->rate_hz : NAN,
-                         .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
+    return (frame_facts){
+        .time_s = f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
+        .count = count,
+        .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
+        .cfo_hz =
+            f->synced && !f->sent.has_unknown_offset ? f->where.cfo_turns * f->input->rate_hz : NAN,
+        .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
 }
 
 static void lose(follower *f, double time_s, const char *why)
@@ -312,7 +323,8 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
                     tracker_centre(f->tracker, &f->where, false);
     }
     advance(f, 1);
-    samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - 2, (double)end));
+    const double kept = 2 + demod_lookback(f->demod);
+    samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - kept, (double)end));
     f->misses = present ? 0 : f->misses + expected;
     if (present) {
         pass_frame(f, &facts, grid);
@@ -320,7 +332,7 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
     if (recentred) {
         f->port->gap(f->port->user, &f->sent.shape);
     }
-    if (f->misses >= MISSES_TO_LOSE) {
+    if (f->misses >= MISSES_TO_LOSE + f->plan.longest_pause) {
         lose(f, facts.time_s, "lost the signal");
     }
     return FADE_OK;

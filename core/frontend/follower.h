@@ -6,6 +6,9 @@
 #include "context.h"
 #include "search.h"
 
+/* 50 ppm at 2 GHz, a cheap crystal's error. */
+#define USUAL_CFO_HZ 100e3
+
 typedef struct {
     fade_arena arena; /* of the signal and the shape */
     fade_signal signal;
@@ -14,6 +17,7 @@ typedef struct {
     uint32_t first_symbol; /* pilots before it do not vouch for a frame */
     /* A bit for each frame of pilots: those that may hold no signal, and those to pass over. */
     uint32_t optional_frames, absent_frames;
+    bool has_unknown_offset; /* the signal does not tell its carrier offset from others */
 } followed_signal;
 
 typedef struct {
@@ -21,6 +25,9 @@ typedef struct {
     search_method *method;
     /* Optional. More keys and words for the event `lock`. */
     json_t *(*tell_lock)(void *user, char *remark, size_t size);
+    /* Optional. May change any frame before tracking. False says that the signal is not in it. */
+    bool (*prepare)(void *user, uint32_t pilot_frame, fade_cf *grid);
+    uint32_t longest_pause; /* frames in a row that a signal in bursts may lack */
     /* Optional. May change a frame that has the signal, after tracking and before any plugin. */
     void (*clean)(void *user, frame_facts *facts, fade_cf *grid);
     void *user;
@@ -36,6 +43,8 @@ follower *follower_create(const waveform_context *context, const link_keys *keys
                           const search_plan *plan, followed_signal *sent, fade_error *err);
 /* Follows this signal from now on. It takes over the arena, and fails if that has. */
 fade_status follower_adopt(follower *f, followed_signal *sent, fade_error *err);
+/* Searches from the input's oldest sample on, after another reader has dropped some. */
+void follower_resume(follower *f);
 /* Samples that hold this many symbols, and enough frames to see the clock. */
 double follower_search_length(const fade_signal *signal, double n_symbols);
 

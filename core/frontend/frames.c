@@ -7,7 +7,7 @@ void port_lock(const frame_port *port, const frame_shape *shape, const frame_fac
                json_t *more, const char *remark)
 {
     char offsets[64] = "";
-    if (!isnan(first->clock_ppm)) {
+    if (!isnan(first->clock_ppm) && !isnan(first->cfo_hz)) {
         snprintf(offsets, sizeof offsets, ", carrier %+.0f Hz, clock %+.1f ppm", first->cfo_hz,
                  first->clock_ppm);
     } else if (!isnan(first->cfo_hz)) {

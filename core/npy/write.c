@@ -4,8 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-/* Fixed, so that the final count can be written over the first. */
+/* Fixed, so that each count can be written over the last, and a killed run leaves a whole array. */
 enum { HEADER_BYTES = 256 };
 
 struct fade_npy_writer {
@@ -24,7 +25,10 @@ static bool write_header(const fade_npy_writer *w)
     used += (size_t)snprintf(header + used, sizeof header - used,
                              "{'descr': '%c%s', 'fortran_order': False, 'shape': (%zu,",
                              __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '<' : '>',
-                             w->type == FADE_NPY_COMPLEX64 ? "c8" : "f4", w->n_entries);
+                             w->type == FADE_NPY_COMPLEX64 ? "c8"
+                             : w->type == FADE_NPY_FLOAT32 ? "f4"
+                                                           : "f8",
+                             w->n_entries);
     for (size_t axis = 0; axis < w->n_dims; axis++) {
         used += (size_t)snprintf(header + used, sizeof header - used, " %zu,", w->shape[axis]);
     }
@@ -32,7 +36,8 @@ static bool write_header(const fade_npy_writer *w)
     header[used++] = '}';
     memset(header + used, ' ', sizeof header - used);
     header[sizeof header - 1] = '\n';
-    return fseek(w->file, 0, SEEK_SET) == 0 && fwrite(header, sizeof header, 1, w->file) == 1;
+    return fflush(w->file) == 0 &&
+           pwrite(fileno(w->file), header, sizeof header, 0) == sizeof header;
 }
 
 static fade_status failure(const char *path, fade_error *err)
@@ -53,13 +58,13 @@ fade_npy_writer *fade_npy_create(const char *path, fade_npy_type type, const siz
         return NULL;
     }
     *w = (fade_npy_writer){.path = strdup(path), .type = type, .n_dims = n_dims};
-    w->entry_bytes = type == FADE_NPY_COMPLEX64 ? sizeof(fade_cf) : sizeof(float);
+    w->entry_bytes = type == FADE_NPY_FLOAT32 ? sizeof(float) : sizeof(double);
     for (size_t axis = 0; axis < n_dims; axis++) {
         w->shape[axis] = shape[axis];
         w->entry_bytes *= shape[axis];
     }
     w->file = w->path ? fopen(path, "wbe") : NULL;
-    if (!w->file || !write_header(w)) {
+    if (!w->file || !write_header(w) || fseek(w->file, HEADER_BYTES, SEEK_SET) != 0) {
         failure(path, err);
         fade_npy_finish(w, NULL);
         return NULL;
@@ -69,11 +74,12 @@ fade_npy_writer *fade_npy_create(const char *path, fade_npy_type type, const siz
 
 fade_status fade_npy_append(fade_npy_writer *writer, const void *entry, fade_error *err)
 {
-    if (fwrite(entry, 1, writer->entry_bytes, writer->file) != writer->entry_bytes) {
+    if (fwrite(entry, 1, writer->entry_bytes, writer->file) != writer->entry_bytes ||
+        fflush(writer->file) != 0) {
         return failure(writer->path, err);
     }
     writer->n_entries++;
-    return FADE_OK;
+    return write_header(writer) ? FADE_OK : failure(writer->path, err);
 }
 
 fade_status fade_npy_finish(fade_npy_writer *writer, fade_error *err)

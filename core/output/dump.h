@@ -1,29 +1,25 @@
-/* --dump: each plugin's channels or soft bits as one growing .npy file. */
+/* Channels, soft bits and frames as growing .npy files, each with the times of its rows. */
 #ifndef CORE_OUTPUT_DUMP_H
 #define CORE_OUTPUT_DUMP_H
 
 #include "pipeline/sink.h"
+#include "settings/inputs.h"
 
-#include <fadescope/npy.h>
-
-/* Open at once. Past that the oldest is closed, and would go on in a new file. */
-enum { MAX_DUMP_FILES = 256 };
-
-typedef struct {
-    char name[NAME_SIZE];
-    char transmitter[TRANSMITTER_SIZE];
-    size_t shape[4];
-    fade_npy_writer *writer;
-} dump_file;
+typedef struct dump dump;
 
 typedef struct {
     const char *folder;
-    dump_file files[MAX_DUMP_FILES];
-    size_t count;
-    json_t *parts; /* how many files each name has had */
-} dump;
+    bool with_frames;
+    const input_files *inputs; /* none of which may be replaced */
+    const fade_log *log;
+} dump_request;
 
+dump *dump_open(const dump_request *request, fade_error *err);
+/* A plugin's result, or a frame alone. */
 fade_status dump_add(dump *d, const result *r, fade_error *err);
-fade_status dump_finish(dump *d, fade_error *err);
+/* [tx][rx][symbol][subcarrier] for that frame, from a simulator. */
+fade_status dump_add_truth(dump *d, const result *r, const fade_cf *channel, fade_error *err);
+/* Accepts NULL. */
+fade_status dump_close(dump *d, fade_error *err);
 
 #endif

@@ -1,1 +1,1 @@
-host_sources += files('csv.c', 'dump.c', 'outputs.c')
+host_sources += files('csv.c', 'dump.c', 'line_writer.c', 'outputs.c', 'summary_table.c')

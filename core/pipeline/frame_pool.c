@@ -14,6 +14,7 @@ struct frame_pool {
     uint32_t n_channels;
     fade_cf *corrections; /* [rx][subcarrier] */
     bool corrects;
+    double rate_hz, tuned_hz, centre_hz; /* the capture's, and the band's centre within it */
     frame_slot *free_slots;
     size_t n_slots, slots_promised;
 };
@@ -60,6 +61,9 @@ static void place_antennas(frame_pool *s, const settings *config, const source_f
                          ? positions_m
                          : NULL;
     l->carrier_hz = isnan(l->carrier_hz) ? source->carrier_hz : l->carrier_hz;
+    s->rate_hz = source->rate_hz;
+    s->tuned_hz = source->carrier_hz - config->waveform.offset_hz;
+    s->centre_hz = isnan(s->tuned_hz) ? config->waveform.offset_hz : l->carrier_hz - s->tuned_hz;
     s->scene.array =
         array_facts_of(l, isnan(a->heading_deg) ? source->heading_deg : a->heading_deg);
 }
@@ -165,6 +169,15 @@ void frame_pool_release(frame_pool *s)
     }
 }
 
+static bool has_pilot(const fade_layout *l, size_t subcarrier)
+{
+    bool found = false;
+    for (size_t symbol = 0; symbol < l->n_symbols; symbol++) {
+        found = found || l->elements[symbol * l->n_subcarriers + subcarrier] == FADE_ELEMENT_PILOT;
+    }
+    return found;
+}
+
 fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error *err)
 {
     const fade_layout *l = &s->scene.layout;
@@ -173,6 +186,17 @@ fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error
                               "the calibration has %u receivers, but the input has %u channels",
                               c->n_channels, s->n_channels);
     }
+    const bool divides = c && calibration_response_fits(c, s->rate_hz, s->tuned_hz);
+    for (size_t k = 0; divides && k < l->n_subcarriers; k++) {
+        const bool used = has_pilot(l, k);
+        if (used && isnan(crealf(calibration_inverse(c, 0, s->centre_hz + l->freqs_hz[k])))) {
+            return fade_error_set(err, FADE_ERR_RANGE,
+                                  "the through calibration covers %.9g to %.9g Hz of the capture, "
+                                  "and this signal reaches %.9g Hz",
+                                  c->offsets_hz[0], c->offsets_hz[c->n_points - 1],
+                                  s->centre_hz + l->freqs_hz[k]);
+        }
+    }
     s->corrects = c != NULL;
     for (size_t rx = 0; rx < l->n_rx; rx++) {
         receiver_error e = c ? c->errors[s->channel_of[rx]] : (receiver_error){0};
@@ -180,8 +204,12 @@ fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error
         s->corrects = s->corrects || e.phase_deg != 0;
         const float gain = (float)pow(10, -e.gain_db / 20);
         for (size_t k = 0; k < l->n_subcarriers; k++) {
+            const double offset_hz = s->centre_hz + l->freqs_hz[k];
+            const fade_cf inverse =
+                divides ? calibration_inverse(c, s->channel_of[rx], offset_hz) : 1;
             s->corrections[rx * l->n_subcarriers + k] =
-                gain * fade_turn(l->freqs_hz[k] * e.delay_s - e.phase_deg / 360);
+                gain * fade_turn(offset_hz * e.delay_s - e.phase_deg / 360) *
+                (isnan(crealf(inverse)) ? 1 : inverse);
         }
     }
     return FADE_OK;

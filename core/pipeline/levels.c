@@ -57,8 +57,10 @@ void watch_levels(level_watch *w, const samples *input, bool overdriven, const e
     }
 }
 
-const char *bearing_obstacle(const level_watch *w)
+const char *bearing_obstacle(uint32_t flags)
 {
-    return w->flags & FLAG_DEAD_ANTENNA ? "an antenna is dead; leave it out with array.channel_map"
-                                        : NULL;
+    return flags & FLAG_DEAD_ANTENNA   ? "an antenna is dead; leave it out with array.channel_map"
+           : flags & FLAG_NO_PHASE     ? "the input has no phase"
+           : flags & FLAG_ANTENNA_SLIP ? "the antennas' timing or phase has jumped apart"
+                                       : NULL;
 }

@@ -13,6 +13,6 @@ typedef struct {
 
 void watch_levels(level_watch *w, const samples *input, bool overdriven, const event_sink *to);
 /* Why there can be no bearing, or NULL. */
-const char *bearing_obstacle(const level_watch *w);
+const char *bearing_obstacle(uint32_t flags);
 
 #endif

@@ -14,7 +14,7 @@ struct receiver {
     event_sink events;
     pipeline *pipeline;
     receiver_status status;
-    bool times_front;
+    bool times_front, keeps_filters;
 
     source_facts source;
     bool source_changed, has_format;
@@ -26,7 +26,8 @@ struct receiver {
     void *front; /* the waveform's state */
     level_watch watch;
     uint64_t next_index, frame_origin, tuning_id;
-    double next_time_s, arrival_s, warned_time_s;
+    long double next_time_s; /* an index may count from 1970 */
+    double arrival_s, warned_time_s;
     bool overdriven, restarts;
     time_and_place at_block; /* at the latest block's first sample */
     double block_time_s;
@@ -37,9 +38,13 @@ struct receiver {
 
 static void check_calibration(receiver *r, bool retuned)
 {
-    held_calibration_check(&r->calibration, r->tuning_id, retuned,
+    held_calibration_check(&r->calibration, r->tuning_id, retuned, r->source.rate_hz,
                            r->has_format ? r->format.carrier_hz : NAN, &r->events);
     r->status.calibration = r->calibration.state;
+    const calibration *c = r->calibration.values;
+    r->context.keeps_filter =
+        r->keeps_filters ||
+        (c && calibration_response_fits(c, r->source.rate_hz, r->format.carrier_hz));
 }
 
 static fade_status use_calibration(receiver *r, const char *path, fade_error *err)
@@ -93,7 +98,7 @@ static void pass_frame(void *user, const frame_shape *shape, const frame_facts *
     frame_facts marked = *facts;
     marked.flags |= r->watch.flags | (stale ? FLAG_STALE_CALIBRATION : 0U);
     reception how = {stale ? "the calibration is stale; renew it with `fadescope calibrate`"
-                           : bearing_obstacle(&r->watch),
+                           : bearing_obstacle(marked.flags),
                      r->arrival_s, r->at_block};
     if (how.received.utc_ns && r->context.input) {
         how.received.utc_ns += llround((facts->time_s - r->block_time_s) * 1e9);
@@ -143,7 +148,8 @@ receiver *receiver_create(settings *config, run_mode mode, const sink *to, fade_
     r->mode = mode;
     r->events = to->events;
     r->port = (frame_port){r, open_stream, pass_frame, pass_gap, note_miss, {r, pass_event}};
-    r->source.carrier_hz = r->source.heading_deg = r->status.cfo_hz = r->status.clock_ppm = NAN;
+    r->source.rate_hz = r->source.carrier_hz = r->source.heading_deg = r->status.cfo_hz =
+        r->status.clock_ppm = NAN;
     r->warned_time_s = -INFINITY;
     receiver_locate(r, NAN, NAN);
     r->pipeline = pipeline_create(config, mode, to, err);
@@ -282,8 +288,10 @@ static fade_status open_front(receiver *r, const fade_block *block, fade_error *
     r->source.rate_hz = is_state ? NAN : block->rate_hz;
     r->front_config = settings_hold(r->config);
     r->kind = waveform_to_run(w);
-    r->context = (waveform_context){is_state ? NULL : &r->input, &r->port, r->source.carrier_hz,
-                                    r->config->array.channel_map, r->mode == RUN_LIVE};
+    r->context = (waveform_context){is_state ? NULL : &r->input, &r->port,
+                                    r->source.carrier_hz,        r->config->array.channel_map,
+                                    r->mode == RUN_LIVE,         false};
+    check_calibration(r, false);
     if (is_state ? !r->kind->take : !r->kind->step) {
         return fade_error_set(err, FADE_ERR_RANGE, "the waveform %s takes %s", r->kind->name,
                               is_state ? "samples, and the input is channel state"
@@ -311,8 +319,8 @@ static fade_status follow_index(receiver *r, const fade_block *block, bool new_s
     r->frame_origin = fresh ? 0 : lost ? r->frame_origin : block->sample_index;
     r->status.n_gaps++;
     r->status.lost_samples += lost;
-    json_t *fields = json_pack("{sosI}", "time_s", json_figure(r->next_time_s), "lost_samples",
-                               (json_int_t)lost);
+    json_t *fields = json_pack("{sosI}", "time_s", json_figure((double)r->next_time_s),
+                               "lost_samples", (json_int_t)lost);
     r->next_time_s += (double)lost / block->rate_hz;
     if (lost) {
         send_event(&r->events, "gap", fields, "gap: %llu samples lost", (unsigned long long)lost);
@@ -331,7 +339,7 @@ static fade_status take_run(receiver *r, const fade_block *block, size_t first, 
     }
     if (r->restarts) {
         samples_restart(&r->input);
-        r->kind->restart(r->front, r->next_time_s + (double)first / block->rate_hz,
+        r->kind->restart(r->front, (double)r->next_time_s + (double)first / block->rate_hz,
                          block->sample_index + first - r->frame_origin);
         r->restarts = false;
     }
@@ -356,7 +364,7 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
         first = find_sample(block, bad, true);
         if (first > bad && status == FADE_OK) {
             status = receiver_pause(r, err);
-            const double time_s = r->next_time_s + (double)bad / block->rate_hz;
+            const double time_s = (double)r->next_time_s + (double)bad / block->rate_hz;
             if (time_s > r->warned_time_s + 1) {
                 r->warned_time_s = time_s;
                 send_event(&r->events, "warning",
@@ -372,6 +380,10 @@ static fade_status take_samples(receiver *r, const fade_block *block, fade_error
 static fade_status take_state(receiver *r, const fade_block *block, bool new_stream,
                               fade_error *err)
 {
+    if (!new_stream && r->status.n_samples && block->sample_index > r->next_index) {
+        r->status.lost_samples += block->sample_index - r->next_index;
+        r->status.n_gaps++;
+    }
     if (new_stream || (block->flags & FADE_BLOCK_GAP)) {
         receiver_pause(r, err);
     }
@@ -403,7 +415,7 @@ fade_status receiver_push(receiver *r, const fade_block *given, const block_orig
     r->arrival_s = how.arrival_s;
     r->overdriven = block->flags & FADE_BLOCK_OVERDRIVE;
     r->at_block.utc_ns = block->time_ns;
-    r->block_time_s = r->next_time_s;
+    r->block_time_s = (double)r->next_time_s;
     check_calibration(r, retuned);
     if (status == FADE_OK && r->front) {
         status = is_state ? take_state(r, block, how.new_stream, err) : take_samples(r, block, err);
@@ -446,6 +458,11 @@ fade_status receiver_configure(receiver *r, settings *config, char *changes, siz
                  *changes ? ", " : "");
     }
     return FADE_OK;
+}
+
+void receiver_keep_filters(receiver *r)
+{
+    r->keeps_filters = true;
 }
 
 void receiver_time_front(receiver *r)

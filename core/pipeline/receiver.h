@@ -44,6 +44,8 @@ fade_status receiver_configure(receiver *r, settings *config, char *changes, siz
                                fade_error *err);
 /* Reads the calibration file again if it has changed. */
 void receiver_renew_calibration(receiver *r);
+/* For a through calibration: a waveform then leaves in the filters that it would guess at. */
+void receiver_keep_filters(receiver *r);
 void receiver_time_front(receiver *r);
 
 pipeline *receiver_pipeline(receiver *r);

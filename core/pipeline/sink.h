@@ -20,16 +20,20 @@ typedef struct {
     const fade_estimate *estimate;   /* of an estimator: the parts that were asked for */
     const fade_detection *detection; /* of a detector */
     const profile_plot *profile;     /* not NULL: this result is a view, and has every part */
-    double latency_s;                /* since the frame's last sample arrived */
+    bool is_reported; /* the report is one of those asked for, and not only a view's */
+    double latency_s; /* since the frame's last sample arrived */
 } result;
 
 typedef struct {
     void *user;
     void (*result)(void *user, const result *r);
     event_sink events;
-    uint32_t parts;      /* of each estimate */
-    bool wants_reports;  /* for every frame */
-    double view_every_s; /* 0: no views */
+    uint32_t parts;        /* of each estimate */
+    bool wants_reports;    /* for every frame */
+    double view_every_s;   /* 0: no views */
+    double report_every_s; /* of the signal's time; 0 or NaN: for every frame */
+    /* Optional. Sees each frame before any plugin, as a result with no name and no report. */
+    void (*frame)(void *user, const result *r);
 } sink;
 
 #endif

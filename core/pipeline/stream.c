@@ -24,6 +24,7 @@ struct lane {
     uint32_t n_owed, slots;
     bool announced, is_late;
     double cpu_s, wall_s, total_cpu_s, view_due_s;
+    double interval_end_s; /* of the report that is due next; 0 before the first frame */
     time_and_place first_received;
     lane *next;
 };
@@ -106,6 +107,7 @@ static void deliver(lane *l, const job *j)
     const bool detector = l->entry->about->kind == FADE_DETECTOR;
     result r = result_of(l, j->wants_report || j->wants_view ? &j->report : NULL);
     r.received = j->described->received;
+    r.is_reported = j->wants_report;
     r.frame = &j->described->seen;
     r.estimate = detector ? NULL : &j->estimate;
     r.detection = detector ? &j->detection : NULL;
@@ -182,6 +184,21 @@ static bool is_view_due(const lane *l)
            now_s() >= l->view_due_s + (l->n_since_gap >= shared->window_frames ? 0 : every_s);
 }
 
+/* Whether this is the last frame of one of the sink's intervals, or the first after one. */
+static bool ends_interval(lane *l, double time_s)
+{
+    const double every_s = l->stream->shared->sink.report_every_s;
+    if (!(every_s > 0)) {
+        return true;
+    }
+    const double next_s = time_s + 1.001 * interval_s(l);
+    l->interval_end_s =
+        l->interval_end_s != 0 ? l->interval_end_s : (floor(time_s / every_s) + 1) * every_s;
+    const bool ends = next_s >= l->interval_end_s;
+    l->interval_end_s = ends ? (floor(next_s / every_s) + 1) * every_s : l->interval_end_s;
+    return ends;
+}
+
 static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
 {
     const frame_stream *s = l->stream;
@@ -196,7 +213,8 @@ static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
     }
     j->described = !frame || l->n_owed > instance_lag(l->instance) ? oldest_owed(l) : NULL;
     j->tick = s->shared->n_frames;
-    j->wants_report = to->wants_reports;
+    j->wants_report =
+        to->wants_reports && j->described && ends_interval(l, j->described->seen.frame.time_s);
     l->n_since_gap = (j->resets ? 0 : l->n_since_gap) + (j->described != NULL);
     j->wants_view = j->described && is_view_due(l);
     l->view_due_s = j->wants_view ? now_s() + to->view_every_s : l->view_due_s;
@@ -245,6 +263,15 @@ void stream_submit(frame_stream *s, const frame_facts *facts, const reception *h
     frame->epoch = s->epoch;
     frame->arrival_s = how->arrival_s;
     frame->received = how->received;
+    const sink *to = &s->shared->sink;
+    if (to->frame) {
+        const scene_facts *scene = frame_pool_scene(s->frames);
+        to->frame(to->user, &(result){.subject = {.layout = &scene->layout, .shape = &scene->shape},
+                                      .scene = scene,
+                                      .stream = s->id,
+                                      .received = how->received,
+                                      .frame = &frame->seen});
+    }
     for (size_t i = 0; i < s->n_lanes; i++) {
         if (s->lanes[i] && !s->lanes[i]->entry->channel) {
             offer(s->lanes[i], frame, NULL);

@@ -1,1 +1,1 @@
-host_sources += files('plugins.c', 'sections.c', 'settings.c')
+host_sources += files('inputs.c', 'plugins.c', 'sections.c', 'settings.c')

@@ -95,6 +95,8 @@ static const fade_param metrics_rows[] = {
 static const fade_param output_rows[] = {
     {FIELD(csv, FADE_PARAM_PATH), .help = "Add the results to this CSV file"},
     {FIELD(publish, FADE_PARAM_TEXT), .help = "Publish the JSON lines on this ZeroMQ endpoint"},
+    {FIELD(interval_s, FADE_PARAM_REAL), OPTIONAL, .unit = "s", .min = 1e-6, .max = 1e6,
+     .help = "One line for each interval of this length, in place of each frame"},
 };
 #undef SECTION
 

@@ -57,6 +57,7 @@ typedef struct {
 
 typedef struct {
     const char *csv, *publish;
+    double interval_s;
 } output_settings;
 
 typedef struct {

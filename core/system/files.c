@@ -57,3 +57,9 @@ uint64_t file_stamp(const char *path)
     }
     return stamp | 1;
 }
+
+bool is_same_file(const char *a, const char *b)
+{
+    struct stat x, y;
+    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+}

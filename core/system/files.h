@@ -7,6 +7,8 @@
 
 /* Changes whenever the file is written or replaced; 0 when there is none. */
 uint64_t file_stamp(const char *path);
+/* Whether both exist, and are one file or folder. */
+bool is_same_file(const char *a, const char *b);
 /* Like mkdir -p. */
 fade_status make_folder(const char *path, fade_error *err);
 /* "folder/name" + ending, with whatever could leave the folder or upset a shell as %XX. */

@@ -1,1 +1,1 @@
-host_sources += files('files.c', 'json.c')
+host_sources += files('files.c', 'json.c', 'labels.c')

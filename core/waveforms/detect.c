@@ -22,6 +22,7 @@ typedef struct {
 struct detector {
     const waveform_context *context;
     alternative all[MAX_ALTERNATIVES], *chosen;
+    const alternative *speaker;
     size_t count;
 };
 
@@ -48,14 +49,16 @@ static void gap(void *user, const frame_shape *shape)
 static void miss(void *user, const char *sought)
 {
     const alternative *a = user;
-    const detector *d = a->owner;
+    detector *d = a->owner;
+    /* The earliest alternative that has searched at all gives the reason. */
+    d->speaker = !d->speaker || a < d->speaker ? a : d->speaker;
     char text[sizeof(fade_error)];
     snprintf(text, sizeof text, "%s", sought);
-    for (size_t i = 1; !d->chosen && i < d->count; i++) {
+    for (const alternative *next = a + 1; !d->chosen && next < d->all + d->count; next++) {
         snprintf(text + strlen(text), sizeof text - strlen(text), "%s %s",
-                 i == 1 ? "; also tried waveform.type" : " and", d->all[i].kind->name);
+                 next == a + 1 ? "; also tried waveform.type" : " and", next->kind->name);
     }
-    if (a == d->all || a == d->chosen) {
+    if (d->chosen || a == d->speaker) {
         d->context->port->miss(d->context->port->user, text);
     }
 }

@@ -16,7 +16,7 @@ FADE_EXPORT fade_status fade_npy_read(fade_npy_reader *reader, size_t first, siz
                                       fade_cf *values, fade_error *err);
 FADE_EXPORT void fade_npy_close(fade_npy_reader *reader); /* accepts NULL */
 
-typedef enum { FADE_NPY_COMPLEX64 = 0, FADE_NPY_FLOAT32 = 1 } fade_npy_type;
+typedef enum { FADE_NPY_COMPLEX64 = 0, FADE_NPY_FLOAT32 = 1, FADE_NPY_FLOAT64 = 2 } fade_npy_type;
 typedef struct fade_npy_writer fade_npy_writer;
 
 /* An array that grows along a first axis; `shape` is that of one entry. Replaces the file. */

@@ -39,6 +39,8 @@ typedef struct {
     const fade_cf *code_spectrum; /* [subcarrier] */
     size_t n_data;                /* data symbols of one layer in a frame */
     double rate_hz;               /* that a built-in pattern was designed for, or NaN */
+    uint32_t n_pilot_frames;      /* `pilots` goes on for this many frames; 0 means 1 */
+    bool is_periodic;             /* every symbol is the same, so each is the prefix of the next */
 } fade_signal;
 
 /* TS 36.211 7.1: `modulation` bits, one to a byte, give each unit-power symbol. */

@@ -120,7 +120,11 @@ static void reshape(harness *h)
 void harness_start(harness *h, run_mode mode, const char *plugins)
 {
     settings *config = load(plugins);
-    const sink to = {h, take_result, {h, take_event}, FADE_HAS_CHANNEL | FADE_HAS_PATHS, true, 0};
+    const sink to = {.user = h,
+                     .result = take_result,
+                     .events = {h, take_event},
+                     .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS,
+                     .wants_reports = true};
     *h =
         (harness){.pipeline = pipeline_create(config, mode, &to, NULL), .rng = fade_rng_seed(1, 0)};
     settings_release(config);
