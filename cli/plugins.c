@@ -1,6 +1,7 @@
 #include "commands.h"
 
 #include "evaluation/verify.h"
+#include "loader/isolation.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -58,6 +59,10 @@ static void print_plugin(const module *m)
     printf("%s (%s): %s\n%s\n\n", p->name, module_kind_name(p->kind), p->help ? p->help : "",
            m->path);
     print_params(&p->params, 2);
+    for (const char *const *key = m->isolation ? m->isolation->plugin.free_keys : NULL; key && *key;
+         key++) {
+        printf("  %s:  (any value)\n", *key);
+    }
     for (size_t i = 0; p->figure_names && p->figure_names[i]; i++) {
         printf("%s%s%s", i ? ", " : "\nFigures: ", p->figure_names[i],
                p->figure_names[i + 1] ? "" : "\n");
@@ -75,7 +80,7 @@ static void list_one(void *user, const char *name, const char *path)
     const listing *l = user;
     fade_error err = {0};
     const char *winner = search_path_find(l->search, l->arena, name, NULL);
-    module *m = module_open(path, false, &err);
+    module *m = module_inspect(path, NULL, &err);
     if (m && m->description.kind == l->kind) {
         printf("  %-9s %s\n", name, m->description.help ? m->description.help : "");
         if (winner && strcmp(winner, path) != 0) {
@@ -98,6 +103,18 @@ static exit_status verify(const module *m, const arguments *args)
                                                                                : EXIT_FAILED;
 }
 
+/* With --verify, --set gives the keys of the plugin's entry. */
+static const char *chosen_python(const arguments *args)
+{
+    static const char key[] = "python=";
+    const char *python = NULL;
+    for (size_t i = 0; args->verify && i < args->n_sets; i++) {
+        python =
+            strncmp(args->sets[i], key, strlen(key)) == 0 ? args->sets[i] + strlen(key) : python;
+    }
+    return python;
+}
+
 static exit_status describe(settings *config, const arguments *args)
 {
     fade_error err = {0};
@@ -105,7 +122,7 @@ static exit_status describe(settings *config, const arguments *args)
     const char *path = module_is_file_name(name)
                            ? name
                            : search_path_find(&config->search, &config->arena, name, &err);
-    module *m = path ? module_open(path, false, &err) : NULL;
+    module *m = path ? module_inspect(path, chosen_python(args), &err) : NULL;
     exit_status outcome = m ? EXIT_DONE : fail(&err);
     if (m && args->verify) {
         outcome = verify(m, args);

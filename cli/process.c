@@ -1,8 +1,13 @@
 #include "process.h"
 
+#include "loader/child.h"
+#include "pipeline/worker.h"
+#include "runner/blas.h"
 #include "runner/runner.h"
+#include "runner/serve.h"
 
 #include <errno.h>
+#include <fadescope/text.h>
 #include <limits.h>
 #include <malloc.h>
 #include <signal.h>
@@ -71,6 +76,26 @@ static void die(int number)
     raise(number);
 }
 
+/* A plugin that hangs on the command's own thread would keep it from ever seeing the request to
+ * stop. An isolated one is killed sooner than this. */
+static void watch_for_hang(int number)
+{
+    enum { PATIENCE_S = 3 };
+    static atomic_uint n_ended_before, n_still;
+    uint32_t n_ended = 0;
+    const bool is_pending = inline_work_is_pending(&n_ended);
+    n_still = is_pending && atomic_exchange(&n_ended_before, n_ended) == n_ended ? n_still + 1 : 0;
+    if (n_still >= PATIENCE_S) {
+        put("fadescope: a plugin does not return, so the outputs end where they are\n");
+        die(SIGTERM);
+    }
+    if (number != SIGALRM) {
+        sigaction(SIGALRM,
+                  &(struct sigaction){.sa_handler = watch_for_hang, .sa_flags = SA_RESTART}, NULL);
+    }
+    alarm(1);
+}
+
 static int count_terminals(void)
 {
     return isatty(STDIN_FILENO) + isatty(STDOUT_FILENO) + isatty(STDERR_FILENO);
@@ -81,7 +106,9 @@ static void interrupt(int number)
     const int saved_errno = errno;
     if (number == SIGHUP && (under_nohup || (hangup_reloads && count_terminals() >= n_terminals))) {
         reloading = true;
-    } else if (atomic_exchange(&stopping, true) && number == SIGINT) {
+    } else if (!atomic_exchange(&stopping, true)) {
+        watch_for_hang(number);
+    } else if (number == SIGINT) {
         die(number);
     }
     errno = saved_errno;
@@ -93,16 +120,45 @@ const char *program_path(void)
     return path[0] || readlink("/proc/self/exe", path, sizeof path - 1) > 0 ? path : "fadescope";
 }
 
+/* While the dashboard has the terminal, the line goes to its log instead. */
+static bool print_for_plugin(const char *plugin, const char *line)
+{
+    if (restore_terminal) {
+        return false;
+    }
+    char text[512], plain[512];
+    snprintf(text, sizeof text, "%s: %s", plugin, line);
+    fade_text_printable(plain, sizeof plain, text);
+    /* Not through stderr, whose lock a stalled reader would keep from the other threads. */
+    dprintf(STDERR_FILENO, "%s\n", plain);
+    return true;
+}
+
 void process_prepare(char **argv)
 {
-    /* OpenBLAS starts its threads before main, and they only get in the plugins' way. */
-    if (!getenv("OPENBLAS_NUM_THREADS") && setenv("OPENBLAS_NUM_THREADS", "1", 1) == 0) {
+    /* OpenBLAS starts its threads before main, and they only get in the plugins' way. Under a limit
+     * on memory they may never get their buffers, and then never end. */
+    const char *threads = getenv("OPENBLAS_NUM_THREADS");
+    const bool is_limited = address_space_is_limited();
+    if ((!threads || (is_limited && strcmp(threads, "1") != 0)) &&
+        setenv("OPENBLAS_NUM_THREADS", "1", 1) == 0) {
         execv(program_path(), argv);
     }
     /* Or each large message is mapped, faulted in and unmapped again. */
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
-    mallopt(M_TOP_PAD, 16 << 20);
+    mallopt(M_TOP_PAD, is_limited ? 1 << 20 : 16 << 20);
+    if (is_limited) {
+        /* Each further arena reserves 64 MB of addresses. */
+        mallopt(M_ARENA_MAX, 1);
+    }
+    if (strcmp(argv[1], CHILD_ARGUMENT) == 0 && argv[2] && argv[3]) {
+        exit(serve_plugin(argv[2], strcmp(argv[3], "copy") == 0));
+    }
+    /* This link stays good when the program is rebuilt or upgraded while it runs. */
+    set_host_process(&(host_process){"/proc/self/exe", stop_requested, print_for_plugin});
+    /* If it was left ignored, a child's exit status would be lost. */
+    signal(SIGCHLD, SIG_DFL);
 
     /* With `threads: 1` a plugin runs here, and must be named even if it overflows the stack. */
     static char signal_stack[1 << 16];

@@ -4,7 +4,8 @@
 
 #include <fadescope/base.h>
 
-/* May start the program again, with its environment changed. */
+/* May start the program again, with its environment changed. In a plugin's own process it serves
+ * the plugin, and does not return. argv[1] must exist. */
 void process_prepare(char **argv);
 /* The first interrupt asks for a clean stop; a second one ends the process. */
 bool stop_requested(void);

@@ -14,3 +14,8 @@ import('pkgconfig').generate(
 
 # Built with the type check, so that the example stays a good one.
 shared_module('nearest', '../examples/nearest.c', name_prefix: '', c_args: strict, dependencies: fadescope_dep)
+
+# The program finds its Python side beside its library, and in the build tree by this link.
+install_subdir('../python', install_dir: get_option('libdir') / 'fadescope',
+  exclude_directories: ['__pycache__', 'fadescope/__pycache__'])
+run_command('ln', '-sfn', meson.project_source_root() / 'python', meson.project_build_root() / 'python', check: true)

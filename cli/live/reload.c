@@ -2,7 +2,23 @@
 
 #include "system/files.h"
 
+#include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
+
+/* A saved file is loaded on a thread of its own, since a plugin may take seconds to load, or hang,
+ * and the others are to lose no frame. The last of the two threads to let go frees it. */
+struct loading {
+    atomic_uint references;
+    atomic_bool is_done;
+    fade_arena arena;
+    const char *sets[MAX_SETS + MAX_EDITS + 1];
+    settings_request request;
+    uint64_t file_stamp;
+    size_t n_edits;
+    settings *config;
+    fade_error err;
+};
 
 static uint64_t stamp_of_file(const reloader *r)
 {
@@ -18,44 +34,103 @@ static uint64_t combined_stamp(const reloader *r, uint64_t file, bool as_loaded)
     return file;
 }
 
-static settings *load(const reloader *r, size_t n_edits, const char *latest, fade_error *err)
+static void let_go(loading *l)
 {
-    const char *sets[MAX_SETS + MAX_EDITS + 1];
-    size_t count = r->args->n_sets;
-    memcpy(sets, r->args->sets, count * sizeof *sets);
-    for (size_t i = 0; i < n_edits; i++) {
-        sets[count++] = r->edits[i];
+    if (l && atomic_fetch_sub(&l->references, 1) == 1) {
+        settings_release(l->config);
+        fade_arena_free(&l->arena);
     }
-    sets[count] = latest;
-    return settings_load(&(settings_request){r->args->config, NULL, sets, count + (latest != NULL),
-                                             LOAD_PLUGINS | LOAD_PRIVATE, NULL},
-                         err);
+}
+
+/* With the first `n_edits` from the keyboard, and then `latest` unless it is NULL. */
+static loading *prepare(const reloader *r, size_t n_edits, const char *latest)
+{
+    fade_arena arena = {0};
+    loading *l = fade_arena_alloc(&arena, 1, sizeof *l);
+    if (!l) {
+        return NULL;
+    }
+    *l = (loading){
+        .references = 1, .arena = arena, .file_stamp = stamp_of_file(r), .n_edits = n_edits};
+    const size_t n_given = r->args->n_sets, count = n_given + n_edits + (latest != NULL);
+    for (size_t i = 0; i < count; i++) {
+        l->sets[i] = fade_arena_text(&l->arena, i < n_given             ? r->args->sets[i]
+                                                : i < n_given + n_edits ? r->edits[i - n_given]
+                                                                        : latest);
+    }
+    l->request = (settings_request){
+        .path = r->args->config ? fade_arena_text(&l->arena, r->args->config) : NULL,
+        .sets = l->sets,
+        .n_sets = count,
+        .flags = LOAD_PLUGINS | LOAD_PRIVATE};
+    if (l->arena.failed) {
+        let_go(l);
+        return NULL;
+    }
+    return l;
+}
+
+static loading *load(loading *l)
+{
+    if (l) {
+        l->config = settings_load(&l->request, &l->err);
+        l->is_done = true;
+    }
+    return l;
+}
+
+static void *load_and_let_go(void *l)
+{
+    let_go(load(l));
+    return NULL;
+}
+
+static loading *load_in_background(loading *l)
+{
+    pthread_t thread;
+    if (l) {
+        l->references++;
+        if (pthread_create(&thread, NULL, load_and_let_go, l) == 0) {
+            pthread_detach(thread);
+        } else {
+            l->references--;
+            load(l);
+        }
+    }
+    return l;
 }
 
 fade_status reloader_start(reloader *r, const arguments *args, fade_error *err)
 {
     r->args = args;
-    r->file_stamp = stamp_of_file(r);
-    r->config = load(r, 0, NULL, err);
-    if (!r->config) {
-        return FADE_ERR_RANGE;
+    loading *l = load(prepare(r, 0, NULL));
+    if (!l) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the configuration");
     }
-    r->tried_stamp = r->seen_stamp = combined_stamp(r, r->file_stamp, true);
-    return FADE_OK;
+    if (l->config) {
+        r->config = settings_hold(l->config);
+        r->file_stamp = l->file_stamp;
+        r->tried_stamp = r->seen_stamp = combined_stamp(r, r->file_stamp, true);
+    } else {
+        *err = l->err;
+    }
+    let_go(l);
+    return r->config ? FADE_OK : FADE_ERR_RANGE;
 }
 
-static bool apply(reloader *r, receiver *target, const event_sink *to, size_t n_edits,
-                  const char *latest)
+/* Lets go of `l`, which is done, or NULL for want of memory. */
+static bool apply(reloader *r, receiver *target, const event_sink *to, loading *l)
 {
     char changes[512];
-    fade_error err = {0};
-    const uint64_t file = stamp_of_file(r);
-    settings *config = load(r, n_edits, latest, &err);
-    if (!config || receiver_configure(target, config, changes, sizeof changes, &err) != FADE_OK) {
-        settings_release(config);
-        send_event(to, "error", NULL, "nothing was changed: %s", err.message);
+    if (!l || !l->config ||
+        receiver_configure(target, l->config, changes, sizeof changes, &l->err) != FADE_OK) {
+        send_event(to, "error", NULL, "nothing was changed: %s", l ? l->err.message : "no memory");
+        let_go(l);
         return false;
     }
+    settings *config = settings_hold(l->config);
+    const uint64_t file = l->file_stamp;
+    let_go(l);
     const bool fixed_part =
         !settings_same(r->config, config, "input") || !settings_same(r->config, config, "output");
     settings_release(r->config);
@@ -81,6 +156,12 @@ static bool is_being_saved(const reloader *r)
 
 void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool forced)
 {
+    if (r->pending && r->pending->is_done) {
+        const size_t n_edits = r->pending->n_edits;
+        r->is_refused = !apply(r, target, to, r->pending);
+        r->n_edits = r->is_refused ? r->n_edits : n_edits;
+        r->pending = NULL;
+    }
     const uint64_t file = stamp_of_file(r), stamp = combined_stamp(r, file, false);
     const bool settled = stamp == r->seen_stamp;
     r->seen_stamp = stamp;
@@ -88,9 +169,17 @@ void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool for
         /* A saved file overrules the keyboard; a rebuilt plugin does not. */
         const size_t n_edits = forced || file != r->file_stamp ? 0 : r->n_edits;
         r->tried_stamp = stamp;
-        r->is_refused = !apply(r, target, to, n_edits, NULL);
-        r->n_edits = r->is_refused ? r->n_edits : n_edits;
+        /* The newer save wins, and does not wait for an older one that hangs. */
+        let_go(r->pending);
+        r->pending = load_in_background(prepare(r, n_edits, NULL));
+        r->is_refused = r->pending ? r->is_refused : !apply(r, target, to, NULL);
     }
+}
+
+void reloader_stop(reloader *r)
+{
+    let_go(r->pending);
+    settings_release(r->config);
 }
 
 void reloader_edit(reloader *r, receiver *target, const event_sink *to, const char *assignment)
@@ -101,6 +190,10 @@ void reloader_edit(reloader *r, receiver *target, const event_sink *to, const ch
                    r->args->config);
         return;
     }
+    if (r->pending) {
+        send_event(to, "error", NULL, "nothing was changed: a saved file is still being loaded");
+        return;
+    }
     size_t place = 0;
     while (place < r->n_edits &&
            strncmp(r->edits[place], assignment, strcspn(assignment, "=") + 1) != 0) {
@@ -109,7 +202,7 @@ void reloader_edit(reloader *r, receiver *target, const event_sink *to, const ch
     if (place == MAX_EDITS) {
         send_event(to, "error", NULL,
                    "at most %d keys can be changed from the keyboard; edit the file", MAX_EDITS);
-    } else if (apply(r, target, to, r->n_edits, assignment)) {
+    } else if (apply(r, target, to, load(prepare(r, r->n_edits, assignment)))) {
         snprintf(r->edits[place], EDIT_SIZE, "%s", assignment);
         r->n_edits += place == r->n_edits;
     }

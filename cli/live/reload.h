@@ -7,9 +7,12 @@
 
 enum { MAX_EDITS = 64, EDIT_SIZE = 192 };
 
+typedef struct loading loading;
+
 typedef struct {
     const arguments *args;
     settings *config;
+    loading *pending;                 /* or NULL */
     char edits[MAX_EDITS][EDIT_SIZE]; /* from the keyboard */
     size_t n_edits;
     bool is_refused; /* the files on disk are not what is running */
@@ -17,8 +20,9 @@ typedef struct {
 } reloader;
 
 fade_status reloader_start(reloader *r, const arguments *args, fade_error *err);
-/* Reloads if the file or a plugin has changed and then held still since the last call, or when
- * `forced`. A broken edit is reported, and changes nothing. */
+void reloader_stop(reloader *r);
+/* Starts to reload if the file or a plugin has changed and then held still since the last call, or
+ * when `forced`, and a later call finishes it. A broken edit is reported, and changes nothing. */
 void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool forced);
 void reloader_edit(reloader *r, receiver *target, const event_sink *to, const char *assignment);
 

@@ -1,4 +1,5 @@
 #include "module.h"
+#include "isolation.h"
 
 #include "system/files.h"
 
@@ -25,7 +26,8 @@ const char *module_kind_name(fade_plugin_kind kind)
 bool module_is_file_name(const char *name)
 {
     const size_t length = strlen(name);
-    return strchr(name, '/') || (length > 3 && strcmp(name + length - 3, ".so") == 0);
+    return strchr(name, '/') || is_python_file(name) ||
+           (length > 3 && strcmp(name + length - 3, ".so") == 0);
 }
 
 static size_t field_size(fade_param_type type)
@@ -71,7 +73,8 @@ static const char *row_fault(const fade_param *row, size_t struct_size)
 static fade_status check_rows(const param_table *table, size_t struct_size, uint32_t depth,
                               fade_error *err)
 {
-    if (table->count && (!table->rows || table->stride < FIRST_PARAM_SIZE || depth > 4)) {
+    if (table->count &&
+        (!table->rows || table->stride < FIRST_PARAM_SIZE || depth > PARAM_MAX_DEPTH)) {
         return fade_error_set(err, FADE_ERR_RANGE,
                               "set params, and param_size to sizeof(fade_param)");
     }
@@ -92,6 +95,11 @@ static fade_status check_rows(const param_table *table, size_t struct_size, uint
         }
     }
     return FADE_OK;
+}
+
+fade_status description_check(const plugin_description *description, fade_error *err)
+{
+    return check_rows(&description->params, description->config_size, 0, err);
 }
 
 static fade_status read_descriptor(module *m, fade_error *err)
@@ -129,7 +137,7 @@ static fade_status read_descriptor(module *m, fade_error *err)
     const param_table table = {p->params, p->n_params, p->param_size, NULL};
     m->description = (plugin_description){p->kind,         p->name, p->help,       p->parts,
                                           p->figure_names, table,   p->config_size};
-    return check_rows(&table, p->config_size, 0, err);
+    return description_check(&m->description, err);
 }
 
 /* dlopen dies of SIGBUS on a file that the linker has not finished. */
@@ -156,7 +164,7 @@ static int copy_to_memory(int fd, const char *path)
     return sent < 0 ? -1 : copy;
 }
 
-static fade_status load(module *m, bool private_copy, fade_error *err)
+fade_status module_load(module *m, bool private_copy, fade_error *err)
 {
     const int fd = open(m->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0) {
@@ -200,7 +208,7 @@ static fade_status load(module *m, bool private_copy, fade_error *err)
     return read_descriptor(m, err);
 }
 
-module *module_open(const char *path, bool private_copy, fade_error *err)
+module *module_create(const char *path, fade_error *err)
 {
     module *m = calloc(1, sizeof *m);
     char *own_path = strdup(path);
@@ -211,7 +219,13 @@ module *module_open(const char *path, bool private_copy, fade_error *err)
         return NULL;
     }
     *m = (module){.path = own_path, .stamp = file_stamp(path), .copy_fd = -1};
-    if (load(m, private_copy, err) != FADE_OK) {
+    return m;
+}
+
+module *module_open(const char *path, bool private_copy, fade_error *err)
+{
+    module *m = module_create(path, err);
+    if (m && module_load(m, private_copy, err) != FADE_OK) {
         fade_error_prefix(err, "cannot load %s", path);
         module_close(m);
         return NULL;
@@ -237,6 +251,11 @@ void module_close(module *m)
         } else {
             close(m->copy_fd);
         }
+    }
+    if (m->isolation) {
+        free(m->isolation->values);
+        fade_arena_free(&m->isolation->arena);
+        free(m->isolation);
     }
     free(m->path);
     free(m);

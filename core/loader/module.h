@@ -21,8 +21,11 @@ void search_path_visit(const search_path *search,
 const char *search_path_find(const search_path *search, fade_arena *arena, const char *name,
                              fade_error *err);
 
+typedef struct isolation isolation;
+
 typedef struct {
     plugin_description description;
+    isolation *isolation; /* NULL unless its code stays in a process of its own */
     fade_plugin plugin; /* for runners and sources: a copy, zero past the size it was built with */
     char *path;
     uint64_t stamp;
@@ -32,6 +35,9 @@ typedef struct {
 
 /* With `private_copy` the file may be rebuilt while it is loaded, and loaded again beside it. */
 module *module_open(const char *path, bool private_copy, fade_error *err);
+/* The two steps of module_open. */
+module *module_create(const char *path, fade_error *err);
+fade_status module_load(module *m, bool private_copy, fade_error *err);
 void module_close(module *m); /* accepts NULL */
 /* Whether a plugin is given by its file, and not by a name to search for. */
 bool module_is_file_name(const char *name);

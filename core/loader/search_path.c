@@ -1,20 +1,14 @@
 #include "config/bind.h"
-#include "module.h"
+#include "isolation.h"
+#include "places.h"
 
 #include <ctype.h>
 #include <dirent.h>
-#include <dlfcn.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-static bool same_folder(const char *a, const char *b)
-{
-    struct stat x, y;
-    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
-}
 
 static bool add_folder(search_path *search, const char *folder, size_t limit)
 {
@@ -22,7 +16,7 @@ static bool add_folder(search_path *search, const char *folder, size_t limit)
         return true;
     }
     for (size_t i = 0; i < search->count; i++) {
-        if (same_folder(search->folders[i], folder)) {
+        if (is_same_file(search->folders[i], folder)) {
             return true;
         }
     }
@@ -33,23 +27,10 @@ static bool add_folder(search_path *search, const char *folder, size_t limit)
     return true;
 }
 
-/* Relative to the library, so that any prefix works, and the build tree too. */
 static const char *install_folder(fade_arena *arena)
 {
-    Dl_info library;
-    char folder[PATH_MAX], path[PATH_MAX + 32];
-    if (!dladdr(fade_version(), &library) || !realpath(library.dli_fname, folder)) {
-        return NULL;
-    }
-    *strrchr(folder, '/') = '\0';
-    snprintf(path, sizeof path, "%s/../build.ninja", folder);
-    if (access(path, F_OK) == 0 && strrchr(folder, '/')) {
-        *strrchr(folder, '/') = '\0';
-        snprintf(path, sizeof path, "%s/plugins", folder);
-    } else {
-        snprintf(path, sizeof path, "%s/fadescope/abi%d", folder, FADE_ABI_VERSION);
-    }
-    return fade_arena_text(arena, path);
+    char path[PLACE_SIZE];
+    return find_place(PLACE_PLUGINS, path) ? fade_arena_text(arena, path) : NULL;
 }
 
 bool search_path_init(search_path *search, fade_arena *arena, const fade_list *configured)
@@ -66,10 +47,30 @@ bool search_path_init(search_path *search, fade_arena *arena, const fade_list *c
     return fits && add_folder(search, install_folder(arena), SEARCH_MAX_FOLDERS + 1);
 }
 
-static int is_shared_object(const struct dirent *entry)
+static int has_plugin_ending(const struct dirent *entry)
 {
     const size_t length = strlen(entry->d_name);
-    return length > 3 && strcmp(entry->d_name + length - 3, ".so") == 0;
+    return is_python_file(entry->d_name) ||
+           (length > 3 && strcmp(entry->d_name + length - 3, ".so") == 0);
+}
+
+/* Describing a Python file runs it, which must not happen to the other scripts in its folder. */
+static bool is_plugin(const char *path)
+{
+    enum { SEARCHED_BYTES = 1 << 20 };
+    static const char mark[] = "class Estimator";
+    if (!is_python_file(path)) {
+        return true;
+    }
+    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    char *text = malloc(SEARCHED_BYTES);
+    const ssize_t size = fd >= 0 && text ? read(fd, text, SEARCHED_BYTES) : 0;
+    const bool found = size > 0 && memmem(text, (size_t)size, mark, sizeof mark - 1);
+    free(text);
+    if (fd >= 0) {
+        close(fd);
+    }
+    return found;
 }
 
 void search_path_visit(const search_path *search,
@@ -77,12 +78,14 @@ void search_path_visit(const search_path *search,
 {
     for (size_t f = 0; f < search->count; f++) {
         struct dirent **entries = NULL;
-        const int count = scandir(search->folders[f], &entries, is_shared_object, alphasort);
+        const int count = scandir(search->folders[f], &entries, has_plugin_ending, alphasort);
         for (int i = 0; i < count; i++) {
             char path[PATH_MAX + 256], *name = entries[i]->d_name;
             snprintf(path, sizeof path, "%s/%s", search->folders[f], name);
             name[strlen(name) - 3] = '\0';
-            visit(user, name, path);
+            if (is_plugin(path)) {
+                visit(user, name, path);
+            }
             free(entries[i]);
         }
         free(entries);

@@ -1,6 +1,7 @@
 #include "worker.h"
 
 #include "loader/buffers.h"
+#include "loader/isolation.h"
 #include "runner/runner.h"
 #include "system/clock.h"
 
@@ -8,10 +9,18 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/prctl.h>
 
 /* A queue rides out a burst of frames, and stays within the last cache. */
 enum { MAX_DEPTH = 16, QUEUE_BYTES = 12 << 20 };
+/* Room for a traceback. */
+enum { WARNING_BYTES = 4096 };
+/* Once the host is asked to stop, it waits this long in all for one worker. */
+#define STOPPING_PATIENCE_S 1.0
+#define STOP_POLL_S 0.1
+
+static atomic_uint n_inline_begun, n_inline_ended;
 
 struct worker {
     settings *config;
@@ -25,6 +34,9 @@ struct worker {
     pthread_cond_t changed;
     instance *instances;
     bool quits;
+    double waited_since_stop_s;
+    uint64_t n_served, n_served_at_stop;
+    bool is_stuck; /* in one call, ever since the host was asked to stop */
 };
 
 struct instance {
@@ -40,6 +52,8 @@ struct instance {
     fade_context context;
     void *plugin;
     fade_estimate scratch;
+    plugin_description about; /* with the parts that the meter was made for */
+    bool parts_are_known;
 
     /* Never held inside the plugin, so that one that hangs still gives its summary. */
     pthread_mutex_t meter_lock;
@@ -51,25 +65,38 @@ struct instance {
     bool quits, gone;
     uint32_t lag;
     fade_error fault;
-    char warning[512];
+    char warnings[WARNING_BYTES]; /* each ends with a zero */
+    size_t warnings_size;
     instance *next;
 };
+
+static void drop_warning(instance *i)
+{
+    const size_t size = strlen(i->warnings) + 1;
+    i->warnings_size -= size;
+    memmove(i->warnings, i->warnings + size, i->warnings_size);
+}
 
 static void keep_warning(void *user, const char *message)
 {
     instance *i = user;
     pthread_mutex_lock(&i->worker->lock);
-    snprintf(i->warning, sizeof i->warning, "%s", message);
+    const size_t size = strnlen(message, sizeof i->fault.message) + 1;
+    while (i->warnings_size + size > sizeof i->warnings) {
+        drop_warning(i);
+    }
+    snprintf(i->warnings + i->warnings_size, size, "%s", message);
+    i->warnings_size += size;
     pthread_mutex_unlock(&i->worker->lock);
 }
 
 bool instance_take_warning(instance *i, char *text, size_t size)
 {
     pthread_mutex_lock(&i->worker->lock);
-    const bool any = i->warning[0] != '\0';
+    const bool any = i->warnings_size > 0;
     if (any) {
-        snprintf(text, size, "%s", i->warning);
-        i->warning[0] = '\0';
+        snprintf(text, size, "%s", i->warnings);
+        drop_warning(i);
     }
     pthread_mutex_unlock(&i->worker->lock);
     return any;
@@ -99,17 +126,48 @@ static plugin_state create_plugin(instance *i)
 {
     const worker *w = i->worker;
     fade_error_set(&i->fault, FADE_ERR_NOMEM, "it could not start; there may be too little memory");
+    creation outcome = {0};
     i->plugin = allocate_jobs(i)
-                    ? w->runner->calls->create(w->runner, &i->context, &i->lag, &i->fault)
+                    ? w->runner->calls->create(w->runner, &i->context, NULL, &outcome, &i->fault)
                     : NULL;
+    i->lag = outcome.lag;
+    i->about = *w->entry->about;
+    const isolation *apart = w->entry->module->isolation;
+    i->parts_are_known = !apart || !apart->options.python;
     if (i->lag > MAX_LAG) {
         fade_error_set(&i->fault, FADE_ERR_UNSUPPORTED, "it lags by %u frames, and the limit is %d",
                        i->lag, MAX_LAG);
     } else if (i->plugin) {
-        i->meter = meter_create(w->entry->about, frame_pool_scene(i->frames), &w->config->metrics,
-                                &i->fault);
+        i->meter =
+            meter_create(&i->about, frame_pool_scene(i->frames), &w->config->metrics, &i->fault);
     }
-    return i->meter ? PLUGIN_READY : PLUGIN_REFUSED;
+    return i->meter ? PLUGIN_READY : outcome.has_failed ? PLUGIN_FAILED : PLUGIN_REFUSED;
+}
+
+/* A Python class does not declare its parts, so its first result with any decides how it is
+ * measured. */
+static bool learn_parts(instance *i)
+{
+    if (i->parts_are_known || !i->scratch.has) {
+        return true;
+    }
+    i->parts_are_known = true;
+    pthread_mutex_lock(&i->meter_lock);
+    meter_destroy(i->meter);
+    i->about.parts = i->scratch.has;
+    i->meter = meter_create(&i->about, frame_pool_scene(i->frames), &i->worker->config->metrics,
+                            &i->fault);
+    pthread_mutex_unlock(&i->meter_lock);
+    return i->meter != NULL;
+}
+
+static uint32_t wanted_parts(const instance *i, const job *j)
+{
+    if (!j->described) {
+        return 0;
+    }
+    return i->parts_are_known ? j->exports | meter_needs(i->meter, &j->described->seen)
+                              : UINT32_MAX;
 }
 
 static fade_status call_plugin(instance *i, job *j, fade_error *err)
@@ -124,8 +182,7 @@ static fade_status call_plugin(instance *i, job *j, fade_error *err)
         return r->calls->detect(r, i->plugin, frame, r->entry->about->parts ? &j->estimate : NULL,
                                 &j->detection, err);
     }
-    estimate_clear(&i->scratch,
-                   j->described ? j->exports | meter_needs(i->meter, &j->described->seen) : 0);
+    estimate_clear(&i->scratch, wanted_parts(i, j));
     return r->calls->estimate(r, i->plugin, frame, &i->scratch, err);
 }
 
@@ -150,16 +207,20 @@ static void measure(instance *i, job *j)
 static bool run_job(instance *i, job *j)
 {
     const fade_layout *layout = i->context.layout;
-    const double began_s = now_s(), began_cpu_s = thread_cpu_s();
+    const runner *r = i->worker->runner;
+    const double began_s = now_s(), began_cpu_s = thread_cpu_s() + r->cpu_s;
     fade_error err = {FADE_ERR_NUMERIC, "it returned an error without a message"};
     const fade_status status = call_plugin(i, j, &err);
-    j->cpu_s = thread_cpu_s() - began_cpu_s;
+    j->cpu_s = thread_cpu_s() + r->cpu_s - began_cpu_s;
     const char *fault = status != FADE_OK || !j->described ? NULL
                         : is_detector(i)                   ? detection_fault(&j->detection, layout)
                                                            : estimate_fault(&i->scratch, layout);
     if (status != FADE_OK || fault) {
         fade_error_set(&i->fault, FADE_ERR_NUMERIC, "%s%s", fault ? "it gave " : "",
                        fault ? fault : err.message);
+        return false;
+    }
+    if (j->described && !learn_parts(i)) {
         return false;
     }
     measure(i, j);
@@ -212,6 +273,7 @@ static bool serve(worker *w)
     i->state = state;
     i->finished += runs;
     i->gone = ends;
+    w->n_served++;
     pthread_cond_broadcast(&w->changed);
     return true;
 }
@@ -238,10 +300,20 @@ static void *work(void *argument)
 /* Gives up the lock after a change, which a worker without a thread acts on at once. */
 static void announce_change(worker *w)
 {
-    while (!w->threaded && serve(w)) {
+    if (!w->threaded) {
+        n_inline_begun++;
+        while (serve(w)) {
+        }
+        n_inline_ended++;
     }
     pthread_mutex_unlock(&w->lock);
     pthread_cond_broadcast(&w->changed);
+}
+
+bool inline_work_is_pending(uint32_t *n_ended)
+{
+    *n_ended = n_inline_ended;
+    return n_inline_begun != *n_ended;
 }
 
 worker *worker_start(settings *config, const plugin_entry *entry, bool threaded)
@@ -317,11 +389,27 @@ instance *instance_start(worker *w, frame_pool *frames)
     return i;
 }
 
+/* A wait without end still ends soon after a request to stop, since the plugin may hang. */
+static bool wait_unless_stopping(worker *w)
+{
+    if (w->waited_since_stop_s > STOPPING_PATIENCE_S) {
+        return false;
+    }
+    const double began_s = now_s();
+    const struct timespec when = to_timespec(began_s + STOP_POLL_S);
+    pthread_cond_timedwait(&w->changed, &w->lock, &when);
+    w->n_served_at_stop = w->waited_since_stop_s > 0 ? w->n_served_at_stop : w->n_served;
+    w->waited_since_stop_s += host_is_stopping() ? now_s() - began_s : 0;
+    w->is_stuck =
+        w->waited_since_stop_s > STOPPING_PATIENCE_S && w->n_served == w->n_served_at_stop;
+    return true;
+}
+
 /* Called with the lock held. False once the time is up. */
 static bool wait_until(worker *w, double deadline_s)
 {
     if (isinf(deadline_s)) {
-        return pthread_cond_wait(&w->changed, &w->lock) == 0;
+        return wait_unless_stopping(w);
     }
     const struct timespec when = to_timespec(deadline_s);
     return deadline_s > 0 && pthread_cond_timedwait(&w->changed, &w->lock, &when) == 0;
@@ -340,7 +428,7 @@ plugin_state instance_await(instance *i, double wait_s)
     const double deadline_s = lock_for(i->worker, wait_s);
     while (i->state == PLUGIN_STARTING && wait_until(i->worker, deadline_s)) {
     }
-    const plugin_state state = i->state;
+    const plugin_state state = i->worker->is_stuck ? PLUGIN_FAILED : i->state;
     pthread_mutex_unlock(&i->worker->lock);
     return state;
 }
@@ -352,7 +440,8 @@ uint32_t instance_lag(const instance *i)
 
 const fade_error *instance_fault(const instance *i)
 {
-    return &i->fault;
+    static const fade_error stuck = {FADE_ERR_IO, "it had not returned when the host was stopped"};
+    return i->worker->is_stuck ? &stuck : &i->fault;
 }
 
 bool instance_summary(instance *i, report *out)
@@ -361,7 +450,7 @@ bool instance_summary(instance *i, report *out)
         return false;
     }
     pthread_mutex_lock(&i->meter_lock);
-    const bool any = meter_summary(i->meter, out);
+    const bool any = i->meter && meter_summary(i->meter, out);
     pthread_mutex_unlock(&i->meter_lock);
     return any;
 }

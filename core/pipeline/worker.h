@@ -32,6 +32,9 @@ worker *worker_start(settings *config, const plugin_entry *entry, bool threaded)
 const plugin_entry *worker_entry(const worker *w);
 /* It ends once its instances have been freed too. Accepts NULL. */
 void worker_release(worker *w);
+/* Whether any worker without a thread is at work, which no wait can cut short, and how often one
+ * has finished. Safe in a signal handler. */
+bool inline_work_is_pending(uint32_t *n_ended);
 
 /* Has the worker create the plugin for these frames. NULL when out of memory. */
 instance *instance_start(worker *w, frame_pool *frames);
@@ -41,7 +44,7 @@ plugin_state instance_await(instance *i, double wait_s);
 uint32_t instance_lag(const instance *i);
 /* Valid once it has refused or failed. */
 const fade_error *instance_fault(const instance *i);
-/* Moves the plugin's waiting warning to `text`. */
+/* Moves the plugin's oldest waiting warning to `text`. */
 bool instance_take_warning(instance *i, char *text, size_t size);
 /* Of the jobs that have run so far. False when there is nothing to tell. */
 bool instance_summary(instance *i, report *out);

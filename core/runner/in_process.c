@@ -1,7 +1,14 @@
 /* Calls a plugin that is loaded into the host. */
+#include "blas.h"
 #include "runner.h"
 
+#include <dlfcn.h>
 #include <stdlib.h>
+
+typedef struct {
+    runner base;
+    bool uses_blas;
+} local_runner;
 
 static _Thread_local const char *inside;
 
@@ -17,25 +24,42 @@ void set_running_plugin(const char *name)
 
 static const fade_plugin *enter(const runner *r)
 {
+    if (((const local_runner *)r)->uses_blas) {
+        blas_enter();
+    }
     inside = r->entry->name;
     return &r->entry->module->plugin;
 }
 
-static void *create(runner *r, const fade_context *context, uint32_t *lag, fade_error *err)
+static void leave(const runner *r)
 {
+    inside = NULL;
+    if (((const local_runner *)r)->uses_blas) {
+        blas_leave();
+    }
+}
+
+static void *create(runner *r, const fade_context *context, const shared_memory *frames,
+                    creation *outcome, fade_error *err)
+{
+    (void)frames;
+    *outcome = (creation){0};
+    if (((const local_runner *)r)->uses_blas && blas_prepare(err) != FADE_OK) {
+        return NULL;
+    }
     const fade_plugin *plugin = enter(r);
     void *instance = plugin->create(r->entry->config, context, err);
-    *lag = instance && plugin->kind == FADE_ESTIMATOR && plugin->lag_frames
-               ? plugin->lag_frames(instance)
-               : 0;
-    inside = NULL;
+    if (instance && plugin->kind == FADE_ESTIMATOR && plugin->lag_frames) {
+        outcome->lag = plugin->lag_frames(instance);
+    }
+    leave(r);
     return instance;
 }
 
 static void destroy(runner *r, void *instance)
 {
     enter(r)->destroy(instance);
-    inside = NULL;
+    leave(r);
 }
 
 static void reset(runner *r, void *instance)
@@ -44,14 +68,14 @@ static void reset(runner *r, void *instance)
     if (plugin->reset) {
         plugin->reset(instance);
     }
-    inside = NULL;
+    leave(r);
 }
 
 static fade_status estimate(runner *r, void *instance, const fade_frame *frame, fade_estimate *out,
                             fade_error *err)
 {
     const fade_status status = enter(r)->estimate(instance, frame, out, err);
-    inside = NULL;
+    leave(r);
     return status;
 }
 
@@ -59,7 +83,7 @@ static fade_status detect(runner *r, void *instance, const fade_frame *frame,
                           const fade_estimate *channel, fade_detection *out, fade_error *err)
 {
     const fade_status status = enter(r)->detect(instance, frame, channel, out, err);
-    inside = NULL;
+    leave(r);
     return status;
 }
 
@@ -71,9 +95,19 @@ static void close_runner(runner *r)
 runner *runner_open(const plugin_entry *entry)
 {
     static const runner_calls calls = {create, destroy, reset, estimate, detect, close_runner};
-    runner *r = malloc(sizeof *r);
-    if (r) {
-        *r = (runner){&calls, entry};
+    if (entry->module->isolation) {
+        return runner_open_isolated(entry);
     }
-    return r;
+    local_runner *r = malloc(sizeof *r);
+    if (!r) {
+        return NULL;
+    }
+    /* The search covers the libraries that the plugin links. */
+    *r = (local_runner){{.calls = &calls, .entry = entry},
+                        dlsym(entry->module->handle, "blas_memory_alloc") != NULL};
+    if (r->uses_blas) {
+        /* Now, before the frames take the room. A failure is reported by create. */
+        blas_prepare(NULL);
+    }
+    return &r->base;
 }

@@ -1,1 +1,1 @@
-host_sources += files('in_process.c')
+host_sources += files('blas.c', 'exchange.c', 'in_process.c', 'isolated.c', 'serve.c', 'shared.c')

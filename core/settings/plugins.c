@@ -1,5 +1,8 @@
 /* The entries of capture.source, estimators and detectors. */
 #include "config/rows.h"
+#include "loader/isolation.h"
+#include "loader/places.h"
+#include "loader/values.h"
 #include "settings.h"
 
 #include <string.h>
@@ -17,6 +20,27 @@ static const fade_param entry_rows[] = {
 };
 #undef SECTION
 
+typedef struct {
+    bool isolate;
+    const char *python;
+    double deadline_s;
+    int64_t memory_bytes;
+} process_keys;
+
+/* Plugins that are older than these keys may have parameters of the same names, which win. */
+#define SECTION process_keys
+static const fade_param process_rows[] = {
+    {FIELD(isolate, FADE_PARAM_BOOL), .default_value.boolean = true,
+     .help = "Run it in a process of its own; false by default for the shipped plugins"},
+    {FIELD(python, FADE_PARAM_TEXT),
+     .help = "The interpreter of a .py plugin; FADESCOPE_PYTHON or python3 if absent"},
+    {FIELD(deadline_s, FADE_PARAM_REAL), .unit = "s", .default_value.real = DEFAULT_DEADLINE_S,
+     .min = 0.01, .max = 1e6, .help = "An isolated plugin is set aside if one call takes longer"},
+    {FIELD(memory_bytes, FADE_PARAM_INT), OPTIONAL, .min = 1e6, .max = 1e15,
+     .help = "It is set aside if it holds more memory; half of the machine's if absent"},
+};
+#undef SECTION
+
 void visit_plugin_keys(section_visitor *visit, void *user)
 {
     static const fade_param plugin_row[] = {
@@ -27,6 +51,68 @@ void visit_plugin_keys(section_visitor *visit, void *user)
     visit(user, "capture.source, and each of estimators and detectors",
           &PARAM_TABLE(plugin_row, NULL));
     visit(user, "each of estimators and detectors", &PARAM_TABLE(entry_rows, NULL));
+    visit(user, "each of estimators and detectors: its process", &PARAM_TABLE(process_rows, NULL));
+}
+
+static bool has_own(const module *m, const char *key)
+{
+    return m && param_table_has(&m->description.params, key);
+}
+
+/* Before the plugin is open, a key may yet prove to be its own, so a bad value is passed over. */
+static fade_status read_process_keys(settings *s, const node *map, const char *path,
+                                     const module *m, process_keys *keys, fade_error *err)
+{
+    for (const fade_param *row = process_rows; row < process_rows + FADE_COUNT(process_rows);
+         row++) {
+        const node *given = has_own(m, row->name) ? NULL : node_get(map, row->name);
+        if (bind_value(&s->arena, given, row, sizeof *row, keys, err) != FADE_OK) {
+            if (m) {
+                return FADE_ERR_RANGE;
+            }
+            bind_value(&s->arena, NULL, row, sizeof *row, keys, NULL);
+        }
+    }
+    const node *choice = has_own(m, "isolate") ? NULL : node_get(map, "isolate");
+    if (!choice || choice->kind == NODE_NULL) {
+        keys->isolate = !is_shipped_plugin(path);
+    }
+    if (!keys->isolate && is_python_file(path)) {
+        return node_error(choice, err, "a Python plugin always runs in a process of its own");
+    }
+    if (keys->python && strchr(keys->python, '/')) {
+        keys->python = bind_path(&s->arena, node_get(map, "python"));
+    }
+    return FADE_OK;
+}
+
+static fade_status open_stage(settings *s, const node *map, const char *path, bool private_copy,
+                              module **opened, fade_error *err)
+{
+    module *m = NULL;
+    process_keys keys = {0};
+    /* It is opened a second time only if `isolate` proves to be a parameter of its own. */
+    for (size_t pass = 0; pass < 2; pass++) {
+        fade_error why = {0};
+        if (read_process_keys(s, map, path, m, &keys, err) != FADE_OK) {
+            return FADE_ERR_RANGE;
+        }
+        const child_options options = {keys.python ? keys.python : default_python(), private_copy,
+                                       keys.deadline_s, m ? keys.memory_bytes : FADE_ABSENT};
+        if (!m || keys.isolate != (m->isolation != NULL)) {
+            module_close(m);
+            *opened = m = keys.isolate ? module_open_isolated(path, &options, &why)
+                                       : module_open(path, private_copy, &why);
+        } else if (m->isolation) {
+            m->isolation->options.deadline_s = options.deadline_s;
+            m->isolation->options.memory_bytes = options.memory_bytes;
+        }
+        if (!m) {
+            node_error(node_get(map, "plugin"), err, "%s", why.message);
+            return FADE_ERR_RANGE;
+        }
+    }
+    return FADE_OK;
 }
 
 static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind kind,
@@ -36,7 +122,13 @@ static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind k
     const char *path = module_is_file_name(name->text)
                            ? bind_path(&s->arena, name)
                            : search_path_find(&s->search, &s->arena, name->text, &why);
-    entry->module = path ? module_open(path, private_copy, &why) : NULL;
+    if (path && kind == FADE_SOURCE && is_python_file(path)) {
+        fade_error_set(&why, FADE_ERR_RANGE, "only an estimator can be written in Python");
+    } else if (path && kind == FADE_SOURCE) {
+        entry->module = module_open(path, private_copy, &why);
+    } else if (path && open_stage(s, entry->node, path, private_copy, &entry->module, err)) {
+        return FADE_ERR_RANGE;
+    }
     if (!entry->module) {
         node_error(name, err, "%s", why.message);
         return FADE_ERR_RANGE;
@@ -49,10 +141,96 @@ static fade_status open_plugin(settings *s, const node *name, fade_plugin_kind k
     return FADE_OK;
 }
 
+static const isolation *python_of(const plugin_entry *entry)
+{
+    const isolation *apart = entry->module->isolation;
+    return apart && apart->options.python ? apart : NULL;
+}
+
+/* The keys that no table binds: the host's other ones, and those of a Python class that take any
+ * value. */
+static const char **list_other_keys(settings *s, const plugin_entry *entry)
+{
+    const isolation *python = python_of(entry);
+    const char **keys = fade_arena_alloc(
+        &s->arena,
+        2 + FADE_COUNT(process_rows) + (python ? DESCRIBED_MAX_ITEMS + entry->node->count : 0),
+        sizeof *keys);
+    if (!keys) {
+        return NULL;
+    }
+    const char **next = keys;
+    *next++ = "plugin";
+    for (size_t i = 0; entry->about->kind != FADE_SOURCE && i < FADE_COUNT(process_rows); i++) {
+        *next++ = process_rows[i].name;
+    }
+    for (const char *const *key = python ? python->plugin.free_keys : NULL; key && *key; key++) {
+        *next++ = *key;
+    }
+    for (const node *n = python && python->plugin.takes_any_key ? entry->node->first : NULL; n;
+         n = n->next) {
+        *next++ = n->key;
+    }
+    return keys;
+}
+
+static bool has_key(const plugin_entry *entry, const char *key)
+{
+    const isolation *python = python_of(entry);
+    for (const char *const *own = python ? python->plugin.free_keys : NULL; own && *own; own++) {
+        if (strcasecmp(*own, key) == 0) {
+            return true;
+        }
+    }
+    return has_own(entry->module, key);
+}
+
+static bool pack_values(const plugin_entry *entry, const char *const *host_keys)
+{
+    isolation *apart = entry->module->isolation;
+    param_table table = entry->about->params;
+    table.target = entry->config;
+    FILE *out = open_memstream(&apart->values, &apart->values_size);
+    const bool written = out && (python_of(entry) ? values_write_json(&apart->plugin, entry->config,
+                                                                      entry->node, host_keys, out)
+                                                  : values_write(&table, out));
+    return out && fclose(out) == 0 && written;
+}
+
+static fade_status bind_entry(settings *s, const node *name, plugin_entry *entry, fade_error *err)
+{
+    const plugin_description *p = entry->about;
+    const size_t n_shared =
+        p->kind == FADE_SOURCE ? 0 : FADE_COUNT(entry_rows) - (p->kind == FADE_ESTIMATOR);
+    const char *host_keys[2 + FADE_COUNT(entry_rows) + FADE_COUNT(process_rows)] = {"plugin"};
+    for (size_t i = 0; i < n_shared + (python_of(entry) ? FADE_COUNT(process_rows) : 0); i++) {
+        host_keys[i + 1] = i < n_shared ? entry_rows[i].name : process_rows[i - n_shared].name;
+    }
+    for (const char *const *key = host_keys; *key; key++) {
+        if (has_key(entry, *key)) {
+            return node_error(name, err, "its parameter '%s' is a key of the host's; rename it",
+                              *key);
+        }
+    }
+    const char **others = list_other_keys(s, entry);
+    entry->config = fade_arena_alloc(&s->arena, p->config_size, 1);
+    if (!entry->config || !others) {
+        return node_error(entry->node, err, "no memory");
+    }
+    const param_table tables[] = {
+        {p->params.rows, p->params.count, p->params.stride, entry->config},
+        {entry_rows, n_shared, sizeof *entry_rows, entry}};
+    if (bind_map(&s->arena, entry->node, tables, FADE_COUNT(tables), others, err) != FADE_OK) {
+        return FADE_ERR_RANGE;
+    }
+    return !entry->module->isolation || pack_values(entry, host_keys)
+               ? FADE_OK
+               : node_error(entry->node, err, "no memory");
+}
+
 static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, bool private_copy,
                               plugin_entry *entry, fade_error *err)
 {
-    static const char *const others[] = {"plugin", NULL};
     const node *name = node_expand(&s->arena, map, "plugin") ? node_get(map, "plugin") : NULL;
     if (!name || name->kind != NODE_SCALAR) {
         for (const node *key = map->kind == NODE_MAP ? map->first : NULL; key; key = key->next) {
@@ -66,29 +244,13 @@ static fade_status load_entry(settings *s, node *map, fade_plugin_kind kind, boo
             map, err,
             "needs 'plugin', as in {plugin: NAME}: a name from `fadescope plugins`, or a file");
     }
+    entry->node = map;
     if (open_plugin(s, name, kind, private_copy, entry, err) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
-    const plugin_description *p = entry->about = &entry->module->description;
-    entry->node = map;
-    entry->config = fade_arena_alloc(&s->arena, p->config_size, 1);
-    if (!entry->config) {
-        return node_error(map, err, "no memory");
-    }
-    const size_t n_shared =
-        kind == FADE_SOURCE ? 0 : FADE_COUNT(entry_rows) - (kind == FADE_ESTIMATOR);
-    const param_table tables[] = {
-        {p->params.rows, p->params.count, p->params.stride, entry->config},
-        {entry_rows, n_shared, sizeof *entry_rows, entry}};
-    for (size_t i = 0; i <= n_shared; i++) {
-        const char *key = i < n_shared ? entry_rows[i].name : others[0];
-        if (param_table_has(&tables[0], key)) {
-            return node_error(name, err, "its parameter '%s' is a key of the host's; rename it",
-                              key);
-        }
-    }
-    const fade_status status = bind_map(&s->arena, map, tables, 2, others, err);
-    entry->name = entry->name ? entry->name : p->name;
+    entry->about = &entry->module->description;
+    const fade_status status = bind_entry(s, name, entry, err);
+    entry->name = entry->name ? entry->name : entry->about->name;
     return status;
 }
 

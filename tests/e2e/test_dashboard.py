@@ -125,7 +125,7 @@ def test_hostile_names_stay_text(program, terminal):
     name = "\x1b]2;owned\x07\x1b[2J\x9b"
     stream = watch(program, terminal, [probe(name, fault="error")])
     terminal.wait(r"\?\]2;owned\?\?\[2J\? is set aside")
-    stream.save([probe(name, fault="crash")])
+    stream.save([probe(name, fault="crash", isolate=False)])
     terminal.wait(r"crashed inside the plugin \?\]2;owned")
     assert terminal.ending() == 128 + signal.SIGSEGV
     assert terminal.value("pane_title") != "owned"

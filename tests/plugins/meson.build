@@ -1,3 +1,6 @@
+# The program is the process of an isolated plugin.
+test_modules += fadescope
+
 probes = {
   'probe': [],
   'probe_rebuilt': ['-DPROBE_BUILD=2'],

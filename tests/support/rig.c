@@ -67,7 +67,8 @@ rig *rig_create(const char *yaml, const fade_layout *layout, fade_error *err)
     settings *s = settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS}, &why);
     if (!s && strstr(why.message, "among the detectors")) {
         /* The test hands a detector its channel, so any estimator that has all parts will do. */
-        snprintf(text, size, "{estimators: [{plugin: probe}], detectors: [%s]}", yaml);
+        snprintf(text, size, "{estimators: [{plugin: probe, isolate: false}], detectors: [%s]}",
+                 yaml);
         s = settings_load(&(settings_request){.text = text, .flags = LOAD_PLUGINS}, &why);
     }
     free(text);

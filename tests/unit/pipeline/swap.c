@@ -87,11 +87,13 @@ START_TEST(a_thousand_swaps_leak_nothing)
     enum { WARM_UP = 20, SWAPS = 1000 };
     harness h;
     holdings before = {0};
-    harness_start(&h, RUN_LIVE, "estimators: [{plugin: probe}]");
+    harness_start(&h, RUN_LIVE, "estimators: [{plugin: probe, isolate: false}]");
     for (uint32_t i = 1; i <= WARM_UP + SWAPS; i++) {
         char text[160];
         snprintf(text, sizeof text,
-                 "estimators: [{plugin: probe}, {plugin: probe, name: b, lag: 1, mark: %u}]", i);
+                 "estimators: [{plugin: probe, isolate: false},"
+                 " {plugin: probe, isolate: false, name: b, lag: 1, mark: %u}]",
+                 i);
         harness_swap(&h, text);
         harness_pace(&h, 2, "probe");
         before = i == WARM_UP ? take_stock(&h) : before;
