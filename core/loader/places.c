@@ -1,12 +1,12 @@
 #include "places.h"
 #include "loader/shipped.h"
+#include "system/files.h"
 
 #include <dlfcn.h>
 #include <fadescope/plugin.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define TEXT_OF(number) #number
@@ -33,12 +33,6 @@ bool find_place(own_place which, char path[PLACE_SIZE])
     }
     path[0] = '\0';
     return name && snprintf(path, PLACE_SIZE, "%s/%s", folder, name) > 0;
-}
-
-bool is_same_file(const char *a, const char *b)
-{
-    struct stat x, y;
-    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
 }
 
 /* Users install their own plugins in the same folder, so the place alone does not tell. */

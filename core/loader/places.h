@@ -18,6 +18,5 @@ typedef enum {
 bool find_place(own_place which, char path[PLACE_SIZE]);
 /* Whether the file is one of the plugins that were built with this program. */
 bool is_shipped_plugin(const char *path);
-bool is_same_file(const char *a, const char *b);
 
 #endif

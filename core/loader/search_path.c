@@ -1,6 +1,7 @@
 #include "config/bind.h"
 #include "isolation.h"
 #include "places.h"
+#include "system/files.h"
 
 #include <ctype.h>
 #include <dirent.h>

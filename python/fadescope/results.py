@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 # fade_part, by the key that gives it.
-PARTS = {"channel": 1, "paths": 2, "link_power": 4, "angle_spectrum": 8, "delay_angle": 16, "delay_doppler": 32}
+PARTS = {"channel": 1, "paths": 2, "link_power": 4, "angle_spectrum": 8, "delay_angle": 16, "delay_doppler": 32,
+         "profile": 64}
 KEYS = (*PARTS, "noise_power_lin", "doppler_spread_hz", "figures", "note")
-AXES = {"channel": "tx, rx, symbol, subcarrier", "link_power": "path, tx, rx"}
+AXES = {"channel": "tx, rx, symbol, subcarrier", "link_power": "path, tx, rx", "profile.moments": "tx, rx, 3, bin"}
 
 
 class Mistake(Exception):
@@ -74,6 +75,8 @@ class Results:
             self._write_paths(value)
         elif key == "link_power":
             store(key, value, self._fields[key][:self._fields["n_paths"].item()])
+        elif key == "profile":
+            self._write_profile(as_mapping(key, value))
         elif key == "figures":
             self._write_figures(as_mapping(key, value))
         elif key == "note":
@@ -81,16 +84,24 @@ class Results:
             text = str(value).encode(errors="replace")[:len(room) - 1].decode(errors="ignore").encode() + b"\0"
             room[:len(text)] = np.frombuffer(text, np.uint8)
         elif self._members[key]:
-            self._write_struct(key, as_mapping(key, value))
+            self._write_struct(key, as_mapping(key, value), self._fields)
         else:
             store(key, value, self._fields[key], key != "channel" or bool(wanted & PARTS[key]))
 
-    def _write_struct(self, key: str, given: Mapping[Any, Any]) -> None:
+    def _write_struct(self, key: str, given: Mapping[Any, Any], fields: Mapping[str, NDArray[Any]]) -> None:
         check_keys(key, given, self._members[key])
         for member in self._members[key]:
             if member not in given:
                 raise Mistake(f"{key} lacks {member!r}")
-            store(f"{key}.{member}", given[member], self._fields[f"{key}.{member}"])
+            store(f"{key}.{member}", given[member], fields[f"{key}.{member}"])
+
+    def _write_profile(self, given: Mapping[Any, Any]) -> None:
+        """Its rows lie end to end, however many bins there is room for."""
+        room, n_bins = self._fields["profile.moments"], (0, *np.shape(given.get("moments", ())))[-1]
+        if n_bins > room.shape[-1]:
+            raise Mistake(f"the profile has {n_bins} bins, and the limit here is {room.shape[-1]}")
+        used = room.reshape(-1)[:room[..., :n_bins].size].reshape(*room.shape[:-1], n_bins)
+        self._write_struct("profile", {**given, "n_bins": n_bins}, {**self._fields, "profile.moments": used})
 
     def _write_figures(self, given: Mapping[Any, Any]) -> None:
         check_keys("figures, which must be in the class's figure_names,", given, self._figure_names)
