@@ -248,15 +248,47 @@ static void refill(requester *r, double wait_s)
     }
 }
 
+static void note_refusal(requester *r, uint32_t index, const char *wanted)
+{
+    snprintf(r->link->status.detail, sizeof r->link->status.detail,
+             "antenna %u's port is no %s socket; check input.connect and input.sink", index,
+             wanted);
+}
+
+/* Until some port connects, REQ and SUB take turns. Any failure counts, since a peer of the wrong
+ * kind may hang up before ZeroMQ sees why. False when the kind is known. */
+static bool try_both_kinds(requester *r)
+{
+    bool is_known = r->link->config->sink != FADE_ABSENT, all_failed = true;
+    for (port *p = r->ports; p < r->ports + r->next.n_channels && !is_known; p++) {
+        connection *c = &p->connection;
+        const bool is_spent = connection_is_spent(c, r->link);
+        /* The first refusal gets no pause, in which a base station might give up on its uplink. */
+        all_failed &= is_spent || (c->refusal && !r->was_refused);
+        is_known = c->was_connected;
+    }
+    if (is_known || !all_failed) {
+        return !is_known;
+    }
+    const bool is_refused = r->ports->connection.refusal != NULL;
+    if (is_refused && r->was_refused) {
+        note_refusal(r, 0, "REP or PUB");
+    }
+    r->was_refused |= is_refused;
+    r->subscribes = !r->subscribes;
+    reconnect(r, NULL);
+    return true;
+}
+
 /* When a port that was in use breaks, the sender has gone, and all of them start again. */
 static void mend(requester *r)
 {
+    if (try_both_kinds(r)) {
+        return;
+    }
     for (uint32_t i = 0; i < r->next.n_channels; i++) {
         connection *c = &r->ports[i].connection;
-        const bool tries_both = r->link->config->sink == FADE_ABSENT;
-        const bool is_spent = !r->ports[i].held && connection_is_spent(c, r->link);
-        /* The first refusal needs no pause, in which a base station might give up on its uplink. */
-        if (!is_spent && !(c->refusal && tries_both && !r->was_refused)) {
+        if (r->ports[i].held || !connection_is_spent(c, r->link)) {
             continue;
         }
         if (c->was_connected) {
@@ -264,18 +296,8 @@ static void mend(requester *r)
             reconnect(r, NULL);
             return;
         }
-        if (c->refusal && (r->was_refused || !tries_both)) {
-            snprintf(r->link->status.detail, sizeof r->link->status.detail,
-                     "antenna %u's port is no %s socket; check input.connect and input.sink", i,
-                     tries_both      ? "REP or PUB"
-                     : r->subscribes ? "PUB"
-                                     : "REP");
-        }
-        if (c->refusal && tries_both) {
-            r->was_refused = true;
-            r->subscribes = !r->subscribes;
-            reconnect(r, NULL);
-            return;
+        if (c->refusal) {
+            note_refusal(r, i, r->subscribes ? "PUB" : "REP");
         }
         connect_port(r, i, NULL);
     }
