@@ -20,7 +20,7 @@ static bool name_part(const char *name, char mark, size_t n, char part[32])
 {
     for (size_t i = 0; i < n && name; i++) {
         name = strchr(name, mark);
-        name += name != NULL;
+        name = name ? name + 1 : NULL;
     }
     if (name) {
         snprintf(part, 32, "%.*s", (int)(strchrnul(name, mark) - name), name);
