@@ -1,6 +1,7 @@
 #include "buffers.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/profile.h>
 #include <math.h>
 #include <string.h>
 
@@ -30,6 +31,8 @@ void estimate_alloc(fade_estimate *e, const fade_layout *layout, fade_arena *are
     e->paths = fade_arena_alloc(arena, FADE_MAX_PATHS, sizeof *e->paths);
     e->link_power = fade_arena_alloc(arena, FADE_MAX_PATHS * links, sizeof(float));
     e->angle_spectrum = fade_arena_alloc(arena, FADE_ANGLE_BINS, sizeof(float));
+    e->profile.capacity = fade_profile_capacity(layout);
+    e->profile.moments = fade_arena_alloc(arena, 3 * links * e->profile.capacity, sizeof(float));
     e->delay_angle.power = fade_arena_alloc(arena, MAP_CELLS, sizeof(float));
     e->delay_doppler.power = fade_arena_alloc(arena, MAP_CELLS, sizeof(float));
 }
@@ -46,6 +49,8 @@ void estimate_clear(fade_estimate *e, uint32_t wanted)
     e->wanted = wanted;
     e->has = e->n_paths = 0;
     e->noise_power_lin = e->doppler_spread_hz = NAN;
+    e->profile = (fade_profile){e->profile.capacity, 0, NAN, NAN, NAN, NAN, NAN, NAN, NAN,
+                                e->profile.moments};
     e->delay_angle = (fade_map){NAN, NAN, NAN, NAN, e->delay_angle.power};
     e->delay_doppler = (fade_map){NAN, NAN, NAN, NAN, e->delay_doppler.power};
     e->note[0] = '\0';
@@ -75,6 +80,11 @@ static void copy_map(fade_map *to, const fade_map *from)
     to->power = memcpy(power, from->power, MAP_CELLS * sizeof *power);
 }
 
+static size_t profile_size(const fade_profile *p, const fade_layout *layout)
+{
+    return 3 * (size_t)layout->n_tx * layout->n_rx * p->n_bins;
+}
+
 void estimate_copy(fade_estimate *to, const fade_estimate *from, const fade_layout *layout,
                    uint32_t parts)
 {
@@ -91,6 +101,12 @@ void estimate_copy(fade_estimate *to, const fade_estimate *from, const fade_layo
     if (to->has & FADE_HAS_LINK_POWER) {
         memcpy(to->link_power, from->link_power,
                sizeof(float) * to->n_paths * layout->n_tx * layout->n_rx);
+    }
+    if (to->has & FADE_HAS_PROFILE) {
+        float *moments = to->profile.moments;
+        to->profile = from->profile;
+        to->profile.moments = memcpy(moments, from->profile.moments,
+                                     profile_size(&from->profile, layout) * sizeof *moments);
     }
     if (to->has & FADE_HAS_ANGLE_SPECTRUM) {
         memcpy(to->angle_spectrum, from->angle_spectrum, FADE_ANGLE_BINS * sizeof(float));
@@ -115,6 +131,23 @@ static bool all_finite(const float *values, size_t count)
         }
     }
     return true;
+}
+
+static const char *profile_fault(const fade_profile *p, const fade_layout *layout)
+{
+    if (p->n_bins < FADE_MIN_PROFILE_BINS || p->n_bins > fade_profile_capacity(layout)) {
+        return "a profile with too few or too many bins";
+    }
+    if (!(isfinite(p->first_s + p->step_s + p->n_snapshots + p->noise_moment) && p->step_s > 0 &&
+          p->n_snapshots >= 1 && p->noise_moment >= 0)) {
+        return "a profile without its delays, its count of snapshots or its noise's moment";
+    }
+    const double span_s = p->step_s * p->n_bins;
+    if (!(p->resolution_s > 0 && p->resolution_s <= span_s / 4 && p->ambiguity_s >= 0 &&
+          p->ambiguity_s <= span_s)) {
+        return "a profile whose resolution or ambiguity does not fit its delays";
+    }
+    return all_finite(p->moments, profile_size(p, layout)) ? NULL : "a profile that is not finite";
 }
 
 const char *estimate_fault(const fade_estimate *e, const fade_layout *layout)
@@ -144,7 +177,7 @@ const char *estimate_fault(const fade_estimate *e, const fade_layout *layout)
         ((read & FADE_HAS_DELAY_DOPPLER) && !all_finite(e->delay_doppler.power, MAP_CELLS))) {
         return "a power that is not finite";
     }
-    return NULL;
+    return read & FADE_HAS_PROFILE ? profile_fault(&e->profile, layout) : NULL;
 }
 
 const char *detection_fault(const fade_detection *d, const fade_layout *layout)

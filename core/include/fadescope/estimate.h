@@ -9,6 +9,7 @@
 #define FADE_MAX_FIGURES 16
 #define FADE_ANGLE_BINS 360 /* bin i is a bearing of i degrees */
 #define FADE_MAP_SIZE 64
+#define FADE_MIN_PROFILE_BINS 8
 #define FADE_NOTE_SIZE 160
 
 typedef struct {
@@ -31,6 +32,24 @@ typedef struct {
     float *power;       /* [FADE_MAP_SIZE angles or Dopplers][FADE_MAP_SIZE delays] */
 } fade_map;
 
+/* One frame's power delay profile, noise included: the host finds the noise floor, and what stands
+ * above it, over its whole window. The axis is periodic, and the same in every frame.
+ *
+ * Each bin has three moments: its power p, and p times the mean and the mean square of that
+ * power's true delay, in steps from the bin's own. With those the host needs to know nothing of the
+ * taper that spread a path over its neighbours. They are 0 for power that lies on its bin. */
+typedef struct {
+    uint32_t capacity; /* the most bins that there is room for; set by the host */
+    uint32_t n_bins;
+    double first_s, step_s;
+    double resolution_s;
+    double n_snapshots;      /* with independent noise, that each link's bins are the mean of */
+    double noise_moment;     /* the third value over the first, in a bin of noise alone */
+    double ambiguity_s;      /* a path may leave a weak image this much later; 0 for none */
+    double signal_power_lin; /* the channel's mean power, without the noise */
+    float *moments;          /* [tx][rx][3][n_bins] */
+} fade_profile;
+
 typedef enum {
     FADE_HAS_CHANNEL = 1,
     FADE_HAS_PATHS = 2, /* also with n_paths 0: looked, and found none */
@@ -38,6 +57,7 @@ typedef enum {
     FADE_HAS_ANGLE_SPECTRUM = 8,
     FADE_HAS_DELAY_ANGLE = 16,
     FADE_HAS_DELAY_DOPPLER = 32,
+    FADE_HAS_PROFILE = 64, /* only a host that sets it in `wanted` has the field */
 } fade_part;
 
 typedef struct {
@@ -58,6 +78,7 @@ typedef struct {
     fade_map delay_angle, delay_doppler;
     double figures[FADE_MAX_FIGURES]; /* in the order of the plugin's figure_names */
     char note[FADE_NOTE_SIZE];        /* why a figure is missing or in doubt */
+    fade_profile profile;
 } fade_estimate;
 
 typedef struct {
