@@ -11,7 +11,7 @@ typedef struct {
     int32_t stop;   /* stop_rule */
     int64_t max_taps, iterations;
     double false_alarm;
-    bool smoothing;
+    bool smoothing, dense;
 } sparse_config;
 
 #endif

@@ -10,8 +10,12 @@
 #define CURVATURE (2 * FADE_PI * FADE_PI)
 /* One more doubling from here would reach the correlation's first zero. */
 #define LEAST_COHERENCE 0.8
+/* Noise or Rayleigh fading makes a step's energy this many times the median once in 10^9. */
+#define JUMP_RATIO 30.0
 
-enum { MEMORY_UPDATES = 12, MAX_LAG_LOOKS = 256 };
+/* The median of fewer steps is too unsure to judge by. */
+enum { LEAST_STEPS = 8 };
+enum { MEMORY_UPDATES = 12, HASTY_UPDATES = 3, MAX_LAG_LOOKS = 256 };
 
 typedef struct {
     double coherence, doubt; /* magnitude over power, and its standard error */
@@ -25,7 +29,7 @@ static double longest_lag_s(const trace *traces, size_t n_traces, size_t lag, do
 {
     size_t n = 0;
     for (const trace *t = traces; t < traces + n_traces; t++) {
-        for (size_t i = lag; i < t->n_looks; i++) {
+        for (size_t i = t->first + lag; i < t->end; i++) {
             scratch[n++] = t->times_s[i] - t->times_s[i - lag];
         }
     }
@@ -47,7 +51,7 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
     double complex cross = 0, turn = 1;
     double turned_s = 0, energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
     for (const trace *t = traces; t < traces + n_traces; t++) {
-        for (size_t i = lag; i < t->n_looks; i++) {
+        for (size_t i = t->first + lag; i < t->end; i++) {
             const double lag_s = t->times_s[i] - t->times_s[i - lag];
             if (lag_s <= 0 || lag_s > limit_s) {
                 continue;
@@ -121,9 +125,52 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
     return true;
 }
 
-void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, bool hasty,
+static double step_energy(const trace *t, size_t n_rx, size_t at)
+{
+    double energy = 0;
+    for (size_t rx = 0; rx < n_rx; rx++) {
+        energy += fade_power(t->values[rx * t->n_looks + at] - t->values[rx * t->n_looks + at - 1]);
+    }
+    return energy;
+}
+
+/* The longest stretch without a jump. A step across skipped frames is none. */
+static trace between_jumps(trace t, size_t n_rx, double *scratch)
+{
+    const size_t n = t.n_looks;
+    if (n < LEAST_STEPS) {
+        return t;
+    }
+    for (size_t i = 1; i < n; i++) {
+        scratch[i - 1] = t.times_s[i] - t.times_s[i - 1];
+    }
+    const double usual_s = fade_median(scratch, n - 1);
+    for (size_t i = 1; i < n; i++) {
+        scratch[i - 1] = step_energy(&t, n_rx, i);
+    }
+    const double limit = JUMP_RATIO * fade_median(scratch, n - 1);
+    t.end = 0;
+    for (size_t i = 1, first = 0; i <= n; i++) {
+        const double gaps = i < n ? fmax((t.times_s[i] - t.times_s[i - 1]) / usual_s, 1) : 0;
+        if (i == n || step_energy(&t, n_rx, i) > limit * gaps * gaps) {
+            if (i - first >= t.end - t.first) {
+                t.first = first;
+                t.end = i;
+            }
+            first = i;
+        }
+    }
+    return t;
+}
+
+void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, motion_mode mode,
                    double *scratch)
 {
+    trace steady[FADE_MAX_TX];
+    for (size_t i = 0; mode == MOTION_STEADY && i < n_traces; i++) {
+        steady[i] = between_jumps(traces[i], n_rx, scratch);
+    }
+    traces = mode == MOTION_STEADY ? steady : traces;
     correlation c;
     if (!measure(traces, n_traces, n_rx, scratch, &c)) {
         return;
@@ -133,7 +180,7 @@ void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx,
     if (m->n_updates < 4 && doubt_hz2 < m->doubt_hz2 / 2 && m->doubt_hz2 > m->variance_hz2 / 10) {
         m->n_updates = 0;
     }
-    m->n_updates = fmin(m->n_updates + 1, hasty ? 3 : MEMORY_UPDATES);
+    m->n_updates = fmin(m->n_updates + 1, mode == MOTION_HASTY ? HASTY_UPDATES : MEMORY_UPDATES);
     m->n_glimpses = m->n_updates * (double)(n_traces * n_rx);
     const double fresh = c.power / m->n_updates;
     m->power = m->power * (1 - 1 / m->n_updates) + fresh;

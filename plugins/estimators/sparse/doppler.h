@@ -18,14 +18,21 @@ typedef struct {
 /* One gain over time, as one transmit antenna's looks give it. */
 typedef struct {
     size_t n_looks;
+    size_t first, end;     /* of those that count */
     const double *times_s; /* [look], ascending */
     const float *noise;    /* [look]: the variance of a value */
     const fade_cf *values; /* [rx][look] */
 } trace;
 
-/* Adds what `n_traces` traces of the same gain show. `hasty` shortens the memory, after a change.
+typedef enum {
+    MOTION_PLAIN,
+    MOTION_HASTY,  /* shortens the memory, after a change */
+    MOTION_STEADY, /* leaves out jumps, which are the radio's and not the channel's */
+} motion_mode;
+
+/* Adds what `n_traces` traces of the same gain show.
  * `scratch` holds as many values as the traces have looks. */
-void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, bool hasty,
+void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, motion_mode mode,
                    double *scratch);
 /* NaN until measured. */
 double motion_centre_hz(const motion *m);

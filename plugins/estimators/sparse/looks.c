@@ -255,6 +255,7 @@ void looks_close(looks *l)
 void looks_reset(looks *l)
 {
     l->n_filled = l->newest = 0;
+    l->n_pushed = 0;
     for (pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
         p->weight_sum = 0;
         for (size_t i = 0; i < p->count; i++) {
@@ -295,6 +296,7 @@ static double store(looks *l, const look *k)
 void looks_push(looks *l, const fade_frame *frame)
 {
     l->newest = l->n_filled < l->n_slots ? l->n_filled++ : (l->newest + 1) % l->n_slots;
+    l->n_pushed++;
     l->frame_times_s[l->newest] = frame->time_s;
     fade_pilots_run(l->pilots, frame);
     for (sender *from = l->senders; from < l->senders + l->n_tx; from++) {
@@ -302,6 +304,17 @@ void looks_push(looks *l, const fade_frame *frame)
             from->times_s[l->newest * from->n_looks + i] = store(l, &from->looks[i]);
         }
     }
+}
+
+double looks_signal_power(const looks *l, double noise)
+{
+    double energy = 0, weight = 0;
+    for (const pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
+        const size_t size = p->frame_rows * p->count;
+        energy += fade_energy(pattern_values(p, looks_newest(l)), size) - noise * (double)size;
+        weight += (double)p->frame_rows * p->weight_sum;
+    }
+    return energy / weight;
 }
 
 bool looks_trust(looks *l, pattern *p, size_t pilot, double share)

@@ -58,6 +58,7 @@ typedef struct {
     double first_s, last_s; /* the delays searched: at most one such period */
 
     size_t n_slots, n_filled, newest;
+    uint64_t n_pushed;     /* since the last reset */
     double *frame_times_s; /* [slot] */
 } looks;
 
@@ -66,6 +67,8 @@ fade_status looks_open(looks *l, const fade_layout *layout, fade_arena *arena, f
 void looks_close(looks *l);
 void looks_reset(looks *l);
 void looks_push(looks *l, const fade_frame *frame);
+/* The mean power of the channel in the newest frame, with this noise in each element. */
+double looks_signal_power(const looks *l, double noise);
 /* Sets the share of its weight that a pilot keeps, which is above 0. Tells whether it changed. */
 bool looks_trust(looks *l, pattern *p, size_t pilot, double share);
 

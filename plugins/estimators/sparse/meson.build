@@ -1,4 +1,5 @@
-sources = files('doppler.c', 'grid.c', 'kernel.c', 'looks.c', 'matrix.c', 'model.c', 'ordered.c',
+sources = files('dense.c', 'doppler.c', 'grid.c', 'kernel.c', 'looks.c', 'matrix.c', 'model.c',
+                'modes.c', 'ordered.c',
                 'outliers.c', 'plugin.c', 'refined.c', 'report.c', 'search.c', 'series.c',
-                'smoother.c', 'transform.c')
+                'smoother.c', 'tiles.c', 'transform.c', 'wiener.c')
 needs += [blas_dep]

@@ -30,7 +30,7 @@ void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena)
     const size_t most = l->max_count * 3 / 4, k = max_paths < most ? max_paths : most;
     const size_t n_subcarriers = l->layout->n_subcarriers;
     m->looks = l;
-    m->capacity = k;
+    m->capacity = m->limit = k;
     m->paths = fade_arena_alloc(arena, k, sizeof *m->paths);
     m->steering = fade_arena_alloc(arena, k * n_subcarriers, sizeof(fade_cf));
     m->ridge = fade_arena_alloc(arena, k, sizeof(double));
@@ -67,6 +67,18 @@ void model_remove(model *m, size_t index)
 {
     m->count--;
     memmove(m->paths + index, m->paths + index + 1, (m->count - index) * sizeof *m->paths);
+}
+
+void model_limit(model *m, size_t limit)
+{
+    m->limit = limit < m->capacity ? limit : m->capacity;
+    while (m->count > m->limit) {
+        size_t weakest = 0;
+        for (size_t i = 1; i < m->count; i++) {
+            weakest = m->paths[i].power < m->paths[weakest].power ? i : weakest;
+        }
+        model_remove(m, weakest);
+    }
 }
 
 static void steer(const model *m, double delay_s, fade_cf *out)

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
     looks *looks;
     size_t capacity, count;
+    size_t limit; /* the most paths that a fit may have, up to `capacity` */
     path *paths;
     fade_cf *steering;  /* [k][subcarrier], on the whole grid */
     pattern_fit *fits;  /* [pattern] */
@@ -57,6 +58,8 @@ typedef struct {
 void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena);
 void model_add(model *m, double delay_s);
 void model_remove(model *m, size_t index);
+/* Sets the limit, and drops the weakest paths beyond it. */
+void model_limit(model *m, size_t limit);
 /* Call after a change of the paths, the ridge or the pilots' weights. */
 void model_prepare(model *m);
 /* Gains and residual. */

@@ -1,9 +1,11 @@
 /* Sparse ordered iterative multi-antenna channel estimation. See docs/methods/sparse.md. */
+#include "dense.h"
 #include "grid.h"
 #include "ordered.h"
 #include "refined.h"
 #include "report.h"
 #include "smoother.h"
+#include "wiener.h"
 
 #include <fadescope/plugin.h>
 
@@ -13,9 +15,22 @@
 
 /* Between fits, a frame only has its gains solved and is checked against the paths. */
 enum { FIT_INTERVAL = 16 };
+/* Beside a dense part, paths only describe the channel, and this many are plenty. A profile that
+ * has power in thrice as many resolution bins is dense without a trial. */
+enum { DENSE_PATHS = 16, DENSE_OCCUPANCY = 3 * DENSE_PATHS };
+/* A fit's cost grows with the pilots and the cube of the paths. Past this, paths stay few. */
+enum { MANY_PILOTS = 2048 };
+/* The dense filter is designed again when the profile is twice as old, or after this many frames.
+ */
+enum { DESIGN_INTERVAL = 128 };
 
-typedef enum { FIGURE_TAPS, FIGURE_LENGTH, FIGURE_RESOLUTION } figure;
-static const char *const figure_names[] = {"tap_count", "response_length_s", "resolution_s", NULL};
+#define HIGH_SNR 100.0
+/* Two measurements of one frame's noise seldom differ by more. */
+#define CLEARLY_LESS 0.6
+
+typedef enum { FIGURE_TAPS, FIGURE_LENGTH, FIGURE_RESOLUTION, FIGURE_DENSE } figure;
+static const char *const figure_names[] = {"tap_count", "response_length_s", "resolution_s",
+                                           "dense", NULL};
 
 typedef struct {
     fade_arena arena;
@@ -29,18 +44,23 @@ typedef struct {
     smoother smoother;
     report report;
     grid grid;
+    dense dense;
+    wiener wiener;
 
     uint64_t n_frames;    /* since the last reset */
     uint64_t next_fit;    /* the value of n_frames at which one is due */
     uint64_t alone_until; /* until then, fits use the newest frame alone */
     double noise;         /* of the last fit */
     double floor_share;   /* the part of that which was not unfitted paths */
+    bool is_dense;        /* the channel comes from the Wiener filter, and not from the paths */
+    uint64_t next_design; /* the profile's age at which that filter is out of date */
 } sparse;
 
 static void destroy(void *state)
 {
     sparse *s = state;
     if (s) {
+        dense_close(&s->dense);
         ordered_close(&s->ordered);
         search_close(&s->search);
         looks_close(&s->looks);
@@ -48,12 +68,19 @@ static void destroy(void *state)
     }
 }
 
-static void reset(void *state)
+static void forget_paths(sparse *s)
 {
-    sparse *s = state;
     looks_reset(&s->looks);
     s->model.count = 0;
     s->n_frames = s->next_fit = s->alone_until = 0;
+}
+
+static void reset(void *state)
+{
+    sparse *s = state;
+    forget_paths(s);
+    dense_reset(&s->dense);
+    s->is_dense = false;
 }
 
 static fade_status open_parts(sparse *s, const fade_layout *layout, fade_error *err)
@@ -74,9 +101,18 @@ static fade_status open_parts(sparse *s, const fade_layout *layout, fade_error *
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for %zu paths on %u subcarriers",
                               s->model.capacity, layout->n_subcarriers);
     }
-    return config->method == METHOD_ORDERED
-               ? ordered_open(&s->ordered, config, &s->model, &s->search, arena, err)
-               : FADE_OK;
+    if (config->method == METHOD_ORDERED) {
+        return ordered_open(&s->ordered, config, &s->model, &s->search, arena, err);
+    }
+    if (!config->dense) {
+        return FADE_OK;
+    }
+    wiener_open(&s->wiener, &s->looks, arena);
+    if (dense_open(&s->dense, &s->looks, arena, err) != FADE_OK) {
+        return FADE_ERR_NOMEM;
+    }
+    s->search.profile = s->dense.profiler ? &s->dense : NULL;
+    return FADE_OK;
 }
 
 static void *create(const void *config, const fade_context *context, fade_error *err)
@@ -133,7 +169,7 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     }
     if (!holds && model_noise(m) > 4 * s->noise && m->residual_energy > m->energy / 2) {
         /* Another channel altogether, about which the past says nothing. */
-        reset(s);
+        forget_paths(s);
         looks_push(&s->looks, frame);
     }
     const size_t before = m->count;
@@ -148,17 +184,144 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     return true;
 }
 
+/* Beside a dense part the residual is large anyway, so fits are only made when due. */
+static bool follow_dense(sparse *s)
+{
+    if (s->n_frames < s->next_fit) {
+        model_solve(&s->model, looks_newest(&s->looks));
+        return false;
+    }
+    refined_fit(&s->refined, looks_all(&s->looks));
+    const uint64_t interval = 2 * (uint64_t)FIT_INTERVAL;
+    s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
+    return true;
+}
+
+/* The other stopping rules ask for a number of taps, and get just those. */
+static bool may_be_dense(const sparse *s)
+{
+    return s->dense.profiler && s->wiener.usable && s->config->stop == STOP_NOISE &&
+           s->config->smoothing;
+}
+
+static void learn_profile(sparse *s, const fade_frame *frame)
+{
+    if (!dense_learn(&s->dense) || !may_be_dense(s)) {
+        return;
+    }
+    if (s->is_dense) {
+        forget_paths(s);
+        looks_push(&s->looks, frame);
+    }
+    s->is_dense = s->dense.occupancy > DENSE_OCCUPANCY;
+    s->next_design = 0;
+    const bool few = s->is_dense || s->looks.max_count > MANY_PILOTS;
+    if (s->n_frames == 0) {
+        model_limit(&s->model, few ? DENSE_PATHS : FADE_MAX_PATHS);
+    } else if (few) {
+        s->next_fit = s->n_frames;
+        s->model.count = 0;
+        model_limit(&s->model, DENSE_PATHS);
+    }
+}
+
+/* After a fit: chooses between the paths and the dense filter. */
+static void choose_model(sparse *s)
+{
+    model *m = &s->model;
+    const bool was_dense = s->is_dense;
+    if (s->dense.age > 1) {
+        dense_survey(&s->dense);
+    }
+    s->is_dense = may_be_dense(s) && !isnan(s->dense.recent_noise) &&
+                  (dense_is_better(&s->dense, m) || (was_dense && m->saturated));
+    s->next_design = was_dense ? s->next_design : 0;
+    const size_t before = m->count;
+    const bool few = s->is_dense || (may_be_dense(s) && s->looks.max_count > MANY_PILOTS);
+    model_measure(m);
+    model_limit(m, few ? DENSE_PATHS : FADE_MAX_PATHS);
+    if (m->count < before) {
+        model_prepare(m);
+        model_solve(m, m->slots);
+    }
+}
+
+static void tune_dense_filter(sparse *s)
+{
+    const dense *d = &s->dense;
+    double powers[FADE_MAX_TX];
+    for (size_t tx = 0; tx < s->looks.n_tx; tx++) {
+        /* A port that noise hides is taken to be at a tenth of it. */
+        const double noise = d->gate.floor * d->gate.n_bins;
+        powers[tx] = fmax(d->tx_power[tx] - noise, noise / 10);
+    }
+    wiener_tune(&s->wiener, powers, d->gate.floor / fade_profiler_noise_gain(d->profiler),
+                report_doppler_band_hz(&s->report));
+    if (d->age >= s->next_design) {
+        wiener_design(&s->wiener, &d->prior);
+        s->next_design = d->age + (d->age < DESIGN_INTERVAL ? d->age : DESIGN_INTERVAL);
+    }
+}
+
 static void after_fit(sparse *s)
 {
     model *m = &s->model;
+    if (s->dense.profiler) {
+        choose_model(s);
+    }
     s->noise = model_noise(m);
-    s->floor_share = s->noise > 0 ? search_noise(&s->search, m) / s->noise : 1;
+    const double floor = s->is_dense ? s->dense.recent_noise : search_noise(&s->search, m);
+    s->floor_share = s->noise > 0 ? fmin(floor / s->noise, 1) : 1;
     m->slid_s = 0;
     model_measure(m);
     if (m->slots.count < s->looks.n_filled) {
         model_project(m, looks_all(&s->looks));
     }
     report_refresh(&s->report, s->noise * s->floor_share);
+    if (s->is_dense) {
+        tune_dense_filter(s);
+    }
+}
+
+/* At a high SNR the profile's floor is its own leakage, and differences in time may show less. */
+static double dense_noise(const sparse *s)
+{
+    const model *m = &s->model;
+    double noise = s->dense.frame_noise;
+    if (m->energy > HIGH_SNR * noise * m->freedom) {
+        const double by_differences = fade_pilots_noise(s->looks.pilots);
+        noise = by_differences < CLEARLY_LESS * noise ? by_differences : noise;
+    }
+    return fmax(noise, model_least_energy(m) / m->freedom);
+}
+
+static void write_profile(const sparse *s, double noise, fade_estimate *out)
+{
+    const fade_profile *profile = fade_profiler_last(s->dense.profiler);
+    if (!(out->wanted & FADE_HAS_PROFILE) || out->profile.capacity < profile->n_bins) {
+        return;
+    }
+    const fade_profile room = out->profile;
+    out->profile = *profile;
+    out->profile.capacity = room.capacity;
+    out->profile.moments =
+        memcpy(room.moments, profile->moments,
+               3 * s->looks.n_tx * s->looks.n_rx * profile->n_bins * sizeof *room.moments);
+    out->profile.signal_power_lin = looks_signal_power(&s->looks, noise);
+    out->has |= FADE_HAS_PROFILE;
+}
+
+static void write_channel(sparse *s, const fade_frame *frame, double noise, fade_estimate *out)
+{
+    /* A tenth of the error that would remain if a whole window could be averaged. */
+    const double tolerance =
+        0.1 * noise * (double)s->model.count / (WINDOW_LOOKS * s->looks.patterns->weight_sum);
+    if (s->is_dense) {
+        wiener_write(&s->wiener, frame->times_s, out->channel);
+    } else {
+        grid_write(&s->grid, s->smoother.gains, tolerance, out->channel);
+    }
+    out->has |= FADE_HAS_CHANNEL;
 }
 
 static void write_figures(const sparse *s, fade_estimate *out)
@@ -171,12 +334,12 @@ static void write_figures(const sparse *s, fade_estimate *out)
     out->figures[FIGURE_TAPS] = (double)s->model.count;
     out->figures[FIGURE_LENGTH] = out->n_paths ? last_s - first_s : NAN;
     out->figures[FIGURE_RESOLUTION] = s->looks.cell_s;
-    if (out->n_paths == 0) {
+    out->figures[FIGURE_DENSE] = s->is_dense;
+    if (out->n_paths == 0 && !s->is_dense) {
         snprintf(out->note, sizeof out->note, "no path above the noise from %.3g to %.3g us",
                  1e6 * s->looks.first_s, 1e6 * s->looks.last_s);
-    } else if (s->model.saturated) {
-        snprintf(out->note, sizeof out->note,
-                 "%zu taps leave part of the channel unexplained; if it is diffuse, map suits it",
+    } else if (s->model.saturated && !s->is_dense) {
+        snprintf(out->note, sizeof out->note, "%zu taps leave part of the channel unexplained",
                  s->model.count);
     }
 }
@@ -189,17 +352,24 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     model *m = &s->model;
     bool refitted = true;
     looks_push(&s->looks, frame);
+    if (s->dense.profiler) {
+        learn_profile(s, frame);
+    }
     if (s->config->method == METHOD_ORDERED) {
         ordered_fit(&s->ordered);
     } else {
-        refitted = follow_refined(s, frame);
+        refitted = s->is_dense ? follow_dense(s) : follow_refined(s, frame);
     }
     s->n_frames++;
     if (refitted) {
         after_fit(s);
     }
-    const double noise = model_newest_noise(m) * s->floor_share;
-    if (m->count > 0) {
+    const double noise = s->is_dense && !isnan(s->dense.frame_noise)
+                             ? dense_noise(s)
+                             : model_newest_noise(m) * s->floor_share;
+    if (s->is_dense) {
+        smoother_hold(&s->smoother);
+    } else if (m->count > 0) {
         smoother_run(&s->smoother, frame->times_s, refitted ? s->noise * s->floor_share : noise,
                      refitted);
     }
@@ -207,11 +377,10 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     report_write(&s->report, s->smoother.gains, out);
     write_figures(s, out);
     if (out->wanted & FADE_HAS_CHANNEL) {
-        /* A tenth of the error that would remain if a whole window could be averaged. */
-        const double tolerance =
-            0.1 * noise * (double)m->count / (WINDOW_LOOKS * s->looks.patterns->weight_sum);
-        grid_write(&s->grid, s->smoother.gains, tolerance, out->channel);
-        out->has |= FADE_HAS_CHANNEL;
+        write_channel(s, frame, noise, out);
+    }
+    if (s->dense.profiler) {
+        write_profile(s, noise, out);
     }
     return FADE_OK;
 }
@@ -258,6 +427,12 @@ static const fade_param params[] = {
      .default_value.boolean = true,
      .offset = offsetof(sparse_config, smoothing),
      .help = "Filter gains over this and past frames; false joins the pilots by straight lines"},
+    {.name = "dense",
+     .type = FADE_PARAM_BOOL,
+     .default_value.boolean = true,
+     .offset = offsetof(sparse_config, dense),
+     .help =
+         "With refined, learn a delay profile beside the paths; false keeps to the paths alone"},
 };
 
 FADE_EXPORT const fade_plugin fade_plugin_entry = {
@@ -265,13 +440,13 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .struct_size = sizeof(fade_plugin),
     .kind = FADE_ESTIMATOR,
     .name = "sparse",
-    .help = "Finds the few paths that all antennas share, and rebuilds the channel from them",
+    .help = "Describes the channel as paths that all antennas share, and a dense part",
     .params = params,
     .n_params = FADE_COUNT(params),
     .param_size = sizeof *params,
     .config_size = sizeof(sparse_config),
     .figure_names = figure_names,
-    .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS | FADE_HAS_LINK_POWER,
+    .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS | FADE_HAS_LINK_POWER | FADE_HAS_PROFILE,
     .create = create,
     .destroy = destroy,
     .reset = reset,

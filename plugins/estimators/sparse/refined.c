@@ -135,7 +135,7 @@ static void add_peers(refined *r, double highest)
 {
     model *m = r->model;
     const size_t first_new = m->count - 1, most = first_new + first_new / 3;
-    while (m->count >= MANY_PATHS && m->count < most && m->count < m->capacity) {
+    while (m->count >= MANY_PATHS && m->count < most && m->count < m->limit) {
         double delay_s = 0;
         const double peak = search_peak(r->search, m, first_new, 1.5, &delay_s);
         if (peak < highest / 4 ||
@@ -158,15 +158,15 @@ static void grow(refined *r)
     model *m = r->model;
     search *s = r->search;
     const bool counted = r->config->stop == STOP_ITERATIONS;
-    const size_t rounds = counted ? (size_t)r->config->iterations : m->capacity + LOOK_AHEAD;
+    const size_t rounds = counted ? (size_t)r->config->iterations : m->limit + LOOK_AHEAD;
     size_t patience = look_ahead(m), stalls = 0;
     for (size_t round = 0;; round++) {
         double delay_s = 0;
         search_run(s, m);
         const double peak = search_peak(s, m, m->count, 0, &delay_s);
         const bool real = peak > search_threshold(s, m, s->deviates, peak);
-        m->saturated = real && m->count == m->capacity;
-        if (m->count == m->capacity || round == rounds || peak <= 0) {
+        m->saturated = real && m->count == m->limit;
+        if (m->count == m->limit || round == rounds || peak <= 0) {
             return;
         }
         if (r->config->stop == STOP_NOISE) {

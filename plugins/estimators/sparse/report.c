@@ -97,7 +97,13 @@ static void measure_doppler(report *r, double noise)
     series_take(r->series, mix, n);
     series_take_noise(r->series, mix, n, noise);
     for (size_t e = 0; e < n; e++) {
-        series_update_motion(r->series, e, false, &r->model->paths[r->echoes[e].leader].echo);
+        motion *m = &r->model->paths[r->echoes[e].leader].echo;
+        /* While the past fills, each measurement repeats the last, and a glitch shows only later.
+         */
+        if (r->model->looks->n_pushed <= 2 * r->model->looks->n_slots) {
+            *m = (motion){0};
+        }
+        series_update_motion(r->series, e, MOTION_STEADY, m);
     }
 }
 
@@ -173,6 +179,22 @@ static double doppler_spread_hz(const report *r)
         return NAN;
     }
     return sqrt((own_hz2 + (apart_hz2 > 4 * doubt_hz2 ? apart_hz2 : 0)) / known);
+}
+
+double report_doppler_band_hz(const report *r)
+{
+    double total = 0, known = 0, square_hz2 = 0;
+    for (const echo *e = r->echoes; e < r->echoes + r->n_echoes; e++) {
+        const motion *m = &r->model->paths[e->leader].echo;
+        total += m->power;
+        if (!isnan(motion_centre_hz(m))) {
+            known += m->power;
+            square_hz2 +=
+                m->power * (pow(m->centre_hz, 2) + fmax(m->variance_hz2, 0) + m->doubt_hz2);
+        }
+    }
+    /* A flat band's edge is at sqrt(3) times its RMS. Too wide costs less than too narrow. */
+    return known > total / 2 ? 2 * sqrt(square_hz2 / known) : NAN;
 }
 
 void report_write(const report *r, const fade_cf *gains, fade_estimate *out)

@@ -30,6 +30,8 @@ typedef struct {
 void report_open(report *r, model *m, series *shared, fade_arena *arena);
 /* After a fit: forms the echoes, and measures their Doppler. */
 void report_refresh(report *r, double noise);
+/* The edge of a flat band about 0 Hz that holds the echoes' Doppler; NaN if that is unknown. */
+double report_doppler_band_hz(const report *r);
 /* Fills the paths, link powers and Doppler spread from `gains`, [path][link][symbol]. */
 void report_write(const report *r, const fade_cf *gains, fade_estimate *out);
 

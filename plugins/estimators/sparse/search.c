@@ -210,6 +210,28 @@ static bool is_clear(const model *m, double delay_s, size_t first_new, double ga
     return true;
 }
 
+/* The profile has the staggered pilots together, and a longer memory than the residual. A strong
+ * path's image is no match for it, and noise must not move a path out of the prefix. */
+static double unfold_by_profile(const dense *profile, const model *m, double delay_s)
+{
+    const double period_s = 1 / m->looks->step_hz;
+    double best_s = delay_s, best = dense_level_at(profile, delay_s);
+    for (int turns = -1; turns <= MAX_ALIASES; turns++) {
+        const double level = dense_level_at(profile, delay_s + turns * period_s);
+        if (level > 2 * best) {
+            best = level;
+            best_s = delay_s + turns * period_s;
+        }
+    }
+    return best_s;
+}
+
+/* Beyond the delays that the layout expects, a path must also show in the profile. */
+static bool shows(const search *s, const model *m, double delay_s)
+{
+    return s->profile && dense_level_at(s->profile, unfold_by_profile(s->profile, m, delay_s)) > 0;
+}
+
 double search_peak(const search *s, const model *m, size_t first_new, double gap_cells,
                    double *delay_s)
 {
@@ -219,8 +241,8 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
     const size_t end = (size_t)fmin(ceil((l->last_s - l->first_s) / step_s) + 1, (double)size);
     size_t best = 0;
     float height = 0;
-    for (size_t i = 0; i < end; i++) {
-        if (s->spectrum[i] > height &&
+    for (size_t i = 0; i < size; i++) {
+        if (s->spectrum[i] > height && (i < end || shows(s, m, l->first_s + (double)i * step_s)) &&
             is_clear(m, l->first_s + (double)i * step_s, first_new, gap_cells)) {
             best = i;
             height = s->spectrum[i];
@@ -266,6 +288,9 @@ static double agreement(search *s, const model *m, double delay_s, double *most)
 
 double search_unfold(search *s, const model *m, double delay_s)
 {
+    if (s->profile) {
+        return unfold_by_profile(s->profile, m, delay_s);
+    }
     const fade_layout *layout = m->looks->layout;
     const double period_s = 1 / m->looks->step_hz;
     const double last_s = fmin(layout->delay_max_s, layout->prefix_s + period_s / 8);

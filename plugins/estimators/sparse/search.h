@@ -2,12 +2,13 @@
 #ifndef SPARSE_SEARCH_H
 #define SPARSE_SEARCH_H
 
-#include "model.h"
+#include "dense.h"
 #include "transform.h"
 
 typedef struct {
     transform transform;
-    double deviates; /* the false-alarm rate, as standard deviations of one delay's test */
+    double deviates;      /* the false-alarm rate, as standard deviations of one delay's test */
+    const dense *profile; /* to tell aliases apart by; or NULL */
     /* Of the last search_run. */
     float *spectrum;   /* [delay]: how much the residual would fall with a path there */
     double looks_free; /* how many independent rows the noise amounts to */

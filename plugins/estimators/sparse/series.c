@@ -95,17 +95,18 @@ trace series_trace(const series *s, size_t tx, size_t output)
 {
     const size_t n = s->n_looks[tx];
     return (trace){.n_looks = n,
+                   .end = n,
                    .times_s = s->times_s[tx],
                    .noise = s->noise[tx] + output * n,
                    .values = s->values[tx] + output * s->model->looks->n_rx * n};
 }
 
-void series_update_motion(series *s, size_t output, bool hasty, motion *m)
+void series_update_motion(series *s, size_t output, motion_mode mode, motion *m)
 {
     const looks *l = s->model->looks;
     trace traces[FADE_MAX_TX];
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         traces[tx] = series_trace(s, tx, output);
     }
-    motion_update(m, traces, l->n_tx, l->n_rx, hasty, s->scratch);
+    motion_update(m, traces, l->n_tx, l->n_rx, mode, s->scratch);
 }

@@ -22,6 +22,6 @@ void series_take(series *s, const fade_cf *mix, size_t n_outputs);
 /* The values' variances, for this noise power at the pilots. */
 void series_take_noise(series *s, const fade_cf *mix, size_t n_outputs, double noise);
 trace series_trace(const series *s, size_t tx, size_t output);
-void series_update_motion(series *s, size_t output, bool hasty, motion *m);
+void series_update_motion(series *s, size_t output, motion_mode mode, motion *m);
 
 #endif

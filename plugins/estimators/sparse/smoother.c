@@ -129,7 +129,7 @@ static void learn(smoother *s, size_t component, bool hasty)
 {
     const looks *l = s->model->looks;
     path *p = &s->model->paths[s->order[component]];
-    series_update_motion(s->series, component, hasty, &p->own);
+    series_update_motion(s->series, component, hasty ? MOTION_HASTY : MOTION_PLAIN, &p->own);
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const trace t = series_trace(s->series, tx, component);
         const double now = trace_power(&t, l->n_rx);
@@ -280,4 +280,23 @@ void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool 
     }
     matrix_product(PLAIN, PLAIN, l->n_tx * l->n_rx * l->layout->n_symbols, k, k, s->components,
                    s->unmix, s->gains);
+}
+
+void smoother_hold(smoother *s)
+{
+    const model *m = s->model;
+    const looks *l = m->looks;
+    const size_t n_symbols = l->layout->n_symbols, links = l->n_tx * l->n_rx;
+    for (size_t link = 0; link < links; link++) {
+        const sender *from = &l->senders[link / l->n_rx];
+        const look *k = from->looks;
+        for (size_t symbol = 0; symbol < n_symbols; symbol++) {
+            k += k + 1 < from->looks + from->n_looks && k[1].sets->first_symbol <= symbol;
+            const fade_cf *gains = model_gains(m, k->pattern, looks_newest(l)) +
+                                   (k->place * l->n_rx + link % l->n_rx) * m->count;
+            for (size_t i = 0; i < m->count; i++) {
+                s->gains[(i * links + link) * n_symbols + symbol] = gains[i];
+            }
+        }
+    }
 }

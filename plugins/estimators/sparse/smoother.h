@@ -36,5 +36,7 @@ typedef struct {
 void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_arena *arena);
 /* Fills `gains` for the newest frame. `refitted` says that the paths have changed. */
 void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool refitted);
+/* Fills `gains` with those of the last pilots before each symbol, unfiltered. */
+void smoother_hold(smoother *s);
 
 #endif

@@ -162,7 +162,7 @@ START_TEST(a_diffuse_channel_takes_a_tap_for_each_cell)
         delays_s[i] = length_s * (i + 0.5) / TAPS;
         powers[i] = 1.0 / TAPS;
     }
-    bench b = bench_lte(_i ? "max_taps: 8," : "", 2, 2);
+    bench b = bench_lte(_i ? "max_taps: 8, dense: false," : "", 2, 2);
     for (int frame = 0; frame < 8; frame++) {
         scene_fade(b.scene, 3, delays_s, powers, TAPS, 70);
         bench_score(&b, scene_send(b.scene, noise));

@@ -1,0 +1,284 @@
+#include "dense.h"
+
+#include <fadescope/statistics.h>
+
+#include <math.h>
+#include <string.h>
+
+enum { MEMORY_FRAMES = 128, YOUNG_FRAMES = 4 };
+/* Fewer bins of noise than this say too little of one frame's. */
+enum { LEAST_FREE_BINS = 4 };
+
+/* Hann-tapered powers this many resolution bins apart count as independent: 35/18. */
+#define CORRELATION_BINS 1.94
+/* A frame has another channel, or none, if its free bins have this many times what noise reaches.
+ */
+#define SURPRISE 2.0
+#define SURPRISE_Z_SCORE 5.0
+/* A single bin that passes this is no noise. */
+#define CLEAR_Z_SCORE 4.0
+/* A filter averages about this many pilot symbols on each subcarrier. */
+#define AVERAGED_SYMBOLS 4.0
+/* In resolution bins. A lone path's power is within the first of its bins' centroids; a diffuse
+ * channel's variance within a bin is 1/3, and a quarter of that tells it from lone paths. */
+#define LEAST_BLUR 0.1
+#define DIFFUSE_VARIANCE 0.08
+/* The floors of the profile and of the fit differ by this share even on a sparse channel. */
+#define FLOOR_TOLERANCE 0.03
+/* The share of a profile that holes and uneven steps in the pilots may scatter far from its paths.
+ */
+#define LEAKAGE 0.005
+/* Of the highest bin. What they scatter into one bin is less. */
+#define OCCUPIED_SHARE 1e-3
+
+fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err)
+{
+    fade_error why = {0};
+    *d = (dense){.looks = l, .profiler = fade_profiler_create(l->layout, l->pilots, &why)};
+    if (!d->profiler) {
+        return why.code == FADE_ERR_UNSUPPORTED ? FADE_OK
+                                                : fade_error_set(err, why.code, "%s", why.message);
+    }
+    const fade_profile *axis = fade_profiler_last(d->profiler);
+    d->mean = fade_arena_alloc(arena, 3 * (size_t)axis->n_bins, sizeof *d->mean);
+    d->pooled = fade_arena_alloc(arena, 3 * (size_t)axis->n_bins, sizeof *d->pooled);
+    d->prior.first_s = axis->first_s;
+    d->prior.step_s = axis->step_s * axis->n_bins / PRIOR_STEPS;
+    return fade_gate_init(&d->gate, axis, arena)
+               ? FADE_OK
+               : fade_error_set(err, FADE_ERR_NOMEM, "no memory for the delay profile");
+}
+
+void dense_close(dense *d)
+{
+    fade_profiler_destroy(d->profiler);
+}
+
+void dense_reset(dense *d)
+{
+    d->age = 0;
+    if (d->profiler) {
+        fade_profiler_reset(d->profiler);
+    }
+}
+
+static double profiles_in_frame(const dense *d)
+{
+    return fade_profiler_last(d->profiler)->n_snapshots * (double)(d->looks->n_tx * d->looks->n_rx);
+}
+
+static double independent_free_bins(const dense *d)
+{
+    return fmax((double)d->n_free / (CORRELATION_BINS * d->gate.bins_per_resolution), 1);
+}
+
+static double measure_frame_noise(const dense *d)
+{
+    double sum = 0;
+    for (size_t i = 0; i < d->gate.n_bins; i++) {
+        sum += d->gate.occupied[i] ? 0 : d->pooled[i];
+    }
+    return d->n_free >= LEAST_FREE_BINS
+               ? sum / ((double)d->n_free * fade_profiler_noise_gain(d->profiler))
+               : NAN;
+}
+
+static void pool_links(dense *d, const fade_profile *profile, double *tx_power)
+{
+    const size_t n = profile->n_bins, n_rx = d->looks->n_rx, links = d->looks->n_tx * n_rx;
+    const float share = 1 / (float)links;
+    float *restrict pooled = memset(d->pooled, 0, 3 * n * sizeof *d->pooled);
+    for (size_t link = 0; link < links; link++) {
+        const float *restrict moments = profile->moments + link * 3 * n;
+        float sum = 0;
+        for (size_t i = 0; i < 3 * n; i++) {
+            pooled[i] += share * moments[i];
+        }
+#pragma omp simd reduction(+ : sum)
+        for (size_t i = 0; i < n; i++) {
+            sum += moments[i];
+        }
+        tx_power[link / n_rx] += sum / (double)n_rx;
+    }
+}
+
+bool dense_learn(dense *d)
+{
+    const fade_profile *profile = fade_profiler_run(d->profiler);
+    double tx_power[FADE_MAX_TX] = {0};
+    pool_links(d, profile, tx_power);
+    if (d->age > 0) {
+        const double shape = independent_free_bins(d) * (double)d->looks->n_tx;
+        d->frame_noise = measure_frame_noise(d);
+        const double ratio = d->frame_noise * fade_profiler_noise_gain(d->profiler) / d->gate.floor;
+        /* Far less noise at the start shows that the first frames were spoilt. */
+        if (ratio > SURPRISE * fade_gamma_quantile(shape, SURPRISE_Z_SCORE) ||
+            (d->age < YOUNG_FRAMES &&
+             SURPRISE * ratio < fade_gamma_quantile(shape, -SURPRISE_Z_SCORE))) {
+            d->age = 0;
+        }
+    }
+    d->n_frames = fmin((double)++d->age, MEMORY_FRAMES);
+    const double share = 1 / d->n_frames;
+    for (size_t i = 0; i < 3 * (size_t)profile->n_bins; i++) {
+        d->mean[i] = (1 - share) * d->mean[i] + share * d->pooled[i];
+    }
+    for (size_t tx = 0; tx < d->looks->n_tx; tx++) {
+        d->tx_power[tx] = (1 - share) * d->tx_power[tx] + share * tx_power[tx];
+    }
+    if (d->age == 1) {
+        dense_survey(d);
+    }
+    const double recent = 1 / fmin(d->n_frames, (double)d->looks->n_slots);
+    d->recent_noise = recent == 1 || isnan(d->recent_noise)
+                          ? d->frame_noise
+                          : (1 - recent) * d->recent_noise + recent * d->frame_noise;
+    return d->age == 1;
+}
+
+/* Of the power in a bin, in steps of the profile from its start. */
+static double centroid(const dense *d, size_t bin, double *variance)
+{
+    const fade_profile *axis = fade_profiler_last(d->profiler);
+    const size_t n = axis->n_bins;
+    const double power = d->mean[bin] - d->gate.floor;
+    *variance = axis->noise_moment;
+    /* A bin that is not clear of the noise by itself stays where it is. */
+    if (!(power > CLEAR_Z_SCORE * d->gate.floor * d->gate.scatter)) {
+        return (double)bin;
+    }
+    const double offset = d->mean[n + bin] / power;
+    const double second = (d->mean[2 * n + bin] - d->gate.floor * axis->noise_moment) / power;
+    *variance = fmax(fmin(second - offset * offset, 3 * axis->noise_moment), 0);
+    return (double)bin + fmax(fmin(offset, (double)n / 2), -(double)n / 2);
+}
+
+/* A Gaussian, out to four deviations. The axis is periodic. */
+static void deposit(delay_prior *p, double centre, double variance, double power)
+{
+    enum { MAX_REACH = PRIOR_STEPS / 4 };
+    /* Any narrower, and it could fall between two steps. */
+    variance = fmax(variance, 0.25);
+    const int64_t reach = (int64_t)fmin(ceil(4 * sqrt(variance)), MAX_REACH);
+    const double scale = power / sqrt(2 * FADE_PI * variance);
+    for (int64_t i = lround(centre) - reach; i <= lround(centre) + reach; i++) {
+        const double apart = (double)i - centre;
+        p->shares[(i + 2 * (int64_t)PRIOR_STEPS) % PRIOR_STEPS] +=
+            scale * exp(-apart * apart / (2 * variance));
+    }
+}
+
+/* Each resolution bin of a tile counts by its Wiener gain. */
+static double count_freedom(const dense *d, double points)
+{
+    const double tile = fmin(points, TILE_POINTS);
+    const size_t width = (size_t)lround(PRIOR_STEPS / tile);
+    const double noise = d->gate.floor * d->gate.n_bins / (tile * AVERAGED_SYMBOLS);
+    double sum = 0;
+    for (size_t i = 0; i < PRIOR_STEPS; i++) {
+        double power = 0;
+        for (size_t j = 0; j < width; j++) {
+            power += d->prior.shares[(i + j) % PRIOR_STEPS];
+        }
+        sum += power > 0 ? power / (power + noise) : 0;
+    }
+    return sum * points / PRIOR_STEPS;
+}
+
+void dense_survey(dense *d)
+{
+    const size_t n = d->gate.n_bins;
+    const double per_bin = d->gate.bins_per_resolution, steps = PRIOR_STEPS / (double)n;
+    double total = 0, peak = 0;
+    fade_gate_run(&d->gate, d->mean, d->n_frames * profiles_in_frame(d));
+    memset(d->prior.shares, 0, sizeof d->prior.shares);
+    d->n_free = 0;
+    d->occupancy = d->blur = 0;
+    for (size_t i = 0; i < n; i++) {
+        peak = fmax(peak, d->gate.level[i]);
+    }
+    for (size_t i = 0; i < n; i++) {
+        const double level = d->gate.level[i];
+        d->n_free += !d->gate.occupied[i];
+        if (level > 0) {
+            double variance = 0;
+            const double place = centroid(d, i, &variance);
+            deposit(&d->prior, steps * place,
+                    steps * steps * (variance + pow(LEAST_BLUR * per_bin, 2)), level);
+            const bool own = fabs(place - (double)i) < per_bin / 2 && level > OCCUPIED_SHARE * peak;
+            d->occupancy += own ? 1 / per_bin : 0;
+            d->blur += level * variance / (per_bin * per_bin);
+            total += level;
+        }
+    }
+    d->frame_noise = measure_frame_noise(d);
+    d->prior.freedom = count_freedom(d, (double)n / per_bin);
+    d->blur = total > 0 ? d->blur / total : 0;
+    for (size_t i = 0; total > 0 && i < PRIOR_STEPS; i++) {
+        d->prior.shares[i] /= total;
+    }
+}
+
+double dense_level_at(const dense *d, double delay_s)
+{
+    const fade_profile *axis = fade_profiler_last(d->profiler);
+    const double place = round((delay_s - axis->first_s) / axis->step_s);
+    const double power = place >= 0 && place < axis->n_bins ? d->mean[(size_t)place] : 0;
+    return power > d->gate.floor * (1 + CLEAR_Z_SCORE * d->gate.scatter) ? power - d->gate.floor
+                                                                         : 0;
+}
+
+/* The mean remembers paths that have ended, so the newest frame must show the power too. */
+static double power_far_from_paths(const dense *d, const model *m)
+{
+    const fade_profile *axis = fade_profiler_last(d->profiler);
+    double sum = 0, lately = 0, total = 0;
+    for (size_t i = 0; i < axis->n_bins; i++) {
+        double variance = 0;
+        bool far = d->gate.level[i] > 0;
+        const double delay_s = far ? axis->first_s + centroid(d, i, &variance) * axis->step_s : 0;
+        for (size_t k = 0; far && k < m->count; k++) {
+            far = fabs(m->paths[k].delay_s - delay_s) > axis->resolution_s;
+        }
+        sum += far ? d->gate.level[i] : 0;
+        lately += far ? d->pooled[i] - d->gate.floor : 0;
+        total += d->gate.level[i];
+    }
+    return lately > sum / 8 ? sum - LEAKAGE * total : 0;
+}
+
+static double mean_weight(const looks *l)
+{
+    return l->patterns->weight_sum / (double)l->patterns->count;
+}
+
+double dense_unexplained(const dense *d, const model *m)
+{
+    if (isnan(d->recent_noise)) {
+        return 0;
+    }
+    const double frames = fmin(d->n_frames, (double)d->looks->n_slots);
+    const double error =
+        d->recent_noise *
+        sqrt(1 / m->freedom + 1 / (independent_free_bins(d) * frames * profiles_in_frame(d)));
+    const double excess = model_noise(m) - d->recent_noise;
+    const double far = fmin(power_far_from_paths(d, m) * mean_weight(d->looks), excess + 2 * error);
+    /* Sharp paths that leave a residual have moved, and the next fit follows them. */
+    if (!(far > 0) && d->blur <= DIFFUSE_VARIANCE) {
+        return 0;
+    }
+    return fmax(fmax(excess - 3 * error - FLOOR_TOLERANCE * d->recent_noise, far), 0);
+}
+
+/* Errors are counted in gains: each one that is estimated adds the same noise. A path costs two,
+ * since its delay is estimated too, and noise helps to choose it. */
+bool dense_is_better(const dense *d, const model *m)
+{
+    const double points = d->gate.n_bins / d->gate.bins_per_resolution;
+    const double missed = dense_unexplained(d, m) / d->recent_noise * points * AVERAGED_SYMBOLS;
+    const double per_path = d->blur > DIFFUSE_VARIANCE ? 2 : 0;
+    /* What rounding leaves of a noiseless channel is not worth a filter. */
+    const bool matters = m->count > 0 && m->residual_energy > 100 * model_least_energy(m);
+    return matters && d->prior.freedom > 0 &&
+           d->prior.freedom < per_path * (double)m->count + missed;
+}

@@ -1,0 +1,45 @@
+/* What the pilots' mean delay profile says beyond the paths: the noise floor, and the dense part.
+ *
+ * Where a channel is diffuse, paths fitted to it are many, leave out its tail, and make that tail
+ * look like noise. The profile then takes over as the prior of a Wiener filter. */
+#ifndef SPARSE_DENSE_H
+#define SPARSE_DENSE_H
+
+#include "model.h"
+#include "prior.h"
+
+#include <fadescope/profile.h>
+
+typedef struct {
+    const looks *looks;
+    fade_profiler *profiler; /* NULL where the layout has no profile */
+    fade_gate gate;
+    double n_frames; /* in the means, up to their memory */
+    uint64_t age;    /* frames since the means were started */
+    double *mean;    /* [3][bin], over all links */
+    float *pooled;   /* [3][bin], of the newest frame */
+    double tx_power[FADE_MAX_TX];
+    double frame_noise, recent_noise; /* of an element: in the newest frame, and in the last few */
+    size_t n_free;                    /* bins that hold only noise */
+
+    /* Of the last dense_survey. */
+    delay_prior prior;
+    double occupancy; /* resolution bins that hold power of their own */
+    double blur;      /* the mean variance of delay within a bin, in resolution bins squared */
+} dense;
+
+fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err);
+void dense_close(dense *d);
+void dense_reset(dense *d);
+/* After the pilots have been pushed. Returns whether it began afresh, with another channel. */
+bool dense_learn(dense *d);
+/* Finds the floor, and the prior. */
+void dense_survey(dense *d);
+/* The mean power at a delay, if that is well above the floor; otherwise, or off the axis, 0. */
+double dense_level_at(const dense *d, double delay_s);
+/* The channel's power that the model's last solve leaves out, as far as that is significant. */
+double dense_unexplained(const dense *d, const model *m);
+/* Whether a Wiener filter would do better than the model's paths. */
+bool dense_is_better(const dense *d, const model *m);
+
+#endif

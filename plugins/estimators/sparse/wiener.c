@@ -1,0 +1,273 @@
+#include "wiener.h"
+
+#include <fadescope/simd.h>
+
+#include <cblas.h>
+#include <math.h>
+#include <string.h>
+
+/* Pilots further back than this many periods of the highest Doppler shift add modes, and little
+ * else. */
+#define MEMORY_PERIODS 1.5
+/* The filter along frequency lowers the noise about this much, which the one in time counts on. */
+#define FREQUENCY_GAIN 4.0
+/* Single precision supports no higher SNR. */
+#define MAX_SNR 1e6
+
+/* Patterns join the comb, the widest first, unless they overlap what it has. */
+static void choose_patterns(const looks *l, size_t tx, uint32_t *owner, wiener_port *port,
+                            fade_arena *arena)
+{
+    const sender *from = &l->senders[tx];
+    while (!arena->failed) {
+        size_t best = l->n_patterns, most = 0;
+        for (const look *k = from->looks; k < from->looks + from->n_looks; k++) {
+            const pattern *p = &l->patterns[k->pattern];
+            const size_t span = p->subcarriers[p->count - 1] - p->subcarriers[0];
+            bool clear = k->n_sets == 1 && !port->places[k->pattern];
+            for (size_t i = 0; clear && i < p->count; i++) {
+                clear = !owner[p->subcarriers[i]];
+            }
+            best = clear && span > most ? k->pattern : best;
+            most = clear && span > most ? span : most;
+        }
+        if (best == l->n_patterns) {
+            return;
+        }
+        port->places[best] = fade_arena_alloc(arena, l->patterns[best].count, sizeof(uint32_t));
+        for (size_t i = 0; i < l->patterns[best].count; i++) {
+            owner[l->patterns[best].subcarriers[i]] = (uint32_t)best + 1;
+        }
+    }
+}
+
+static bool open_port(wiener *w, size_t tx, fade_arena *arena)
+{
+    const looks *l = w->looks;
+    const size_t n = l->layout->n_subcarriers;
+    wiener_port *port = &w->ports[tx];
+    pilot_comb *comb = &w->combs[tx];
+    uint32_t *owner = fade_arena_alloc(arena, n, sizeof *owner);
+    size_t *next = fade_arena_alloc(arena, l->n_patterns, sizeof *next);
+    port->places = (uint32_t **)fade_arena_alloc(arena, l->n_patterns, sizeof *port->places);
+    port->weights = fade_arena_alloc(arena, l->n_patterns * MAX_MODES, sizeof *port->weights);
+    port->by_symbol =
+        fade_arena_alloc(arena, (size_t)l->layout->n_symbols * MAX_MODES, sizeof(float));
+    port->symbol_times_s = fade_arena_alloc(arena, l->layout->n_symbols, sizeof(double));
+    comb->subcarriers = fade_arena_alloc(arena, n, sizeof *comb->subcarriers);
+    comb->amplitudes = fade_arena_alloc(arena, n, sizeof *comb->amplitudes);
+    choose_patterns(l, tx, owner, port, arena);
+    for (uint32_t k = 0; k < n && !arena->failed; k++) {
+        if (owner[k]) {
+            const size_t index = owner[k] - 1, pilot = next[index]++;
+            port->places[index][pilot] = (uint32_t)comb->count;
+            comb->amplitudes[comb->count] = sqrtf(l->patterns[index].weights[pilot]);
+            comb->subcarriers[comb->count++] = k;
+        }
+    }
+    /* Hidden pilots make each symbol's pattern its own, and too few of those may be clear. */
+    size_t used = 0;
+    for (size_t i = 0; i < l->senders[tx].n_looks && !arena->failed; i++) {
+        used += port->places[l->senders[tx].looks[i].pattern] != NULL;
+    }
+    return comb->count > 1 && 4 * used >= l->senders[tx].n_looks &&
+           l->senders[tx].n_looks <= MAX_MODES;
+}
+
+void wiener_open(wiener *w, const looks *l, fade_arena *arena)
+{
+    const size_t columns = l->n_rx * MAX_MODES, n = l->layout->n_subcarriers;
+    w->looks = l;
+    w->usable = true;
+    for (size_t tx = 0; tx < l->n_tx && w->usable; tx++) {
+        w->usable = open_port(w, tx, arena);
+    }
+    w->usable = w->usable && tiles_open(&w->tiles, l->layout, w->combs, columns, arena);
+    if (w->usable) {
+        w->row = fade_arena_alloc(arena, l->max_count, sizeof(fade_cf));
+        w->gains = fade_arena_alloc(arena, columns * n, sizeof(fade_cf));
+        w->filtered = fade_arena_alloc(arena, columns * n, sizeof(fade_cf));
+    }
+}
+
+void wiener_tune(wiener *w, const double *powers, double noise, double doppler_hz)
+{
+    memcpy(w->powers, powers, w->looks->n_tx * sizeof *powers);
+    w->noise = noise;
+    w->doppler_hz = doppler_hz;
+    for (size_t tx = 0; tx < w->looks->n_tx; tx++) {
+        w->ports[tx].modes.n_times = 0;
+    }
+}
+
+static double port_snr(const wiener *w, size_t tx)
+{
+    return fmax(fmin(w->powers[tx] / w->noise, MAX_SNR), 1 / MAX_SNR);
+}
+
+void wiener_design(wiener *w, const delay_prior *prior)
+{
+    double snr = 0;
+    for (size_t tx = 0; tx < w->looks->n_tx; tx++) {
+        snr = fmax(snr, port_snr(w, tx));
+    }
+    tiles_design(&w->tiles, prior, snr * WINDOW_LOOKS / 2);
+}
+
+/* The pilot symbols that the filter uses, newest first. */
+typedef struct {
+    size_t count;
+    double times_s[MODE_TIMES], doppler_hz;
+    size_t patterns[MODE_TIMES];
+    const fade_cf *rows[MODE_TIMES]; /* [rx][pilot] */
+} history;
+
+/* To a grid far finer than fading can tell, so that a steady stream repeats its times exactly. */
+static double rounded(const looks *l, double time_s)
+{
+    const double step_s = l->layout->frame_period_s / 4096;
+    return step_s > 0 ? round(time_s / step_s) * step_s : time_s;
+}
+
+static void recall(const wiener *w, size_t tx, history *h)
+{
+    const looks *l = w->looks;
+    const sender *from = &l->senders[tx];
+    h->count = 0;
+    for (size_t back = 0; back < l->n_filled && h->count < WINDOW_LOOKS; back++) {
+        const size_t slot = (l->newest + l->n_filled - back) % l->n_filled;
+        const double start_s = l->frame_times_s[slot] - l->frame_times_s[l->newest];
+        if (back > 0 && !(-start_s * w->doppler_hz < MEMORY_PERIODS)) {
+            break;
+        }
+        for (size_t i = from->n_looks; i-- > 0;) {
+            const look *k = &from->looks[i];
+            const pattern *p = &l->patterns[k->pattern];
+            if (w->ports[tx].places[k->pattern]) {
+                h->times_s[h->count] =
+                    rounded(l, start_s + from->times_s[slot * from->n_looks + i]);
+                h->patterns[h->count] = k->pattern;
+                h->rows[h->count++] =
+                    p->values + (slot * p->frame_rows + k->place * l->n_rx) * p->count;
+            }
+        }
+    }
+    /* An unknown band is taken to be as wide as each subcarrier's pilots can follow. */
+    double visits = 0;
+    for (size_t i = 1; i < h->count; i++) {
+        visits += h->patterns[i] == h->patterns[0];
+    }
+    const double span_s = h->times_s[0] - h->times_s[h->count - 1];
+    h->doppler_hz = !isnan(w->doppler_hz) ? w->doppler_hz : span_s > 0 ? visits / (2 * span_s) : 0;
+}
+
+static bool same_times(const double *a_s, const double *b_s, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        if (a_s[i] != b_s[i]) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static void plan_time(wiener *w, size_t tx, const history *h, const double *symbol_times_s)
+{
+    const looks *l = w->looks;
+    const size_t n_symbols = l->layout->n_symbols;
+    wiener_port *port = &w->ports[tx];
+    time_modes *m = &port->modes;
+    /* Only what is equal may be reused, or a grid that was not wanted would change a later one. */
+    if (m->n_times == h->count && same_times(m->times_s, h->times_s, h->count) &&
+        same_times(port->symbol_times_s, symbol_times_s, n_symbols)) {
+        return;
+    }
+    const double amplitude = w->combs[tx].amplitudes[w->combs[tx].count / 2];
+    const double snr = fmin(FREQUENCY_GAIN * port_snr(w, tx) * amplitude * amplitude, MAX_SNR);
+    m->n_times = h->count;
+    m->doppler_hz = h->doppler_hz;
+    memcpy(m->times_s, h->times_s, h->count * sizeof *m->times_s);
+    memcpy(port->symbol_times_s, symbol_times_s, n_symbols * sizeof *symbol_times_s);
+    modes_find(m, snr);
+    memset(port->mode_noise, 0, sizeof port->mode_noise);
+    for (size_t index = 0; index < l->n_patterns; index++) {
+        bool used[MODE_TIMES];
+        float(*weights)[MODE_TIMES] = port->weights + index * MAX_MODES;
+        if (!port->places[index]) {
+            continue;
+        }
+        for (size_t i = 0; i < h->count; i++) {
+            used[i] = h->patterns[i] == index;
+        }
+        modes_solve(m, used, snr, weights);
+        const double share = (double)l->patterns[index].count / (double)w->combs[tx].count;
+        for (size_t i = 0; i < m->n_modes * h->count; i++) {
+            port->mode_noise[i / h->count] += share * pow(weights[i / h->count][i % h->count], 2);
+        }
+    }
+    for (size_t symbol = 0; symbol < n_symbols; symbol++) {
+        modes_at(m, symbol_times_s[symbol], port->by_symbol + symbol * MAX_MODES);
+    }
+}
+
+FADE_INLINE void add_scaled_loop(float *restrict sum, const float *restrict x, float weight,
+                                 size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        sum[i] += weight * x[i];
+    }
+}
+FADE_KERNEL(add_scaled, add_scaled_loop, (float *sum, const float *x, float weight, size_t n),
+            (sum, x, weight, n))
+
+/* Fills `gains`, [rx][mode][point]. */
+static void project(wiener *w, size_t tx, const history *h)
+{
+    const looks *l = w->looks;
+    const wiener_port *port = &w->ports[tx];
+    const size_t n_modes = port->modes.n_modes;
+    for (size_t index = 0; index < l->n_patterns; index++) {
+        const size_t count = l->patterns[index].count;
+        for (size_t column = 0; port->places[index] && column < l->n_rx * n_modes; column++) {
+            const float *weights = port->weights[index * MAX_MODES + column % n_modes];
+            fade_cf *gains = w->gains + column * w->combs[tx].count;
+            memset(w->row, 0, count * sizeof *w->row);
+            for (size_t i = 0; i < h->count; i++) {
+                if (h->patterns[i] == index) {
+                    add_scaled((float *)w->row,
+                               (const float *)(h->rows[i] + column / n_modes * count), weights[i],
+                               2 * count);
+                }
+            }
+            for (size_t i = 0; i < count; i++) {
+                gains[port->places[index][i]] = w->row[i];
+            }
+        }
+    }
+}
+
+void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
+{
+    const looks *l = w->looks;
+    const size_t n = l->layout->n_subcarriers, n_symbols = l->layout->n_symbols;
+    for (size_t tx = 0; tx < l->n_tx; tx++) {
+        const wiener_port *port = &w->ports[tx];
+        history h;
+        double snrs[MAX_MODES];
+        recall(w, tx, &h);
+        plan_time(w, tx, &h, symbol_times_s);
+        const size_t n_modes = port->modes.n_modes;
+        for (size_t mode = 0; mode < n_modes; mode++) {
+            snrs[mode] =
+                port_snr(w, tx) * port->modes.powers[mode] / fmax(port->mode_noise[mode], 1e-12);
+        }
+        project(w, tx, &h);
+        tiles_run(&w->tiles, tx, w->gains, l->n_rx * n_modes, snrs, n_modes, w->filtered);
+        for (size_t rx = 0; rx < l->n_rx; rx++) {
+            cblas_sgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)(2 * n), (int)n_symbols,
+                        (int)n_modes, 1, (const float *)(w->filtered + rx * n_modes * n),
+                        (int)(2 * n), port->by_symbol, MAX_MODES, 0,
+                        (float *)(channel + (tx * l->n_rx + rx) * n_symbols * n), (int)(2 * n));
+        }
+    }
+}
