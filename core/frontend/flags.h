@@ -14,6 +14,12 @@ typedef enum {
     FLAG_UNCALIBRATED_FILTER = 1 << 6,
     FLAG_NO_SIGNAL = 1 << 7,
     FLAG_UNRESOLVED = 1 << 8,
+    FLAG_UNEXPLAINED = 1 << 9,
+    FLAG_NOISE_LIMITED = 1 << 10,
+    FLAG_AMBIGUOUS = 1 << 11,
+    FLAG_UNCHECKED = 1 << 12,
+    FLAG_SPOILT = 1 << 13,
+    FLAG_NEIGHBOUR = 1 << 14,
 } result_flag;
 
 /* The name in results of the flag 1 << bit; NULL past the last. */

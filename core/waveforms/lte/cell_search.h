@@ -11,6 +11,7 @@ enum { MAX_CELLS = 8 };
 
 typedef struct {
     int64_t cell_id, prb, ports, cells;
+    bool cancel_neighbours;
 } lte_keys;
 
 typedef struct {

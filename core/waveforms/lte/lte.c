@@ -1,6 +1,7 @@
 /* The LTE downlink. Each cell that is followed has a follower of its own, on the same samples. */
 #include "cell_search.h"
 #include "grid.h"
+#include "neighbours.h"
 #include "scores.h"
 
 #include "config/rows.h"
@@ -30,6 +31,8 @@ static const fade_param rows[] = {
      .help = "Antenna ports: 1, 2 or 4"},
     {FIELD(cells, FADE_PARAM_INT), .default_value.integer = 1, .min = 1, .max = MAX_CELLS,
      .help = "How many cells to follow, strongest first; cell_id is then the first"},
+    {FIELD(cancel_neighbours, FADE_PARAM_BOOL), .default_value.boolean = true,
+     .help = "Take other cells' reference signals out of this one's, where they coincide"},
 };
 
 typedef struct lte_receiver lte_receiver;
@@ -39,6 +42,7 @@ typedef struct {
     follower *follower;
     bool has_cell;
     acquisition found;
+    neighbours *neighbours; /* or NULL */
 } cell_slot;
 
 struct lte_receiver {
@@ -138,7 +142,22 @@ static fade_status follow_cell(cell_slot *slot, const fade_lte_cell *cell, fade_
                             .optional_frames = ~(cell->tdd ? SURE_IN_TDD : SURE_IN_FDD),
                             .absent_frames = cell->tdd ? ABSENT_IN_TDD : 0};
     shape_cell(&sent.arena, cell, input->rate_hz, input->n_rx, &sent.signal, &sent.shape);
+    neighbours_destroy(slot->neighbours);
+    slot->neighbours = NULL;
+    if (((const lte_keys *)slot->receiver->settings->keys)->cancel_neighbours) {
+        slot->neighbours =
+            neighbours_create(cell, 12 * captured_prb(cell, input->rate_hz), input->n_rx);
+        sent.arena.failed = sent.arena.failed || !slot->neighbours;
+    }
     return follower_adopt(slot->follower, &sent, err);
+}
+
+static void clean(void *user, frame_facts *facts, fade_cf *grid)
+{
+    const cell_slot *slot = user;
+    if (slot->neighbours && neighbours_cancel(slot->neighbours, facts->pilot_frame, grid)) {
+        facts->flags |= FLAG_NEIGHBOUR;
+    }
 }
 
 static bool same_cell(const fade_lte_cell *a, const fade_lte_cell *b)
@@ -195,6 +214,7 @@ static void destroy(void *state)
     lte_receiver *r = state;
     for (size_t i = 0; i < r->n_slots; i++) {
         follower_destroy(r->slots[i].follower);
+        neighbours_destroy(r->slots[i].neighbours);
     }
     free(r);
 }
@@ -218,6 +238,7 @@ static void *create(const waveform_settings *w, const waveform_context *context,
     for (cell_slot *slot = r->slots; ready && slot < r->slots + r->n_slots; slot++) {
         const search_plan plan = {.method = find_cell,
                                   .tell_lock = tell_lock,
+                                  .clean = clean,
                                   .user = slot,
                                   .length = SEARCH_S * rate_hz,
                                   .least_length = SEARCH_S * rate_hz / 4,
