@@ -1,13 +1,23 @@
 #include "delays.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 #include <math.h>
 #include <string.h>
 
 enum { BINS_PER_CELL = 4, MAX_BINS = 1 << 15 };
 
-/* The occupied width, which sets the resolution in delay. */
-static double layout_bandwidth_hz(const fade_layout *layout)
+double prefix_gain(prefix_loss loss, double delay_s)
+{
+    /* The window starts up to a third of the prefix early, and about a quarter on such channels.
+     * Past half a symbol, a path is more interference than signal. */
+    const double late_s = delay_s - loss.prefix_s,
+                 missed_s = late_s + fmin(late_s, loss.prefix_s / 4);
+    const double missed = loss.body_s > 0 ? fmin(missed_s / loss.body_s, 0.5) : 0;
+    return missed > 0 ? 1 / ((1 - missed) * (1 - missed)) : 1;
+}
+
+double layout_bandwidth_hz(const fade_layout *layout)
 {
     const double n = layout->n_subcarriers;
     return n > 1 ? (layout->freqs_hz[layout->n_subcarriers - 1] - layout->freqs_hz[0]) * n / (n - 1)
@@ -38,7 +48,7 @@ void delay_histogram_init(delay_histogram *h, const delay_axis *axis, fade_arena
     *h = (delay_histogram){.axis = *axis, .low = axis->n_bins};
     h->bins = fade_arena_alloc(arena, n_groups(axis) * axis->n_bins, sizeof *h->bins);
     h->kept = fade_arena_alloc(arena, axis->n_bins, sizeof *h->kept);
-    h->rotors = fade_arena_alloc(arena, 2 * (size_t)axis->n_bins, sizeof *h->rotors);
+    correlation_terms_init(&h->terms, (size_t)(axis->n_tx + 1) * axis->n_bins, arena);
 }
 
 void delay_histogram_clear(delay_histogram *h)
@@ -48,7 +58,7 @@ void delay_histogram_clear(delay_histogram *h)
     }
     h->low = h->axis.n_bins;
     h->high = 0;
-    h->n_frames = h->n_resolved = 0;
+    h->n_frames = h->n_resolved = h->n_crowded = 0;
     h->noise_floor = 0;
 }
 
@@ -72,6 +82,7 @@ void delay_histogram_add(delay_histogram *h, const delay_frame *frame)
     }
     h->n_frames++;
     h->n_resolved += frame->resolved;
+    h->n_crowded += frame->crowded;
     h->noise_floor += frame->noise_floor;
 }
 
@@ -130,8 +141,7 @@ static double peak_place(const delay_histogram *h, const delay_bin *bins, uint32
 {
     const double left = log(local_power(h, bins, (int64_t)i - 1, NULL) / bins[i].power);
     const double right = log(local_power(h, bins, (int64_t)i + 1, NULL) / bins[i].power);
-    return i +
-           (isfinite(left + right) && left + right < 0 ? (left - right) / (2 * (left + right)) : 0);
+    return i + fade_parabola_peak(left, 0, right);
 }
 
 /* Paths that merge in a profile have no peaks of their own. The two points that have the profile's
@@ -151,6 +161,38 @@ static void include_merged(const delay_histogram *h, const delay_bin *bins, doub
     const double half = sqrt(1 + skew * skew / 4);
     d->min_s = fmin(d->min_s, fmax(low_s, d->mean_s + d->rms_s * (skew / 2 - half)));
     d->max_s = fmax(d->max_s, fmin(high_s, d->mean_s + d->rms_s * (skew / 2 + half)));
+}
+
+/* The power of a group's kept bins, and their mean place. */
+static double kept_mean(const delay_histogram *h, size_t group, double *power)
+{
+    const delay_bin *bins = h->bins + group * h->axis.n_bins;
+    double first = 0;
+    *power = 0;
+    for (uint32_t i = h->low; i < h->high; i++) {
+        if (h->kept[i]) {
+            *power += bins[i].power;
+            first += bins[i].power * i + bins[i].first;
+        }
+    }
+    return *power > 0 ? first / *power : 0;
+}
+
+/* The variance of the ports' mean delays, in bins squared. That is their timing, not the channel.
+ */
+static double port_skew(const delay_histogram *h)
+{
+    double total = 0, mean = 0, squares = 0;
+    for (size_t tx = 0; h->axis.n_tx > 1 && tx < h->axis.n_tx; tx++) {
+        double power = 0;
+        const double offset = kept_mean(h, 1 + tx, &power) - mean;
+        if (power > 0) {
+            squares += offset * offset * power * total / (total + power);
+            total += power;
+            mean += offset * power / total;
+        }
+    }
+    return total > 0 ? squares / total : 0;
 }
 
 static delay_stats group_stats(delay_histogram *h, size_t group, double links, double threshold_db,
@@ -179,9 +221,12 @@ static delay_stats group_stats(delay_histogram *h, size_t group, double links, d
     }
     const double mean = first / power, mean_s = axis->first_s + (mean + h->low) * axis->step_s;
     /* Variances add under convolution, and a Hann window's is 1 / (3 B^2). */
-    const double variance_s2 = (second / power - mean * mean) * pow(axis->step_s, 2) -
+    const double skew = group == 0 ? port_skew(h) : 0;
+    const double variance_s2 = (second / power - mean * mean - skew) * pow(axis->step_s, 2) -
                                (axis->is_profile ? 1 / (3 * pow(axis->bandwidth_hz, 2)) : 0);
+    h->jitter_s2 = 0;
     if (variance_s2 < pow(1e-4 * axis->step_s, 2) || is_one_path(h, variance_s2)) {
+        h->jitter_s2 = axis->is_profile ? 0 : fmax(variance_s2, 0);
         return (delay_stats){mean_s, mean_s, mean_s, 0};
     }
     delay_stats stats = {fmin(mean_s, axis->first_s + earliest * axis->step_s),
@@ -193,44 +238,33 @@ static delay_stats group_stats(delay_histogram *h, size_t group, double links, d
     return stats;
 }
 
-static double hann_correlation(double shift)
-{
-    const double angle = 2 * FADE_PI * shift;
-    return ((1 - shift) * (2 + cos(angle)) + 3 * sin(angle) / (2 * FADE_PI)) / 3;
-}
-
-/* Where the frequency correlation of the kept bins first falls to 0.9 and to 0.5. */
-static void measure_bandwidths(delay_histogram *h, double power, channel_figures *out)
+/* Each port's kept bins are taken about its own mean. */
+static void measure_bandwidths(delay_histogram *h, channel_figures *out)
 {
     const delay_axis *axis = &h->axis;
-    const double limit_hz = axis->bandwidth_hz * (axis->is_profile ? 0.4 : 1);
-    const double step_hz = fmin(limit_hz / 16, 1 / (60 * out->delay.rms_s));
-    fade_cf *turning = h->rotors, *step = h->rotors + axis->n_bins;
-    size_t count = 0;
-    for (uint32_t i = h->low; i < h->high; i++) {
-        if (h->kept[i]) {
-            const double delay_s = (i + h->bins[i].first / h->bins[i].power) * axis->step_s;
-            turning[count] = (float)(h->bins[i].power / power);
-            step[count++] = fade_turn(step_hz * delay_s);
+    const bool by_port = port_skew(h) > 0;
+    correlation_terms terms = h->terms;
+    double total = 0;
+    for (size_t group = by_port; group <= (by_port ? axis->n_tx : 0); group++) {
+        const delay_bin *bins = h->bins + group * axis->n_bins;
+        double power = 0;
+        const double mean = kept_mean(h, group, &power);
+        total += power;
+        for (uint32_t i = h->low; i < h->high; i++) {
+            if (h->kept[i] && bins[i].power > 0) {
+                terms.powers[terms.count] = bins[i].power;
+                terms.delays_s[terms.count++] =
+                    (i + bins[i].first / bins[i].power - mean) * axis->step_s;
+            }
         }
     }
-    double before = 1;
-    for (uint32_t n = 1; n * step_hz <= limit_hz && n < 2000 && before > 0.5; n++) {
-        fade_cf sum = 0;
-        for (size_t i = 0; i < count; i++) {
-            sum += turning[i] *= step[i];
-        }
-        const double now =
-            cabsf(sum) /
-            (axis->is_profile ? hann_correlation(n * step_hz / axis->bandwidth_hz) : 1);
-        if (now <= 0.9 && isnan(out->measured_bw_90_hz)) {
-            out->measured_bw_90_hz = (n - (0.9 - now) / (before - now)) * step_hz;
-        }
-        if (now <= 0.5) {
-            out->measured_bw_50_hz = (n - (0.5 - now) / (before - now)) * step_hz;
-        }
-        before = now;
+    for (size_t i = 0; i < terms.count; i++) {
+        terms.powers[i] /= total;
     }
+    /* Beyond 0.4 of the band, the taper's own correlation is under a third. */
+    terms.limit_hz = axis->bandwidth_hz * (axis->is_profile ? 0.4 : 1);
+    terms.taper_hz = axis->is_profile ? axis->bandwidth_hz : 0;
+    correlation_bandwidths(&terms, out);
 }
 
 double delay_histogram_figures(delay_histogram *h, double threshold_db, channel_figures *out)
@@ -246,9 +280,33 @@ double delay_histogram_figures(delay_histogram *h, double threshold_db, channel_
     out->delay = group_stats(h, 0, n_tx * n_rx, threshold_db, &power);
     out->measured_bw_90_hz = out->measured_bw_50_hz = NAN;
     if (out->delay.rms_s > 0) {
-        measure_bandwidths(h, power, out);
+        measure_bandwidths(h, out);
     }
     return power / (double)h->n_frames;
+}
+
+fade_interval delay_histogram_range(delay_histogram *h, double threshold_db)
+{
+    const double links = h->axis.n_tx * h->axis.n_rx;
+    double power = 0;
+    const double lower_s =
+        group_stats(h, 0, links, fmax(threshold_db - THRESHOLD_MARGIN_DB, 0.1), &power).rms_s;
+    const double higher_s =
+        group_stats(h, 0, links, threshold_db + THRESHOLD_MARGIN_DB, &power).rms_s;
+    return (fade_interval){fmin(lower_s, higher_s), fmax(lower_s, higher_s)};
+}
+
+bool delay_histogram_covers(const delay_histogram *h, double delay_s, double reach_s)
+{
+    const double place = (delay_s - h->axis.first_s) / h->axis.step_s;
+    const double reach = reach_s / h->axis.step_s + 0.5;
+    for (int64_t i = (int64_t)ceil(fmax(place - reach, h->low));
+         i < h->high && (double)i <= place + reach; i++) {
+        if (h->kept[i]) {
+            return true;
+        }
+    }
+    return false;
 }
 
 delay_stats delay_stats_of(const fade_path *paths, uint32_t n_paths, double threshold_db)

@@ -1,3 +1,5 @@
 host_sources += files(
-  'bearings.c', 'delays.c', 'meter.c', 'profile.c', 'report.c', 'sample.c', 'scores.c',
+  'bearings.c', 'correlation.c', 'delay_meter.c', 'delays.c', 'meter.c', 'pilot_check.c',
+  'profile.c', 'profile_bins.c', 'profile_figures.c', 'profile_store.c', 'report.c', 'sample.c',
+  'scores.c', 'spoilt.c', 'verdict.c',
 )

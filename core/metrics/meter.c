@@ -1,7 +1,7 @@
 #include "meter.h"
-#include "profile.h"
 #include "sample.h"
 #include "scores.h"
+#include "spoilt.h"
 
 #include "loader/buffers.h"
 
@@ -9,11 +9,20 @@
 #include <math.h>
 #include <string.h>
 
-enum { MEDIAN_FRAMES = 2048, TYPICAL_FRAMES = 32, MAX_WINDOW_BYTES = 1 << 30 };
+enum { MEDIAN_FRAMES = 2048, TYPICAL_FRAMES = 32 };
+/* The first frames after a gap join the run only when this many have shown them to be sound. */
+enum { TRIAL_FRAMES = 8 };
+
+/* A run is flagged if more of its frames than this were spoilt. */
+#define MANY_SPOILT 0.1
+/* A glitch raises the mean of the frames' Doppler spreads, and not their median. Fading alone
+ * parts the two by less than this. */
+#define DOPPLER_OVER_MEDIAN 1.3
 
 /* A frame's own values, of which a summary takes the medians. */
 typedef struct {
-    double doa_deg, doa_std_deg, angular_spread_deg, doppler_hz, delay_s, n_paths;
+    double doa_deg, doa_std_deg, angular_spread_deg, doppler_hz, doppler_spread_hz, delay_s,
+        n_paths;
     double figures[FADE_MAX_FIGURES];
 } frame_values;
 
@@ -29,17 +38,23 @@ struct meter {
     const plugin_description *plugin;
     metrics_settings config;
     double pilot_power;
-    profiler *profiler;
-    const frame_scorer *scorer; /* or NULL */
+    delay_meter *delays;
+    bearing_history *bearings;
+    fade_interval doa_interval_deg; /* of the last frame */
+    const frame_scorer *scorer;     /* or NULL */
     void *scorer_state;
     result_field first_fields[FRAME_FIELDS], fields[FRAME_FIELDS];
     fade_payload *payload;
     int64_t pattern_offset;
 
     size_t window, held, newest;
-    delay_frame *delays;
     tally *tallies, whole;
-    delay_histogram recent, all;
+    uint32_t *frame_flags, run_flags; /* the front end's: [frame], and of any frame */
+    uint32_t last_flags;              /* what the meter makes of the last frame */
+    spoilt_watch watch;
+    size_t n_on_trial;
+    bool trial_over;
+    tally on_trial; /* the levels of those frames */
     thinned values, records;
     double *scratch, first_time_s, time_s;
     uint64_t index;
@@ -56,27 +71,26 @@ static double mean_pilot_power(const fade_layout *l)
     return count ? l->n_tx * fade_energy(l->pilots, size) / (double)count : 1;
 }
 
+static prefix_loss prefix_of(const frame_shape *shape)
+{
+    const fade_layout *l = &shape->layout;
+    double spacing_hz = INFINITY;
+    for (size_t k = 1; k < l->n_subcarriers; k++) {
+        spacing_hz = fmin(spacing_hz, l->freqs_hz[k] - l->freqs_hz[k - 1]);
+    }
+    return (prefix_loss){l->prefix_s, shape->has_prefix ? 1 / spacing_hz : 0};
+}
+
 static fade_status prepare_estimator(meter *m, fade_error *err)
 {
     const fade_layout *l = &m->scene->layout;
-    const uint32_t parts = m->plugin->parts;
-    m->profiler = (parts & FADE_HAS_CHANNEL) && !(parts & FADE_HAS_PATHS)
-                      ? profiler_create(l, &m->arena)
-                      : NULL;
-    const delay_axis axis = m->profiler ? *profiler_axis(m->profiler) : delay_axis_for_paths(l);
-    const size_t entries = m->profiler ? axis.n_bins : FADE_MAX_PATHS,
-                 groups = 1 + (size_t)l->n_tx + l->n_rx;
-    if (m->window * entries * groups * sizeof(float) > MAX_WINDOW_BYTES) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "metrics.window_frames would take over 1 GB here");
+    const delay_meter_config config = {l, m->plugin->parts, prefix_of(&m->scene->shape),
+                                       m->config.threshold_db, m->window};
+    m->delays = delay_meter_create(&config, err);
+    if (!m->delays) {
+        return err ? err->code : FADE_ERR_NOMEM;
     }
-    delay_histogram_init(&m->recent, &axis, &m->arena);
-    delay_histogram_init(&m->all, &axis, &m->arena);
-    m->delays = fade_arena_alloc(&m->arena, m->window, sizeof *m->delays);
-    for (size_t i = 0; m->delays && i < m->window; i++) {
-        m->delays[i].delays_s = fade_arena_alloc(&m->arena, entries, sizeof(double));
-        m->delays[i].powers = fade_arena_alloc(&m->arena, entries * groups, sizeof(float));
-    }
+    m->bearings = bearing_history_create(&m->scene->array, &m->arena);
     m->pilot_power = mean_pilot_power(l);
     const frame_scorer *scorer = m->scene->shape.scorer;
     m->scorer_state = scorer ? scorer->create(&m->scene->shape) : NULL;
@@ -101,6 +115,7 @@ meter *meter_create(const plugin_description *plugin, const scene_facts *scene,
                  .window = (size_t)config->window_frames,
                  .pattern_offset = INT64_MIN};
     m->tallies = fade_arena_alloc(&m->arena, m->window, sizeof *m->tallies);
+    m->frame_flags = fade_arena_alloc(&m->arena, m->window, sizeof *m->frame_flags);
     m->scratch = fade_arena_alloc(&m->arena, MEDIAN_FRAMES, sizeof *m->scratch);
     thinned_init(&m->values, MEDIAN_FRAMES, sizeof(frame_values), &m->arena);
     thinned_init(&m->records, TYPICAL_FRAMES, sizeof(frame_record), &m->arena);
@@ -122,7 +137,7 @@ meter *meter_create(const plugin_description *plugin, const scene_facts *scene,
 void meter_destroy(meter *m)
 {
     if (m) {
-        profiler_destroy(m->profiler);
+        delay_meter_destroy(m->delays);
         if (m->scorer) {
             m->scorer->destroy(m->scorer_state);
         }
@@ -134,12 +149,34 @@ void meter_destroy(meter *m)
 uint32_t meter_needs(const meter *m, const observed_frame *frame)
 {
     const bool channel =
-        m->profiler || m->scene->n_hidden || (m->scorer && m->scorer->needs_channel(&frame->facts));
-    return FADE_HAS_PATHS | FADE_HAS_LINK_POWER | (channel ? FADE_HAS_CHANNEL : 0U);
+        m->scene->n_hidden || (m->scorer && m->scorer->needs_channel(&frame->facts));
+    return (m->delays ? delay_meter_needs(m->delays) : 0U) | (channel ? FADE_HAS_CHANNEL : 0U);
+}
+
+static void end_trial(meter *m)
+{
+    if (m->delays && !m->trial_over) {
+        delay_meter_commit(m->delays);
+        tally_add(&m->whole, &m->on_trial);
+    }
+    m->trial_over = true;
+}
+
+static void begin_trial(meter *m)
+{
+    if (m->delays) {
+        delay_meter_clear_window(m->delays);
+    }
+    m->on_trial = (tally){0};
+    m->n_on_trial = 0;
+    m->trial_over = false;
 }
 
 void meter_reset(meter *m)
 {
+    end_trial(m);
+    begin_trial(m);
+    m->watch = (spoilt_watch){0};
     m->held = 0;
     m->pattern_offset = INT64_MIN;
 }
@@ -156,9 +193,12 @@ static tally *open_frame(meter *m, const observed_frame *frame, const double *fi
     if (m->whole.frames == 0) {
         memcpy(m->first_fields, m->fields, sizeof m->fields);
     }
-    m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, 0, {0}};
+    m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, NAN, 0, {0}};
     memcpy(m->last.values.figures, figures, sizeof m->last.values.figures);
     snprintf(m->last.note, sizeof m->last.note, "%.*s", FADE_NOTE_SIZE - 1, note);
+    m->last_flags = 0;
+    m->frame_flags[m->newest] = frame->facts.flags;
+    m->run_flags |= frame->facts.flags;
     m->tallies[m->newest] =
         (tally){.frames = 1, .cfo_hz = frame->facts.cfo_hz, .clock_ppm = frame->facts.clock_ppm};
     return &m->tallies[m->newest];
@@ -167,6 +207,9 @@ static tally *open_frame(meter *m, const observed_frame *frame, const double *fi
 static void close_frame(meter *m)
 {
     tally_add(&m->whole, &m->tallies[m->newest]);
+    if (m->last_flags & FLAG_SPOILT) {
+        return;
+    }
     frame_values *values = thinned_next(&m->values);
     frame_record *record = thinned_next(&m->records);
     if (values) {
@@ -215,51 +258,89 @@ static void list_paths(meter *m, const observed_frame *frame, const fade_estimat
     }
 }
 
-static void enter_paths(const meter *m, const fade_estimate *e, delay_frame *out)
+/* The signal is 0 where the estimator looked for paths and found none, and NaN where it does not.
+ */
+static frame_levels levels_of(const meter *m, const fade_estimate *e)
 {
-    const fade_layout *l = &m->scene->layout;
-    const size_t groups = 1 + (size_t)l->n_tx + l->n_rx, links = (size_t)l->n_tx * l->n_rx;
-    for (size_t i = 0; i < e->n_paths; i++) {
-        if (isnan(e->paths[i].delay_s)) {
-            continue;
-        }
-        float *powers = memset(out->powers + out->count * groups, 0, groups * sizeof *powers);
-        out->delays_s[out->count++] = e->paths[i].delay_s;
-        powers[0] = (float)e->paths[i].power_lin;
-        for (size_t link = 0; (e->has & FADE_HAS_LINK_POWER) && link < links; link++) {
-            powers[1 + link / l->n_rx] += e->link_power[i * links + link] / (float)l->n_rx;
-            powers[1 + l->n_tx + link % l->n_rx] +=
-                e->link_power[i * links + link] / (float)l->n_tx;
-        }
+    const bool has_paths = m->plugin->parts & FADE_HAS_PATHS;
+    double signal = has_paths ? 0 : NAN;
+    for (uint32_t i = 0; has_paths && (e->has & FADE_HAS_PATHS) && i < e->n_paths; i++) {
+        signal += e->paths[i].power_lin;
     }
-    for (size_t i = 1; i < (size_t)m->last.values.n_paths; i++) {
-        const double cells =
-            (m->last.paths[i].delay_s - m->last.paths->delay_s) * m->all.axis.bandwidth_hz;
-        out->resolved = out->resolved || fabs(cells) > 0.05;
+    if (e->has & e->wanted & FADE_HAS_PROFILE) {
+        /* Without a path, only power as strong as the noise is surely a signal. */
+        const double all = e->profile.signal_power_lin;
+        signal = all > (signal > 0 ? signal / 2 : e->noise_power_lin) ? all : signal;
     }
+    return (frame_levels){e->noise_power_lin, signal};
+}
+
+/* The frames on trial go back out of the statistics if one of them now looks spoilt. */
+static void judge_trial(meter *m, frame_levels sound)
+{
+    bool spoilt = false;
+    for (size_t i = 0; !m->trial_over && i < m->held; i++) {
+        const tally *t = &m->tallies[i];
+        spoilt = spoilt || is_spoilt((frame_levels){t->noise, t->signal}, sound);
+    }
+    for (tally *t = m->tallies; spoilt && t < m->tallies + m->held; t++) {
+        t->signal = t->signal_frames = t->noise = t->noise_frames = 0;
+        t->doppler_variance = t->doppler_frames = 0;
+    }
+    if (spoilt) {
+        m->whole.spoilt_frames += (double)m->n_on_trial;
+        begin_trial(m);
+    }
+}
+
+/* Returns what the frame adds to the powers and to the Doppler spread. */
+static tally measure_frame(meter *m, const observed_frame *frame, const fade_estimate *e,
+                           frame_levels levels)
+{
+    const bool periodic = m->scene->shape.n_pilot_frames > 1;
+    delay_meter_add(m->delays,
+                    &(delay_input){&frame->frame,
+                                   periodic ? frame->facts.pilot_frame : frame->frame.index, e,
+                                   m->trial_over});
+    const uint32_t n_paths = (uint32_t)m->last.values.n_paths;
+    const bool has_bearing = n_paths > 0 && !isnan(m->last.paths->doa_deg);
+    m->doa_interval_deg = bearing_history_add(m->bearings, m->last.paths, n_paths,
+                                              has_bearing ? delay_meter_unexplained(m->delays) : 0);
+    tally t = {0};
+    if (levels.signal == 0) {
+        m->last_flags |= FLAG_NO_SIGNAL;
+        return t;
+    }
+    t.signal_frames = isfinite(levels.signal);
+    t.signal = t.signal_frames > 0 ? levels.signal : 0;
+    t.noise_frames = isfinite(levels.noise);
+    t.noise = t.noise_frames > 0 ? levels.noise : 0;
+    if (isfinite(e->doppler_spread_hz) && !(m->scene->layout.flags & FADE_LAYOUT_INCOHERENT)) {
+        m->last.values.doppler_spread_hz = e->doppler_spread_hz;
+        t.doppler_frames = 1;
+        t.doppler_variance = pow(e->doppler_spread_hz, 2);
+    }
+    return t;
 }
 
 void meter_add_estimate(meter *m, const observed_frame *frame, const fade_estimate *estimate)
 {
-    tally *t = open_frame(m, frame, estimate->figures, estimate->note);
-    delay_frame *delays = &m->delays[m->newest];
-    *delays = (delay_frame){.delays_s = delays->delays_s, .powers = delays->powers};
+    tally *t = open_frame(m, frame, estimate->figures, estimate->note), measured = {0};
     const bool has_channel = estimate->has & estimate->wanted & FADE_HAS_CHANNEL;
-    if (m->profiler && has_channel) {
-        profiler_run(m->profiler, estimate, delays);
-    } else if (!m->profiler && (estimate->has & FADE_HAS_PATHS)) {
+    if (m->plugin->parts & estimate->has & FADE_HAS_PATHS) {
         list_paths(m, frame, estimate);
-        enter_paths(m, estimate, delays);
-        for (uint32_t i = 0; i < estimate->n_paths; i++) {
-            t->signal += estimate->paths[i].power_lin;
-        }
     }
-    delay_histogram_add(&m->all, delays);
-    t->noise_frames = isfinite(estimate->noise_power_lin);
-    t->noise = t->noise_frames > 0 ? estimate->noise_power_lin : 0;
-    t->doppler_frames =
-        isfinite(estimate->doppler_spread_hz) && !(m->scene->layout.flags & FADE_LAYOUT_INCOHERENT);
-    t->doppler_variance = t->doppler_frames > 0 ? pow(estimate->doppler_spread_hz, 2) : 0;
+    const frame_levels levels = levels_of(m, estimate);
+    const frame_levels sound = spoilt_note(&m->watch, levels);
+    judge_trial(m, sound);
+    if (is_spoilt(levels, sound)) {
+        m->last_flags = FLAG_SPOILT;
+        m->doa_interval_deg = (fade_interval){NAN, NAN};
+        t->spoilt_frames = 1;
+    } else {
+        measured = measure_frame(m, frame, estimate, levels);
+        m->n_on_trial++;
+    }
     if (has_channel) {
         score_hidden(m->scene, frame, estimate->channel, t);
     }
@@ -268,6 +349,11 @@ void meter_add_estimate(meter *m, const observed_frame *frame, const fade_estima
         m->scorer->add(m->scorer_state, &frame->frame, gives ? estimate->channel : NULL, t->scores);
     }
     close_frame(m);
+    tally_add(t, &measured);
+    tally_add(m->trial_over ? &m->whole : &m->on_trial, &measured);
+    if (m->n_on_trial >= TRIAL_FRAMES || m->n_on_trial >= m->window) {
+        end_trial(m);
+    }
 }
 
 void meter_add_detection(meter *m, const observed_frame *frame, const fade_detection *detection)
@@ -280,11 +366,31 @@ void meter_add_detection(meter *m, const observed_frame *frame, const fade_detec
     close_frame(m);
 }
 
-static void fill_report(meter *m, const tally *t, delay_histogram *h, const frame_values *values,
+/* `channel_power` is NaN unless the estimator gave nothing but a channel. */
+static void fill_powers(const meter *m, const tally *t, double channel_power, channel_figures *c)
+{
+    const double full_scale = m->scene->shape.full_scale_power_lin;
+    const double ports = fmax(m->scene->layout.n_tx, 1);
+    const double power =
+        (isnan(channel_power) ? t->signal / t->signal_frames : channel_power) * m->pilot_power;
+    c->power_db = power > 0 ? 10 * log10(power) : NAN;
+    c->snr_db = t->noise > 0 ? c->power_db - 10 * log10(t->noise / t->noise_frames) : NAN;
+    c->pilot_power_dbfs = full_scale > 0 ? c->power_db - 10 * log10(full_scale * ports) : NAN;
+    c->pilot_power_dbm = c->pilot_power_dbfs + m->config.dbm_offset_db;
+    c->k_factor_db = power > 0 ? c->k_factor_db : NAN;
+}
+
+static void fill_report(meter *m, const tally *t, bool of_run, const frame_values *values,
                         const frame_record *record, report *out)
 {
     channel_figures *c = &out->channel;
-    tally_figures(t, out);
+    tally sums = *t;
+    if (of_run) {
+        const double most_hz = DOPPLER_OVER_MEDIAN * values->doppler_spread_hz;
+        sums.doppler_variance = fmin(t->doppler_variance, most_hz * most_hz * t->doppler_frames);
+    }
+    tally_figures(&sums, out);
+    out->flags = 0;
     memcpy(out->figures, values->figures, sizeof out->figures);
     memcpy(out->note, record->note, sizeof out->note);
     if (m->plugin->kind != FADE_ESTIMATOR) {
@@ -293,48 +399,30 @@ static void fill_report(meter *m, const tally *t, delay_histogram *h, const fram
     if (m->scorer) {
         m->scorer->figures(t->scores, c->scores);
     }
-    const double kept = delay_histogram_figures(h, m->config.threshold_db, c);
-    const double power = (m->profiler ? kept : t->signal / t->frames) * m->pilot_power;
-    c->power_db = power > 0 ? 10 * log10(power) : NAN;
-    c->snr_db = t->noise > 0 ? c->power_db - 10 * log10(t->noise / t->noise_frames) : NAN;
     c->doa_deg = bearing_fold(&m->scene->array, values->doa_deg);
     c->doa_std_deg = values->doa_std_deg;
     c->angular_spread_deg = values->angular_spread_deg;
     c->doppler_hz = values->doppler_hz;
     bearing_complete(&m->scene->array, c);
+    const delay_notes notes = delay_meter_figures(m->delays, of_run, c);
+    fill_powers(m, t, notes.channel_power, c);
+    out->flags = notes.flags | (isnan(c->power_db) ? FLAG_NO_SIGNAL : 0U);
     c->n_paths = (uint32_t)record->values.n_paths;
     memcpy(c->paths, record->paths, c->n_paths * sizeof *c->paths);
-}
-
-static void plot_profile(const delay_histogram *h, profile_plot *plot)
-{
-    const delay_axis *axis = &h->axis;
-    const uint32_t points = axis->n_bins < PROFILE_POINTS ? axis->n_bins : PROFILE_POINTS;
-    const uint32_t merged = (axis->n_bins + points - 1) / points;
-    *plot = (profile_plot){.first_s = axis->first_s + (merged - 1) * axis->step_s / 2,
-                           .is_paths = !axis->is_profile};
-    plot->step_s = merged * axis->step_s;
-    plot->count = (axis->n_bins + merged - 1) / merged;
-    for (uint32_t i = h->low; i < h->high; i++) {
-        const float power = (float)(h->bins[i].power / (double)h->n_frames);
-        float *point = &plot->power[i / merged];
-        *point = axis->is_profile ? fmaxf(*point, power) : *point + power;
-    }
 }
 
 void meter_report(meter *m, report *out, profile_plot *plot)
 {
     tally sum = {0};
-    if (m->delays) {
-        delay_histogram_clear(&m->recent);
-    }
+    uint32_t flags = m->last_flags;
     for (size_t i = 0; i < m->held; i++) {
         tally_add(&sum, &m->tallies[i]);
-        if (m->delays) {
-            delay_histogram_add(&m->recent, &m->delays[i]);
-        }
+        flags |= m->frame_flags[i];
     }
-    fill_report(m, &sum, &m->recent, &m->last.values, &m->last, out);
+    fill_report(m, &sum, false, &m->last.values, &m->last, out);
+    out->flags |= flags;
+    out->channel.doa_interval_deg = m->doa_interval_deg;
+    out->channel.snr_db = flags & FLAG_NO_SIGNAL ? NAN : out->channel.snr_db;
     memcpy(out->fields, m->fields, sizeof out->fields);
     out->is_summary = false;
     out->frame = m->index;
@@ -342,7 +430,7 @@ void meter_report(meter *m, report *out, profile_plot *plot)
     out->cfo_hz = m->tallies[m->newest].cfo_hz;
     out->clock_ppm = m->tallies[m->newest].clock_ppm;
     if (plot && m->delays) {
-        plot_profile(&m->recent, plot);
+        delay_meter_plot(m->delays, plot);
     }
 }
 
@@ -360,7 +448,7 @@ static const frame_record *typical_frame(const meter *m, const frame_values *med
         const double distance =
             fabs(v->n_paths - median->n_paths) +
             (v->n_paths == 0 && median->n_paths > 0 ? 100 : 0) +
-            known((v->delay_s - median->delay_s) * m->all.axis.bandwidth_hz * 10) +
+            known((v->delay_s - median->delay_s) * layout_bandwidth_hz(&m->scene->layout) * 10) +
             known(bearing_difference(v->doa_deg, median->doa_deg)) +
             known((v->doppler_hz - median->doppler_hz) * m->scene->layout.frame_period_s * 10);
         best = distance <= least ? r : best;
@@ -383,7 +471,13 @@ bool meter_summary(meter *m, report *out)
     }
     frame_values median;
     memcpy(&median, medians, sizeof median);
-    fill_report(m, &m->whole, &m->all, &median, typical_frame(m, &median), out);
+    end_trial(m);
+    fill_report(m, &m->whole, true, &median, typical_frame(m, &median), out);
+    out->flags |=
+        m->run_flags | (m->whole.spoilt_frames > MANY_SPOILT * m->whole.frames ? FLAG_SPOILT : 0U);
+    if (m->bearings) {
+        out->channel.doa_interval_deg = bearing_history_interval(m->bearings, out->channel.doa_deg);
+    }
     memcpy(out->fields, m->first_fields, sizeof out->fields);
     out->is_summary = true;
     out->frame = (uint64_t)m->whole.frames;

@@ -3,7 +3,7 @@
 #define CORE_METRICS_METER_H
 
 #include "bearings.h"
-#include "delays.h"
+#include "delay_meter.h"
 #include "settings/settings.h"
 
 /* What the host knows of a frame besides what plugins are given. */
@@ -25,16 +25,6 @@ typedef struct {
     bool has_payload;
     fade_payload_spec payload;
 } scene_facts;
-
-enum { PROFILE_POINTS = 256 };
-
-/* The mean delay profile for drawing: the most power in each of equal steps. */
-typedef struct {
-    double first_s, step_s;
-    uint32_t count;
-    float power[PROFILE_POINTS];
-    bool is_paths;
-} profile_plot;
 
 typedef struct meter meter;
 

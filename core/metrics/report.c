@@ -17,6 +17,24 @@ static void put_count(json_t *object, const char *key, uint64_t value)
     json_object_set_new_nocheck(object, key, json_integer((json_int_t)value));
 }
 
+static void put_interval(json_t *object, const char *key, fade_interval interval)
+{
+    const bool known = isfinite(interval.low) && isfinite(interval.high);
+    json_object_set_new_nocheck(
+        object, key, known ? json_pack("[ff]", interval.low, interval.high) : json_null());
+}
+
+static json_t *flags_json(uint32_t flags)
+{
+    json_t *list = json_array();
+    for (uint32_t bit = 0; flag_name(bit); bit++) {
+        if (flags >> bit & 1U) {
+            json_array_append_new(list, json_string(flag_name(bit)));
+        }
+    }
+    return list;
+}
+
 static json_t *put_delays(json_t *object, const delay_stats *d)
 {
     put(object, "min_delay_s", d->min_s);
@@ -60,11 +78,16 @@ static void put_channel(json_t *line, const report *r, const report_subject *sub
     const channel_figures *c = &r->channel;
     put(line, "snr_db", c->snr_db);
     put(line, "power_db", c->power_db);
+    put(line, "pilot_power_dbfs", c->pilot_power_dbfs);
+    put(line, "pilot_power_dbm", c->pilot_power_dbm);
+    put(line, "k_factor_db", c->k_factor_db);
     put_delays(line, &c->delay);
+    put_interval(line, "rms_delay_spread_interval_s", c->rms_interval_s);
     put(line, "measured_bw_90_hz", c->measured_bw_90_hz);
     put(line, "measured_bw_50_hz", c->measured_bw_50_hz);
     put(line, "doa_deg", c->doa_deg);
     put(line, "doa_std_deg", c->doa_std_deg);
+    put_interval(line, "doa_interval_deg", c->doa_interval_deg);
     put(line, "doa_mirror_deg", c->doa_mirror_deg);
     put(line, "bearing_deg", c->bearing_deg);
     put(line, "angular_spread_deg", c->angular_spread_deg);
@@ -111,6 +134,7 @@ json_t *report_json(const report *r, const report_subject *subject)
     } else {
         put_detector(line, &r->detector);
     }
+    json_object_set_new(line, "flags", flags_json(r->flags));
     json_object_set_new(line, "note", r->note[0] ? json_text(r->note) : json_null());
     const char *const *names = subject->plugin->figure_names;
     for (size_t i = 0; names && names[i]; i++) {

@@ -10,8 +10,9 @@ typedef struct {
 } delay_stats;
 
 typedef struct {
-    double snr_db, power_db;
+    double snr_db, power_db, pilot_power_dbfs, pilot_power_dbm, k_factor_db;
     delay_stats delay, tx[FADE_MAX_TX], rx[FADE_MAX_CHANNELS];
+    fade_interval rms_interval_s, doa_interval_deg; /* at 95% */
     double measured_bw_90_hz, measured_bw_50_hz;
     double doa_deg, doa_std_deg, doa_mirror_deg, bearing_deg, angular_spread_deg;
     double doppler_hz, doppler_spread_hz, coherence_time_s;
@@ -31,6 +32,7 @@ typedef struct {
     uint64_t frame; /* of a summary: how many */
     double time_s, cfo_hz, clock_ppm;
     result_field fields[FRAME_FIELDS]; /* of a summary: its first frame's */
+    uint32_t flags;                    /* of result_flag */
     channel_figures channel;
     detector_figures detector;
     double figures[FADE_MAX_FIGURES];
