@@ -12,6 +12,8 @@
 #define SLOW_NOISE_SHARE 0.1
 /* Single precision leaves about this much of the unit mean power. */
 #define LEAST_NOISE 1e-12
+/* Thirty times the rounding error of normal_solve's shortcut. */
+#define SHORTCUT_TOLERANCE 3e-5
 #define FIRST_DAMPING 1e-3                    /* Marquardt's usual start */
 #define LONGEST_STEP_RAD (RESOLUTION_RAD / 2) /* beyond which the cost is not quadratic */
 
@@ -63,7 +65,7 @@ static double plan_step(fitter *f, const model *m, double damping, bool pins)
     return gauss_newton_step(&equations, f->step);
 }
 
-static bool try_step(fitter *f, const model *m, const fade_cf *target)
+static bool try_step(fitter *f, const model *m, const fade_cf *target, double target_energy)
 {
     normal *n = &f->normal;
     model_copy(&f->trial, m, n->axes->observed);
@@ -76,13 +78,15 @@ static bool try_step(fitter *f, const model *m, const fade_cf *target)
             *value = axis_confine(x, *value + rad / x->rad_per_unit);
         }
     }
-    return normal_solve(n, &f->trial, target) && f->trial.cost < m->cost;
+    return normal_solve(n, &f->trial, target, target_energy) && f->trial.cost < m->cost;
 }
 
-bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, uint32_t max_steps)
+bool fit_refine(fitter *f, model *m, const fade_cf *target, double energy, double tolerance,
+                uint32_t max_steps)
 {
     normal *n = &f->normal;
-    if (!normal_solve(n, m, target)) {
+    const double shortcut_energy = tolerance > SHORTCUT_TOLERANCE * energy ? energy : NAN;
+    if (!normal_solve(n, m, target, shortcut_energy)) {
         return false;
     }
     if (n->n_active == 0 || m->n_paths == 0) {
@@ -98,12 +102,15 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double tolerance, ui
         if (predicted_reduction < least) {
             break;
         }
-        if (predicted_reduction > 0 && try_step(f, m, target)) {
+        if (predicted_reduction > 0 && try_step(f, m, target, shortcut_energy)) {
             const double gain_ratio = (m->cost - f->trial.cost) / predicted_reduction;
             /* Damp less while the quadratic model holds, and more when it does not. */
             damping *= gain_ratio > 0.6 ? 0.2 : gain_ratio < 0.25 ? 4 : 1;
             model_copy(m, &f->trial, n->axes->observed);
-            normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
+            /* A single path's Hessian hardly changes near its peak, so a rough fit keeps it. */
+            if (m->n_paths > 1 || tolerance == 0) {
+                normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
+            }
         } else {
             damping = fmax(10 * damping, FIRST_DAMPING);
         }

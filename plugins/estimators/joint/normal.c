@@ -103,7 +103,7 @@ static double complex *projections_of(const normal *n, uint32_t kind, uint32_t g
 }
 
 /* Each path, and its derivative along each axis, against the errors. */
-static void project(normal *n)
+static void project(normal *n, const fade_cf *errors)
 {
     const observation *o = n->axes->observed;
     const size_t n_paths = n->n_paths;
@@ -114,7 +114,7 @@ static void project(normal *n)
                        n->freq_slopes + c->column, c->stride);
         }
         for (size_t i = 0; i < 2 * n_paths; i++) {
-            correlate_rows(n->correlations + i * o->n_rows + c->first_row, n->errors + c->offset,
+            correlate_rows(n->correlations + i * o->n_rows + c->first_row, errors + c->offset,
                            tones + i * c->stride, c->n_rows, c->stride);
         }
     }
@@ -289,15 +289,21 @@ static void correct_gains(normal *n, model *m, uint32_t group)
 
 /* Working on the errors of the old gains, not on the data, keeps single precision enough. Returns
  * the energy of those errors, or NaN. */
-static double solve_once(normal *n, model *m, const fade_cf *target)
+static double solve_once(normal *n, model *m, const fade_cf *target, double target_energy)
 {
     const observation *o = n->axes->observed;
-    normal_subtract(n, m, target, n->errors);
-    project(n);
+    double before = target_energy;
+    if (isnan(target_energy)) {
+        normal_subtract(n, m, target, n->errors);
+        before = fade_energy(n->errors, o->size);
+    } else {
+        steer(n, m);
+        memset(m->gains, 0, (size_t)o->n_groups * m->capacity * sizeof *m->gains);
+    }
+    project(n, isnan(target_energy) ? n->errors : target);
     overlap_frequencies(n, 0);
     overlap_frequencies(n, 1);
     overlap_antennas(n);
-    const double before = fade_energy(n->errors, o->size);
     m->cost = before;
     m->residual = 0;
     memset(m->gradient, 0, (size_t)N_AXES * m->n_paths * sizeof *m->gradient);
@@ -313,7 +319,7 @@ static double solve_once(normal *n, model *m, const fade_cf *target)
     return before;
 }
 
-bool normal_solve(normal *n, model *m, const fade_cf *target)
+bool normal_solve(normal *n, model *m, const fade_cf *target, double target_energy)
 {
     n->n_active = 0;
     for (axis_name i = 0; i < N_AXES; i++) {
@@ -321,9 +327,10 @@ bool normal_solve(normal *n, model *m, const fade_cf *target)
             n->active[n->n_active++] = i;
         }
     }
-    double before = solve_once(n, m, target);
+    double before = solve_once(n, m, target, target_energy);
     if (m->residual < 1e-3 * before) {
-        before = solve_once(n, m, target); /* the old gains were so far off that digits cancelled */
+        before =
+            solve_once(n, m, target, NAN); /* the old gains were so far off that digits cancelled */
     }
     return isfinite(before) && isfinite(m->cost);
 }

@@ -36,8 +36,10 @@ void normal_init(normal *n, const axes *a, uint32_t capacity, fade_arena *arena)
 void normal_subtract(normal *n, const model *m, const fade_cf *target, fade_cf *out);
 /* For a model of one path, that added coefs[row] times this tone to a comb's rows. */
 const fade_cf *normal_tone(const normal *n, const comb *c);
-/* Replaces the gains by the best ones. False if they are not determined. */
-bool normal_solve(normal *n, model *m, const fade_cf *target);
+/* Replaces the gains by the best ones. False if they are not determined. Given the target's energy
+ * it saves a pass over the data, but the cost is then good to only about 1e-6 of that; otherwise
+ * pass NaN. */
+bool normal_solve(normal *n, model *m, const fade_cf *target, double target_energy);
 /* Describes the model last solved.
  * matrix: the Hessian, column-major in the order of `gradient`; only its upper triangle is set.
  * removal_costs[path]: what the cost would rise by without it, the others' gains adapting.

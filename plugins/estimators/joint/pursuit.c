@@ -14,7 +14,8 @@ enum {
     POLISH_STEPS = 8,
     ROUND_STEPS = 8,
     FINAL_STEPS = 40,
-    /* Up to this many, every new path is followed by a joint refinement, which is still cheap. */
+    /* Up to this many, a new path that takes MASKED_SHARE of the residual is followed by a joint
+       refinement, which is still cheap. */
     EAGER_PATHS = 5,
     LOOK_AHEAD = 3,    /* with MASKED_SHARE, finds up to four equal paths that mask each other */
     SMALL_CLUSTER = 5, /* a larger one is dense multipath, not a path fitted twice */
@@ -28,6 +29,8 @@ enum {
 #define UNCONVERGED_MARGIN 2
 /* A new path is refined ten times closer than that, since it is tested on its own. */
 #define POLISH_TOLERANCE 0.005
+/* Once many paths fill the model, a step that lowers the residual by 0.1 dB is not worth taking. */
+#define DENSE_TOLERANCE 0.023
 /* Keeps the Gram matrix invertible in single precision. */
 #define LEAST_RIDGE 1e-5
 /* A peak with this share of the residual may fail its test only because others like it count as
@@ -105,7 +108,7 @@ static double next_candidate(pursuit *p)
     memset(one->gains, 0, p->axes->observed->n_groups * sizeof *one->gains);
     const bool refit_follows = p->settings.parametric && p->found.n_paths > 0;
     const double tolerance = refit_follows ? POLISH_TOLERANCE * on_grid : 0;
-    if (!fit_refine(&p->fitter, one, p->residual, tolerance, POLISH_STEPS)) {
+    if (!fit_refine(&p->fitter, one, p->residual, p->found.residual, tolerance, POLISH_STEPS)) {
         return 0;
     }
     return model_energy(one, 0, p->axes->observed);
@@ -131,7 +134,7 @@ static bool refine(pursuit *p, double tolerance, uint32_t max_steps)
     model *m = &p->found;
     const double per_gain = o->n_values / free_gains(o);
     m->ridge = fmax(fit_noise(p->axes, m), LEAST_RIDGE * per_gain);
-    while (!fit_refine(&p->fitter, m, o->values, tolerance, max_steps)) {
+    while (!fit_refine(&p->fitter, m, o->values, o->n_values, tolerance, max_steps)) {
         if (m->n_paths == 0) {
             return false;
         }
@@ -183,12 +186,13 @@ static bool drop_duplicate(pursuit *p)
     }
     model_copy(&p->saved, m, o);
     model_remove(m, least, o);
-    if (fit_refine(&p->fitter, m, o->values, fit_noise(p->axes, m), ROUND_STEPS) &&
+    if (fit_refine(&p->fitter, m, o->values, o->n_values, fit_noise(p->axes, m), ROUND_STEPS) &&
         !is_significant(p, m->n_paths, m->cost - p->saved.cost, m->cost, p->settings.false_alarm)) {
         return true;
     }
     model_copy(m, &p->saved, o);
-    fit_refine(&p->fitter, m, o->values, 0, 0); /* so that the fitter describes it again */
+    fit_refine(&p->fitter, m, o->values, o->n_values, 0,
+               0); /* so that the fitter describes it again */
     return false;
 }
 
@@ -264,7 +268,9 @@ static double grow(pursuit *p)
             }
             unrefined = fmax(unrefined, energy);
             unconverged = fmax(unconverged, ROUND_TOLERANCE * energy);
-            if (p->found.n_paths <= EAGER_PATHS || energy < REFINE_AFTER_FALL * unrefined) {
+            const bool sparse = energy > MASKED_SHARE * (p->found.residual + energy);
+            if ((sparse && p->found.n_paths <= EAGER_PATHS) ||
+                energy < REFINE_AFTER_FALL * unrefined) {
                 refit(p, energy, &unconverged);
                 unrefined = 0;
             }
@@ -363,7 +369,9 @@ void pursuit_run(pursuit *p)
     const double last = grow(p);
     const bool joint = p->settings.parametric && p->found.n_paths > 0;
     if (joint) {
-        final_refinement(p, ROUND_TOLERANCE * last);
+        const double dense =
+            p->found.n_paths > EAGER_PATHS ? DENSE_TOLERANCE * p->found.residual : 0;
+        final_refinement(p, fmax(ROUND_TOLERANCE * last, fmin(dense, last)));
     }
     double clutter = inspect_residual(p, last > 0);
     if (joint && last > 0 && !p->truncated) {
