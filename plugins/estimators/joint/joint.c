@@ -20,7 +20,7 @@ enum { FRAMES_FOR_DOPPLER = 8 };
 typedef struct {
     int32_t dimensions, method, order;
     int64_t max_paths, frames;
-    double false_alarm, range_db;
+    double false_alarm, range_db, array_error_deg;
     fade_interval delay_window_s, doppler_window_hz;
 } config;
 
@@ -68,6 +68,14 @@ static const fade_param params[] = {
      .max = 80,
      .offset = offsetof(config, range_db),
      .help = "Paths this far below the whole received power are not sought"},
+    {.name = "array_error_deg",
+     .type = FADE_PARAM_REAL,
+     .unit = "deg",
+     .min = 0,
+     .max = 45,
+     .offset = offsetof(config, array_error_deg),
+     .help = "RMS phase error of each antenna after calibration, if known; it widens the bearings' "
+             "intervals"},
     {.name = "frames",
      .type = FADE_PARAM_INT,
      .flags = FADE_PARAM_OPTIONAL,
@@ -176,6 +184,7 @@ static bool build(joint *j, const config *c, const fade_context *context, fade_e
                                        .order = (search_order)c->order,
                                        .max_paths = (uint32_t)c->max_paths,
                                        .false_alarm = c->false_alarm,
+                                       .array_error_rad = c->array_error_deg * FADE_PI / 180,
                                        .least_share = pow(10, -c->range_db / 10)};
     if (pursuit_init(&j->pursuit, &j->axes, settings, &j->arena, err) != FADE_OK) {
         return false;

@@ -12,6 +12,7 @@ typedef struct {
     search_order order;
     uint32_t max_paths;
     double false_alarm;
+    double array_error_rad;
     double least_share; /* of the whole energy, that a path must have */
 } pursuit_settings;
 

@@ -30,9 +30,11 @@ static void describe_position(const pursuit *p, uint32_t index, fade_path *path)
     const axes *a = p->axes;
     const double *at = p->found.paths[index].at;
     double std[N_AXES];
+    position variances = p->variances[index];
+    variances.at[ANGLE] += pow(p->settings.array_error_rad, 2) / a->observed->n_alive;
     for (int i = 0; i < N_AXES; i++) {
         const double anywhere = (a->of[i].high - a->of[i].low) / sqrt(12);
-        std[i] = fmin(sqrt(p->variances[index].at[i]) / a->of[i].rad_per_unit, anywhere);
+        std[i] = fmin(sqrt(variances.at[i]) / a->of[i].rad_per_unit, anywhere);
     }
     if (a->of[DELAY].active) {
         path->delay_s = at[DELAY];

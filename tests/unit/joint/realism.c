@@ -45,6 +45,18 @@ START_TEST(bearings_standard_error_covers_array_errors_and_clusters)
 }
 END_TEST
 
+START_TEST(a_stated_array_error_counts_where_none_can_show)
+{
+    const wave own = {1, 1e-6, 0, 0};
+    testbed *s = testbed_create(1, 2, SYMBOLS, SUBCARRIERS);
+    testbed_start(s, ", array_error_deg: 5", NULL);
+    /* The phase difference errs by sqrt(2) times that, and is pi times the bearing. */
+    ck_assert_double_eq_tol(ranked(testbed_paths(s, &own, 1, 1e-4), 0)->doa_std_deg,
+                            M_SQRT2 * 5 / FADE_PI, 0.01);
+    testbed_destroy(s);
+}
+END_TEST
+
 /* Half our power, from one direction, on the same pilots: QPSK, or else Gaussian. */
 static void add_neighbour(testbed *s, bool qpsk)
 {
@@ -101,6 +113,7 @@ TCase *realism_tests(void)
 {
     TCase *tests = tcase_create("realism");
     tcase_add_loop_test(tests, bearings_standard_error_covers_array_errors_and_clusters, 0, 2);
+    tcase_add_test(tests, a_stated_array_error_counts_where_none_can_show);
     tcase_add_loop_test(tests, a_neighbour_makes_no_paths_and_its_pilots_are_flagged, 0, 4);
     tcase_add_test(tests, unfitted_multipath_is_not_flagged_as_a_neighbour);
     return tests;
