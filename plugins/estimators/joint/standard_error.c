@@ -91,57 +91,49 @@ static double single_path_variance(const axes *a, const model *m, uint32_t path,
     return disturbance / (2 * own);
 }
 
-/* The squared distance of two paths in delay and Doppler alone, and its variance. */
-static double distance_without_angle(const axes *a, const model *m, const position *variances,
-                                     uint32_t p, uint32_t q, double *variance)
+/* The squared distance of two paths in delay and Doppler alone. */
+static double distance_without_angle(const axes *a, const position *p, const position *q)
 {
-    double distance = 0;
-    *variance = 0;
-    for (int i = 0; i < N_AXES; i++) {
-        if (i != ANGLE && a->of[i].active) {
-            distance += pow(axis_distance_rad(&a->of[i], m->paths[p].at[i], m->paths[q].at[i]), 2);
-            *variance += fmax(variances[p].at[i], variances[q].at[i]);
-        }
-    }
-    return distance;
+    return pow(axis_distance_rad(&a->of[DELAY], p->at[DELAY], q->at[DELAY]), 2) +
+           pow(axis_distance_rad(&a->of[DOPPLER], p->at[DOPPLER], q->at[DOPPLER]), 2);
 }
 
-/* Phase errors show in M - 2 of the M antennas' dimensions, which for a small array tells their
- * size poorly. The factor on their visible power that allows for that. */
-static double array_error_allowance(uint32_t n_antennas)
+/* The factor on a disturbance that shows in only this many real dimensions of each of `n_bins`
+ * delay bins, which tell its size poorly. With many, not dividing by their number allows for more
+ * than that. */
+static double small_array_allowance(double dimensions, double n_bins)
 {
-    return n_antennas < 3
-               ? 1
-               : fmax(2.0 / (n_antennas - 2) * student_variance_factor(n_antennas - 2), 1);
+    const double counted = fmax(dimensions, 2); /* with one, any bearing would be useless */
+    return fmax(2 / counted * student_variance_factor((uint32_t)(counted * n_bins)), 1);
 }
 
 /* The variance of a path's angle due to unresolved multipath in its own delay and Doppler bin, and
  * to errors of the array. The part of a disturbance that mimics a turn cannot be seen, so it is
  * taken to be as strong as the part that can. Neither is white over the antennas, so nothing is
  * divided by their number. */
-static double wavefront_variance(const axes *a, const model *m, const position *variances,
-                                 uint32_t path, uint32_t n_resolved, double residual_energy)
+static double wavefront_variance(const axes *a, const model *m, uint32_t path, uint32_t n_resolved,
+                                 double noise, double residual_energy)
 {
     const double own = model_energy(m, path, a->observed);
-    double disturbance = residual_energy, resolved_energy = 0;
+    double disturbance = residual_energy, array_error = 0, resolved_energy = 0;
     uint32_t n_in_bin = 0;
     for (uint32_t q = 0; q < m->n_paths; q++) {
-        double variance = 0;
-        const double distance = distance_without_angle(a, m, variances, path, q, &variance);
+        const double distance = distance_without_angle(a, &m->paths[path], &m->paths[q]);
         const double aside_rad =
             axis_distance_rad(&a->of[ANGLE], m->paths[path].at[ANGLE], m->paths[q].at[ANGLE]);
         const double energy = model_energy(m, q, a->observed);
         /* exp(-d^2) is the main lobe. A wave from the path's own direction does not bend it. */
         const double leak = energy * exp(-distance) * fmin(aside_rad * aside_rad, 1);
-        /* An array's error is fitted as weak paths at the very delay and Doppler of a strong one.
+        /* An array's error is fitted as weak paths at a strong one's delay and Doppler.
          */
-        const bool may_be_array_error = energy < ARRAY_ERROR_SHARE * own &&
-                                        distance <= RESOLVED_Z_SCORE * RESOLVED_Z_SCORE * variance;
+        const bool may_be_array_error =
+            energy < ARRAY_ERROR_SHARE * own &&
+            distance * 2 * energy <= RESOLVED_Z_SCORE * RESOLVED_Z_SCORE * noise;
         const bool in_bin = distance < RESOLUTION_RAD * RESOLUTION_RAD / 4;
         if (path >= n_resolved || q >= n_resolved) {
             disturbance += leak;
         } else if (may_be_array_error) {
-            disturbance += leak * array_error_allowance(a->observed->n_alive);
+            array_error += leak;
         } else if (in_bin) {
             resolved_energy += leak;
         }
@@ -151,7 +143,13 @@ static double wavefront_variance(const axes *a, const model *m, const position *
     if (2 * n_in_bin > a->observed->n_alive) {
         disturbance += resolved_energy;
     }
-    return disturbance / (2 * own);
+    /* The path takes 3 of the 2 M real dimensions, and 2 of the M that errors of phase have. The
+     * weight exp(-d^2) averages multipath over sqrt(2) bins.
+     */
+    const double antennas = a->observed->n_alive;
+    return (disturbance * small_array_allowance(2 * antennas - 3, M_SQRT2) +
+            array_error * small_array_allowance(antennas - 2, 1)) /
+           (2 * own);
 }
 
 /* The energy beyond the noise that the fit leaves at a delay, if it ran out of paths. */
@@ -178,7 +176,7 @@ void finish_variances(const axes *a, const model *m, uint32_t n_joint, const fit
     }
     for (uint32_t i = 0; a->of[ANGLE].active && i < m->n_paths; i++) {
         variances[i].at[ANGLE] +=
-            wavefront_variance(a, m, variances, i, rest->truncated ? 0 : n_joint,
+            wavefront_variance(a, m, i, rest->truncated ? 0 : n_joint, rest->noise,
                                unfitted_energy(a, rest, m->paths[i].at[DELAY]));
     }
 }
