@@ -72,6 +72,7 @@ static void make_cell(frame_sender *t)
     }
     s->n_data = fade_lte_elements(&t->cell, s->n_subcarriers, elements);
     s->pilots = pilots;
+    s->n_pilot_frames = SUBFRAMES;
     s->elements = elements;
 }
 
@@ -83,6 +84,7 @@ static void make_all_data(frame_sender *t)
     if (elements) {
         s->elements = memset(elements, FADE_ELEMENT_DATA, t->plane);
     }
+    s->n_pilot_frames = 1;
     s->n_data = t->plane;
     s->spreading = FADE_SPREAD_NONE;
 }
@@ -315,7 +317,9 @@ static fade_status make_frame(frame_sender *t, int64_t frame, fade_cf *grid, fad
     const uint64_t count =
         (uint64_t)(frame - sim_floor_div(frame, SUBFRAME_CYCLE) * SUBFRAME_CYCLE);
     fade_rng rng = fade_rng_seed(t->seed, (uint64_t)frame);
-    memcpy(grid, s->pilots + (t->is_cell ? count % SUBFRAMES * size : 0), size * sizeof *grid);
+    const int64_t cycle = s->n_pilot_frames ? s->n_pilot_frames : 1;
+    memcpy(grid, s->pilots + (size_t)(frame - sim_floor_div(frame, cycle) * cycle) * size,
+           size * sizeof *grid);
     if (t->payload) {
         map_payload(t, frame);
     } else {
