@@ -1,6 +1,7 @@
 #include "extent.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 #include <math.h>
 
 /* Against the peak: paths that the window must hold, and those that it holds if there is room. */
@@ -38,9 +39,7 @@ static double outer_peak(const landscape *l, int64_t from, double share)
                              power_at(p, m) >= fmax(power_at(p, m - 1), power_at(p, m + 1)))) {
         m += from < l->peak ? 1 : -1;
     }
-    const double left = power_at(p, m - 1), right = power_at(p, m + 1);
-    const double bend = 2 * power_at(p, m) - left - right;
-    return (double)m + (bend > 0 ? (right - left) / (2 * bend) : 0);
+    return (double)m + fade_parabola_peak(power_at(p, m - 1), power_at(p, m), power_at(p, m + 1));
 }
 
 /* A path too close to the first peak to have its own still makes the profile rise earlier. */

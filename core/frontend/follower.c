@@ -33,6 +33,7 @@ struct follower {
     uint64_t elapsed;
     int64_t cursor; /* the oldest sample that it needs */
     uint32_t failed_searches;
+    size_t told_tones;
 
     followed_signal sent;
     double frame_length;
@@ -191,6 +192,12 @@ static fade_status step_search(follower *f, bool last, fade_error *err)
     samples_survey(f->input, s.first, s.count);
     timing found = f->where;
     const fade_status status = f->plan.method(f->plan.user, &s, &found, err);
+    if (status == FADE_OK && f->input->n_tones > f->told_tones) {
+        send_event(&f->port->events, "warning", json_pack("{ss}", "kind", "narrow_carrier"),
+                   "a strong narrow carrier at %+.0f Hz is being notched out",
+                   f->input->tone_turns[0] * f->input->rate_hz);
+        f->told_tones = f->input->n_tones;
+    }
     if (status == FADE_OK) {
         f->where = found;
         f->state = PULLING_IN;
@@ -224,9 +231,13 @@ static bool read_frame(follower *f, fade_cf *grid, bool *expected)
                               .received = grid,
                               .pilots = l->pilots + (size_t)pilot_frame * l->n_tx * l->n_symbols *
                                                         l->n_subcarriers};
-    return !f->tracker || tracker_measure(f->tracker, &frame) >
-                              (*expected && tracker_updates(f->tracker) ? DETECTION_THRESHOLD
-                                                                        : OPTIONAL_FRAME_THRESHOLD);
+    if (!f->tracker) {
+        return true;
+    }
+    const double statistic = tracker_measure(f->tracker, &frame);
+    const bool is_sure = *expected && tracker_updates(f->tracker);
+    return statistic > (is_sure ? DETECTION_THRESHOLD : OPTIONAL_FRAME_THRESHOLD) &&
+           !tracker_hears_another(f->tracker, f->misses > 0);
 }
 
 /* Lets the tracker learn from the searched samples and then goes back over them, so that even the
@@ -234,6 +245,7 @@ static bool read_frame(follower *f, fade_cf *grid, bool *expected)
 static void step_pull_in(follower *f, fade_cf *grid)
 {
     f->port->gap(f->port->user, &f->sent.shape);
+    f->misses = 0;
     f->count = (uint64_t)COUNT_ORIGIN * f->sent.shape.n_pilot_frames;
     tracker_reset(f->tracker);
     uint64_t n_frames = 0;
@@ -255,6 +267,7 @@ static void step_pull_in(follower *f, fade_cf *grid)
         return;
     }
     tracker_centre(f->tracker, &f->where, true);
+    tracker_find_first_path(f->tracker, &f->where);
     f->pulled_in_until = f->count;
     seek(f, f->input->first);
     begin(f);

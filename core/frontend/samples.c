@@ -30,7 +30,8 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
-    s->has_quads = s->type == FADE_CI16 && n_rx >= 4;
+    /* That kernel is eight floats wide by design. */
+    s->has_quads = s->type == FADE_CI16 && n_rx >= 4 && fade_simd_level() >= FADE_SIMD_AVX2;
     for (uint32_t rx = 0; rx < n_rx; rx++) {
         s->channel_of[rx] = (uint16_t)(channel_of ? channel_of[rx] : rx);
         s->has_quads = s->has_quads && s->channel_of[rx] == rx;
@@ -200,23 +201,50 @@ static void read_as_stored(samples *s, int64_t first, size_t count, const fade_c
     }
 }
 
-void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
-                  size_t stride)
+static void undo_tuning(samples *s, int64_t first, size_t count, fade_cf *row)
 {
-    const bool is_plain = !s->mirrored && s->offset_turns == 0;
-    read_as_stored(s, first, count, is_plain ? mixer : NULL, out, stride);
-    for (size_t done = 0; !is_plain && done < count; done += CONVERT_CHUNK) {
+    for (size_t i = 0; s->mirrored && i < count; i++) {
+        row[i] = conjf(row[i]);
+    }
+    for (size_t done = 0; s->offset_turns != 0 && done < count; done += CONVERT_CHUNK) {
         const size_t n = count - done < CONVERT_CHUNK ? count - done : CONVERT_CHUNK;
         fade_ramp(s->floats, n, -s->offset_turns * (double)(first + (int64_t)done),
                   -s->offset_turns);
-        if (mixer) {
-            fade_multiply(s->floats, s->floats, mixer + done, n);
-        }
-        for (fade_cf *row = out + done; row < out + done + s->n_rx * stride; row += stride) {
-            for (size_t i = 0; s->mirrored && i < n; i++) {
-                row[i] = conjf(row[i]);
+        fade_multiply(row + done, row + done, s->floats, n);
+    }
+}
+
+/* Projects one tone out of these values. */
+static void notch(samples *s, double turns, fade_cf *values, size_t count)
+{
+    fade_cf amplitude = 0;
+    for (int32_t pass = 0; pass < 2; pass++) {
+        for (size_t done = 0; done < count; done += CONVERT_CHUNK) {
+            const size_t n = count - done < CONVERT_CHUNK ? count - done : CONVERT_CHUNK;
+            fade_ramp(s->floats, n, turns * (double)done, turns);
+            amplitude += pass ? 0 : fade_dot(values + done, s->floats, n) / (float)count;
+            for (size_t i = 0; pass && i < n; i++) {
+                values[done + i] -= amplitude * s->floats[i];
             }
-            fade_multiply(row, row, s->floats, n);
+        }
+    }
+}
+
+void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
+                  size_t stride)
+{
+    const bool is_plain = !s->mirrored && s->offset_turns == 0 && s->n_tones == 0;
+    const size_t pieces = s->n_tones ? (count + s->notch_length / 2) / s->notch_length : 0;
+    read_as_stored(s, first, count, is_plain ? mixer : NULL, out, stride);
+    for (size_t rx = 0; !is_plain && rx < s->n_rx; rx++, out += stride) {
+        undo_tuning(s, first, count, out);
+        for (size_t i = 0; i < pieces * s->n_tones; i++) {
+            const size_t start = i % pieces * count / pieces,
+                         end = (i % pieces + 1) * count / pieces;
+            notch(s, s->tone_turns[i / pieces], out + start, end - start);
+        }
+        if (mixer) {
+            fade_multiply(out, out, mixer, count);
         }
     }
 }

@@ -7,6 +7,7 @@
 
 /* More values at the rails than this is clipping. */
 #define CLIPPED_SHARE 0.005
+enum { MAX_TONES = 4 };
 
 typedef struct {
     fade_cf dc;
@@ -21,8 +22,10 @@ typedef struct {
     uint16_t channel_of[FADE_MAX_CHANNELS]; /* for each antenna */
     double rate_hz, full_scale;             /* full_scale is 0 when there is no rail */
     bool removes_dc, has_quads;
-    bool mirrored;       /* I and Q are exchanged */
-    double offset_turns; /* the signal's centre, in each sample */
+    bool mirrored;                /* I and Q are exchanged */
+    double offset_turns;          /* the signal's centre, in each sample */
+    double tone_turns[MAX_TONES]; /* narrow carriers to take out; see tones.h */
+    size_t n_tones, notch_length;
 
     uint8_t *bytes, *planes;
     fade_cf *floats;
@@ -53,8 +56,8 @@ static inline void samples_resume(samples *s, int64_t cursor)
     s->first = cursor;
 }
 
-/* out[rx * stride + i] = (sample first + i, less DC, mirror and offset) * mixer[i]. `mixer` may be
- * NULL. */
+/* out[rx * stride + i] = (sample first + i, less DC, mirror, offset and tones) * mixer[i]. `mixer`
+ * may be NULL. */
 void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer, fade_cf *out,
                   size_t stride);
 /* Updates the levels from these samples. */

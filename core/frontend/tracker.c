@@ -2,10 +2,12 @@
 #include "carrier.h"
 #include "describe.h"
 #include "extent.h"
+#include "first_path.h"
 #include "jumps.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/pilots.h>
+#include <fadescope/statistics.h>
 #include <math.h>
 #include <string.h>
 
@@ -14,7 +16,14 @@ enum {
     BUDGET = 1500,        /* pilot values that a frame's measurement uses, about */
     PROFILE_FRAMES = 500, /* memories, in frames */
     CLOCK_FRAMES = 100,
+    USUAL_FRAMES = 16,
 };
+/* A frame that keeps over half the usual power, and matches under this share of the usual, is not
+ * of our signal. Past SURE_STATISTIC standard deviations, no chance is that lucky. */
+#define USUAL_SHARE 0.7
+#define SURE_STATISTIC 6.0
+/* The tapered profile hides a weaker path within this many resolution bins of a strong one. */
+#define HIDDEN_BINS 2.5
 
 /* Delays are in turns: 1 is the delay at which the pilots' comb aliases. */
 struct tracker {
@@ -33,7 +42,13 @@ struct tracker {
     double *sorted;
 
     uint64_t updates, since_update;
-    double statistic, delay;
+    double statistic, usual_statistic, delay;
+    /* Some pilots of the last frame that was learnt from, and how far the timing has moved since.
+     */
+    pilot_row kept[FIRST_PATH_ROWS];
+    size_t n_kept;
+    fade_cf *kept_values;
+    double moved, span;    /* in the signal's samples; the second from the first path to the last */
     double variance[3];    /* of offset, of offset with drift, and of drift */
     double energy, change; /* of this frame, as jumps.h means them */
     jump_watch jumps;
@@ -82,8 +97,30 @@ static void choose_sets(tracker *t, uint32_t first_symbol)
     }
 }
 
+/* The rows of the first sets, on their first antennas. */
+static void choose_kept_rows(tracker *t)
+{
+    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
+    t->kept_values =
+        fade_arena_alloc(&t->arena, (FIRST_PATH_ROWS + 6) * t->n_lags, sizeof(fade_cf));
+    for (size_t n = 0; t->kept_values && n < t->n_sets && t->sets[n]->tx == 0 &&
+                       t->n_kept < FIRST_PATH_ROWS && t->n_kept * t->n_lags < BUDGET / 4;
+         n++) {
+        const fade_pilot_set *set = t->sets[n];
+        double *places = fade_arena_alloc(&t->arena, set->count, sizeof *places);
+        for (size_t i = 0; places && i < set->count; i++) {
+            places[i] = t->signal->bins[set->subcarriers[i]] / (double)(t->stride * t->n_lags);
+        }
+        for (size_t rx = 0; rx < antennas; rx++, t->n_kept++) {
+            t->kept[t->n_kept] =
+                (pilot_row){places, t->kept_values + t->n_kept * t->n_lags, set->count};
+        }
+    }
+}
+
 static bool allocate(tracker *t)
 {
+    choose_kept_rows(t);
     t->size = fade_fft_size(2 * t->n_lags);
     t->in = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
     t->out = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
@@ -244,8 +281,7 @@ static double best_match(tracker *t, double reach, double *delay)
     }
     for (int32_t pass = 0; pass < 2; pass++, step /= 4) {
         const double left = match(t, *delay - step), right = match(t, *delay + step);
-        const double bend = 2 * best - left - right;
-        *delay += bend > 0 ? step * fmax(-1, fmin(1, (right - left) / (2 * bend))) : 0;
+        *delay += step * fmax(-1, fmin(1, fade_parabola_peak(left, best, right)));
         best = match(t, *delay);
     }
     return best;
@@ -287,6 +323,13 @@ static bool timing_jumped(tracker *t)
     double delay = (double)peak / (double)t->size;
     const double left = 1 - best_match(t, 0.5 / (double)t->n_lags, &delay) / full_match(t);
     return jumps_explained(&t->jumps, t->change, left);
+}
+
+bool tracker_hears_another(const tracker *t, bool after_miss)
+{
+    return t->updates >= USUAL_FRAMES &&
+           t->statistic < fmin(USUAL_SHARE * t->usual_statistic, SURE_STATISTIC) &&
+           (after_miss || t->energy > t->jumps.usual_energy / 2);
 }
 
 const char *tracker_jump(tracker *t)
@@ -359,7 +402,20 @@ static void blend_in(const tracker *t, fade_cf *mean, uint64_t count, uint64_t m
 void tracker_update(tracker *t, timing *where)
 {
     carrier_update(&t->carrier, t->updates, &t->jumps, where);
-    fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
+    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
+    for (size_t row = 0; row < t->n_kept; row++) {
+        const fade_pilot_set *set = t->sets[row / antennas];
+        memcpy(t->kept_values + row * t->n_lags, set->values + row % antennas * set->count,
+               set->count * sizeof(fade_cf));
+    }
+    const double shift = update_clock(t, where);
+    fade_ramp(t->out, t->n_lags, 0, shift);
+    t->moved = shift * t->turn;
+    /* The first frame's statistic is of another kind. */
+    t->usual_statistic += t->updates
+                              ? (t->statistic - t->usual_statistic) /
+                                    (double)(t->updates < USUAL_FRAMES ? t->updates : USUAL_FRAMES)
+                              : -t->usual_statistic;
     t->updates++;
     t->since_update = 0;
     blend_in(t, t->mean, t->updates, PROFILE_FRAMES);
@@ -381,23 +437,17 @@ static bool is_even(const tracker *t)
     return even;
 }
 
-bool tracker_centre(tracker *t, timing *where, bool always)
+static double prefix_length(const tracker *t)
 {
-    memset(t->in, 0, t->size * sizeof *t->in);
-    for (size_t lag = 0; lag < t->n_lags; lag++) {
-        const double taper = pow(cos(FADE_PI / 2 * (double)lag / (double)t->n_lags), 2);
-        t->in[lag] = t->mean[lag] * (float)(lag ? 2 * taper : 1);
-    }
-    fade_fft_run(t->to_delay, t->in, t->out);
-    const double bin = t->turn / (double)t->size;
-    const double prefix = t->layout->prefix_s / t->layout->frame_period_s * t->frame_length;
-    const extent paths =
-        find_extent(&(mean_profile){t->out, t->sorted, t->size, (double)t->size / (double)t->n_lags,
-                                    prefix / bin, !is_even(t)});
-    const double first = bin * paths.first, last = bin * paths.last;
-    if (!always && first > -prefix / 5 && first < prefix / 2) {
-        return false;
-    }
+    return t->layout->prefix_s / t->layout->frame_period_s * t->frame_length;
+}
+
+/* Puts delay 0 at `first`, and the back-off where the paths up to `last` fit best. */
+static void move_origin(tracker *t, timing *where, double first, double last)
+{
+    const double prefix = prefix_length(t);
+    t->moved += first;
+    t->span = last - first;
     timing_move(where, first);
     where->backoff = t->signal->spreading == FADE_SPREAD_CODE
                          ? 0
@@ -409,5 +459,37 @@ bool tracker_centre(tracker *t, timing *where, bool always)
         t->recent[lag] *= t->out[lag];
     }
     carrier_forget(&t->carrier);
+}
+
+bool tracker_centre(tracker *t, timing *where, bool always)
+{
+    memset(t->in, 0, t->size * sizeof *t->in);
+    for (size_t lag = 0; lag < t->n_lags; lag++) {
+        const double taper = pow(cos(FADE_PI / 2 * (double)lag / (double)t->n_lags), 2);
+        t->in[lag] = t->mean[lag] * (float)(lag ? 2 * taper : 1);
+    }
+    fade_fft_run(t->to_delay, t->in, t->out);
+    const double bin = t->turn / (double)t->size, prefix = prefix_length(t);
+    const extent paths =
+        find_extent(&(mean_profile){t->out, t->sorted, t->size, (double)t->size / (double)t->n_lags,
+                                    prefix / bin, !is_even(t)});
+    const double first = bin * paths.first, last = bin * paths.last;
+    if (!always && first > -prefix / 5 && first < prefix / 2) {
+        return false;
+    }
+    move_origin(t, where, first, last);
     return true;
+}
+
+void tracker_find_first_path(tracker *t, timing *where)
+{
+    const double bin = t->turn / (double)t->n_lags, origin = t->moved / bin;
+    const double first = is_even(t) ? find_first_path(t->kept, t->n_kept, origin - HIDDEN_BINS,
+                                                      origin + t->span / bin + HIDDEN_BINS,
+                                                      t->kept_values + FIRST_PATH_ROWS * t->n_lags)
+                                    : NAN;
+    /* Less than a tenth of a bin is within the error of both. */
+    if (fabs(first - origin) > 0.1 && fabs(first - origin) < HIDDEN_BINS) {
+        move_origin(t, where, (first - origin) * bin, t->span);
+    }
 }

@@ -1,5 +1,7 @@
 #include "receiver.h"
 #include "levels.h"
+#include "mistakes.h"
+#include "slips.h"
 
 #include "system/clock.h"
 #include "system/files.h"
@@ -7,6 +9,9 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* Failed searches before the usual mistakes are tried, which takes as long as ten more. */
+enum { MISSES_TO_DOUBT = 8 };
 
 struct receiver {
     settings *config, *front_config; /* the waveform keeps the one that it started with */
@@ -25,6 +30,11 @@ struct receiver {
     const waveform *kind;
     void *front; /* the waveform's state */
     level_watch watch;
+    slip_watch slips;
+    const frame_buffer *opened;
+    excerpt start; /* of the input, until there is a frame */
+    uint32_t n_misses;
+    char remedy[128];
     uint64_t next_index, frame_origin, tuning_id;
     long double next_time_s; /* an index may count from 1970 */
     double arrival_s, warned_time_s;
@@ -86,7 +96,9 @@ static void clock_front(receiver *r, double sign)
 static frame_buffer *open_stream(void *user, frame_shape *shape, fade_error *err)
 {
     receiver *r = user;
-    return pipeline_open(r->pipeline, shape, &r->source, err);
+    frame_buffer *buffer = pipeline_open(r->pipeline, shape, &r->source, err);
+    r->opened = buffer;
+    return buffer;
 }
 
 static void pass_frame(void *user, const frame_shape *shape, const frame_facts *facts)
@@ -97,6 +109,10 @@ static void pass_frame(void *user, const frame_shape *shape, const frame_facts *
     const bool stale = r->calibration.state == CALIBRATION_STALE;
     frame_facts marked = *facts;
     marked.flags |= r->watch.flags | (stale ? FLAG_STALE_CALIBRATION : 0U);
+    marked.flags |=
+        r->context.input ? watch_slips(&r->slips, shape, r->opened->grid, &r->events) : 0;
+    excerpt_drop(&r->start);
+    r->remedy[0] = '\0';
     reception how = {stale ? "the calibration is stale; renew it with `fadescope calibrate`"
                            : bearing_obstacle(marked.flags),
                      r->arrival_s, r->at_block};
@@ -124,7 +140,9 @@ static void note_miss(void *user, const char *sought)
 {
     receiver *r = user;
     watch_levels(&r->watch, &r->input, r->overdriven, &r->events);
-    snprintf(r->status.waiting_for, sizeof r->status.waiting_for, "%s", sought);
+    snprintf(r->status.waiting_for, sizeof r->status.waiting_for, "%s",
+             *r->remedy ? r->remedy : sought);
+    r->n_misses++;
 }
 
 static void pass_event(void *user, json_t *event)
@@ -166,6 +184,7 @@ static void close_front(receiver *r)
         r->kind->destroy(r->front);
     }
     samples_free(&r->input);
+    excerpt_drop(&r->start);
     settings_release(r->front_config);
     r->front = NULL;
     r->front_config = NULL;
@@ -210,6 +229,16 @@ void receiver_locate(receiver *r, double latitude_deg, double longitude_deg)
 {
     r->at_block.latitude_deg = latitude_deg;
     r->at_block.longitude_deg = longitude_deg;
+}
+
+static void try_mistakes(receiver *r)
+{
+    if (r->front && r->start.bytes && r->n_misses) {
+        excerpt_try_mistakes(&r->start, &r->front_config->waveform, r->remedy, sizeof r->remedy);
+    }
+    if (*r->remedy) {
+        snprintf(r->status.waiting_for, sizeof r->status.waiting_for, "%s", r->remedy);
+    }
 }
 
 /* Gives the waveform a block of channel state, or with NULL lets it read the samples. */
@@ -283,6 +312,10 @@ static fade_status open_front(receiver *r, const fade_block *block, fade_error *
     r->has_format = r->restarts = true;
     r->source_changed = false;
     r->watch = (level_watch){0};
+    r->slips = (slip_watch){0};
+    r->start = (excerpt){0};
+    r->n_misses = 0;
+    r->remedy[0] = '\0';
     r->source.n_channels = block->n_channels;
     r->source.carrier_hz = r->format.carrier_hz + w->offset_hz;
     r->source.rate_hz = is_state ? NAN : block->rate_hz;
@@ -418,7 +451,13 @@ fade_status receiver_push(receiver *r, const fade_block *given, const block_orig
     r->block_time_s = (double)r->next_time_s;
     check_calibration(r, retuned);
     if (status == FADE_OK && r->front) {
+        if (!is_state) {
+            excerpt_add(&r->start, block, r->input.channel_of[0]);
+        }
         status = is_state ? take_state(r, block, how.new_stream, err) : take_samples(r, block, err);
+    }
+    if (r->n_misses >= MISSES_TO_DOUBT && excerpt_is_full(&r->start)) {
+        try_mistakes(r);
     }
     r->next_index = block->sample_index + block->n_samples;
     r->next_time_s += is_state ? 0 : (double)block->n_samples / block->rate_hz;
@@ -429,6 +468,7 @@ fade_status receiver_push(receiver *r, const fade_block *given, const block_orig
 fade_status receiver_finish(receiver *r, fade_error *err)
 {
     const fade_status status = receiver_pause(r, err);
+    try_mistakes(r);
     pipeline_finish(r->pipeline);
     return status;
 }

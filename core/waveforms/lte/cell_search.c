@@ -3,6 +3,8 @@
 #include "mib.h"
 #include "sync_signals.h"
 
+#include "frontend/tones.h"
+
 #include <fadescope/dsp.h>
 #include <math.h>
 #include <stdlib.h>
@@ -135,7 +137,8 @@ static fade_status confirm(const search *s, candidate *c)
     middle_close(&m);
     double complex along = 0, staggered = 0;
     for (const evidence *e = ports; e < ports + 2; e++) {
-        /* Noise alone passes once in 1e5, after the sync signals have already agreed. */
+        /* Noise alone passes once in exp(11.5) = 1e5, after the sync signals have already agreed.
+         */
         if (pow(cabs(e->across), 2) > 11.5 * e->noise_level) {
             c->power += cabs(e->across) / e->terms;
             along += e->along;
@@ -235,6 +238,13 @@ static void accept(const candidate *all, size_t count, const candidate *chosen, 
     }
 }
 
+/* Further out, the sync signals would leave the capture. */
+static double reach_hz(const search *s)
+{
+    return fmin(s->max_cfo_hz,
+                s->samples->rate_hz / 2 - FADE_LTE_SYNC_LENGTH * FADE_LTE_SPACING_HZ / 2);
+}
+
 static fade_status nothing_found(const search *s, int64_t wanted, const candidate *heard,
                                  fade_error *err)
 {
@@ -252,7 +262,7 @@ static fade_status nothing_found(const search *s, int64_t wanted, const candidat
         err, FADE_AGAIN,
         "searched for %s, FDD or TDD, with either prefix, centred within %.0f kHz "
         "of the carrier",
-        which, s->max_cfo_hz / 1e3);
+        which, reach_hz(s) / 1e3);
 }
 
 static bool is_followed(const cell_query *query, uint32_t cell_id)
@@ -264,13 +274,13 @@ static bool is_followed(const cell_query *query, uint32_t cell_id)
     return followed;
 }
 
-fade_status search_lte(const search *s, const cell_query *query, acquisition *found,
-                       fade_error *err)
+static fade_status search_near(const search *s, const cell_query *query, double centre_hz,
+                               acquisition *found, fade_error *err)
 {
     const acquisition *known = query->known;
     sync_candidate candidates[MAX_SYNC_CANDIDATES];
     candidate all[MAX_SYNC_CANDIDATES];
-    const int32_t n_candidates = lte_find_sync_candidates(s, query, candidates);
+    const int32_t n_candidates = lte_find_sync_candidates(s, query, centre_hz, candidates);
     const size_t count = n_candidates > 0 ? (size_t)n_candidates : 0;
     const int64_t wanted = known ? known->cell.cell_id : query->keys.cell_id;
     fade_status status = n_candidates < 0 ? FADE_ERR_NOMEM : FADE_OK;
@@ -301,4 +311,29 @@ fade_status search_lte(const search *s, const cell_query *query, acquisition *fo
     }
     return status == FADE_OK ? nothing_found(s, query->keys.cell_id, heard, err)
                              : fade_error_set(err, status, "no memory for the cell search");
+}
+
+fade_status search_lte(const search *s, const cell_query *query, acquisition *found,
+                       fade_error *err)
+{
+    samples *input = s->samples;
+    const double band_hz = 2 * SYNC_REACH_HZ;
+    if (!tones_find(input, s->first, s->count,
+                    (size_t)lround(input->rate_hz / FADE_LTE_SPACING_HZ))) {
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the cell search");
+    }
+    if (query->known) {
+        return search_near(s, query,
+                           band_hz * rint(query->known->where.cfo_turns * input->rate_hz / band_hz),
+                           found, err);
+    }
+    /* Outwards from the carrier, either side in turn. The nearest band gives the reason. */
+    fade_status status = search_near(s, query, 0, found, err);
+    for (int32_t n = 2; status == FADE_AGAIN && n / 2 * 2 - 1 < reach_hz(s) / SYNC_REACH_HZ; n++) {
+        const int32_t band = n % 2 ? -(n / 2) : n / 2;
+        fade_error why = {0};
+        status = search_near(s, query, band * band_hz, found, &why);
+        *err = status > FADE_AGAIN ? why : *err;
+    }
+    return status;
 }

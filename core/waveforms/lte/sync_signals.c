@@ -19,6 +19,12 @@ enum {
     SYNC = FADE_LTE_SYNC_LENGTH,
 };
 #define STEP_HZ (LTE_NARROW_HZ * STEP_BINS / BLOCK)
+/* Noise passes a threshold t once in exp(t) tries, and a search makes about 30,000. The reference
+ * signals confirm each candidate, so where a cell is known or expected under a stronger one, more
+ * are let through. */
+#define SYNC_THRESHOLD 13.0
+#define NEIGHBOUR_THRESHOLD 9.0
+#define CHOSEN_THRESHOLD 4.0
 
 typedef struct {
     uint32_t sector, position; /* of the primary signal's body */
@@ -39,6 +45,8 @@ typedef struct {
     size_t n_peaks;
     sync_candidate *candidates;
     int32_t n_candidates;
+    int64_t wanted_id;
+    double threshold;
 } sync_search;
 
 static size_t sync_bin(size_t i)
@@ -202,7 +210,9 @@ static void try_peak(sync_search *y, peak *p)
                 sum += sums[0][i] * y->secondary[cell.cell_id][half][i] +
                        sums[1][i] * y->secondary[cell.cell_id][1 - half][i];
             }
-            if (fade_power(sum) > 13 * noise_level) {
+            if (fade_power(sum) >
+                (cell.cell_id == y->wanted_id || y->wanted_id < 0 ? y->threshold : SYNC_THRESHOLD) *
+                    noise_level) {
                 const size_t start =
                     (p->position + (2 + half) * HALF_FRAME - primary) % (2 * (size_t)HALF_FRAME);
                 keep(y, &(sync_candidate){cell, (double)start / LTE_NARROW_HZ, p->step * STEP_HZ,
@@ -285,22 +295,34 @@ static bool allocate(sync_search *y, size_t n_steps)
     return !arena->failed && y->small && y->forward && y->inverse;
 }
 
-int32_t lte_find_sync_candidates(const search *s, const cell_query *query,
+int32_t lte_find_sync_candidates(const search *s, const cell_query *query, double centre_hz,
                                  sync_candidate *candidates)
 {
     const acquisition *known = query->known;
     const double rate_hz = s->samples->rate_hz, ratio = rate_hz / LTE_NARROW_HZ;
-    const int32_t centre = known ? (int32_t)lround(known->where.cfo_turns * rate_hz / STEP_HZ) : 0;
-    const int32_t reach = known ? 0 : (int32_t)lround(fmin(s->max_cfo_hz, 400e3) / STEP_HZ + 0.2);
+    const int32_t centre =
+        known ? (int32_t)lround((known->where.cfo_turns * rate_hz - centre_hz) / STEP_HZ) : 0;
+    const int32_t reach =
+        known ? 0 : (int32_t)lround(fmin(s->max_cfo_hz, SYNC_REACH_HZ) / STEP_HZ + 0.2);
     const int64_t wanted = known ? known->cell.cell_id : query->keys.cell_id;
     uint32_t antennas[ANTENNAS];
     sync_search y = {.length = (size_t)((double)s->count / ratio), .candidates = candidates};
     y.n_antennas = strongest_antennas(s->samples, ANTENNAS, antennas);
     /* Whole half frames, so that every position is seen equally often. */
     y.n_blocks = y.length > BODY ? (y.length - BODY) / HALF_FRAME * 5 : 0;
-    const bool ready = allocate(&y, 2 * (size_t)reach + 1) &&
-                       narrow_copy(s->samples, s->first, ratio, antennas, (uint32_t)y.n_antennas,
-                                   y.narrow, y.length);
+    y.threshold = wanted >= 0         ? CHOSEN_THRESHOLD
+                  : query->n_followed ? NEIGHBOUR_THRESHOLD
+                                      : SYNC_THRESHOLD;
+    y.wanted_id = wanted;
+    /* The narrow copy is of the band around centre_hz. */
+    samples view = *s->samples;
+    view.offset_turns += centre_hz / rate_hz;
+    for (size_t i = 0; i < view.n_tones; i++) {
+        view.tone_turns[i] -= centre_hz / rate_hz;
+    }
+    const bool ready =
+        allocate(&y, 2 * (size_t)reach + 1) &&
+        narrow_copy(&view, s->first, ratio, antennas, (uint32_t)y.n_antennas, y.narrow, y.length);
     if (ready && y.n_antennas && y.n_blocks) {
         prepare(&y);
         for (uint32_t sector = 0; sector < 3; sector++) {
@@ -317,6 +339,9 @@ int32_t lte_find_sync_candidates(const search *s, const cell_query *query,
             }
         }
         try_peaks(&y);
+        for (int32_t i = 0; i < y.n_candidates; i++) {
+            candidates[i].cfo_hz += centre_hz;
+        }
     }
     fade_fft_destroy(y.small);
     fade_fft_destroy(y.forward);

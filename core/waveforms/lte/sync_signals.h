@@ -5,6 +5,8 @@
 #include "cell_search.h"
 
 #define LTE_NARROW_HZ 1.92e6
+/* How far from its centre the narrow copy still holds the sync signals whole. */
+#define SYNC_REACH_HZ 100e3
 enum { MAX_SYNC_CANDIDATES = 12 };
 
 typedef struct {
@@ -15,7 +17,7 @@ typedef struct {
 
 /* Fills up to MAX_SYNC_CANDIDATES, one for each identity. Returns how many, or -1 when out of
  * memory. */
-int32_t lte_find_sync_candidates(const search *s, const cell_query *query,
+int32_t lte_find_sync_candidates(const search *s, const cell_query *query, double centre_hz,
                                  sync_candidate *candidates);
 
 #endif

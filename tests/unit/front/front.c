@@ -16,7 +16,9 @@ START_TEST(the_used_bins_are_the_turned_transform)
     static double complex roots[LARGEST];
     static int32_t bins[LARGEST];
     const int32_t size = 256 << _i / LEVELS;
-    fade_simd_limit((fade_simd)(_i % LEVELS));
+    if (!use_simd((fade_simd)(_i % LEVELS))) {
+        return;
+    }
     fade_rng rng = fade_rng_seed(1, (uint64_t)_i);
     /* The whole band, or a part with ragged edges and no DC. */
     const int32_t low = _i % 2 ? -size / 2 : -size / 3, end = _i % 2 ? size / 2 : size / 5;
@@ -52,7 +54,9 @@ START_TEST(samples_are_scaled_and_mixed_across_blocks)
     static int16_t raw[COUNT * MOST * 2];
     static fade_cf mixer[COUNT], out[MOST][COUNT];
     const uint32_t n = 1 + (uint32_t)_i / LEVELS;
-    fade_simd_limit((fade_simd)(_i % LEVELS));
+    if (!use_simd((fade_simd)(_i % LEVELS))) {
+        return;
+    }
     fade_rng rng = fade_rng_seed(2, (uint64_t)_i);
     for (size_t i = 0; i < FADE_COUNT(raw); i++) {
         raw[i] = (int16_t)(floor(65536 * fade_rng_uniform(&rng)) - 32768);
