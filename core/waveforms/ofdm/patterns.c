@@ -1,5 +1,5 @@
 /* The pilots of the ofdm waveform. Users transmit recordings of these, so they never change. */
-#include "ofdm.h"
+#include "uplink.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/lte.h>
@@ -71,35 +71,6 @@ static const char *obstacle(pattern kind, const ofdm_keys *w)
         return "first_prb and prb must lie within cell_prb";
     }
     return NULL;
-}
-
-static uint32_t prime_below(uint32_t n)
-{
-    for (n--;; n--) {
-        uint32_t factor = 2;
-        while (factor * factor <= n && n % factor) {
-            factor++;
-        }
-        if (factor * factor > n) {
-            return n;
-        }
-    }
-}
-
-/* TS 36.211 5.5.1, sequence groups 0 and 1. */
-static fade_cf uplink_reference(uint32_t group, uint32_t n, uint32_t length)
-{
-    static const int8_t one_block[2][12] = {{-1, 1, 3, -3, 3, 3, 1, 1, 3, 1, -3, 3},
-                                            {1, 1, 3, 3, 3, -1, 1, -3, -3, 1, -3, 3}};
-    static const int8_t two_blocks[2][24] = {
-        {-1, 3, 1, -3, 3, -1, 1, 3, -3, 3, 1, 3, -3, 3, 1, 1, -1, 1, 3, -3, 3, -3, -1, -3},
-        {-3, 3, -3, -3, -3, 1, -3, -3, 3, -1, 1, 1, 1, 3, 1, -1, 3, -3, -3, 1, 3, 1, 1, -3}};
-    if (length <= 24) {
-        return fade_turn((length == 12 ? one_block[group][n] : two_blocks[group][n]) / 8.0);
-    }
-    const uint32_t prime = prime_below(length);
-    const double root = floor(prime * (group + 1) / 31.0 + 0.5), m = n % prime;
-    return fade_turn(-root * m * (m + 1) / (2 * prime));
 }
 
 static void set_sizes(pattern kind, ofdm_keys *w, fade_signal *signal)
@@ -212,31 +183,18 @@ static fade_status make_pilots(fade_arena *arena, pattern kind, ofdm_keys *w, co
     const uint32_t per_slot = (uint32_t)w->symbols / 2;
     for (uint32_t tx = 0; tx < w->antennas; tx++) {
         for (uint32_t s = 0; s < w->symbols; s++) {
-            for (uint32_t k = 0; k < w->subcarriers; k++, out++) {
-                if (kind != UPLINK) {
-                    const float gain = gain_at(kind, w, tx, s, k);
-                    *out = gain != 0 ? gain * cover(s, k) : 0;
-                } else if (s == per_slot - 4 || s == 2 * per_slot - 4) {
-                    *out = uplink_reference(s > per_slot, k, (uint32_t)w->subcarriers);
-                }
+            for (uint32_t k = 0; kind != UPLINK && k < w->subcarriers; k++) {
+                const float gain = gain_at(kind, w, tx, s, k);
+                out[k] = gain != 0 ? gain * cover(s, k) : 0;
             }
+            /* Without a cell, the two slots have the sequence groups 0 and 1. */
+            if (kind == UPLINK && (s == per_slot - 4 || s == 2 * per_slot - 4)) {
+                uplink_base_sequence(s > per_slot, 0, (uint32_t)w->subcarriers, out);
+            }
+            out += w->subcarriers;
         }
     }
     return FADE_OK;
-}
-
-static void shape_uplink(const ofdm_keys *w, fade_signal *signal)
-{
-    const fade_lte_cell cell = {.extended_prefix = w->prefix};
-    for (uint32_t k = 0; k < signal->n_subcarriers; k++) {
-        ((int32_t *)signal->bins)[k] = (int32_t)(12 * w->first_prb - 6 * w->cell_prb + k);
-    }
-    for (uint32_t s = 0; s < signal->n_symbols; s++) {
-        ((uint32_t *)signal->prefixes)[s] =
-            fade_lte_prefix(&cell, s) * signal->fft_size / FADE_LTE_BODY;
-    }
-    signal->bin_offset = 0.5;
-    signal->spreading = FADE_SPREAD_DFT;
 }
 
 fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map, fade_signal *signal,
@@ -253,9 +211,14 @@ fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map, fa
                           "'%s' is no pattern and no .npy file; did you mean '%s'?", w->pilots,
                           near.best);
     }
-    if (check_keys(kind, map, err) ||
-        (kind == FROM_FILE ? read_pilots(arena, w, map, signal, err)
-                           : make_pilots(arena, kind, w, map, signal, err))) {
+    if (check_keys(kind, map, err) || uplink_check_keys(w, kind == UPLINK, map, err)) {
+        return FADE_ERR_RANGE;
+    }
+    if (w->cell_id != FADE_ABSENT) {
+        return uplink_describe(arena, w, map, signal, err);
+    }
+    if ((kind == FROM_FILE ? read_pilots(arena, w, map, signal, err)
+                           : make_pilots(arena, kind, w, map, signal, err)) != FADE_OK) {
         return FADE_ERR_RANGE;
     }
     signal->n_tx = (uint32_t)w->antennas;
@@ -266,7 +229,7 @@ fade_status describe_pilots(fade_arena *arena, ofdm_keys *w, const node *map, fa
         return node_error(map, err, "no memory");
     }
     if (kind == UPLINK) {
-        shape_uplink(w, signal);
+        uplink_place(w, w->first_prb, signal);
     }
     return FADE_OK;
 }
