@@ -96,25 +96,33 @@ uint32_t fade_wifi_crc8(uint64_t bits, uint32_t n_bits)
     return crc ^ 0xFF;
 }
 
-static uint32_t fcs_of_byte[256];
+/* [n][byte]: what a byte adds when n more follow it, so that four are taken at a time. */
+static uint32_t fcs_of_byte[4][256];
 
 __attribute__((constructor)) static void fill_fcs_table(void)
 {
     static const uint32_t reversed_polynomial = 0xEDB88320; /* CRC-32 */
-    for (uint32_t byte = 0; byte < FADE_COUNT(fcs_of_byte); byte++) {
+    for (uint32_t byte = 0; byte < FADE_COUNT(fcs_of_byte[0]); byte++) {
         uint32_t crc = byte;
-        for (uint32_t i = 0; i < 8; i++) {
+        for (uint32_t i = 0; i < 8 * FADE_COUNT(fcs_of_byte); i++) {
             crc = crc >> 1 ^ (crc & 1 ? reversed_polynomial : 0);
+            fcs_of_byte[i / 8][byte] = crc;
         }
-        fcs_of_byte[byte] = crc;
     }
 }
 
 uint32_t fade_wifi_fcs(const uint8_t *bytes, size_t n_bytes)
 {
     uint32_t crc = UINT32_MAX;
-    for (size_t i = 0; i < n_bytes; i++) {
-        crc = crc >> 8 ^ fcs_of_byte[(crc ^ bytes[i]) & 0xFF];
+    size_t i = 0;
+    for (uint32_t word = 0; i + sizeof word <= n_bytes; i += sizeof word) {
+        memcpy(&word, bytes + i, sizeof word);
+        word ^= crc;
+        crc = fcs_of_byte[3][word & 0xFF] ^ fcs_of_byte[2][word >> 8 & 0xFF] ^
+              fcs_of_byte[1][word >> 16 & 0xFF] ^ fcs_of_byte[0][word >> 24];
+    }
+    for (; i < n_bytes; i++) {
+        crc = crc >> 8 ^ fcs_of_byte[0][(crc ^ bytes[i]) & 0xFF];
     }
     return ~crc;
 }

@@ -3,6 +3,7 @@
 #include "uplink_search.h"
 
 #include <fadescope/dsp.h>
+#include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
@@ -11,10 +12,12 @@ enum {
     CHUNK = 4096,
     SEARCHED_PILOTS = 24 * PRB_WIDTH, /* of a row: more only cost time */
     SHORTEST_CHIRP = 3 * PRB_WIDTH,
+    ORDER =
+        16, /* of a predictor: more than the shifts' period, and under half the shortest chirp */
 };
 
 /* Offsets that come within this share of the best one's strength may be the true one. */
-#define RIVAL_SHARE 0.4
+#define RIVAL_SHARE 0.2
 
 typedef struct {
     fade_arena arena;
@@ -172,38 +175,74 @@ static hypothesis weigh(const uplink_search *o, size_t symbol, int32_t shift)
     return h;
 }
 
+/* The normal equations of a linear predictor. */
+typedef struct {
+    double complex normal[ORDER][ORDER], target[ORDER];
+} prediction;
+
+/* Each half of a row is predicted from the middle outwards. */
+static void add_row(prediction *sums, const fade_cf *values, size_t count)
+{
+    for (size_t k = 0; k < count; k++) {
+        fade_cf line[ORDER + 1];
+        for (size_t i = 0; i <= ORDER; i++) {
+            line[i] = k < count / 2 ? conjf(values[k + i]) : values[k - i];
+        }
+        for (size_t i = 0; i < ORDER; i++) {
+            sums->target[i] += conjf(line[i + 1]) * line[0];
+            for (size_t j = i; j < ORDER; j++) {
+                sums->normal[i][j] += conjf(line[j + 1]) * line[i + 1];
+            }
+        }
+    }
+}
+
+static double predicted_power(prediction *sums)
+{
+    double complex weights[ORDER];
+    for (size_t i = 0; i < ORDER; i++) {
+        weights[i] = sums->target[i];
+        sums->normal[i][i] *= 1 + 1e-5; /* more than the products' rounding */
+    }
+    const bool solved =
+        LAPACKE_zposv(LAPACK_COL_MAJOR, 'L', ORDER, 1, sums->normal[0], ORDER, weights, ORDER) == 0;
+    double power = 0;
+    for (size_t i = 0; solved && i < ORDER; i++) {
+        power += creal(conj(sums->target[i]) * weights[i]);
+    }
+    return power;
+}
+
 /* A Zadoff-Chu sequence that is off by whole subcarriers looks delayed, so only the allocation's
- * edges tell such offsets apart. The correlation at a lag of all shifts' period sees them, and
- * neither the delay nor the users' shifts. */
+ * edges tell such offsets apart. Under the true one the channel runs smoothly out to both, and a
+ * predictor along frequency, which minds neither delay nor users, explains the most power. */
 static double edge_evidence(const uplink_search *o, const hypothesis *h, const hypothesis *best)
 {
     const uplink_plan *p = o->plan;
     const fade_signal *s = o->signal;
-    const size_t lag = (size_t)p->n_shifts * p->stride, end = (size_t)p->count * p->stride;
     subframe_view view, best_view;
     uint32_t number = 0;
-    double evidence = 0;
+    prediction sums = {.target = {0}};
+    fade_cf values[UPLINK_MAX_PILOTS];
     for (size_t nth = 0; view_subframe(o, h, nth, &view, &number) &&
                          view_subframe(o, best, nth, &best_view, &number);
          nth++) {
         const bool present =
             uplink_users_find(o->users, &best_view, number, SEARCHED_PILOTS).present;
-        for (size_t row = 0; present && row < p->n_rows; row++) {
+        for (size_t i = 0; present && i < p->n_rows * view.n_rx; i++) {
+            const size_t symbol = p->rows[i % p->n_rows].symbol,
+                         column = p->rows[i % p->n_rows].column;
+            const fade_cf *y = view.at + i / p->n_rows * view.plane + symbol * view.width + column;
             const fade_cf *pilots =
-                s->pilots + p->rows[row].column +
-                ((size_t)number * s->n_tx * s->n_symbols + p->rows[row].symbol) * s->n_subcarriers;
-            double complex sum = 0;
-            for (size_t a = 0; a < view.n_rx; a++) {
-                const fade_cf *y = view.at + a * view.plane + p->rows[row].symbol * view.width +
-                                   p->rows[row].column;
-                for (size_t k = 0; k + lag < end; k += p->stride) {
-                    sum += y[k + lag] * conjf(y[k]) * conjf(pilots[k + lag]) * pilots[k];
-                }
+                s->pilots + ((size_t)number * s->n_tx * s->n_symbols + symbol) * s->n_subcarriers +
+                column;
+            for (size_t k = 0; k < p->count; k++) {
+                values[k] = y[k * p->stride] * conjf(pilots[k * p->stride]);
             }
-            evidence += cabs(sum);
+            add_row(&sums, values, p->count);
         }
     }
-    return evidence;
+    return predicted_power(&sums);
 }
 
 static hypothesis find_frame(const uplink_search *o)

@@ -15,11 +15,12 @@ static int64_t strongest(const float *values, size_t count)
 {
     size_t best = 0;
     float most = values[0];
-    for (size_t i = 1; i < count; i++) {
-        if (values[i] > most) {
-            most = values[i];
-            best = i;
-        }
+#pragma omp simd reduction(max : most)
+    for (size_t i = 0; i < count; i++) {
+        most = values[i] > most ? values[i] : most;
+    }
+    while (best + 1 < count && values[best] < most) {
+        best++;
     }
     return (int64_t)best;
 }

@@ -4,12 +4,12 @@
 
 #include <fadescope/base.h>
 
-enum { WIFI_STATES = 64, WIFI_MAX_SOFT = 127 };
+enum { WIFI_MEMORY = 6, WIFI_STATES = 1 << WIFI_MEMORY, WIFI_MAX_SOFT = 127 };
 
 typedef struct {
     int16_t metrics[WIFI_STATES];
-    int16_t signs[2][WIFI_STATES / 2]; /* of the branch from state j to state 2 j */
-    uint64_t *decisions; /* [step]: bit s says that state s came from the upper half */
+    int16_t signs[WIFI_MEMORY][2][WIFI_STATES]; /* of both coded bits, for staying in a place */
+    uint64_t *decisions; /* [step]: a bit for each place whose path has crossed */
     size_t n_steps;
 } wifi_viterbi;
 

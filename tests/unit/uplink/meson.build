@@ -1,0 +1,1 @@
+suites += {'uplink': files('sequences.c')}
