@@ -5,9 +5,12 @@
 
 #include <fadescope/dsp.h>
 #include <math.h>
-#include <string.h>
 
-enum { MOST_SYMBOLS = 14, LEAST_SEARCH = 10 /* subframes */ };
+enum {
+    MOST_SYMBOLS = 14,
+    LEAST_SEARCH = 10 /* subframes */,
+    LEAST_TRACKED = 12 /* pilots in a row */
+};
 
 #define SUBFRAME_S 1e-3
 #define HIGHEST_RATE_HZ 125e6
@@ -15,6 +18,7 @@ enum { MOST_SYMBOLS = 14, LEAST_SEARCH = 10 /* subframes */ };
 /* A stream's part of the grid. Each of its symbols is the mean of `n_covered` in a row. */
 typedef struct {
     uint32_t user, n_symbols, symbols[MOST_SYMBOLS], n_covered;
+    uint32_t sources[MOST_SYMBOLS]; /* where `prepare` leaves the symbols */
     uint32_t column, step, count;
     frame_shape shape;
 } part;
@@ -55,9 +59,10 @@ static part plan_part(const ofdm_keys *w, const fade_signal *signal, uint32_t nt
                 .n_covered = p->n_covered,
                 .step = p->stride * p->thinning,
                 .count = p->count / p->thinning};
-    cut.column = p->rows[first].column + cut.user * p->stride;
+    cut.column = p->rows[first].column + p->thinning / 2 * p->stride;
     for (uint32_t i = 0; i < cut.n_symbols; i++) {
         cut.symbols[i] = has_data(w) ? i : p->rows[first + i].symbol;
+        cut.sources[i] = p->n_users > 1 ? uplink_users_symbol(signal, nth, i) : cut.symbols[i];
     }
     return cut;
 }
@@ -200,7 +205,7 @@ static void copy_part(const uplink *u, const part *cut, uint32_t subframe, fade_
     for (size_t rx = 0; rx < u->context.input->n_rx; rx++) {
         const fade_cf *y = u->buffer.grid + rx * plane;
         for (size_t symbol = 0; symbol < cut->n_symbols; symbol++) {
-            size_t at = cut->symbols[symbol] * width + cut->column;
+            size_t at = cut->sources[symbol] * width + cut->column;
             for (size_t k = 0; k < cut->count; k++, at += cut->step) {
                 /* The mean under the cover cancels the handsets that have other covers. */
                 fade_cf sum = y[at];
@@ -265,7 +270,7 @@ static fade_status find(void *user, const search *s, timing *found, fade_error *
     return search_uplink(u->keys, u->signal, u->users, s, found, err);
 }
 
-/* What the follower sees after `prepare`: each user's pilots on a comb of their own. */
+/* What the follower sees after `prepare`: several users' pilots are in symbols of their own. */
 static void describe_whole(const uplink *u, followed_signal *sent)
 {
     const uplink_plan *p = &u->keys->uplink;
@@ -273,9 +278,17 @@ static void describe_whole(const uplink *u, followed_signal *sent)
     const size_t plane = (size_t)s->n_symbols * s->n_subcarriers;
     const size_t size = plane * UPLINK_SUBFRAMES * s->n_tx;
     fade_cf *pilots = fade_arena_alloc(&sent->arena, size, sizeof *pilots);
-    for (size_t i = 0; pilots && i < size; i++) {
-        const bool kept = i % s->n_subcarriers / p->stride % p->thinning == i / plane % s->n_tx;
-        pilots[i] = kept ? s->pilots[i] : 0;
+    /* Thinned pilots have white noise, which the tracker expects, but it needs enough of them. */
+    const size_t step = p->count / p->thinning >= LEAST_TRACKED ? p->thinning : 1;
+    for (size_t i = 0; pilots && i < size / plane * p->n_rows; i++) {
+        const size_t first = i / p->n_rows * plane, row = i % p->n_rows,
+                     symbol = p->rows[row].symbol;
+        const uint32_t user = (uint32_t)(i / p->n_rows % s->n_tx);
+        const size_t moved = s->n_tx > 1 ? uplink_users_symbol(s, user, row) : symbol;
+        for (size_t n = step / 2; n < p->count; n += step) {
+            const size_t at = first + p->rows[row].column + n * p->stride;
+            pilots[at + moved * s->n_subcarriers] = s->pilots[at + symbol * s->n_subcarriers];
+        }
     }
     sent->signal.pilots = pilots;
     describe_shape(&sent->arena, &sent->signal, s->rate_hz, u->context.input->n_rx,

@@ -27,7 +27,7 @@ struct uplink_users {
     fade_cf *matched; /* [subframe][user][row][count]: the pilots, at the paths' centre */
     size_t n_taps;
     fade_cf *filters; /* [user][place among the taps][tap] */
-    fade_cf *values, *separated;
+    fade_cf *values, *mixed;
 };
 
 /* The delay at which a row's pilots alias. */
@@ -108,7 +108,7 @@ uplink_users *uplink_users_create(const ofdm_keys *w, const fade_signal *signal,
                         .filters =
                             fade_arena_alloc(arena, p->n_users * n_taps * n_taps, sizeof(fade_cf)),
                         .values = fade_arena_alloc(arena, p->count, sizeof(fade_cf)),
-                        .separated = fade_arena_alloc(arena, p->count, sizeof(fade_cf))};
+                        .mixed = fade_arena_alloc(arena, p->count, sizeof(fade_cf))};
     bool ready = !arena->failed;
     for (uint32_t i = 0; ready && i < n_rows; i++) {
         const fade_cf *pilots =
@@ -198,27 +198,36 @@ uplink_presence uplink_users_find(const uplink_users *u, const subframe_view *gr
     return found;
 }
 
-/* Adds each user's power to `powers`. */
-static void separate_row(uplink_users *u, fade_cf *y, uint32_t subframe, size_t row, double *powers)
+uint32_t uplink_users_symbol(const fade_signal *signal, uint32_t user, size_t row)
+{
+    return (uint32_t)row * signal->n_symbols / 2 + user;
+}
+
+/* In one antenna's plane. Adds each user's power to `powers`. */
+static void separate_row(uplink_users *u, fade_cf *plane, uint32_t subframe, size_t row,
+                         double *powers)
 {
     const uplink_plan *p = u->plan;
-    const size_t n_taps = u->n_taps, last_start = p->count - n_taps;
+    const size_t n_taps = u->n_taps, last_start = p->count - n_taps,
+                 width = u->signal->n_subcarriers;
+    plane += p->rows[row].column;
+    for (size_t n = 0; n < p->count; n++) {
+        u->mixed[n] = plane[p->rows[row].symbol * width + n * p->stride];
+    }
     for (uint32_t user = 0; user < p->n_users; user++) {
         const fade_cf *pilots = pilots_of(u, subframe, user, row);
+        fade_cf *out = plane + uplink_users_symbol(u->signal, user, row) * width;
         for (size_t n = 0; n < p->count; n++) {
-            u->values[n] = y[n * p->stride] * conjf(pilots[n * p->stride]);
+            u->values[n] = u->mixed[n] * conjf(pilots[n * p->stride]);
         }
-        for (size_t n = user; n < p->count; n += p->thinning) {
+        for (size_t n = 0; n < p->count; n++) {
             const size_t centred = n > n_taps / 2 ? n - n_taps / 2 : 0;
             const size_t start = centred < last_start ? centred : last_start;
             const fade_cf channel = fade_dot(
                 u->values + start, u->filters + (user * n_taps + n - start) * n_taps, n_taps);
-            u->separated[n] = channel * pilots[n * p->stride];
+            out[n * p->stride] = channel * pilots[n * p->stride];
             powers[user] += fade_power(channel);
         }
-    }
-    for (size_t n = 0; n < p->count; n++) {
-        y[n * p->stride] = u->separated[n];
     }
 }
 
@@ -231,13 +240,10 @@ uint32_t uplink_users_separate(uplink_users *u, fade_cf *grid, size_t n_rx, uint
     for (size_t row = 0; row < p->n_rows; row++) { /* one in each slot */
         double powers[UPLINK_MAX_USERS] = {0};
         for (size_t rx = 0; rx < n_rx; rx++) {
-            separate_row(u,
-                         grid + (rx * u->signal->n_symbols + p->rows[row].symbol) * width +
-                             p->rows[row].column,
-                         subframe, row, powers);
+            separate_row(u, grid + rx * u->signal->n_symbols * width, subframe, row, powers);
         }
         /* A strong user's echoes reach its neighbours' shifts, but do not pass the filter. */
-        const double noise = found->noise[row] * (double)(n_kept * n_rx) / p->thinning;
+        const double noise = found->noise[row] * (double)(p->count * n_rx) / p->thinning;
         for (uint32_t user = 0; user < p->n_users; user++) {
             present &= powers[user] > noise_margin(p, (double)n_kept) * noise ? ~0U : ~(1U << user);
         }

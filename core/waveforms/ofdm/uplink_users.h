@@ -26,10 +26,12 @@ uplink_users *uplink_users_create(const ofdm_keys *w, const fade_signal *signal,
 /* Looks at no more than `most` pilots of each row. */
 uplink_presence uplink_users_find(const uplink_users *u, const subframe_view *grid,
                                   uint32_t subframe, uint32_t most);
-/* For several users. In each row, pilot n becomes that of user n mod thinning alone. Returns those
- * of `found` that are still there without the others. */
+/* For several users, whose data is of no use. Writes each one's rows without the others' into
+ * symbols of its own. Returns those of `found` that are still there then. */
 uint32_t uplink_users_separate(uplink_users *u, fade_cf *grid, size_t n_rx, uint32_t subframe,
                                const uplink_presence *found);
+/* The symbol that gets a user's row. */
+uint32_t uplink_users_symbol(const fade_signal *signal, uint32_t user, size_t row);
 /* The delays at which one of several users' paths are kept. */
 fade_interval uplink_users_window_s(const ofdm_keys *w);
 

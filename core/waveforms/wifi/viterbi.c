@@ -235,7 +235,7 @@ FADE_INLINE uint32_t trace_back(const uint64_t *decisions, size_t count, uint64_
     for (size_t step = count; step > 0; step--) {
         const uint32_t bit = bit_at(step - 1);
         bits = 2 * bits + (uint32_t)(*place >> bit & 1);
-        *place = decisions[step - 1] >> *place & 1 ? *place ^ 1U << bit : *place;
+        *place ^= (decisions[step - 1] >> *place & 1) << bit;
     }
     return bits;
 }

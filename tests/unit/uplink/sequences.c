@@ -54,7 +54,7 @@ static fade_cf digest_term(fade_cf value, size_t draw, size_t symbol, int32_t bi
  * the slot in which it is sent. One wrong or misplaced element changes a sum by about 1. */
 START_TEST(reference_signals_are_srsrans)
 {
-    static const double sums[3][2] = {SUMS};
+    static const double sums[3][2] = {{-94.741, 32.336}, {-57.922, 81.481}, {-50.588, -36.525}};
     fade_rng rng = fade_rng_seed(1, (uint64_t)_i);
     double complex sum = 0;
     for (size_t draw = 0; draw < DRAWS; draw++) {
