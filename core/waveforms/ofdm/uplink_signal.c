@@ -4,7 +4,11 @@
 #include <math.h>
 #include <string.h>
 
-enum { SRS_SHIFTS = 8, SRS_PRB_STEP = 4, LEAST_PILOTS = 3 };
+enum {
+    SRS_SHIFTS = 8,
+    SRS_PRB_STEP = 4,
+    LEAST_PILOTS = 6 /* of each user, for a fit of two paths */
+};
 
 fade_status uplink_check_keys(const ofdm_keys *w, bool is_uplink, const node *map, fade_error *err)
 {
