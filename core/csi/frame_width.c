@@ -108,22 +108,24 @@ static size_t run_length(const bool *filled, size_t n_bands, size_t band)
     return length;
 }
 
-void find_frame(packet *p, uint32_t primary)
+bool find_frame(packet *p, uint32_t primary)
 {
     const size_t n_bands = p->n_tones / BAND_BINS;
     double power[MAX_BANDS] = {0};
     size_t strongest = 0;
     for (size_t i = 0; i < n_bands; i++) {
         const size_t centre = i * BAND_BINS + BAND_BINS / 2;
-        power[i] = n_bands == 1 || holds_channel(p, 0, centre) ? band_power(p, centre) : 0;
+        power[i] = holds_channel(p, 0, centre) ? band_power(p, centre) : 0;
         strongest = power[i] > power[strongest] ? i : strongest;
+    }
+    if (power[strongest] == 0) {
+        return false;
     }
     bool filled[MAX_BANDS] = {false};
     for (size_t i = 0; i < n_bands; i++) {
         filled[i] = power[i] > MIN_BAND_SHARE * power[strongest];
     }
-    const bool on_primary = primary < n_bands && (filled[primary] || power[strongest] == 0);
-    const size_t band = on_primary ? primary : strongest;
+    const size_t band = primary < n_bands && filled[primary] ? primary : strongest;
     const size_t band_centre = band * BAND_BINS + BAND_BINS / 2;
     size_t length = run_length(filled, n_bands, band);
     /* A legacy frame repeated in each band leaves the bins between them empty. Each copy has a
@@ -139,4 +141,5 @@ void find_frame(packet *p, uint32_t primary)
     p->plan = (tone_plan){is_ht ? PHY_HT : PHY_LEGACY, (uint32_t)(20 * length)};
     p->centre_tone = p->tones[band / length * length * BAND_BINS + length * BAND_BINS / 2];
     drop_absent_streams(p, band_centre);
+    return true;
 }

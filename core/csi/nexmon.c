@@ -104,8 +104,8 @@ fade_status nexmon_flush(reader *r, nexmon_packet *n)
     p->time_ns = n->time_ns;
     p->clock_us = (uint64_t)n->time_ns / 1000;
     p->clock_wraps = false;
-    if (!r->options.unmended) {
-        find_frame(p, n->chanspec >> 8 & 7);
+    if (!r->options.unmended && !find_frame(p, n->chanspec >> 8 & 7)) {
+        return skip_damaged(r, "a packet that holds only noise");
     }
     return publish_packet(r);
 }

@@ -78,8 +78,9 @@ bool unpack_intel_ax(packet *p, const uint8_t *bytes, size_t size);
 enum { INTEL_AX_HEADER_BYTES = 272 };
 void read_intel_ax_header(packet *p, const uint8_t header[INTEL_AX_HEADER_BYTES]);
 
-/* Sets the plan and centre of the frame in a Broadcom capture, and drops streams that it lacks. */
-void find_frame(packet *p, uint32_t primary);
+/* Sets the plan and centre of the frame in a Broadcom capture, and drops streams that it lacks.
+ * False if no band holds a channel, as after a frame of 802.11b. */
+bool find_frame(packet *p, uint32_t primary);
 /* Mends what one packet shows by itself. False if nothing is left. */
 bool packet_mend(packet *p);
 /* The faults that remain, as fade_channel_state_flag. */

@@ -1,0 +1,1 @@
+suites += {'csi': files('real_logs.c')}
