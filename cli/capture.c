@@ -13,8 +13,6 @@
 #include <string.h>
 
 #define INFO_EVERY_S 0.1
-/* Short, for a fresh display; not shorter, since the queues count messages. */
-#define MESSAGE_S 0.005
 /* For a radio that delivers in bursts, which would otherwise fill the queues with short messages.
  */
 #define BURST_MESSAGE_S 0.1
@@ -106,8 +104,8 @@ static void pass(capture *c, const fade_block *block)
     const size_t instant = fade_sample_size(block->type) * block->n_channels,
                  fits = WIRE_SEND_BYTES / instant;
     const bool live = feed_stream(c->feed)->live;
-    const size_t wanted =
-        (size_t)fmin((double)fits, ceil((live ? BURST_MESSAGE_S : MESSAGE_S) * block->rate_hz));
+    const size_t wanted = (size_t)fmin(
+        (double)fits, ceil((live ? BURST_MESSAGE_S : WIRE_MESSAGE_S) * block->rate_hz));
     if (c->batch.n_samples && !continues(&c->batch, block)) {
         flush(c);
     }
@@ -131,7 +129,7 @@ static void pass(capture *c, const fade_block *block)
             flush(c);
         }
     }
-    if (live && now_s() >= c->sent_s + MESSAGE_S) {
+    if (live && now_s() >= c->sent_s + WIRE_MESSAGE_S) {
         flush(c);
     }
 }

@@ -14,6 +14,8 @@ typedef struct {
     stream_info info;
     bool has_stream, holds;
     uint64_t stream_id;
+    size_t largest_bytes; /* of the messages on this connection that carry the stream */
+    int queue;
     delivery last, held; /* `held` comes next, when `holds` */
     fade_channel_state snapshot;
     double room[WIRE_MAX_BYTES / sizeof(double)]; /* that the snapshot points into */
@@ -22,8 +24,9 @@ typedef struct {
 static fade_status reconnect(fadescope_link *s, fade_error *err)
 {
     const input_settings *config = s->link->config;
-    return connection_open(&s->connection, s->link, ZMQ_SUB,
-                           queue_length(config->queue_bytes, WIRE_MAX_BYTES), WIRE_MAX_BYTES,
+    s->largest_bytes = 0;
+    s->queue = queue_length(config->queue_bytes, WIRE_MAX_BYTES);
+    return connection_open(&s->connection, s->link, ZMQ_SUB, s->queue, WIRE_MAX_BYTES,
                            *(const char *const *)config->connect.items, err);
 }
 
@@ -133,12 +136,28 @@ static bool deliver(fadescope_link *s)
     if (status == FADE_OK && m.kind == WIRE_CHANNEL_STATE) {
         status = unpack_snapshot(s, &m, &why);
     }
+    if (status == FADE_OK && m.kind != WIRE_INFO && m.body_size > s->largest_bytes) {
+        s->largest_bytes = m.body_size;
+    }
     if (status == FADE_OK) {
         (m.kind == WIRE_INFO ? deliver_info : deliver_samples)(s, &m);
     } else if (status != FADE_AGAIN) {
         link_malformed(s->link, why.message);
     }
     return status == FADE_OK;
+}
+
+/* ZeroMQ counts messages, so the queue's length follows their size. It grows only when it is empty,
+ * since a full queue that grows is never filled again. */
+static void fit_queue(fadescope_link *s, bool is_empty)
+{
+    const size_t bytes = s->largest_bytes > WIRE_LEAST_BYTES ? s->largest_bytes : WIRE_LEAST_BYTES;
+    const int queue = queue_length(s->link->config->queue_bytes, bytes + WIRE_HEADER_BYTES);
+    if (s->connection.socket && s->largest_bytes &&
+        (queue < s->queue || (queue > s->queue && is_empty))) {
+        s->queue = queue;
+        socket_set(s->connection.socket, ZMQ_RCVHWM, queue);
+    }
 }
 
 static bool receive(void *state, double wait_s)
@@ -154,6 +173,7 @@ static bool receive(void *state, double wait_s)
         connections_wait(&c, 1, s->link, wait_s);
     }
     const bool came = connection_receive(c, s->link, &s->message);
+    fit_queue(s, !came);
     if (came ? c->state == CONNECTING : wait_s > 0) {
         mend(s);
     }

@@ -6,6 +6,7 @@
 
 #include <fadescope/channel_state.h>
 #include <fadescope/dsp.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -16,6 +17,8 @@ struct publisher {
     authenticator *authenticator;
     const fade_log *log;
     wire_message last;
+    int64_t queue_bytes;
+    size_t message_bytes; /* the most that a body has had room for; 0 before the first */
     bool has_refused;
     fade_rng ids;
     char endpoint[256];
@@ -45,6 +48,7 @@ publisher *publisher_open(const capture_settings *config, const fade_log *log, f
     }
     o->context = zmq_ctx_new();
     o->log = log;
+    o->queue_bytes = config->queue_bytes;
     o->ids = fade_rng_seed((uint64_t)(clock_s(CLOCK_REALTIME) * 1e9), (uint64_t)getpid());
     o->last.stream_id = fade_rng_bits(&o->ids);
     o->last.tuning_id = fade_rng_bits(&o->ids);
@@ -90,6 +94,17 @@ static void send_message(const publisher *o, const wire_message *m, const void *
     }
 }
 
+/* ZeroMQ counts messages, so the queue's length follows their size. It grows only for the first,
+ * since a full queue that grows is never served again. */
+static void fit_queue(publisher *o, double wanted_bytes)
+{
+    const size_t bytes = (size_t)fmax(WIRE_LEAST_BYTES, fmin(wanted_bytes, WIRE_SEND_BYTES));
+    if (bytes > o->message_bytes) {
+        o->message_bytes = bytes;
+        socket_set(o->socket, ZMQ_SNDHWM, queue_length(o->queue_bytes, bytes + WIRE_HEADER_BYTES));
+    }
+}
+
 static void send_snapshot(publisher *o, const fade_block *block)
 {
     const char *fault = fade_channel_state_fault(block->data);
@@ -97,6 +112,7 @@ static void send_snapshot(publisher *o, const fade_block *block)
     o->last.block = *block;
     o->last.block.type = 0;
     if (!fault && size <= WIRE_SEND_BYTES) {
+        fit_queue(o, (double)size);
         send_message(o, &o->last, block->data, size);
     } else if (!o->has_refused) {
         fade_warn(o->log, "a snapshot cannot be sent, since it has %s",
@@ -120,8 +136,9 @@ void publisher_send(publisher *o, const fade_block *block)
         send_snapshot(o, block);
         return;
     }
-    const size_t instant = fade_sample_size(block->type) * block->n_channels,
-                 most = WIRE_SEND_BYTES / instant;
+    const size_t instant = fade_sample_size(block->type) * block->n_channels;
+    fit_queue(o, ceil(WIRE_MESSAGE_S * block->rate_hz) * (double)instant);
+    const size_t most = o->message_bytes / instant;
     for (size_t done = 0; done < block->n_samples; done += most) {
         fade_block *part = &o->last.block;
         *part = *block;

@@ -11,7 +11,12 @@ enum {
     WIRE_SEND_BYTES = 1 << 20,               /* the most samples that we put in a message */
     WIRE_MAX_BYTES = WIRE_SEND_BYTES + 4096, /* with room for the header to grow */
     WIRE_MAX_INFO_BYTES = 1 << 16,
+    /* The least that a message is reckoned to take in a queue, with ZeroMQ's own share. */
+    WIRE_LEAST_BYTES = 1 << 12,
 };
+
+/* Of the stream in one message, where that fits: short, for a fresh display. */
+#define WIRE_MESSAGE_S 0.005
 
 typedef enum { WIRE_SAMPLES = 1, WIRE_INFO = 2, WIRE_CHANNEL_STATE = 3 } wire_kind;
 

@@ -109,12 +109,12 @@ static void remove_cyclic_shifts(packet *p)
     }
 }
 
-/* The card's gain control gives each packet a scale of its own. The mean power becomes the RSSI in
- * mW, or 1 where the log has none. */
+/* The card's gain control gives each packet a scale of its own. The power at an antenna, from all
+ * streams, becomes the RSSI in mW, or 1 where the log has none. */
 static bool set_level(packet *p)
 {
     const size_t count = (size_t)p->n_tx * p->n_rx * p->n_tones;
-    const double power = fade_energy(p->values, count) / (double)count;
+    const double power = fade_energy(p->values, count) / (p->n_rx * p->n_tones);
     if (!(power > 0 && isfinite(power))) {
         return false;
     }

@@ -28,6 +28,7 @@ typedef struct {
     matrix_form matrix;
     size_t n_ports, n_declared;
     size_t place[FADE_MAX_CHANNELS]; /* of each chosen parameter's first number in a row */
+    size_t shortest_number;          /* of those that have ended a line */
     double *row;
     size_t n_held, row_size; /* in numbers; the size is 0 until the ports are known */
 } parser;
@@ -331,6 +332,23 @@ static fade_status read_line(parser *p, char *line, fade_error *err)
     return FADE_OK;
 }
 
+/* A last line without its end may have lost digits, and still look like numbers. It is trusted
+ * unless its last is shorter than that of every line before. */
+static bool is_cut_short(parser *p, const char *line, bool whole)
+{
+    const char *last = line + strlen(line);
+    while (last > line && !strchr(BLANKS ";", last[-1])) {
+        last--;
+    }
+    const size_t length = strlen(last + (*last == '-'));
+    if (length == 0 || !p->row_size || strpbrk(line, "![#")) {
+        return false;
+    }
+    const bool is_shorter = length < p->shortest_number;
+    p->shortest_number = is_shorter || !p->shortest_number ? length : p->shortest_number;
+    return is_shorter && !whole;
+}
+
 static fade_status read_lines(parser *p, fade_error *err)
 {
     fade_status status = FADE_OK;
@@ -338,7 +356,11 @@ static fade_status read_lines(parser *p, fade_error *err)
         char *line = NULL;
         bool whole = false;
         status = window_line(p->in, &line, &whole, err);
-        status = status == FADE_OK ? read_line(p, line, err) : status;
+        if (status == FADE_OK && is_cut_short(p, line, whole)) {
+            p->reader->counts.truncated = true;
+        } else if (status == FADE_OK) {
+            status = read_line(p, line, err);
+        }
     }
     if (status <= FADE_END && p->n_held && !p->row_size) {
         status = count_ports(p, err);

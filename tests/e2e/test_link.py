@@ -93,6 +93,22 @@ def test_the_captures_queue_is_bounded_in_bytes(program, sockets, tmp_path_facto
         assert held <= limit + 3 * 2**20
 
 
+def test_the_captures_queue_holds_its_bytes_of_small_messages(program, sockets, tmp_path_factory):
+    """200 messages of 40 kB wait for a subscriber that has room for one. Sized for 1 MiB, the queue would hold 19."""
+    endpoint, count = f"ipc://{tmp_path_factory.mktemp('q')}/s", 1_000_000
+    program.start("capture", "-c", program.config(linked({**zeros(program, "slow", count, 1e6), "loop": True},
+                                                         {"bind": endpoint, "queue_bytes": 2e7})))
+    slow, watcher = sockets.subscriber(endpoint, rcvhwm=1), sockets.subscriber(endpoint)
+    header, _ = receive_samples(slow)
+    end = header.index + count
+    while receive(watcher)[0].index < end:
+        pass
+    while header.index < end - 2 * header.n_samples:
+        following = receive_samples(slow)[0]
+        assert following.index == header.index + header.n_samples
+        header = following
+
+
 def mocked(program, sockets):
     sender, endpoint = sockets.bound(zmq.XPUB, xpub_verbose=1)
     host = program.start("run", "-c", program.config(hosted(endpoint)))
@@ -174,7 +190,7 @@ def test_a_krakens_burst_arrives_whole(program, sockets):
     while sum(map(len, got)) < count:
         got.append(receive_samples(host)[1])
     assert np.array_equal(np.concatenate(got), ramp(0, count, 2))
-    assert len(got) < 60, "more messages than the default queue holds"
+    assert max(map(len, got)) == RATE * 0.005, "the queues are sized for messages of 5 ms"
 
 
 def test_results_reach_csv_and_the_example_subscriber(program):

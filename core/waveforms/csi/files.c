@@ -5,11 +5,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { PREVIEW_SNAPSHOTS = 32 };
+
 typedef struct {
     fade_csi_options options;
     const char *const *paths;
     size_t n_paths, next_path;
-    fade_csi_reader *reader;
+    fade_csi_reader *reader, *preview;
     fade_channel_state snapshot;
     uint64_t count;
     double start_s; /* of the file being read */
@@ -36,6 +38,7 @@ static void close_files(void *state)
 {
     file_list *f = state;
     fade_csi_close(f->reader);
+    fade_csi_close(f->preview);
     free(f);
 }
 
@@ -72,12 +75,38 @@ static void *open_files(const waveform_settings *settings, const char *const *pa
         close_files(f);
         return NULL;
     }
+    /* A pipe is not recognised, and so not read twice. Sweeps have no faults to learn. */
+    if (recognises(*paths) && !is_sweep(*paths)) {
+        fade_csi_options quiet = f->options;
+        quiet.log = NULL;
+        f->preview = fade_csi_open(*paths, &quiet, NULL);
+    }
     return f;
+}
+
+static fade_status read_preview(file_list *f, fade_block *block)
+{
+    const fade_channel_state *snapshot = NULL;
+    const fade_status status =
+        f->count < PREVIEW_SNAPSHOTS ? fade_csi_read(f->preview, &snapshot, NULL) : FADE_END;
+    if (status == FADE_OK) {
+        f->snapshot = *snapshot;
+        f->snapshot.flags |= STATE_PREVIEW;
+        *block = fade_channel_state_block(&f->snapshot, f->count++);
+    } else if (status != FADE_AGAIN) {
+        fade_csi_close(f->preview);
+        f->preview = NULL;
+        f->starts_file = true;
+    }
+    return status == FADE_OK ? FADE_OK : FADE_AGAIN;
 }
 
 static fade_status read_snapshot(void *state, fade_block *block, fade_error *err)
 {
     file_list *f = state;
+    if (f->preview) {
+        return read_preview(f, block);
+    }
     const fade_channel_state *snapshot = NULL;
     fade_status status = fade_csi_read(f->reader, &snapshot, err);
     if (status == FADE_END && f->next_path < f->n_paths) {

@@ -175,7 +175,8 @@ bool sender_matches(const sender *s, const fade_channel_state *snapshot)
     const fade_channel_state *f = &s->form;
     const void *freqs = s->band.freqs_hz;
     return f->n_tx == snapshot->n_tx && f->n_rx == snapshot->n_rx &&
-           f->n_subcarriers == snapshot->n_subcarriers && f->flags == snapshot->flags &&
+           f->n_subcarriers == snapshot->n_subcarriers &&
+           ((f->flags ^ snapshot->flags) & ~(uint32_t)STATE_PREVIEW) == 0 &&
            (isnan(f->carrier_hz) ? isnan(snapshot->carrier_hz)
                                  : f->carrier_hz == snapshot->carrier_hz) &&
            strcmp(f->sender, snapshot->sender) == 0 &&
@@ -296,6 +297,9 @@ fade_status sender_take(sender *s, const fade_channel_state *snapshot, fade_erro
     s->is_spoilt = (s->n_held && s->is_spoilt) || !is_finite;
     s->frame_time_s = s->n_held ? s->frame_time_s : snapshot->time_s;
     const bool has_changed = is_finite && mend(s);
+    if (snapshot->flags & STATE_PREVIEW) {
+        return FADE_OK;
+    }
     for (size_t link = 0; link < band_links(b); link++) {
         const size_t symbol = s->n_held * b->n_tx + link / b->n_rx;
         memcpy(s->grid + (link % b->n_rx * s->shape.layout.n_symbols + symbol) * b->width,
