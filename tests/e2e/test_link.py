@@ -171,7 +171,7 @@ def test_a_thin_link_keeps_a_tone_and_removes_its_alias(program, sockets, sample
 
 
 def test_a_krakens_burst_arrives_whole(program, sockets):
-    """Heimdall hands over seconds of samples at once, which must not count as many short messages."""
+    """Heimdall hands over seconds of samples at once, which the queues must hold."""
     server, endpoint = sockets.bound(zmq.STREAM)
     count, header = 200_000, bytearray(1024)
     for offset, form, value in [(0, "I", 0x2BF7B95A), (28, "I", 2), (40, "Q", 433_000_000), (48, "Q", RATE),
@@ -183,9 +183,10 @@ def test_a_krakens_burst_arrives_whole(program, sockets):
     program.start("capture", "-c", program.config(settings))
     host = sockets.subscriber(settings["input"]["connect"])
     receive(host)
-    while not (request := server.recv_multipart())[1]:
-        pass
-    server.send_multipart([request[0], bytes(header) + ramp(0, count, 2).T.tobytes()])
+    for _ in range(3):  # the first two frames are old, and are dropped
+        while not (request := server.recv_multipart())[1]:
+            pass
+        server.send_multipart([request[0], bytes(header) + ramp(0, count, 2).T.tobytes()])
     got = []
     while sum(map(len, got)) < count:
         got.append(receive_samples(host)[1])

@@ -108,7 +108,9 @@ static bool lay_out(sender *s, const csi_keys *keys)
     const bool is_wifi = flags & FADE_STATE_WIFI;
     s->steps = step_finder_create(&s->arena, b);
     s->shifts = is_wifi ? shift_finder_create(&s->arena, b) : NULL;
-    s->filter = is_wifi && keys->filter == FILTER_ESTIMATE ? filter_create(&s->arena, b) : NULL;
+    s->filter = is_wifi && keys->filter == FILTER_ESTIMATE && !s->context->keeps_filter
+                    ? filter_create(&s->arena, b)
+                    : NULL;
     s->aligner = flags & FADE_STATE_INCOHERENT ? aligner_create(b, flags) : NULL;
     return !s->arena.failed && (s->aligner || !(flags & FADE_STATE_INCOHERENT));
 }
