@@ -94,6 +94,12 @@ static void send_message(const publisher *o, const wire_message *m, const void *
     }
 }
 
+static void size_queues(const publisher *o)
+{
+    socket_set(o->socket, ZMQ_SNDHWM,
+               queue_length(o->queue_bytes, o->message_bytes + WIRE_HEADER_BYTES));
+}
+
 /* ZeroMQ counts messages, so the queue's length follows their size. It grows only for the first,
  * since a full queue that grows is never served again. */
 static void fit_queue(publisher *o, double wanted_bytes)
@@ -101,7 +107,7 @@ static void fit_queue(publisher *o, double wanted_bytes)
     const size_t bytes = (size_t)fmax(WIRE_LEAST_BYTES, fmin(wanted_bytes, WIRE_SEND_BYTES));
     if (bytes > o->message_bytes) {
         o->message_bytes = bytes;
-        socket_set(o->socket, ZMQ_SNDHWM, queue_length(o->queue_bytes, bytes + WIRE_HEADER_BYTES));
+        size_queues(o);
     }
 }
 
@@ -178,6 +184,10 @@ bool publisher_serve(publisher *o, control_handler *handle, void *user)
     uint8_t first = 0;
     for (int32_t turn = 0; turn < 16 && zmq_recv(o->socket, &first, 1, ZMQ_DONTWAIT) >= 0; turn++) {
         joined = joined || first == 1;
+    }
+    /* A new connection starts with the length that the socket had when it was bound. */
+    if (joined && o->message_bytes) {
+        size_queues(o);
     }
     return joined;
 }

@@ -127,8 +127,9 @@ def through_filter(monkeypatch, **paths):
 def test_a_filter_does_not_pass_for_a_room(program, monkeypatch):
     through_filter(monkeypatch, delays_s=np.zeros(1), gains=np.ones(1))
     path = store(program, of_card("atheros"))
-    assert analyze(program, path, waveform={"filter": "keep"})[1][0]["rms_delay_spread_s"] > 25e-9
-    assert analyze(program, path)[1][0]["rms_delay_spread_s"] < 10e-9
+    kept, mended = (analyze(program, path, waveform={"filter": mode})[1][0] for mode in ("keep", "estimate"))
+    assert kept["paths"][1]["power_db"] > -10, "the filter looks like a strong echo"
+    assert all(echo["power_db"] < -20 for echo in mended["paths"][1:]) and mended["rms_delay_spread_s"] < 10e-9
 
 
 def test_a_room_survives_the_filters_removal(program, monkeypatch):

@@ -53,7 +53,8 @@ def test_a_stalled_then_killed_capture_shows_as_stale_and_the_host_resumes(progr
 
 def test_a_stalled_host_counts_its_loss_and_harms_no_other(program, sockets):
     total = 2_500_000
-    settings = linked(zeros(program, "long", total, 1e6), waveform={**WAVEFORM, "sync": "none"},
+    settings = linked(zeros(program, "long", total, 1e6), {"queue_bytes": 2e6}, {"queue_bytes": 2e6},
+                      waveform={**WAVEFORM, "sync": "none"},
                       estimators=[{"plugin": "ls", "every": 100}])
     config = program.config(settings)
     capture, slow = program.start("capture", "-c", config), program.start("run", "-c", config)

@@ -108,9 +108,7 @@ static bool lay_out(sender *s, const csi_keys *keys)
     const bool is_wifi = flags & FADE_STATE_WIFI;
     s->steps = step_finder_create(&s->arena, b);
     s->shifts = is_wifi ? shift_finder_create(&s->arena, b) : NULL;
-    s->filter = is_wifi && keys->filter == FILTER_ESTIMATE && !s->context->keeps_filter
-                    ? filter_create(&s->arena, b)
-                    : NULL;
+    s->filter = is_wifi && keys->filter == FILTER_ESTIMATE ? filter_create(&s->arena, b) : NULL;
     s->aligner = flags & FADE_STATE_INCOHERENT ? aligner_create(b, flags) : NULL;
     return !s->arena.failed && (s->aligner || !(flags & FADE_STATE_INCOHERENT));
 }
@@ -229,7 +227,7 @@ static bool mend(sender *s)
              "the antennas' phases jump against each other from packet to packet, so there can be "
              "no bearing");
     }
-    if (s->filter) {
+    if (s->filter && !s->context->keeps_filter) {
         remove_filter(s->filter, s->snapshot);
     }
     if (s->shifts) {
@@ -241,7 +239,8 @@ static bool mend(sender *s)
 static uint32_t doubts(const sender *s)
 {
     return (s->form.flags & FADE_STATE_NO_PHASE ? FLAG_NO_PHASE : 0U) |
-           (s->form.flags & FADE_STATE_WIFI ? FLAG_UNCALIBRATED_FILTER : 0U) |
+           (s->form.flags & FADE_STATE_WIFI && !s->context->keeps_filter ? FLAG_UNCALIBRATED_FILTER
+                                                                         : 0U) |
            (s->has_named_jumps ? FLAG_ANTENNA_SLIP : 0U) |
            (s->shifts && has_cyclic_shifts(s->shifts) ? FLAG_CYCLIC_SHIFT : 0U);
 }
