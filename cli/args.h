@@ -12,9 +12,9 @@ enum { MAX_OPERANDS = 4096 };
 typedef struct {
     const char *config, *dump, *csv, *format, *output, *verify, *vary, *shard, *metric, *only, *tag,
         *radio, *band;
-    bool json, summary, force, list, ascii, merge, keys, remote, with_frames, through;
+    bool json, summary, force, list, ascii, merge, keys, remote, with_frames, through, quiet, stay;
     double seconds, rate_hz, carrier_hz, channels, bearing_deg, frames, warm_up, trials, jobs,
-        gain_db, start_s, duration_s;
+        gain_db, start_s, duration_s, speed;
     const char *sets[MAX_SETS];
     size_t n_sets;
     const char *operands[MAX_OPERANDS];

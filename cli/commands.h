@@ -16,6 +16,7 @@ exit_status run_plugins(const arguments *args);
 exit_status run_record(const arguments *args);
 exit_status run_sweep(const arguments *args);
 exit_status run_tune(const arguments *args);
+exit_status run_watch(const arguments *args);
 
 /* What some of them lend to others. */
 fade_status check_configuration(const arguments *args, bool thoroughly, fade_error *err);

@@ -9,8 +9,15 @@
 static const command commands[] = {
     {"demo", "[SCENE]", "Watch a simulated scene, with the truth beside the estimates",
      "list set json summary csv tag seconds ascii ", 0, 1, run_demo},
-    {"capture", "-c FILE", "Send a source's samples over ZeroMQ", "config set seconds ", 0, 0,
-     run_capture},
+    {"watch", "RECORDING | --radio DEVICE [--carrier HZ] | -c FILE",
+     "Watch a recording, a log or a radio. It starts the capture itself, and writes JSON Lines "
+     "when its output is no terminal",
+     "config set json summary csv tag seconds ascii start speed radio band gain " FILE_OPTIONS, 0,
+     MAX_OPERANDS, run_watch},
+    {"capture", "-c FILE [LOG...]",
+     "Send a source's samples over ZeroMQ. Files of channel state, if named, take the source's "
+     "place",
+     "config set seconds start speed stay quiet ", 0, MAX_OPERANDS, run_capture},
     {"run", "[-c FILE]", "Receive samples, and show the dashboard or write JSON Lines",
      "config set json summary csv tag seconds ascii ", 0, 0, run_host},
     {"analyze", "RECORDING [-c FILE]", "Run the estimators on a file, losing no frame",

@@ -4,18 +4,18 @@
 
 #include <unistd.h>
 
-exit_status run_captioned(const arguments *args, const char *caption)
+exit_status run_live(const arguments *args, const own_capture *own)
 {
     fade_error err = {0};
     const bool has_dashboard = !args->json && !args->summary && isatty(STDOUT_FILENO);
     reload_on_hangup();
-    host *h = host_create(args, has_dashboard, &err);
+    host *h = host_create(args, own, has_dashboard, &err);
     if (!h) {
         return fail(&err);
     }
     exit_status outcome = EXIT_DONE;
     if (has_dashboard) {
-        outcome = dashboard_run(h, args, caption);
+        outcome = dashboard_run(h, args, own ? own->caption : NULL);
     } else {
         host_run(h);
     }
@@ -25,5 +25,5 @@ exit_status run_captioned(const arguments *args, const char *caption)
 
 exit_status run_host(const arguments *args)
 {
-    return run_captioned(args, "");
+    return run_live(args, NULL);
 }

@@ -19,6 +19,7 @@ enum { MAX_COMMANDS = 16 };
 
 struct host {
     const arguments *args;
+    const own_capture *own; /* or NULL */
     reloader reloader;
     settings *first; /* the link keeps the configuration that it started with */
     outputs *outputs;
@@ -101,7 +102,8 @@ static void destroy(host *h)
     free(h);
 }
 
-host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
+host *host_create(const arguments *args, const own_capture *own, bool has_dashboard,
+                  fade_error *err)
 {
     host *h = calloc(1, sizeof *h);
     fade_error_set(err, FADE_ERR_NOMEM, "no memory");
@@ -110,6 +112,7 @@ host *host_create(const arguments *args, bool has_dashboard, fade_error *err)
     }
     pthread_mutex_init(&h->lock, NULL);
     h->args = args;
+    h->own = own;
     h->log = (fade_log){take_warning, h};
     h->model = has_dashboard ? calloc(1, sizeof *h->model) : NULL;
     if (has_dashboard == (h->model != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
@@ -349,7 +352,8 @@ void host_run(host *h)
     const double end_s = now_s() + h->args->seconds;
     h->status_s = now_s();
     while (!stop_requested() && !(now_s() > end_s) &&
-           (h->model || (outputs_healthy(h->outputs) && !is_hopeless(h)))) {
+           (h->model ||
+            (outputs_healthy(h->outputs) && !is_hopeless(h) && !(h->own && h->info.ended)))) {
         const bool busy = pipeline_collect(receiver_pipeline(h->receiver));
         const delivery *d = subscriber_receive(h->subscriber, busy ? 1e-3 : 0.03);
         if (d && d->info) {

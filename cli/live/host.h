@@ -5,10 +5,20 @@
 #include "args.h"
 #include "tui/keys.h"
 
+#include <sys/types.h>
+
 typedef struct host host;
 
+/* A capture that this process has started. */
+typedef struct {
+    const char *caption; /* shown while there is no news; may be NULL */
+    FILE *log;           /* its warnings */
+    pid_t pid;
+} own_capture;
+
 /* With `has_dashboard` results go to the view model, and otherwise to standard output. */
-host *host_create(const arguments *args, bool has_dashboard, fade_error *err);
+host *host_create(const arguments *args, const own_capture *own, bool has_dashboard,
+                  fade_error *err);
 /* Until a stop is requested, --seconds are up, or the output fails. */
 void host_run(host *h);
 exit_status host_finish(host *h);
@@ -23,8 +33,8 @@ const input_settings *host_input(const host *h);
 
 /* Shows the dashboard while the host runs on a thread of its own. */
 exit_status dashboard_run(host *h, const arguments *args, const char *caption);
-/* The command `run`. The dashboard shows `caption` while there is no news. */
-exit_status run_captioned(const arguments *args, const char *caption);
+/* The command `run`. `own` may be NULL. */
+exit_status run_live(const arguments *args, const own_capture *own);
 /* "fadescope-DATE-TIME" and `ending`, with a number added if that file exists. */
 void fresh_name(char *name, size_t size, const char *ending);
 
