@@ -8,7 +8,7 @@ cli_sources = live_sources + files(
 
 # The demo scenes are built in, so that they need no files.
 scenes = []
-foreach name : ['city', 'moving', 'interferer', 'mimo']
+foreach name : ['city', 'moving', 'interferer', 'mimo', 'room', 'beams']
   text = fs.read('..' / 'configs' / 'demo' / name + '.yaml')
   scenes += '{"@0@", "@1@"}'.format(name, text.replace('"', '\\"').replace('\n', '\\n'))
 endforeach
