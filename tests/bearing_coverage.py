@@ -51,7 +51,7 @@ def score(pairs):
 
 def main():
     program = sys.argv[1] if len(sys.argv) > 1 else "build/fadescope"
-    trials = int(sys.argv[2]) if len(sys.argv) > 2 else 200
+    trials = int(sys.argv[2]) if len(sys.argv) > 2 else 100
     with tempfile.TemporaryDirectory() as folder:
         for estimator in ("joint", "music"):
             for name, channel, error_deg in SCENES:

@@ -128,8 +128,10 @@ bool fit_variances(fitter *f, const model *m, position *variances)
         !gauss_newton_variances(&equations, f->step)) {
         return false;
     }
-    for (size_t i = 0; i < equations.n; i++) {
-        variances[i % m->n_paths].at[f->normal.active[i / m->n_paths]] = f->step[i] / 2;
+    for (size_t k = 0; k < f->normal.n_active; k++) {
+        for (size_t p = 0; p < m->n_paths; p++) {
+            variances[p].at[f->normal.active[k]] = f->step[k * m->n_paths + p] / 2;
+        }
     }
     return true;
 }

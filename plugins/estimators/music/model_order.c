@@ -180,7 +180,10 @@ static void assess(fitter *f, wave_model *e)
                   improvement_p_value(f, &none, &e->waves) < ECHO_FALSE_ALARM;
     /* The error that shows in the misfit is taken to be as large along the bearings, where it
      * cannot show. An error of phase alone has half the dimensions, hence the factor 2. */
-    const double allowance = dimensions < 1 ? 2 : 2 * student_variance_factor((uint32_t)dimensions);
+    double allowance = dimensions < 1 ? 2 : 2 * student_variance_factor((uint32_t)dimensions);
+    /* Multipath, unlike the antennas' errors, is smooth along the array and does not average out.
+     */
+    allowance = e->quality == FITS_NOTHING ? fmax(allowance, dimensions) : allowance;
     fit_variances(f, &e->waves, e->quality == FITS_NOISE ? 0 : allowance * fmax(excess, 0),
                   e->variance);
 }

@@ -36,9 +36,10 @@ FADE_INLINE void add_fixed(const fade_cf *x, size_t stride, size_t n, size_t n_r
     for (size_t t = 0; t < n; t += 2 * FADE_CF_LANES) {
 #pragma GCC unroll 8
         for (size_t i = 0; i < n_rx; i++) {
+            const uintptr_t ahead =
+                (uintptr_t)(x + i * stride + t) + PREFETCH_SNAPSHOTS * sizeof *x;
             /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass the grid's end */
-            __builtin_prefetch(
-                (const void *)((uintptr_t)(x + i * stride + t) + PREFETCH_SNAPSHOTS * sizeof *x));
+            __builtin_prefetch((const void *)ahead);
         }
         add_vector(x + t, stride, n_rx, sums);
         add_vector(x + t + FADE_CF_LANES, stride, n_rx, sums);

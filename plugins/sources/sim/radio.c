@@ -39,7 +39,7 @@ fade_cf sim_radio_response(const sim_radio *radio, uint32_t tx, double freq_hz)
     double complex response =
         fade_turn(freq_hz * (radio->filter_delay_s - tx * radio->port_skew_s));
     for (uint32_t i = 0; i < radio->n_poles; i++) {
-        response *= radio->poles_hz[i] / (radio->poles_hz[i] - CMPLX(0, freq_hz));
+        response *= radio->poles_hz[i] / (radio->poles_hz[i] - CMPLX(0.0, freq_hz));
     }
     return (fade_cf)response;
 }

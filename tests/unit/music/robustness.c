@@ -191,6 +191,29 @@ START_TEST(scale_phase_and_instruction_set_change_nothing)
 }
 END_TEST
 
+/* Scatterers about the source, more than 32 antennas resolve. Their misfit is not white. */
+START_TEST(standard_error_covers_diffuse_multipath_on_a_large_array)
+{
+    enum { TRIALS = 40, RAYS = 40 };
+    field *f = field_create(32, 0.5, 4, 64);
+    rig *r = rig_create("{plugin: music, decorrelate: false}", &f->layout, NULL);
+    int held = 0;
+    for (int trial = 0; trial < TRIALS; trial++) {
+        wave waves[1 + RAYS] = {{20, 1}};
+        for (int i = 1; i <= RAYS; i++) {
+            waves[i] = (wave){14 + 12 * fade_rng_uniform(&f->rng), 0.08F * fade_rng_gauss(&f->rng)};
+        }
+        set_noise(f, 0.01, 0);
+        add_signal(f, waves, FADE_COUNT(waves));
+        const fade_path *path = nearest(rig_estimate(r, &f->frame), 20);
+        held += apart_deg(path->doa_deg, 20) < 1.96 * path->doa_std_deg;
+    }
+    /* 95% less three binomial deviations. Taken as white, the misfit would give half. */
+    ck_assert_int_ge(held, 34);
+    finish(f, r);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("music_robustness");
@@ -198,6 +221,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(c, unequal_noise_is_no_source, 0, 3);
     tcase_add_loop_test(c, false_alarms_keep_to_their_rate, 0, 4);
     tcase_add_test(c, no_bearing_between_bursts);
+    tcase_add_test(c, standard_error_covers_diffuse_multipath_on_a_large_array);
     tcase_add_loop_test(c, a_badly_calibrated_array_is_named, 0, 2);
     tcase_add_loop_test(c, many_antennas_tell_a_path_in_clutter_from_random_phases, 0, 2);
     tcase_add_loop_test(c, a_dead_antenna_is_left_out, 0, 2);
