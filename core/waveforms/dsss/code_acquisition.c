@@ -1,11 +1,14 @@
 /* Code acquisition: the correlation's power, over delay and carrier offset. */
 #include "dsss.h"
+#include "frontend/code_match.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
 #include <string.h>
 
 enum { ANTENNAS = 4, MAX_OFFSETS = 1024 };
+/* Pilot periods by which a match is judged, and the fewest chips that leave enough to judge by. */
+enum { MATCHED_PERIODS = 8, SHORTEST_MATCHED = 31 };
 
 typedef struct {
     fade_arena arena;
@@ -144,9 +147,59 @@ static bool acquire(dsss_search *d, timing *where)
     return true;
 }
 
+/* A code that was sent at another rate, or shaped, may still give a clear peak at a wrong offset.
+ */
+static fade_status check_match(dsss_search *d, const timing *where, fade_error *refusal,
+                               fade_error *err)
+{
+    const size_t size = d->size, stride = (size_t)d->keys->data_periods + 1;
+    const double held = (double)d->s->first + (double)d->s->count - where->start;
+    const size_t n_rows = (size_t)fmin(MATCHED_PERIODS, fmax(held, 0) / (double)(stride * size));
+    if (size < SHORTEST_MATCHED || 2 * (size_t)d->keys->window_chips > size) {
+        return FADE_OK;
+    }
+    /* The last few samples of a recording must not overturn the verdict on the rest. */
+    if (n_rows < MATCHED_PERIODS && refusal->code) {
+        return fade_error_set(err, FADE_AGAIN, "%s", refusal->message);
+    }
+    if (n_rows < 2) {
+        return FADE_OK;
+    }
+    fade_cf *rows = fade_arena_alloc(&d->arena, n_rows * size, sizeof *rows);
+    code_matcher *matcher =
+        code_matcher_create(d->s->signal->code_spectrum, size, size,
+                            fmax((double)d->keys->window_chips, (double)size / 4));
+    if (!rows || !matcher) {
+        code_matcher_destroy(matcher);
+        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the search");
+    }
+    fade_ramp(d->mixer, size, 0, -where->cfo_turns);
+    for (size_t row = 0; row < n_rows; row++) {
+        samples_read(d->s->samples, (int64_t)where->start + (int64_t)(row * stride * size), size,
+                     d->mixer, d->chips, size);
+        fade_fft_run(d->forward, d->chips + d->antennas[0] * size, d->out);
+        for (size_t k = 0; k < size; k++) {
+            rows[row * size + k] = d->out[(k + size - size / 2) % size];
+        }
+    }
+    const code_match match = code_matcher_run(matcher, rows, n_rows);
+    code_matcher_destroy(matcher);
+    *refusal = (fade_error){0};
+    if (match.repeating == 0 || match.repeating < WORST_MISMATCH * match.explained) {
+        return FADE_OK;
+    }
+    const double explained = fmax(match.explained, 0);
+    fade_error_set(refusal, FADE_AGAIN,
+                   "a signal resembles the code, which explains only %.0f%% of it; for a shaped "
+                   "code, or several samples to a chip, use the type sounding",
+                   100 * explained / (explained + match.repeating));
+    return fade_error_set(err, FADE_AGAIN, "%s", refusal->message);
+}
+
 fade_status search_dsss(void *user, const search *s, timing *found, fade_error *err)
 {
-    const dsss_keys *keys = user;
+    dsss_finder *finder = user;
+    const dsss_keys *keys = finder->keys;
     dsss_search d = {.s = s, .keys = keys, .size = s->signal->fft_size};
     const size_t enough = SEARCH_PILOT_PERIODS * ((size_t)keys->data_periods + 1);
     d.n_periods = s->count / d.size < enough ? s->count / d.size : enough;
@@ -161,13 +214,18 @@ fade_status search_dsss(void *user, const search *s, timing *found, fade_error *
     d.inverse = fade_fft_create(d.size, FADE_FFT_INVERSE);
     const bool ready = !d.arena.failed && d.forward && d.inverse;
     const bool acquired = ready && acquire(&d, found);
+    const fade_status status =
+        acquired ? check_match(&d, found, &finder->refusal, err) : FADE_AGAIN;
     fade_fft_destroy(d.forward);
     fade_fft_destroy(d.inverse);
     fade_arena_free(&d.arena);
     if (!ready) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the search");
     }
-    return fade_error_set(err, acquired ? FADE_OK : FADE_AGAIN,
+    if (acquired) {
+        return status;
+    }
+    return fade_error_set(err, FADE_AGAIN,
                           "searched for the code of %zu chips, every %zu samples, within %.0f kHz "
                           "of the carrier",
                           keys->code.count, d.size, s->max_cfo_hz / 1e3);

@@ -6,6 +6,7 @@
 
 #include <fadescope/dsp.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define SECTION dsss_keys
@@ -106,18 +107,51 @@ static bool identify(fade_arena *arena, const waveform_settings *w, double rate_
     return made;
 }
 
+typedef struct {
+    dsss_finder finder;
+    follower *follower;
+} dsss_receiver;
+
+static void destroy(void *state)
+{
+    dsss_receiver *r = state;
+    follower_destroy(r->follower);
+    free(r);
+}
+
 static void *create(const waveform_settings *w, const waveform_context *context, fade_error *err)
 {
     const dsss_keys *keys = w->keys;
+    dsss_receiver *r = calloc(1, sizeof *r);
+    if (!r) {
+        fade_error_set(err, FADE_ERR_NOMEM, "no memory for the front end");
+        return NULL;
+    }
+    r->finder.keys = keys;
     followed_signal sent = {.signal = w->signal, .scale = 1};
     identify(&sent.arena, w, context->input->rate_hz, context->input->n_rx, &sent.signal,
              &sent.shape);
     const double periods = SEARCH_PILOT_PERIODS * (double)(keys->data_periods + 1);
     const search_plan plan = {.method = search_dsss,
-                              .user = w->keys,
+                              .user = &r->finder,
                               .length = follower_search_length(&w->signal, periods),
                               .least_length = signal_frame_length(&w->signal)};
-    return follower_create(context, &w->link, &plan, &sent, err);
+    r->follower = follower_create(context, &w->link, &plan, &sent, err);
+    if (!r->follower) {
+        destroy(r);
+        return NULL;
+    }
+    return r;
+}
+
+static void restart(void *state, double time_s, uint64_t elapsed)
+{
+    follower_restart(((dsss_receiver *)state)->follower, time_s, elapsed);
+}
+
+static fade_status step(void *state, bool last, fade_error *err)
+{
+    return follower_run(((dsss_receiver *)state)->follower, last, err);
 }
 
 const waveform dsss_waveform = {
@@ -131,7 +165,7 @@ const waveform dsss_waveform = {
     .describe = describe,
     .identify = identify,
     .create = create,
-    .destroy = follower_destroy,
-    .restart = follower_restart,
-    .step = follower_run,
+    .destroy = destroy,
+    .restart = restart,
+    .step = step,
 };

@@ -13,7 +13,12 @@ typedef struct {
     int64_t period_chips, window_chips, sets, data_periods;
 } dsss_keys;
 
-/* Its `user` is the keys. */
+typedef struct {
+    const dsss_keys *keys;
+    fade_error refusal; /* of the last signal that was judged; FADE_OK if it matched */
+} dsss_finder;
+
+/* Its `user` is a dsss_finder. */
 search_method search_dsss;
 
 #endif
