@@ -10,6 +10,8 @@
 
 enum {
     ITERATIONS = 16,
+    NEWTON_STEPS = 2,
+    MOST_PATHS = 24,
     /* A signal at up to this many times the code's period is seen to repeat. */
     LONGEST_LAG = 4,
 };
@@ -96,13 +98,12 @@ static void place_window(code_matcher *m)
 {
     const size_t margin = m->width / 8, inner = m->width - 2 * margin;
     double sum = 0, most = 0;
-    m->first_tap = m->size - margin;
+    m->first_tap = margin ? m->size - margin : 0;
     for (size_t tap = 0; tap < m->size; tap++) {
         sum += m->power[(tap + inner) % m->size] - m->power[tap];
-        m->first_tap = sum > most ? tap + 1 + m->size - margin : m->first_tap;
+        m->first_tap = sum > most ? (tap + 1 + m->size - margin) % m->size : m->first_tap;
         most = fmax(most, sum);
     }
-    m->first_tap %= m->size;
 }
 
 /* Leaves in the row what the window's taps cannot make. */
@@ -183,7 +184,7 @@ code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
         rows[i] = m->code[i % m->n_bins] != 0 ? rows[i] : 0;
     }
     const double total = fade_energy(rows, count) / (double)n_rows;
-    const double peak_delay = code_matcher_peak(m, rows, n_rows);
+    code_matcher_peak(m, rows, n_rows);
     place_window(m);
     for (size_t row = 0; row < n_rows; row++) {
         project_out(m, rows + row * m->n_bins);
@@ -192,5 +193,51 @@ code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
     const double outside = 1 - (double)m->width / (double)m->size;
     const double unexplained = fade_energy(rows, count) / (double)n_rows / outside;
     return (code_match){total - unexplained, unexplained,
-                        repeating_energy(m, rows, n_rows) / outside, peak_delay};
+                        repeating_energy(m, rows, n_rows) / outside};
+}
+
+/* Takes the strongest path out of the row, at its exact delay, and returns its energy. */
+static double remove_path(code_matcher *m, fade_cf *row, double code_energy)
+{
+    double delay = code_matcher_peak(m, row, 1) / m->period;
+    fade_cf *ramp = m->direction, sum = 0;
+    for (size_t pass = 0;; pass++) {
+        fade_ramp(ramp, m->n_bins, 0, delay);
+        double complex moments[3] = {0};
+        for (size_t k = 0; k < m->n_bins; k++) {
+            const double from_middle = (double)k - (double)m->n_bins / 2;
+            const double complex term = m->in[k] * ramp[k];
+            moments[0] += term;
+            moments[1] += term * from_middle;
+            moments[2] += term * from_middle * from_middle;
+        }
+        sum = (fade_cf)moments[0] * (float)m->size;
+        /* Newton's method on the correlation's power, trusted within one tap. */
+        const double slope = -cimag(moments[1] * conj(moments[0]));
+        const double bend =
+            2 * FADE_PI * (creal(moments[2] * conj(moments[0])) - pow(cabs(moments[1]), 2));
+        if (pass == NEWTON_STEPS || bend <= fabs(slope) * (double)m->size) {
+            break;
+        }
+        delay += slope / bend;
+    }
+    const fade_cf gain = sum / (float)code_energy;
+    for (size_t k = 0; k < m->n_bins; k++) {
+        row[k] -= gain * m->code[k] * conjf(ramp[k]);
+    }
+    return fade_power(gain) * code_energy;
+}
+
+double code_matcher_pursue(code_matcher *m, fade_cf *row, double price)
+{
+    const double code_energy = fade_energy(m->code, m->n_bins);
+    double total = 0;
+    for (size_t path = 0; path < MOST_PATHS; path++) {
+        const double energy = remove_path(m, row, code_energy);
+        if (!(energy > price)) {
+            break;
+        }
+        total += energy - price;
+    }
+    return total;
 }

@@ -13,7 +13,7 @@ typedef struct {
     double explained;
     double unexplained; /* noise too */
     double repeating;   /* what of that surely comes again in later periods, and so is no noise */
-    double peak_delay;  /* of the strongest path, in samples, within half a period of 0 */
+
 } code_match;
 
 typedef struct code_matcher code_matcher;
@@ -24,9 +24,13 @@ typedef struct code_matcher code_matcher;
 code_matcher *code_matcher_create(const fade_cf *code, size_t n_bins, size_t period,
                                   double max_delay);
 void code_matcher_destroy(code_matcher *m); /* accepts NULL */
-/* `rows` is [period][bin] in both. This one gives code_match's peak_delay alone. */
+/* The strongest path's delay in samples, within half a period of 0. `rows` is [period][bin]. */
 double code_matcher_peak(code_matcher *m, const fade_cf *rows, size_t n_rows);
 /* Overwrites the rows. */
 code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows);
+/* The energy that single paths explain in one row, by matching pursuit, less `price` for each.
+ * Unlike a window of taps, they cannot pass off a slightly wrong code as a filter. Overwrites the
+ * row. */
+double code_matcher_pursue(code_matcher *m, fade_cf *row, double price);
 
 #endif

@@ -7,7 +7,6 @@
 
 extern const waveform lte_waveform, nr_waveform, wifi_waveform, ofdm_waveform, dsss_waveform,
     sounding_waveform, csi_waveform, blind_waveform;
-#pragma weak sounding_waveform
 
 static const waveform *const waveforms[] = {&lte_waveform,  &nr_waveform,   &wifi_waveform,
                                             &ofdm_waveform, &dsss_waveform, &sounding_waveform,

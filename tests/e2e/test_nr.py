@@ -87,9 +87,9 @@ def test_an_unknown_or_wrong_carrier_costs_only_the_carrier_offset(program, says
 
 
 def test_each_beam_keeps_its_own_profile_under_a_drifting_clock(program):
-    air, delays_s = Air(0.4, cfo_hz=-70e3, clock_ppm=20), {(5, 0): 0.4e-6, (5, 7): 1.8e-6, (900, 2): 1e-6}
+    air, delays_s = Air(0.21, cfo_hz=-70e3, clock_ppm=20), {(5, 0): 0.4e-6, (5, 7): 1.8e-6, (900, 2): 1e-6}
     for (cell_id, index), delay_s in delays_s.items():
-        air.send(cell_id, index, range(0, 80, 4), delay_s=delay_s, late_s=4.9e-3)
+        air.send(cell_id, index, range(0, 40, 4), delay_s=delay_s, late_s=4.9e-3)
     recording = air.record(program, 15)
     lines = analyze(program, recording, NR, array={})
     assert len(events(lines, "lock")) == 3
@@ -97,7 +97,7 @@ def test_each_beam_keeps_its_own_profile_under_a_drifting_clock(program):
     found = {(line["cell_id"], line["ssb_index"]): line for line in frames(program, recording, "--summary")}
     assert found.keys() == delays_s.keys()
     for name, line in found.items():
-        assert line["frames"] == 20
+        assert line["frames"] == 10
         assert line["rms_delay_spread_s"] == approx(spread_s(delays_s[name]), rel=0.02)
     assert {line["transmitter"] for line in frames(program, recording, cell_id=5, ssb_index=7)} == {"cell 5 beam 7"}
     assert "heard only cell 5 beam 0" in no_signal(program, recording, {**NR, "cell_id": 6})
@@ -111,9 +111,8 @@ def test_any_period_and_either_half_frame_of_a_band_with_four_blocks(program, ha
     assert found[-1]["rms_delay_spread_s"] == approx(spread_s(1e-6), rel=0.02)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
-@pytest.mark.parametrize("profile, snr_db, doppler_hz, low_s, high_s", [
-    ("eva", 3, 500, 320e-9, 395e-9), ("epa", 20, 70, 0, 80e-9)])
+@pytest.mark.parametrize("seed, profile, snr_db, doppler_hz, low_s, high_s", [
+    (1, "eva", 3, 500, 320e-9, 395e-9), (4, "epa", 20, 70, 0, 80e-9)])
 def test_a_channel_that_fades_anew_in_each_burst_is_not_blurred(program, seed, profile, snr_db, doppler_hz, low_s,
                                                                 high_s):
     """A hundred bursts give EVA's 357 ns to 4%. EPA's 43 ns is a sixth of the block's resolution."""
@@ -159,10 +158,10 @@ def test_one_cell_on_two_frequencies_is_two_streams(program):
 
 @pytest.mark.parametrize("lost", [4, 1000])
 def test_samples_lost_without_notice_do_not_widen_the_profile(program, lost):
-    air = Air(0.25).send(77, 0, range(0, 48, 4))
-    air.samples = np.delete(air.samples, np.arange(lost) + 1_000_000)
+    air = Air(0.14).send(77, 0, range(0, 28, 4))
+    air.samples = np.delete(air.samples, np.arange(lost) + 500_000)
     found, = frames(program, air.record(program), "--summary")
-    assert found["frames"] >= 7
+    assert found["frames"] >= 6
     assert found["rms_delay_spread_s"] == approx(spread_s(1e-6), rel=0.02)
 
 

@@ -1,5 +1,6 @@
 /* Takes the input as soft bits for the PBCH decoder, and as samples for the whole NR receiver. The
- * first bytes give the rate, the cut, and where in each of three half frames the samples lie. */
+ * first bytes give the rate, the cut, and where in each of up to three half frames the samples lie.
+ */
 #include "fuzz_waveform.h"
 
 #include <fadescope/nr.h>
@@ -35,11 +36,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     }
     decode_soft_bits(data, size);
+    const size_t copies = data[0] / 8U % (COPIES + 1);
+    if (copies == 0 || size < HEADER + 2) {
+        return 0;
+    }
     const double rate_hz = rates_hz[data[0] % FADE_COUNT(rates_hz)];
     const size_t half_frame = (size_t)(rate_hz * 5e-3), count = (size - HEADER) / 2;
-    const size_t n_samples = (COPIES - 1) * half_frame + data[HEADER - 1] + count;
+    const size_t n_samples = (copies - 1) * half_frame + data[1 + copies] + count;
     int8_t *values = calloc(n_samples, 2);
-    for (size_t copy = 0; values && copy < COPIES; copy++) {
+    for (size_t copy = 0; values && copy < copies; copy++) {
         memcpy(values + 2 * (copy * half_frame + data[2 + copy]), data + HEADER, 2 * count);
     }
     if (values) {

@@ -278,6 +278,8 @@ fade_status beam_take(beam *b, const ssb *block, fade_error *err)
         b->n_frames = 0;
     }
     const fade_status status = b->is_wanted ? send_frame(b, block, pilots, cfo_hz, err) : FADE_OK;
+    const double usual = USUAL_PERIOD_S * b->around->context->input->rate_hz;
+    b->due = block->start + (b->clock.n_blocks > 1 ? block->start - b->last_start : usual);
     b->is_locked = true;
     b->last_start = block->start;
     return status;

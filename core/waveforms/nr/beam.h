@@ -22,6 +22,7 @@ typedef struct {
     bool is_wanted; /* otherwise it is followed, but gives no frames */
     bool is_locked;
     double last_start; /* of its last block */
+    double due;        /* where its next one should start, if the period stays as it was */
     double offset_hz;
     double nominal_hz; /* its point of the raster, or NaN */
     uint64_t n_offsets, n_frames;

@@ -174,6 +174,12 @@ static bool is_following(const nr_receiver *r)
     return any;
 }
 
+static void search_next_round(nr_receiver *r)
+{
+    r->known_until =
+        r->known_until > r->half_frame + ROUND ? r->known_until : r->half_frame + ROUND + 1;
+}
+
 static void plan_round(nr_receiver *r)
 {
     const uint64_t round = r->half_frame / ROUND;
@@ -293,8 +299,8 @@ static fade_status add_beam(nr_receiver *r, const ssb *block, beam **added, fade
     b->is_wanted = (r->keys->cell_id == FADE_ABSENT || r->keys->cell_id == b->cell_id) &&
                    (r->keys->ssb_index == FADE_ABSENT || r->keys->ssb_index == b->index);
     /* Weaker blocks of this frequency may lie anywhere in the next round. */
-    if (!is_known && r->known_until <= r->half_frame + ROUND) {
-        r->known_until = r->half_frame + ROUND + 1;
+    if (!is_known) {
+        search_next_round(r);
     }
     *added = r->beams[r->n_beams++] = b;
     return FADE_OK;
@@ -358,6 +364,16 @@ static void tell_miss(const nr_receiver *r)
     port->miss(port->user, text);
 }
 
+/* Whether the last of the beams has just failed to come, as all do when samples were lost. */
+static bool all_are_overdue(const nr_receiver *r, int64_t first, int64_t end)
+{
+    double due = -1;
+    for (size_t i = 0; i < r->n_beams; i++) {
+        due = r->beams[i]->is_locked ? fmax(due, r->beams[i]->due + symbol_length(r, 0)) : due;
+    }
+    return due >= (double)first && due < (double)end;
+}
+
 static fade_status read_half_frame(nr_receiver *r, int64_t first, int64_t end, fade_error *err)
 {
     const bool searches_known = r->half_frame < r->known_until;
@@ -406,6 +422,9 @@ static fade_status step(void *state, bool last, fade_error *err)
             return status;
         }
         drop_lost_beams(r, end);
+        if (all_are_overdue(r, first, end)) {
+            search_next_round(r);
+        }
         if (r->searches_band && !is_following(r) &&
             (r->half_frame % ROUND == ROUND - 1 || end >= input->end)) {
             tell_miss(r);

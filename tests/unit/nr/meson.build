@@ -1,1 +1,1 @@
-suites += {'nr_signal': files('signal.c')}
+suites += {'nr_signal': files('signal.c'), 'nr_cuts': files('cuts.c')}
