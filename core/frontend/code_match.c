@@ -21,12 +21,19 @@ enum {
 #define WIDEST_WINDOW 0.6
 /* A spur is narrow: its bins have this many times the power that one bin in twenty exceeds. */
 #define SPUR 4.0
+/* It spoils the bins where it is this far above the noise, and has this share of the code's power,
+ * but at most a fifth of them. */
+#define HARMFUL_OVER_MEDIAN 10.0
+#define HARMFUL_SHARE 0.1
+/* Rayleigh fading lifts one bin in 3000 this far over the mean. */
+#define STRONGEST_FADE_UP 8.0
 
 struct code_matcher {
     fade_arena arena;
     const fade_cf *code;
     size_t n_bins, size, width, first_tap;
     double period;
+    double harmful; /* the power in the last run from which a bin is of no use */
     fade_fft *to_delay, *to_bins;
     fade_cf *in, *out, *direction;
     double *power, *sorted;
@@ -140,8 +147,8 @@ static int descending(const void *left, const void *right)
     return (a < b) - (a > b);
 }
 
-/* A spur repeats too, but an estimator can live with it. */
-static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
+/* A spur repeats too, but says nothing against the code. */
+static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows, double explained)
 {
     size_t n_used = 0;
     for (size_t k = 0; k < m->n_bins; k++) {
@@ -154,6 +161,8 @@ static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
     }
     qsort(m->sorted, n_used, sizeof *m->sorted, descending);
     const double limit = SPUR * m->sorted[n_used / 20];
+    m->harmful = fmax(fmax(HARMFUL_OVER_MEDIAN * m->sorted[n_used / 2], m->sorted[n_used / 5]),
+                      HARMFUL_SHARE * explained * (double)n_rows / (double)n_used);
     for (size_t i = 0; i < n_rows * m->n_bins; i++) {
         const double power = m->power[i % m->n_bins];
         rows[i] *= power > limit ? (float)sqrt(limit / power) : 1;
@@ -163,7 +172,6 @@ static void limit_spurs(code_matcher *m, fade_cf *rows, size_t n_rows)
 /* Less four standard errors of what noise would give. */
 static double repeating_energy(code_matcher *m, fade_cf *residuals, size_t n_rows)
 {
-    limit_spurs(m, residuals, n_rows);
     double squares = 0, most = 0;
     for (size_t i = 0; i < n_rows * m->n_bins; i++) {
         squares += pow(fade_power(residuals[i]), 2) / (double)n_rows;
@@ -177,6 +185,18 @@ static double repeating_energy(code_matcher *m, fade_cf *residuals, size_t n_row
     return most;
 }
 
+/* Before the fit, which a strong spur draws to itself. */
+static double energy_in_spurs(const code_matcher *m, const fade_cf *rows, size_t n_rows,
+                              double total)
+{
+    const double gain = STRONGEST_FADE_UP * total / fade_energy(m->code, m->n_bins);
+    double sum = 0;
+    for (size_t i = 0; i < n_rows * m->n_bins; i++) {
+        sum += fmax(0, fade_power(rows[i]) - gain * fade_power(m->code[i % m->n_bins]));
+    }
+    return sum / (double)n_rows;
+}
+
 code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
 {
     const size_t count = n_rows * m->n_bins;
@@ -184,6 +204,7 @@ code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
         rows[i] = m->code[i % m->n_bins] != 0 ? rows[i] : 0;
     }
     const double total = fade_energy(rows, count) / (double)n_rows;
+    const double spurs = energy_in_spurs(m, rows, n_rows, total);
     code_matcher_peak(m, rows, n_rows);
     place_window(m);
     for (size_t row = 0; row < n_rows; row++) {
@@ -192,8 +213,14 @@ code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows)
     /* The window takes up its share of whatever is not the code. */
     const double outside = 1 - (double)m->width / (double)m->size;
     const double unexplained = fade_energy(rows, count) / (double)n_rows / outside;
+    limit_spurs(m, rows, n_rows, total - unexplained);
     return (code_match){total - unexplained, unexplained,
-                        repeating_energy(m, rows, n_rows) / outside};
+                        repeating_energy(m, rows, n_rows) / outside, spurs / total};
+}
+
+bool code_matcher_is_spoilt(const code_matcher *m, size_t bin)
+{
+    return m->power[bin] > m->harmful;
 }
 
 /* Takes the strongest path out of the row, at its exact delay, and returns its energy. */

@@ -13,6 +13,7 @@ typedef struct {
     double explained;
     double unexplained; /* noise too */
     double repeating;   /* what of that surely comes again in later periods, and so is no noise */
+    double spur_share;  /* of all, in bins far stronger than the code could make them */
 
 } code_match;
 
@@ -28,6 +29,8 @@ void code_matcher_destroy(code_matcher *m); /* accepts NULL */
 double code_matcher_peak(code_matcher *m, const fade_cf *rows, size_t n_rows);
 /* Overwrites the rows. */
 code_match code_matcher_run(code_matcher *m, fade_cf *rows, size_t n_rows);
+/* Straight after a run: whether a narrow signal of another kind lies on the bin. */
+bool code_matcher_is_spoilt(const code_matcher *m, size_t bin);
 /* The energy that single paths explain in one row, by matching pursuit, less `price` for each.
  * Unlike a window of taps, they cannot pass off a slightly wrong code as a filter. Overwrites the
  * row. */

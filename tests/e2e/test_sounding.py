@@ -112,6 +112,10 @@ def test_a_loop_is_found_under(program, scene):
     assert found["rms_delay_spread_s"] == approx(SPREAD_S, rel=0.05)
 
 
+def test_a_spur_far_above_the_signal_gives_no_figure(program):
+    assert "narrow signal" in no_signal(program, hear(program, np.tile(PN, 20), spur=3), given(program, PN))
+
+
 def test_a_transmitter_that_starts_late_stops_and_returns(program):
     sent = with_pauses(np.tile(PN, 140), [40_000, 30_001])
     lines = analyze(program, hear(program, sent), given(program, PN), array={})

@@ -202,6 +202,17 @@ static void warn_of_ambiguity(sounding_receiver *r)
         found->knows_offset ? "cfo_hz rests on the edges of its band" : "cfo_hz is left out");
 }
 
+/* A spur as strong as the signal would pull the tracker off the carrier and the first path. */
+static void leave_out_spurs(const code_matcher *matcher, const fade_signal *signal)
+{
+    for (size_t i = 0; i < (size_t)signal->n_symbols * signal->n_subcarriers; i++) {
+        if (code_matcher_is_spoilt(matcher, i % signal->n_subcarriers)) {
+            ((fade_cf *)signal->pilots)[i] = 0;
+            ((uint8_t *)signal->elements)[i] = FADE_ELEMENT_UNUSED;
+        }
+    }
+}
+
 static fade_status start_following(sounding_receiver *r, size_t count, fade_error *err)
 {
     const sounding_reference *reference = &r->s.keys->loaded;
@@ -218,6 +229,9 @@ static fade_status start_following(sounding_receiver *r, size_t count, fade_erro
                                           false, &sent.signal) ||
                         !describe_sounding_shape(&sent.arena, &sent.signal, r->s.max_delay,
                                                  input->rate_hz, input->n_rx, &sent.shape);
+    if (!sent.arena.failed) {
+        leave_out_spurs(r->found.reader.matcher, &sent.signal);
+    }
     name_shape(&plan, &sent.shape);
     timing_move(&r->found.where, -(double)plan.pause);
     r->is_following = r->has_timing = true;
