@@ -20,6 +20,7 @@ typedef enum {
     FLAG_UNCHECKED = 1 << 12,
     FLAG_SPOILT = 1 << 13,
     FLAG_NEIGHBOUR = 1 << 14,
+    FLAG_INTERFERENCE = 1 << 15,
 } result_flag;
 
 /* The name in results of the flag 1 << bit; NULL past the last. */

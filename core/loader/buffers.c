@@ -47,7 +47,7 @@ void detection_alloc(fade_detection *d, const fade_layout *layout, fade_arena *a
 void estimate_clear(fade_estimate *e, uint32_t wanted)
 {
     e->wanted = wanted;
-    e->has = e->n_paths = 0;
+    e->has = e->n_paths = e->doubts = 0;
     e->noise_power_lin = e->doppler_spread_hz = NAN;
     e->profile = (fade_profile){e->profile.capacity, 0, NAN, NAN, NAN, NAN, NAN, NAN, NAN,
                                 e->profile.moments};
@@ -90,6 +90,7 @@ void estimate_copy(fade_estimate *to, const fade_estimate *from, const fade_layo
 {
     to->wanted = to->has = from->has & parts;
     to->n_paths = to->has & FADE_HAS_PATHS ? from->n_paths : 0;
+    to->doubts = from->doubts;
     to->noise_power_lin = from->noise_power_lin;
     to->doppler_spread_hz = from->doppler_spread_hz;
     memcpy(to->figures, from->figures, sizeof to->figures);
@@ -135,6 +136,12 @@ static bool all_finite(const float *values, size_t count)
 
 static const char *profile_fault(const fade_profile *p, const fade_layout *layout)
 {
+    if (isinf(p->signal_power_lin)) {
+        return "a signal power that is not finite";
+    }
+    if (p->n_bins == 0) {
+        return NULL;
+    }
     if (p->n_bins < FADE_MIN_PROFILE_BINS || p->n_bins > fade_profile_capacity(layout)) {
         return "a profile with too few or too many bins";
     }

@@ -13,6 +13,8 @@ enum { MAX_WINDOW_BYTES = 1 << 30 };
 enum { CROWD = 4 };
 /* A bearing's interval hears of unexplained power within this many frames. */
 enum { UNEXPLAINED_FRAMES = 16 };
+/* An estimator may give a profile in only one frame of so many. */
+enum { LEAST_PROFILE_WINDOW = 3 };
 
 #define CROWDED_BINS 1.25
 /* Paths nearer than this, in resolution bins, differ in bearing or Doppler and not in delay. */
@@ -158,18 +160,22 @@ static void enter_paths(const delay_meter *m, const fade_estimate *e, delay_fram
 }
 
 /* Only the first profile tells the axis. Without memory for it the paths must do. */
-static void enter_profile(delay_meter *m, const delay_input *in)
+static void enter_profile(delay_meter *m, const delay_input *in, bool given)
 {
     const fade_profile *profile = &in->estimate->profile;
     const fade_layout *l = m->config.layout;
-    if (!m->has_store && !m->arena.failed) {
-        profile_store_init(&m->store, profile, l->n_tx, l->n_rx, m->config.window_frames,
+    if (given && !m->has_store && !m->arena.failed) {
+        const size_t window = m->config.window_frames;
+        profile_store_init(&m->store, profile, l->n_tx, l->n_rx,
+                           window > LEAST_PROFILE_WINDOW ? window : LEAST_PROFILE_WINDOW,
                            &m->arena);
         profile_bins_init(&m->bins, &m->store, m->config.prefix, &m->arena);
         m->has_store = !m->arena.failed;
     }
-    if (m->has_store && profile_store_fits(&m->store, profile)) {
+    if (m->has_store && given && profile_store_fits(&m->store, profile)) {
         profile_store_add(&m->store, profile, in->place % PROFILE_CLASSES, in->to_run);
+    } else if (m->has_store) {
+        profile_store_pass(&m->store);
     }
 }
 
@@ -198,9 +204,7 @@ void delay_meter_add(delay_meter *m, const delay_input *in)
     if (in->to_run) {
         delay_histogram_add(&m->all, frame);
     }
-    if ((parts & FADE_HAS_PROFILE) && m->config.layout->n_tx) {
-        enter_profile(m, in);
-    }
+    enter_profile(m, in, (parts & FADE_HAS_PROFILE) && e->profile.n_bins && m->config.layout->n_tx);
     pilot_check_add(&m->check, in->frame, in->place % PROFILE_CLASSES, e->noise_power_lin,
                     in->to_run);
 }

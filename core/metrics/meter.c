@@ -23,6 +23,7 @@ enum { TRIAL_FRAMES = 8 };
 typedef struct {
     double doa_deg, doa_std_deg, angular_spread_deg, doppler_hz, doppler_spread_hz, delay_s,
         n_paths;
+    double interfered, unexplained; /* 1 if the estimator says so, or 0 */
     double figures[FADE_MAX_FIGURES];
 } frame_values;
 
@@ -56,7 +57,7 @@ struct meter {
     bool trial_over;
     tally on_trial; /* the levels of those frames */
     thinned values, records;
-    double *scratch, first_time_s, time_s;
+    double *scratch, first_time_s, time_s, cfo_hz, clock_ppm;
     uint64_t index;
     frame_record last;
 };
@@ -193,14 +194,19 @@ static tally *open_frame(meter *m, const observed_frame *frame, const double *fi
     if (m->whole.frames == 0) {
         memcpy(m->first_fields, m->fields, sizeof m->fields);
     }
-    m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, NAN, 0, {0}};
+    m->last.values = (frame_values){NAN, NAN, NAN, NAN, NAN, NAN, 0, 0, 0, {0}};
     memcpy(m->last.values.figures, figures, sizeof m->last.values.figures);
     snprintf(m->last.note, sizeof m->last.note, "%.*s", FADE_NOTE_SIZE - 1, note);
     m->last_flags = 0;
     m->frame_flags[m->newest] = frame->facts.flags;
     m->run_flags |= frame->facts.flags;
-    m->tallies[m->newest] =
-        (tally){.frames = 1, .cfo_hz = frame->facts.cfo_hz, .clock_ppm = frame->facts.clock_ppm};
+    m->cfo_hz = frame->facts.cfo_hz;
+    m->clock_ppm = frame->facts.clock_ppm;
+    m->tallies[m->newest] = (tally){.frames = 1,
+                                    .cfo_hz = isnan(m->cfo_hz) ? 0 : m->cfo_hz,
+                                    .cfo_frames = !isnan(m->cfo_hz),
+                                    .clock_ppm = isnan(m->clock_ppm) ? 0 : m->clock_ppm,
+                                    .clock_frames = !isnan(m->clock_ppm)};
     return &m->tallies[m->newest];
 }
 
@@ -330,6 +336,11 @@ void meter_add_estimate(meter *m, const observed_frame *frame, const fade_estima
     if (m->plugin->parts & estimate->has & FADE_HAS_PATHS) {
         list_paths(m, frame, estimate);
     }
+    const uint32_t doubts = (estimate->doubts & FADE_DOUBT_INTERFERENCE ? FLAG_INTERFERENCE : 0U) |
+                            (estimate->doubts & FADE_DOUBT_UNEXPLAINED ? FLAG_UNEXPLAINED : 0U);
+    m->frame_flags[m->newest] |= doubts;
+    m->last.values.interfered = (doubts & FLAG_INTERFERENCE) != 0;
+    m->last.values.unexplained = (doubts & FLAG_UNEXPLAINED) != 0;
     const frame_levels levels = levels_of(m, estimate);
     const frame_levels sound = spoilt_note(&m->watch, levels);
     judge_trial(m, sound);
@@ -427,8 +438,8 @@ void meter_report(meter *m, report *out, profile_plot *plot)
     out->is_summary = false;
     out->frame = m->index;
     out->time_s = m->time_s;
-    out->cfo_hz = m->tallies[m->newest].cfo_hz;
-    out->clock_ppm = m->tallies[m->newest].clock_ppm;
+    out->cfo_hz = m->cfo_hz;
+    out->clock_ppm = m->clock_ppm;
     if (plot && m->delays) {
         delay_meter_plot(m->delays, plot);
     }
@@ -475,6 +486,8 @@ bool meter_summary(meter *m, report *out)
     fill_report(m, &m->whole, true, &median, typical_frame(m, &median), out);
     out->flags |=
         m->run_flags | (m->whole.spoilt_frames > MANY_SPOILT * m->whole.frames ? FLAG_SPOILT : 0U);
+    out->flags |= (median.interfered > 0 ? FLAG_INTERFERENCE : 0U) |
+                  (median.unexplained > 0 ? FLAG_UNEXPLAINED : 0U);
     if (m->bearings) {
         out->channel.doa_interval_deg = bearing_history_interval(m->bearings, out->channel.doa_deg);
     }

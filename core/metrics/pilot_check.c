@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* Prime to the lengths of pilot sequences, so that it visits all their frames. */
-enum { STRIDE = 7, FIRST_FRAMES = 8 };
+enum { STRIDE = 7, FIRST_FRAMES = 8, LEAST_WINDOW = 4 * STRIDE };
 
 /* Past these, K rests on a difference of under 1% of the moments. */
 #define LEAST_K_DB (-10.0)
@@ -21,10 +21,10 @@ static void allocate_moments(power_moments *m, size_t links, fade_arena *arena)
 void pilot_check_open(pilot_check *c, const fade_layout *layout, prefix_loss prefix,
                       size_t window_frames, fade_arena *arena)
 {
-    const size_t frames =
-        window_frames / STRIDE > FIRST_FRAMES ? window_frames / STRIDE : FIRST_FRAMES;
+    const size_t frames = window_frames > LEAST_WINDOW ? window_frames : LEAST_WINDOW;
     fade_error err = {0};
-    *c = (pilot_check){.layout = layout, .window_frames = (double)frames};
+    *c = (pilot_check){.layout = layout,
+                       .window_frames = fmax((double)frames / STRIDE, FIRST_FRAMES)};
     c->pilots = layout->n_tx ? fade_pilots_create(layout, &err) : NULL;
     c->profiler = c->pilots ? fade_profiler_create(layout, c->pilots, &err) : NULL;
     arena->failed = arena->failed || err.code == FADE_ERR_NOMEM;
@@ -90,6 +90,9 @@ void pilot_check_add(pilot_check *c, const fade_frame *frame, size_t class_index
 {
     const uint64_t count = c->n_offered++;
     if (!c->pilots || (count >= FIRST_FRAMES && count % STRIDE != 0)) {
+        if (c->profiler) {
+            profile_store_pass(&c->store);
+        }
         return;
     }
     fade_pilots_run(c->pilots, frame);

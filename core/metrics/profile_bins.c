@@ -34,11 +34,10 @@ void profile_bins_init(profile_bins *b, const profile_store *store, prefix_loss 
 /* Another cell's pilots repeat with ours, and are alike on all antennas, so they average less than
  * the count of frames says. The scatter between the classes, in the weaker bins, shows by how much.
  */
-static double independent_profiles(const profile_bins *b)
+static double independent_profiles(const profile_bins *b, double counted)
 {
     const profile_store *s = b->store;
     const size_t n = s->axis.n_bins;
-    const double counted = b->sum->frames * s->axis.n_snapshots * s->n_tx * s->n_rx;
     double logs = 0, scales[PROFILE_CLASSES] = {0}, n_classes = 0, variance = 0, squares = 0;
     /* The geometric mean of a few bins divides the floor from the paths. */
     const size_t stride = n / 32 + 1;
@@ -173,7 +172,9 @@ void profile_bins_load(profile_bins *b, const profile_sum *sum)
             b->power[i] += share * sum->moments[3 * link * n + i];
         }
     }
-    fade_gate_run(&b->gate, b->power, independent_profiles(b));
+    const double counted = sum->frames * s->axis.n_snapshots * (double)links;
+    fade_gate_run(&b->gate, b->power, independent_profiles(b, counted));
+    b->repeats = counted * b->gate.scatter * b->gate.scatter;
     b->count = 0;
     for (uint32_t i = 0; i < n; i++) {
         b->index[b->count] = i;

@@ -23,6 +23,7 @@ typedef struct {
     bool *kept;          /* [count] */
     delay_bin *by_port;  /* [tx][count]: moments about the bin, as means over the receivers */
     double *link_floors; /* [link] */
+    double repeats;      /* how many times fewer independent profiles there were than counted */
     double strongest;    /* the highest of `local` */
     double *power, *fine;
     correlation_terms terms;

@@ -11,6 +11,8 @@
 /* About what the gate asks of one bin, and of a tail. */
 #define PATH_Z_SCORE 4.5
 #define TAIL_Z_SCORE 2.5
+/* Noise's own scatter, measured on a dozen bins, is seldom twice what it should be. */
+#define REPEATING 4.0
 /* Where the FFT window starts is known to a sixth of the prefix, a quarter of a typical correction.
  */
 #define PREFIX_ERROR_SHARE 0.25
@@ -140,6 +142,7 @@ static void measure_errors(const profile_bins *b, const pooled *p, double thresh
     }
     const double decay = fmax(sqrt(v), g->bins_per_resolution / 2);
     const double tail = fmax(TAIL_Z_SCORE * scatter - least, 0) * decay / g->bins_per_resolution;
+    out->floor_repeats = b->repeats > REPEATING;
     out->noise_limited = PATH_Z_SCORE * scatter / PEAK_SHARE > least;
     out->hidden_tail =
         step_s2 * tail * n_tx / p->power * (pow(last - p->mean + decay, 2) + decay * decay);

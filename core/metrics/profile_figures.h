@@ -16,6 +16,7 @@ typedef struct {
     double fading_error; /* that from seeing a single draw of a diffuse channel */
     double taper_error;  /* the part of that which a still channel has too, under the taper */
     double prefix_error; /* that of making up for paths past the prefix */
+    bool floor_repeats;  /* it averages far less than noise would */
     bool noise_limited;  /* a path at the threshold would not be seen */
     /* Of the kept power that lies far from every kept bin of a histogram. */
     double uncovered_share, covered_variance;

@@ -69,22 +69,33 @@ static void open_block(profile_store *s)
         /* Summed afresh each time round, or a loud past would leave its rounding for good. */
         memset(s->window.moments, 0, s->size * sizeof *s->window.moments);
         for (size_t block = 1; block < s->n_blocks; block++) {
-            accumulate(s->window.moments, s->blocks + block * s->size, 1, s->size);
+            if (s->frames_in[block] > 0) {
+                accumulate(s->window.moments, s->blocks + block * s->size, 1, s->size);
+            }
         }
         s->window.frames -= s->frames_in[0];
-    } else {
+    } else if (s->frames_in[s->newest] > 0) {
         accumulate(s->window.moments, s->blocks + s->newest * s->size, -1, s->size);
         s->window.frames -= s->frames_in[s->newest];
     }
     s->frames_in[s->newest] = 0;
+    s->n_ticks = 0;
+}
+
+void profile_store_pass(profile_store *s)
+{
+    if (s->held == 0 || s->n_ticks >= s->block_frames) {
+        open_block(s);
+    }
+    s->n_ticks++;
 }
 
 void profile_store_add(profile_store *s, const fade_profile *profile, size_t class_index,
                        bool to_run)
 {
     const size_t n_bins = s->axis.n_bins, links = (size_t)s->n_tx * s->n_rx;
-    if (s->held == 0 || s->frames_in[s->newest] >= (double)s->block_frames) {
-        open_block(s);
+    profile_store_pass(s);
+    if (s->frames_in[s->newest] == 0) {
         memcpy(s->blocks + s->newest * s->size, profile->moments, s->size * sizeof(float));
     } else {
         float *block = s->blocks + s->newest * s->size;

@@ -21,7 +21,8 @@ typedef struct {
     size_t size; /* of one frame's moments */
     size_t n_blocks, block_frames, newest, held;
     float *blocks;
-    double *frames_in; /* [block] */
+    double *frames_in; /* [block]: those that had a profile */
+    size_t n_ticks;    /* all frames of the newest block */
     float *pooled;
     profile_sum window, run;
 } profile_store;
@@ -32,6 +33,8 @@ void profile_store_init(profile_store *s, const fade_profile *axis, uint32_t n_t
 bool profile_store_fits(const profile_store *s, const fade_profile *profile);
 void profile_store_add(profile_store *s, const fade_profile *profile, size_t class_index,
                        bool to_run);
+/* For a frame without a profile, which still moves the window on. */
+void profile_store_pass(profile_store *s);
 /* Adds the window to the run, for frames that were kept from it. */
 void profile_store_commit(profile_store *s);
 void profile_store_clear_window(profile_store *s);

@@ -25,8 +25,8 @@ static double ratio(double part, double whole)
 void tally_figures(const tally *t, report *out)
 {
     channel_figures *c = &out->channel;
-    out->cfo_hz = ratio(t->cfo_hz, t->frames);
-    out->clock_ppm = ratio(t->clock_ppm, t->frames);
+    out->cfo_hz = ratio(t->cfo_hz, t->cfo_frames);
+    out->clock_ppm = ratio(t->clock_ppm, t->clock_frames);
     c->doppler_spread_hz = sqrt(ratio(t->doppler_variance, t->doppler_frames));
     /* Where a Jakes spectrum of that spread has lost half its correlation: J0(1.521) = 0.5. */
     c->coherence_time_s = ratio(1.521, 2 * FADE_PI * M_SQRT2 * c->doppler_spread_hz);

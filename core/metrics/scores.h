@@ -6,7 +6,7 @@
 
 /* Sums over frames. Every field is a double, so that they add as an array. */
 typedef struct {
-    double frames, cfo_hz, clock_ppm;
+    double frames, cfo_hz, cfo_frames, clock_ppm, clock_frames;
     double signal, signal_frames, noise, noise_frames, spoilt_frames;
     double doppler_variance, doppler_frames;
     double hidden_error, hidden_power;

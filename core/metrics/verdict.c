@@ -78,7 +78,8 @@ static uint32_t profile_flags(const profile_spread *p)
 {
     const bool ambiguous = p->with_images - p->variance >
                            NOTABLE * p->variance + pow(FILTER_BINS * p->resolution_s, 2);
-    return (p->noise_limited ? FLAG_NOISE_LIMITED : 0U) | (ambiguous ? FLAG_AMBIGUOUS : 0U);
+    const uint32_t floor = FLAG_NOISE_LIMITED | (p->floor_repeats ? FLAG_INTERFERENCE : 0U);
+    return (p->noise_limited ? floor : 0U) | (ambiguous ? FLAG_AMBIGUOUS : 0U);
 }
 
 /* Whether the host's profile has power that the estimator's result lacks. */

@@ -40,7 +40,7 @@ typedef struct {
  * taper that spread a path over its neighbours. They are 0 for power that lies on its bin. */
 typedef struct {
     uint32_t capacity; /* the most bins that there is room for; set by the host */
-    uint32_t n_bins;
+    uint32_t n_bins;   /* 0 in a frame that gives signal_power_lin alone */
     double first_s, step_s;
     double resolution_s;
     double n_snapshots;      /* with independent noise, that each link's bins are the mean of */
@@ -57,8 +57,13 @@ typedef enum {
     FADE_HAS_ANGLE_SPECTRUM = 8,
     FADE_HAS_DELAY_ANGLE = 16,
     FADE_HAS_DELAY_DOPPLER = 32,
-    FADE_HAS_PROFILE = 64, /* only a host that sets it in `wanted` has the field */
+    FADE_HAS_PROFILE = 64,
 } fade_part;
+
+typedef enum {
+    FADE_DOUBT_INTERFERENCE = 1, /* another signal on the pilots hides weak paths */
+    FADE_DOUBT_UNEXPLAINED = 2,  /* the result leaves out part of the channel */
+} fade_doubt;
 
 typedef struct {
     uint32_t struct_size;
@@ -78,7 +83,9 @@ typedef struct {
     fade_map delay_angle, delay_doppler;
     double figures[FADE_MAX_FIGURES]; /* in the order of the plugin's figure_names */
     char note[FADE_NOTE_SIZE];        /* why a figure is missing or in doubt */
+    /* These two are there if struct_size reaches them. */
     fade_profile profile;
+    uint32_t doubts; /* of fade_doubt; each becomes a flag of the result */
 } fade_estimate;
 
 typedef struct {

@@ -5,7 +5,10 @@
 #include <math.h>
 #include <string.h>
 
-enum { MEMORY_FRAMES = 128, YOUNG_FRAMES = 4 };
+enum { MEMORY_FRAMES = 128, YOUNG_FRAMES = 4, SETTLED_FRAMES = 16 };
+/* Where a profile has this many bins over all links, it may be taken from one frame in a few. The
+ * stride is prime to the lengths of pilot sequences. */
+enum { MANY_BINS = 2000, STRIDE = 3 };
 /* Fewer bins of noise than this say too little of one frame's. */
 enum { LEAST_FREE_BINS = 4 };
 
@@ -15,6 +18,8 @@ enum { LEAST_FREE_BINS = 4 };
  */
 #define SURPRISE 2.0
 #define SURPRISE_Z_SCORE 5.0
+/* Noise is then over 30 dB under the whole power in each of several hundred bins. */
+#define GOOD_SNR 10.0
 /* A single bin that passes this is no noise. */
 #define CLEAR_Z_SCORE 4.0
 /* A filter averages about this many pilot symbols on each subcarrier. */
@@ -27,7 +32,7 @@ enum { LEAST_FREE_BINS = 4 };
 #define FLOOR_TOLERANCE 0.03
 /* The share of a profile that holes and uneven steps in the pilots may scatter far from its paths.
  */
-#define LEAKAGE 0.005
+#define LEAKAGE 0.015
 /* Of the highest bin. What they scatter into one bin is less. */
 #define OCCUPIED_SHARE 1e-3
 
@@ -102,8 +107,25 @@ static void pool_links(dense *d, const fade_profile *profile, double *tx_power)
     }
 }
 
+/* A wide band at a good SNR knows its profile long before the fading has changed. */
+static bool can_pass_over(const dense *d)
+{
+    const looks *l = d->looks;
+    double power = 0;
+    for (size_t tx = 0; tx < l->n_tx; tx++) {
+        power += d->tx_power[tx] / (double)l->n_tx;
+    }
+    return d->age >= SETTLED_FRAMES && d->n_passed + 1 < STRIDE &&
+           (double)d->gate.n_bins * profiles_in_frame(d) >= MANY_BINS &&
+           power > GOOD_SNR * d->gate.floor * d->gate.n_bins;
+}
+
 bool dense_learn(dense *d)
 {
+    d->n_passed = can_pass_over(d) ? d->n_passed + 1 : 0;
+    if (d->n_passed > 0) {
+        return false;
+    }
     const fade_profile *profile = fade_profiler_run(d->profiler);
     double tx_power[FADE_MAX_TX] = {0};
     pool_links(d, profile, tx_power);

@@ -14,10 +14,11 @@ typedef struct {
     const looks *looks;
     fade_profiler *profiler; /* NULL where the layout has no profile */
     fade_gate gate;
-    double n_frames; /* in the means, up to their memory */
-    uint64_t age;    /* frames since the means were started */
-    double *mean;    /* [3][bin], over all links */
-    float *pooled;   /* [3][bin], of the newest frame */
+    double n_frames;   /* in the means, up to their memory */
+    uint64_t n_passed; /* frames since the last that was profiled */
+    uint64_t age;      /* frames since the means were started */
+    double *mean;      /* [3][bin], over all links */
+    float *pooled;     /* [3][bin], of the newest frame */
     double tx_power[FADE_MAX_TX];
     double frame_noise, recent_noise; /* of an element: in the newest frame, and in the last few */
     size_t n_free;                    /* bins that hold only noise */
@@ -31,7 +32,8 @@ typedef struct {
 fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err);
 void dense_close(dense *d);
 void dense_reset(dense *d);
-/* After the pilots have been pushed. Returns whether it began afresh, with another channel. */
+/* After the pilots have been pushed. It may pass over a frame that would add little. Returns
+ * whether it began afresh, with another channel. */
 bool dense_learn(dense *d);
 /* Finds the floor, and the prior. */
 void dense_survey(dense *d);

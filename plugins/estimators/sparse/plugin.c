@@ -304,9 +304,10 @@ static void write_profile(const sparse *s, double noise, fade_estimate *out)
     const fade_profile room = out->profile;
     out->profile = *profile;
     out->profile.capacity = room.capacity;
+    out->profile.n_bins = s->dense.n_passed ? 0 : profile->n_bins;
     out->profile.moments =
         memcpy(room.moments, profile->moments,
-               3 * s->looks.n_tx * s->looks.n_rx * profile->n_bins * sizeof *room.moments);
+               3 * s->looks.n_tx * s->looks.n_rx * out->profile.n_bins * sizeof *room.moments);
     out->profile.signal_power_lin = looks_signal_power(&s->looks, noise);
     out->has |= FADE_HAS_PROFILE;
 }
