@@ -3,6 +3,8 @@
  * for as long as the gain stays coherent, each step unwrapping the next. */
 #include "doppler.h"
 
+#include "autocorrelation.h"
+
 #include <fadescope/dsp.h>
 
 #include <math.h>
@@ -84,17 +86,16 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
     }
     /* The noise level is itself only known to a few percent. */
     *out = (correlation){.coherence = cabs(cross) / signal,
-                         .doubt = (1.2 * sqrt(noise) + 0.03 * noise) / signal,
+                         .doubt = (1.2 * sqrt(noise) + NOISE_POWER_ERROR * noise) / signal,
                          .centre_hz = centre_hz + carg(cross) * pairs / (2 * FADE_PI * sum_s),
                          .power = signal / (pairs * (double)n_rx),
                          .lag_s = sqrt(sum_s2 / pairs)};
     return true;
 }
 
-/* The square root follows a Jakes spectrum's J0 well past where the parabola does. */
 static double variance_hz2(const correlation *c)
 {
-    return 2 * (1 - sqrt(c->coherence)) / (CURVATURE * c->lag_s * c->lag_s);
+    return spectral_variance(1 - c->coherence, c->lag_s * c->lag_s);
 }
 
 static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *scratch,
@@ -116,7 +117,8 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
         }
         /* Across skipped frames the lag leaps, and a fading gain can match itself by chance. */
         const double leap = next.lag_s / best->lag_s;
-        if (leap > 3 && ((1 - best->coherence) * leap * leap > 0.7 || next.coherence < 0.4)) {
+        if (leap > 3 && ((1 - best->coherence) * leap * leap > AUTOCORRELATION_MAX_LOSS ||
+                         next.coherence < 0.4)) {
             break;
         }
         next.first_lag_s = best->first_lag_s;
@@ -202,7 +204,8 @@ static double loss(const motion *m, double spread_hz2)
 double motion_centre_hz(const motion *m)
 {
     /* Past this, neighbouring looks are unrelated, and any spectrum would fit them. */
-    const bool sampled = CURVATURE * m->variance_hz2 * m->first_lag_s * m->first_lag_s < 0.7;
+    const bool sampled =
+        CURVATURE * m->variance_hz2 * m->first_lag_s * m->first_lag_s < AUTOCORRELATION_MAX_LOSS;
     return m->n_updates > 0 && sampled ? m->centre_hz : NAN;
 }
 

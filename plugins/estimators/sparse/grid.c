@@ -2,14 +2,12 @@
  * each order, instead of for each symbol, leaves little to do but to write the result. */
 #include "grid.h"
 
-#include "lanes.h"
 #include "matrix.h"
+#include "vectors.h"
 
 #include <fadescope/dsp.h>
 
 #include <math.h>
-
-enum { MAX_ORDERS = 8 };
 
 static void make_polynomials(grid *g, const double *times_s, size_t n, double *basis)
 {
@@ -53,57 +51,6 @@ void grid_open(grid *g, const model *m, fade_arena *arena)
     }
 }
 
-/* One link, whose coefficients are [path][stride]. */
-FADE_INLINE void write_link_loop(const grid *g, const fade_cf *coefficients, size_t stride,
-                                 size_t orders, fade_cf *restrict out)
-{
-    const model *m = g->model;
-    const size_t n = m->looks->layout->n_subcarriers, n_symbols = m->looks->layout->n_symbols;
-    const size_t k = m->count;
-    const fade_cf *steering = m->steering;
-    const float *by_symbol = g->by_symbol;
-    for (size_t first = 0; first < n; first = next_chunk(first, n)) {
-        lanes terms[MAX_ORDERS][CHUNK_LANES];
-        for (size_t order = 0; order < orders; order++) {
-            lanes_combine(terms[order], steering + first, n, coefficients + order, stride, k);
-        }
-        for (size_t symbol = 0; symbol < n_symbols; symbol++) {
-            lanes sums[CHUNK_LANES] = {{0}};
-            for (size_t order = 0; order < orders; order++) {
-                for (size_t v = 0; v < CHUNK_LANES; v++) {
-                    sums[v] += terms[order][v] * by_symbol[symbol * MAX_ORDERS + order];
-                }
-            }
-            for (size_t v = 0; v < CHUNK_LANES; v++) {
-                ((lanes *)(out + symbol * n + first))[v] = sums[v];
-            }
-        }
-    }
-}
-
-/* A count of orders that is known when compiling keeps the terms in registers. */
-FADE_INLINE void write_link_unrolled(const grid *g, const fade_cf *coefficients, size_t stride,
-                                     size_t orders, fade_cf *out)
-{
-    switch (orders) {
-    case 1:
-        write_link_loop(g, coefficients, stride, 1, out);
-        break;
-    case 2:
-        write_link_loop(g, coefficients, stride, 2, out);
-        break;
-    case 3:
-        write_link_loop(g, coefficients, stride, 3, out);
-        break;
-    default:
-        write_link_loop(g, coefficients, stride, orders, out);
-    }
-}
-FADE_KERNEL(write_link, write_link_unrolled,
-            (const grid *g, const fade_cf *coefficients, size_t stride, size_t orders,
-             fade_cf *out),
-            (g, coefficients, stride, orders, out))
-
 /* The fewest orders that leave out no more than `allowed` energy; 0 if all are too few. */
 static size_t orders_needed(const grid *g, const fade_cf *gains, size_t n_traces, double allowed)
 {
@@ -134,12 +81,12 @@ void grid_write(grid *g, const fade_cf *gains, double tolerance, fade_cf *channe
                    g->coefficients);
     const size_t orders =
         orders_needed(g, gains, k * links, tolerance * (double)(links * n_symbols));
-    if (orders == 0 || n < CHUNK || orders * (2 * k + n_symbols) >= 2 * k * n_symbols) {
+    if (orders == 0 || n < VECTOR_LEAST_ROWS || orders * (2 * k + n_symbols) >= 2 * k * n_symbols) {
         matrix_product(PLAIN, TRANSPOSED, n, links * n_symbols, k, m->steering, gains, channel);
         return;
     }
     for (size_t link = 0; link < links; link++) {
-        write_link(g, g->coefficients + link * g->n_orders, links * g->n_orders, orders,
-                   channel + link * n_symbols * n);
+        vector_write_link(g, g->coefficients + link * g->n_orders, links * g->n_orders, orders,
+                          channel + link * n_symbols * n);
     }
 }

@@ -4,6 +4,8 @@
 
 #include "model.h"
 
+enum { MAX_ORDERS = 8 };
+
 typedef struct {
     const model *model;
     size_t n_orders;

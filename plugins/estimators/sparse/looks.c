@@ -2,6 +2,7 @@
 
 #include <fadescope/dsp.h>
 #include <fadescope/simd.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -138,7 +139,6 @@ static int ascending(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
-/* The lower quartile of the gaps sees through holes and hidden pilots. */
 static void measure_spacing(looks *l, const pattern *p, double *scratch)
 {
     for (size_t i = 0; i < p->count; i++) {
@@ -146,16 +146,7 @@ static void measure_spacing(looks *l, const pattern *p, double *scratch)
     }
     qsort(scratch, p->count, sizeof *scratch, ascending);
     l->span_hz = fmax(l->span_hz, scratch[p->count - 1] - scratch[0]);
-    size_t n_gaps = 0;
-    for (size_t i = 1; i < p->count; i++) {
-        const double gap_hz = scratch[i] - scratch[i - 1];
-        scratch[n_gaps] = gap_hz;
-        n_gaps += gap_hz > 0;
-    }
-    qsort(scratch, n_gaps, sizeof *scratch, ascending);
-    if (n_gaps > 0) {
-        l->step_hz = fmin(l->step_hz, scratch[n_gaps / 4]);
-    }
+    l->step_hz = fmin(l->step_hz, fade_typical_gap(scratch, p->count));
 }
 
 static void measure_band(looks *l, double *scratch)

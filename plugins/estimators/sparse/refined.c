@@ -1,8 +1,8 @@
 #include "refined.h"
 
+#include "gauss_newton.h"
 #include "outliers.h"
 
-#include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
@@ -38,19 +38,10 @@ static double plan_step(refined *r, double damping)
     const size_t k = m->count;
     /* A prior of a quarter of a cell holds paths that the data says little about. */
     const double prior = 8 * model_noise(m);
-    memcpy(r->system, m->hessian, k * k * sizeof *r->system);
-    memcpy(r->step, m->gradient, k * sizeof *r->step);
     for (size_t i = 0; i < k; i++) {
-        r->system[i * k + i] = fabs(m->hessian[i * k + i]) * (1 + damping) + prior;
+        r->step[i] = fabs(m->hessian[i * k + i]) * (1 + damping) + prior;
     }
-    if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'L', (int)k, 1, r->system, (int)k, r->step, (int)k)) {
-        return NAN;
-    }
-    double promise = 0;
-    for (size_t i = 0; i < k; i++) {
-        promise += r->step[i] * m->gradient[i];
-    }
-    return promise;
+    return gauss_newton_step(&(gauss_newton){k, 'L', m->hessian, m->gradient, r->system}, r->step);
 }
 
 static void move(refined *r, double share)

@@ -6,6 +6,7 @@
 #include "matrix.h"
 
 #include <fadescope/simd.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <string.h>
@@ -15,23 +16,13 @@ enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16, FEW_LOOKS = 12 };
 /* Keeps rounding from being magnified where a delay is all but explained by the paths. */
 #define LEAST_OUTSIDE 0.01f
 
-static double normal_deviates(double tail)
-{
-    double low = -8, high = 12;
-    for (int i = 0; i < 50; i++) {
-        const double middle = (low + high) / 2;
-        *(erfc(middle / sqrt(2)) / 2 > tail ? &low : &high) = middle;
-    }
-    return low;
-}
-
 bool search_open(search *s, const model *m, double false_alarm, fade_arena *arena)
 {
     const looks *l = m->looks;
     const size_t size = fade_fft_size(OVERSAMPLING * (size_t)(l->span_hz / l->step_hz + 1.5));
     /* A peak can slide to fit the noise, so each cell counts about three times. */
     const double trials = 3 * fmax((l->last_s - l->first_s) / l->cell_s, 1);
-    s->deviates = normal_deviates(false_alarm / trials);
+    s->deviates = fade_z_score(false_alarm / trials);
     s->spectrum = fade_arena_alloc(arena, size, sizeof(float));
     s->power = fade_arena_alloc(arena, size, sizeof(float));
     s->inside = fade_arena_alloc(arena, size, sizeof(float));
@@ -180,7 +171,7 @@ static void measure_floor(search *s, const model *m)
             s->looks_free = fmax(seen * (1 - 2 / sqrt(cells)), 1);
         }
     }
-    s->floor = median / (m->rows * pow(1 - 1 / (9 * s->looks_free), 3));
+    s->floor = median / (m->rows * fade_gamma_quantile(s->looks_free, 0));
     s->floor_freedom = cells * s->looks_free / 2.5; /* the median's efficiency */
 }
 
@@ -251,7 +242,7 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
     const double before = s->spectrum[(best + size - 1) % size];
     const double after = s->spectrum[(best + 1) % size], bend = 2.0 * height - before - after;
     const bool summit = before < height && after < height;
-    const double shift = summit ? (after - before) / (2 * bend) : 0;
+    const double shift = summit ? fade_parabola_peak(before, height, after) : 0;
     *delay_s = l->first_s + ((double)best + shift) * step_s;
     return height + shift * shift * bend / 2;
 }

@@ -1,8 +1,8 @@
 #include "smoother.h"
 
 #include "kernel.h"
-#include "lanes.h"
 #include "matrix.h"
+#include "vectors.h"
 
 #include <fadescope/dsp.h>
 
@@ -174,31 +174,6 @@ static void design(smoother *s, size_t component, const double *symbol_times_s)
     }
 }
 
-/* out[i] = the sum of weights[i][.] values[.], over a whole window. */
-FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, const fade_cf *values,
-                             size_t n)
-{
-    enum { COUNT = WINDOW_LOOKS / LANE_VALUES };
-    const lanes signs = {1, -1, 1, -1, 1, -1, 1, -1};
-    lanes conjugate[COUNT], crossed[COUNT];
-    for (size_t v = 0; v < COUNT; v++) {
-        conjugate[v] = ((const lanes *)values)[v] * signs;
-        crossed[v] = lanes_turned(conjugate[v]);
-    }
-    for (size_t i = 0; i < n; i++) {
-        const lanes *w = (const lanes *)(weights + i * WINDOW_LOOKS);
-        lanes re = {0}, im = {0};
-        for (size_t v = 0; v < COUNT; v++) {
-            re += w[v] * conjugate[v];
-            im += w[v] * crossed[v];
-        }
-        out[i] = lanes_total(re, im);
-    }
-}
-FADE_KERNEL(filter, filter_loop,
-            (fade_cf * out, const fade_cf *weights, const fade_cf *values, size_t n),
-            (out, weights, values, n))
-
 /* Returns whether the looks were within what the filters expect. */
 static bool apply(smoother *s, size_t component, const double *symbol_times_s, double noise)
 {
@@ -212,9 +187,9 @@ static bool apply(smoother *s, size_t component, const double *symbol_times_s, d
             const size_t link = (component * l->n_tx + part->tx) * l->n_rx + rx;
             fade_cf values[WINDOW_LOOKS] = {0}, checks[KERNEL_CHECKS];
             memcpy(values, in.values + rx * in.rx_stride, in.n_looks * sizeof *values);
-            filter(s->components + link * n_symbols + part->first_symbol, weights, values,
-                   part->n_symbols);
-            filter(checks, weights + part->n_symbols * WINDOW_LOOKS, values, KERNEL_CHECKS);
+            vector_filter(s->components + link * n_symbols + part->first_symbol, weights, values,
+                          part->n_symbols);
+            vector_filter(checks, weights + part->n_symbols * WINDOW_LOOKS, values, KERNEL_CHECKS);
             for (size_t i = 0; i < KERNEL_CHECKS; i++) {
                 surprise += fade_power(checks[i]);
             }

@@ -203,7 +203,9 @@ START_TEST(scale_phase_delay_and_instruction_set_change_nothing)
     static const fade_cf gains[] = {1e-9f, 1e9f, -I, 1, 1};
     bench plain = bench_lte("", 1, 2), changed = bench_lte("", 1, 2);
     run_changed(&plain, 1, 0);
-    fade_simd_limit(_i == 4 ? FADE_SIMD_PORTABLE : FADE_SIMD_AVX512);
+    if (_i == 4) {
+        use_simd(FADE_SIMD_PORTABLE);
+    }
     run_changed(&changed, gains[_i], _i == 3 ? 0.777e-6 : 0);
     fade_simd_limit(FADE_SIMD_AVX512);
     /* A delay moves the search's starting points, and a descent stops within the noise of its
