@@ -38,10 +38,11 @@ static fade_status write_packet(fade_recorder *recorder, const traffic *t, uint3
     const size_t count = 2 * grid.n_samples;
     fade_cf *sent = fade_arena_alloc(&arena, count + ECHO_SAMPLES, sizeof *sent);
     int16_t *values = fade_arena_alloc(&arena, 2 * count, sizeof *values);
-    if (status == FADE_OK) {
-        status = sent && values ? fade_wifi_modulate(&grid, 0, 1, sent + ECHO_SAMPLES, err)
-                                : fade_error_set(err, FADE_ERR_NOMEM, "no memory for a packet");
+    if (status != FADE_OK || !sent || !values) {
+        fade_arena_free(&arena);
+        return status ? status : fade_error_set(err, FADE_ERR_NOMEM, "no memory for a packet");
     }
+    status = fade_wifi_modulate(&grid, 0, 1, sent + ECHO_SAMPLES, err);
     const double cfo_turns = 0.01 * sin(station + 1); /* within 200 kHz */
     const fade_cf echo = 0.4F * fade_turn(0.37 * station);
     const float noise = (float)pow(10, -SNR_DB / 20);

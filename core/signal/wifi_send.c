@@ -58,7 +58,7 @@ static void put_short_training(writer *w, bool ht_field)
         rows[0][EDGE - 24 + 4 * i] = (signs[i] == '0'   ? 0.0F
                                       : signs[i] == '+' ? size
                                                         : -size) *
-                                     CMPLXF(1, 1);
+                                     CMPLXF(1.0F, 1.0F);
     }
     put(w, rows, 1, ht_field, ht_field ? GUARD : 2 * SYMBOL - SIZE);
 }

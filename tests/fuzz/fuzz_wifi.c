@@ -54,7 +54,7 @@ static void make_samples(const uint8_t *data, size_t size, fade_arena *arena, fa
         }
     }
     for (size_t i = HEADER + MAX_BYTES, at = 16 * (size_t)data[5]; i + 1 < size; i += 2, at++) {
-        x[at % LENGTH] += CMPLXF((int8_t)data[i], (int8_t)data[i + 1]) / 32;
+        x[at % LENGTH] += CMPLXF((int8_t)data[i] / 32.0F, (int8_t)data[i + 1] / 32.0F);
     }
     for (size_t i = 0; i < LENGTH; i++) {
         x[i] *= ldexpf(1, (int8_t)data[6] / 4);

@@ -155,7 +155,7 @@ static uint32_t make_plan(ofdm_keys *w, uint32_t n_symbols)
                              p->n_shifts;
         p->shift_gap = gap && gap < p->shift_gap ? gap : p->shift_gap;
     }
-    p->thinning = (p->n_shifts + p->shift_gap - 1) / p->shift_gap;
+    p->thinning = (uint32_t)ceil((double)p->n_shifts / p->shift_gap);
     return span;
 }
 

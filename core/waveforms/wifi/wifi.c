@@ -73,6 +73,11 @@ static fade_status describe(fade_arena *arena, waveform_settings *w, const node 
     (void)arena;
     w->signal.rate_hz = FADE_WIFI_RATE_HZ;
     keys->picks_address = name && parse_address(name, keys->address);
+    if (keys->picks_address && keys->anonymous) {
+        return node_error(node_get(map, "transmitter"), err,
+                          "results quote the configuration, so with `anonymous: true` give a name "
+                          "such as station-1");
+    }
     if (!name || keys->picks_address || is_numbered(name, "unnamed-") ||
         (keys->anonymous && is_numbered(name, "station-"))) {
         return FADE_OK;

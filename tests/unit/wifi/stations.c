@@ -56,7 +56,7 @@ START_TEST(a_forgotten_station_keeps_its_number)
 {
     enum { MANY = WIFI_MAX_STATIONS + 10 };
     air a = air_create(20e6, 1, 30e-6 * (MANY + 1), 2);
-    for (uint16_t i = 0; i <= MANY; i++) {
+    for (int32_t i = 0; i <= MANY; i++) {
         air_send(&a, (sending){.packet = {.rate = 7, .n_bytes = 28},
                                .station = 1000 - i % MANY,
                                .start_s = 30e-6 * i});
