@@ -1,7 +1,7 @@
 #include "convert.h"
 #include "shuffles.h"
 
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 #include <string.h>
 
 FADE_INLINE void split_as(const uint8_t *restrict in, uint8_t *restrict out, size_t count,
@@ -102,9 +102,6 @@ void convert_values(const uint8_t *in, fade_sample_type type, float scale, fade_
     convert(in, out, count, &(conversion){type, scale, offset});
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-typedef int32_t words __attribute__((vector_size(32)));
-typedef uint32_t bits __attribute__((vector_size(32)));
 typedef uint32_t half_bits __attribute__((vector_size(16), aligned(1), may_alias));
 
 /* The instants are taken in the order 0 1 4 5 2 3 6 7, which parting the mixer's I and Q gives and
@@ -122,27 +119,30 @@ FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixe
         offsets[c][1] = cimagf(q->offsets[c]) / scale;
     }
     for (size_t i = 0; i < count; i += 8, in += 8 * instant) {
-        bits rows[4];
+        fade_uvec8 rows[4];
         for (size_t r = 0; r < 4; r++) {
             rows[r] = __builtin_shufflevector(*(const half_bits *)(in + firsts[r] * instant),
                                               *(const half_bits *)(in + (firsts[r] + 2) * instant),
                                               0, 1, 2, 3, 4, 5, 6, 7);
         }
-        const bits low[2] = {LOW_PAIRS(rows[0], rows[1]), LOW_PAIRS(rows[2], rows[3])};
-        const bits high[2] = {HIGH_PAIRS(rows[0], rows[1]), HIGH_PAIRS(rows[2], rows[3])};
-        const bits channels[4] = {LOW_HALVES(low[0], low[1]), HIGH_HALVES(low[0], low[1]),
-                                  LOW_HALVES(high[0], high[1]), HIGH_HALVES(high[0], high[1])};
-        const floats early = *(const floats *)(mixer + i), late = *(const floats *)(mixer + i + 4);
-        const floats by_re = scale * EVENS(early, late);
-        const floats by_im = scale * ODDS(early, late);
+        const fade_uvec8 low[2] = {LOW_PAIRS(rows[0], rows[1]), LOW_PAIRS(rows[2], rows[3])};
+        const fade_uvec8 high[2] = {HIGH_PAIRS(rows[0], rows[1]), HIGH_PAIRS(rows[2], rows[3])};
+        const fade_uvec8 channels[4] = {LOW_HALVES(low[0], low[1]), HIGH_HALVES(low[0], low[1]),
+                                        LOW_HALVES(high[0], high[1]),
+                                        HIGH_HALVES(high[0], high[1])};
+        const fade_vec8 early = *(const fade_vec8 *)(mixer + i),
+                        late = *(const fade_vec8 *)(mixer + i + 4);
+        const fade_vec8 by_re = scale * EVENS(early, late);
+        const fade_vec8 by_im = scale * ODDS(early, late);
         for (size_t c = 0; c < 4; c++) {
-            const floats re =
-                __builtin_convertvector((words)(channels[c] << 16), floats) - offsets[c][0];
-            const floats im =
-                __builtin_convertvector((words)(channels[c] & 0xffff0000U), floats) - offsets[c][1];
-            const floats out_re = re * by_re - im * by_im, out_im = re * by_im + im * by_re;
-            *(floats *)(out + c * stride + i) = LOW_PAIRS(out_re, out_im);
-            *(floats *)(out + c * stride + i + 4) = HIGH_PAIRS(out_re, out_im);
+            const fade_vec8 re =
+                __builtin_convertvector((fade_ivec8)(channels[c] << 16), fade_vec8) - offsets[c][0];
+            const fade_vec8 im =
+                __builtin_convertvector((fade_ivec8)(channels[c] & 0xffff0000U), fade_vec8) -
+                offsets[c][1];
+            const fade_vec8 out_re = re * by_re - im * by_im, out_im = re * by_im + im * by_re;
+            *(fade_vec8 *)(out + c * stride + i) = LOW_PAIRS(out_re, out_im);
+            *(fade_vec8 *)(out + c * stride + i + 4) = HIGH_PAIRS(out_re, out_im);
         }
     }
 }

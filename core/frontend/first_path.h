@@ -5,7 +5,7 @@
 
 #include <fadescope/base.h>
 
-enum { FIRST_PATH_ROWS = 8 };
+enum { FIRST_PATH_ROWS = 64 };
 
 /* Pilots of one symbol on one antenna. */
 typedef struct {

@@ -4,22 +4,21 @@
 #include "symbol_fft.h"
 #include "shuffles.h"
 
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 #include <math.h>
 
 enum { MIN_ROWS = 32, MAX_ROWS = 1024, UNUSED = -1, PARTLY_USED = -2 };
 
 typedef float floats __attribute__((vector_size(32)));
-typedef float loose_floats __attribute__((vector_size(32), aligned(4), may_alias));
 typedef float half __attribute__((vector_size(16), may_alias));
 
 typedef struct {
     floats re, im;
 } row;
 
-/* Where a bin, or eight in a row, lie in the output and in the turns. */
+/* Where a bin, or eight in a row, lie in the output and in the rotations. */
 typedef struct {
-    int32_t out, turn;
+    int32_t out, rotation;
 } place;
 
 typedef struct {
@@ -33,9 +32,9 @@ struct symbol_fft {
     fade_cf *twiddles;  /* three for each place in a block, pass after pass */
     row *last_twiddles; /* [n_rows / 8][7] */
     place *places;      /* [size / 8] */
-    stray *strays;      /* the used bins of the eights that are partly used */
+    stray *strays;      /* used bins that share their group of eight with unused ones */
     row *rows;
-    fade_cf *spare; /* [size], where those eights go */
+    fade_cf *spare; /* [size], where such groups are put first */
 };
 
 /* Parting I and Q within each half of a vector leaves the lanes in this order. */
@@ -172,14 +171,14 @@ FADE_INLINE void dft8(row x[8])
 
 FADE_INLINE row parted(const fade_cf *from)
 {
-    const floats low = *(const loose_floats *)from, high = *(const loose_floats *)(from + 4);
+    const floats low = *(const fade_vec8 *)from, high = *(const fade_vec8 *)(from + 4);
     return (row){EVENS(low, high), ODDS(low, high)};
 }
 
 FADE_INLINE void join(fade_cf *to, row x)
 {
-    *(loose_floats *)to = LOW_PAIRS(x.re, x.im);
-    *(loose_floats *)(to + 4) = HIGH_PAIRS(x.re, x.im);
+    *(fade_vec8 *)to = LOW_PAIRS(x.re, x.im);
+    *(fade_vec8 *)(to + 4) = HIGH_PAIRS(x.re, x.im);
 }
 
 FADE_INLINE void first_pass(const symbol_fft *fft, const fade_cf *in, size_t radix)
@@ -236,7 +235,7 @@ FADE_INLINE void transpose(const row *rows, size_t quarter, floats columns[4])
     columns[3] = HIGH_HALVES(high[0], high[1]);
 }
 
-FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *turns, fade_cf *out)
+FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade_cf *out)
 {
     const size_t n_groups = fft->n_rows / 8;
     const row *rows = fft->rows, *twiddles = fft->last_twiddles;
@@ -258,7 +257,7 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *turns, fade_cf 
         for (size_t k = 0; k < 8; k++) {
             const place to = places[group + k * n_groups];
             if (to.out >= 0) {
-                join(out + to.out, times(x[k], parted(turns + to.turn)));
+                join(out + to.out, times(x[k], parted(rotations + to.rotation)));
             } else if (to.out == PARTLY_USED) {
                 join(fft->spare + 8 * (group + k * n_groups), x[k]);
             }
@@ -266,7 +265,7 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *turns, fade_cf 
     }
 }
 
-FADE_INLINE void transform_loop(const symbol_fft *fft, const fade_cf *in, const fade_cf *turns,
+FADE_INLINE void transform_loop(const symbol_fft *fft, const fade_cf *in, const fade_cf *rotations,
                                 fade_cf *out)
 {
     if (fft->first_radix == 8) {
@@ -278,16 +277,16 @@ FADE_INLINE void transform_loop(const symbol_fft *fft, const fade_cf *in, const 
     for (size_t span = fft->first_radix; span < fft->n_rows; twiddles += 3 * span, span *= 4) {
         middle_pass(fft->rows, fft->n_rows, span, twiddles);
     }
-    last_pass(fft, turns, out);
+    last_pass(fft, rotations, out);
 }
 FADE_KERNEL(transform, transform_loop,
-            (const symbol_fft *fft, const fade_cf *in, const fade_cf *turns, fade_cf *out),
-            (fft, in, turns, out))
+            (const symbol_fft *fft, const fade_cf *in, const fade_cf *rotations, fade_cf *out),
+            (fft, in, rotations, out))
 
-void symbol_fft_run(symbol_fft *fft, const fade_cf *in, const fade_cf *turns, fade_cf *out)
+void symbol_fft_run(symbol_fft *fft, const fade_cf *in, const fade_cf *rotations, fade_cf *out)
 {
-    transform(fft, in, turns, out);
+    transform(fft, in, rotations, out);
     for (const stray *s = fft->strays; s < fft->strays + fft->n_strays; s++) {
-        out[s->place.out] = fft->spare[s->bin] * turns[s->place.turn];
+        out[s->place.out] = fft->spare[s->bin] * rotations[s->place.rotation];
     }
 }

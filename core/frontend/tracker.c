@@ -43,10 +43,10 @@ struct tracker {
 
     uint64_t updates, since_update;
     double statistic, usual_statistic, delay;
-    /* Some pilots of the last frame that was learnt from, and how far the timing has moved since.
+    /* Some pilots of the last frames that were learnt from, and how far the origin has moved since.
      */
     pilot_row kept[FIRST_PATH_ROWS];
-    size_t n_kept;
+    size_t n_kept, kept_frames;
     fade_cf *kept_values;
     double moved, span;    /* in the signal's samples; the second from the first path to the last */
     double variance[3];    /* of offset, of offset with drift, and of drift */
@@ -97,24 +97,45 @@ static void choose_sets(tracker *t, uint32_t first_symbol)
     }
 }
 
-/* The rows of the first sets, on their first antennas. */
+/* The rows of the first sets, on their first antennas, for as many frames as the budget allows. */
 static void choose_kept_rows(tracker *t)
 {
     const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
-    t->kept_values =
-        fade_arena_alloc(&t->arena, (FIRST_PATH_ROWS + 6) * t->n_lags, sizeof(fade_cf));
-    for (size_t n = 0; t->kept_values && n < t->n_sets && t->sets[n]->tx == 0 &&
-                       t->n_kept < FIRST_PATH_ROWS && t->n_kept * t->n_lags < BUDGET / 4;
-         n++) {
+    const size_t most =
+        (size_t)fmax(2, fmin(FIRST_PATH_ROWS, (double)BUDGET / 2 / (double)t->n_lags));
+    size_t n_sets = 1;
+    while (n_sets < t->n_sets && t->sets[n_sets]->tx == t->sets[0]->tx &&
+           (n_sets + 1) * antennas <= most) {
+        n_sets++;
+    }
+    t->kept_frames = most / (n_sets * antennas);
+    t->kept_values = fade_arena_alloc(&t->arena, (most + 6) * t->n_lags, sizeof(fade_cf));
+    for (size_t n = 0; t->kept_values && n < n_sets; n++) {
         const fade_pilot_set *set = t->sets[n];
         double *places = fade_arena_alloc(&t->arena, set->count, sizeof *places);
         for (size_t i = 0; places && i < set->count; i++) {
             places[i] = t->signal->bins[set->subcarriers[i]] / (double)(t->stride * t->n_lags);
         }
-        for (size_t rx = 0; rx < antennas; rx++, t->n_kept++) {
+        for (size_t i = 0; i < antennas * t->kept_frames; i++, t->n_kept++) {
             t->kept[t->n_kept] =
                 (pilot_row){places, t->kept_values + t->n_kept * t->n_lags, set->count};
         }
+    }
+}
+
+static void keep_pilots(tracker *t)
+{
+    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
+    /* Those from before the origin moved would show every path twice. */
+    if (t->moved != 0 || t->updates == 0) {
+        memset(t->kept_values, 0, t->n_kept * t->n_lags * sizeof *t->kept_values);
+    }
+    t->moved = 0;
+    for (size_t row = t->updates % t->kept_frames; row < t->n_kept; row += t->kept_frames) {
+        const fade_pilot_set *set = t->sets[row / t->kept_frames / antennas];
+        memcpy(t->kept_values + row * t->n_lags,
+               set->values + row / t->kept_frames % antennas * set->count,
+               set->count * sizeof(fade_cf));
     }
 }
 
@@ -402,15 +423,8 @@ static void blend_in(const tracker *t, fade_cf *mean, uint64_t count, uint64_t m
 void tracker_update(tracker *t, timing *where)
 {
     carrier_update(&t->carrier, t->updates, &t->jumps, where);
-    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
-    for (size_t row = 0; row < t->n_kept; row++) {
-        const fade_pilot_set *set = t->sets[row / antennas];
-        memcpy(t->kept_values + row * t->n_lags, set->values + row % antennas * set->count,
-               set->count * sizeof(fade_cf));
-    }
-    const double shift = update_clock(t, where);
-    fade_ramp(t->out, t->n_lags, 0, shift);
-    t->moved = shift * t->turn;
+    keep_pilots(t);
+    fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
     /* The first frame's statistic is of another kind. */
     t->usual_statistic += t->updates
                               ? (t->statistic - t->usual_statistic) /
@@ -486,7 +500,7 @@ void tracker_find_first_path(tracker *t, timing *where)
     const double bin = t->turn / (double)t->n_lags, origin = t->moved / bin;
     const double first = is_even(t) ? find_first_path(t->kept, t->n_kept, origin - HIDDEN_BINS,
                                                       origin + t->span / bin + HIDDEN_BINS,
-                                                      t->kept_values + FIRST_PATH_ROWS * t->n_lags)
+                                                      t->kept_values + t->n_kept * t->n_lags)
                                     : NAN;
     /* Less than a tenth of a bin is within the error of both. */
     if (fabs(first - origin) > 0.1 && fabs(first - origin) < HIDDEN_BINS) {

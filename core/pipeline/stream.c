@@ -191,9 +191,10 @@ static bool ends_interval(lane *l, double time_s)
     if (!(every_s > 0)) {
         return true;
     }
-    const double next_s = time_s + 1.001 * interval_s(l);
+    /* By the frames' middles, which no error in timing moves across a boundary. */
+    const double middle_s = time_s + interval_s(l) / 2, next_s = middle_s + interval_s(l);
     l->interval_end_s =
-        l->interval_end_s != 0 ? l->interval_end_s : (floor(time_s / every_s) + 1) * every_s;
+        l->interval_end_s != 0 ? l->interval_end_s : (floor(middle_s / every_s) + 1) * every_s;
     const bool ends = next_s >= l->interval_end_s;
     l->interval_end_s = ends ? (floor(next_s / every_s) + 1) * every_s : l->interval_end_s;
     return ends;

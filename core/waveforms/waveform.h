@@ -71,6 +71,10 @@ struct waveform {
     fade_status (*step)(void *state, bool last, fade_error *err);
     /* Channel state, in place of `step`: takes one block of FADE_CHANNEL_STATE. */
     fade_status (*take)(void *state, const fade_block *block, fade_error *err);
+    /* Optional, for a scan. Lists up to `most` offsets in these samples where it may be, likeliest
+     * first, and returns how many. Without it, only the centre is tried. */
+    size_t (*locate)(samples *input, double carrier_hz, double *offsets_hz, size_t most);
+    const char *scan_keys; /* optional: YAML keys that make it find all that it can */
     const waveform_reader *reader; /* optional */
 };
 
