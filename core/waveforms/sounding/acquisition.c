@@ -29,9 +29,9 @@ enum {
  * its top, a peak has 0.81 of its energy. */
 #define SAME_PEAK 0.7
 #define WORTH_CLIMBING 0.75
-/* A spur as strong as the signal has up to this. A stronger one leaks past the bins that can be
+/* A spur nearly as strong as the signal has this. A stronger one leaks past the bins that can be
  * left out. */
-#define LARGEST_SPUR_SHARE 0.5
+#define LARGEST_SPUR_SHARE 0.36
 
 typedef struct {
     const sounder *s;
@@ -347,9 +347,9 @@ fade_status acquire(const sounder *s, int64_t first, size_t count, sounding_sign
     const code_match match =
         code_matcher_run(found->reader.matcher, found->reader.rows, t.n_starts);
     if (match.spur_share > LARGEST_SPUR_SHARE) {
-        return fade_error_set(
-            err, FADE_AGAIN,
-            "a narrow signal in the reference's band is stronger than all the rest");
+        return fade_error_set(err, FADE_AGAIN,
+                              "a narrow signal in the reference's band is about as strong as all "
+                              "the rest, or stronger");
     }
     /* Only regular periods tell noise from what is wrong with the reference. */
     const double mismatch = o->is_regular ? match.repeating : match.unexplained;
