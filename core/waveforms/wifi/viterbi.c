@@ -87,6 +87,8 @@ static void advance_portable(wifi_viterbi *v, const int16_t *soft, const uint16_
 #define AVX2 __attribute__((target("avx2")))
 #define AVX512 __attribute__((target("avx2,avx512f,avx512bw")))
 
+typedef uint32_t half_word __attribute__((may_alias));
+
 /* The metrics of the places that differ in `bit` from those of register i. */
 AVX2 FADE_INLINE __m256i partners_avx2(const __m256i *metrics, size_t i, uint32_t bit)
 {
@@ -106,8 +108,8 @@ AVX2 FADE_INLINE __m256i partners_avx2(const __m256i *metrics, size_t i, uint32_
     }
 }
 
-AVX2 FADE_INLINE uint64_t step_avx2(const wifi_viterbi *v, __m256i *metrics, int16_t first,
-                                    int16_t second, uint32_t bit)
+AVX2 FADE_INLINE void step_avx2(const wifi_viterbi *v, __m256i *metrics, int16_t first,
+                                int16_t second, uint32_t bit, half_word *decisions)
 {
     const __m256i *signs = (const __m256i *)v->signs[bit];
     __m256i after[4], crossed[4];
@@ -120,15 +122,12 @@ AVX2 FADE_INLINE uint64_t step_avx2(const wifi_viterbi *v, __m256i *metrics, int
         after[i] = _mm256_max_epi16(stay, cross);
         crossed[i] = _mm256_cmpgt_epi16(cross, stay);
     }
-    uint64_t decisions = 0;
     for (size_t i = 0; i < 4; i += 2) {
         const __m256i bytes = _mm256_packs_epi16(crossed[i], crossed[i + 1]);
-        decisions |= (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_permute4x64_epi64(bytes, 0xD8))
-                     << 16 * i;
+        decisions[i / 2] = (uint32_t)_mm256_movemask_epi8(_mm256_permute4x64_epi64(bytes, 0xD8));
         metrics[i] = after[i];
         metrics[i + 1] = after[i + 1];
     }
-    return decisions;
 }
 
 AVX512 FADE_INLINE __m512i partners_avx512(const __m512i *metrics, size_t i, uint32_t bit)
@@ -149,12 +148,11 @@ AVX512 FADE_INLINE __m512i partners_avx512(const __m512i *metrics, size_t i, uin
     }
 }
 
-AVX512 FADE_INLINE uint64_t step_avx512(const wifi_viterbi *v, __m512i *metrics, int16_t first,
-                                        int16_t second, uint32_t bit)
+AVX512 FADE_INLINE void step_avx512(const wifi_viterbi *v, __m512i *metrics, int16_t first,
+                                    int16_t second, uint32_t bit, half_word *decisions)
 {
     const __m512i *signs = (const __m512i *)v->signs[bit];
     __m512i after[2];
-    uint64_t decisions = 0;
     for (size_t i = 0; i < 2; i++) {
         const __m512i gain = _mm512_add_epi16(
             _mm512_mullo_epi16(_mm512_set1_epi16(first), _mm512_loadu_si512(signs + i)),
@@ -162,11 +160,10 @@ AVX512 FADE_INLINE uint64_t step_avx512(const wifi_viterbi *v, __m512i *metrics,
         const __m512i stay = _mm512_add_epi16(metrics[i], gain);
         const __m512i cross = _mm512_sub_epi16(partners_avx512(metrics, i, bit), gain);
         after[i] = _mm512_max_epi16(stay, cross);
-        decisions |= (uint64_t)_mm512_cmpgt_epi16_mask(cross, stay) << 32 * i;
+        decisions[i] = _mm512_cmpgt_epi16_mask(cross, stay);
     }
     metrics[0] = after[0];
     metrics[1] = after[1];
-    return decisions;
 }
 
 /* Runs `one_step` on `metrics`, in rounds of six so that each step's bit is a constant. */
@@ -177,8 +174,8 @@ AVX512 FADE_INLINE uint64_t step_avx512(const wifi_viterbi *v, __m512i *metrics,
         _Pragma("GCC unroll 6") for (uint32_t left = WIFI_MEMORY; left > 0; left--)                \
         {                                                                                          \
             if (left - 1 <= next && step < n_steps) {                                              \
-                decisions[step] = one_step(v, metrics, soft[places[2 * step]],                     \
-                                           soft[places[2 * step + 1]], left - 1);                  \
+                one_step(v, metrics, soft[places[2 * step]], soft[places[2 * step + 1]], left - 1, \
+                         (half_word *)(decisions + step));                                         \
                 step++;                                                                            \
             }                                                                                      \
         }                                                                                          \
@@ -226,30 +223,55 @@ void wifi_viterbi_run(wifi_viterbi *v, const int16_t *soft, const uint16_t *plac
     }
 }
 
-/* Goes back over `count` steps from the start of a turn, and returns their bits, the first lowest.
- */
-FADE_INLINE uint32_t trace_back(const uint64_t *decisions, size_t count, uint64_t *place)
+enum {
+    ROUND = 24, /* steps: whole bytes, and whole turns of the bits */
+    /* Paths from all states have merged within this many rounds, even at a rate of 5/6. */
+    MERGING_ROUNDS = 10,
+    PARTS = 4,
+};
+
+/* Goes back over one step, and puts its bit below those of the later steps. */
+FADE_INLINE void step_back(uint64_t decisions, uint32_t bit, uint64_t *place, uint32_t *bits)
 {
-    uint32_t bits = 0;
+    *bits = 2 * *bits + (uint32_t)(*place >> bit & 1);
+    *place ^= (decisions >> *place & 1) << bit;
+}
+
+/* Each step back waits for the one before, so several parts of a packet go side by side. The first
+ * rounds of each only find the path.  The last has it already, in `place`. */
+static void trace_parts(const wifi_viterbi *v, size_t part_rounds, uint8_t *bytes, uint64_t place)
+{
+    uint64_t places[PARTS] = {[PARTS - 1] = place};
+    for (size_t round = part_rounds + MERGING_ROUNDS; round-- > 0;) {
+        uint32_t bits[PARTS] = {0};
 #pragma GCC unroll 24
-    for (size_t step = count; step > 0; step--) {
-        const uint32_t bit = bit_at(step - 1);
-        bits = 2 * bits + (uint32_t)(*place >> bit & 1);
-        *place ^= (decisions[step - 1] >> *place & 1) << bit;
+        for (size_t step = ROUND; step > 0; step--) {
+#pragma GCC unroll 4
+            for (size_t part = 0; part < PARTS; part++) {
+                step_back(v->decisions[(part * part_rounds + round) * ROUND + step - 1],
+                          bit_at(step - 1), &places[part], &bits[part]);
+            }
+        }
+        for (size_t part = round < part_rounds ? 0 : PARTS - 1; part < PARTS; part++) {
+            memcpy(bytes + (part * part_rounds + round) * ROUND / 8, &bits[part], ROUND / 8);
+        }
     }
-    return bits;
 }
 
 void wifi_viterbi_finish(wifi_viterbi *v, uint8_t *bytes)
 {
-    enum { ROUND = 24 }; /* whole bytes, and whole turns of the bits */
-    const size_t n_rounds = v->n_steps / ROUND, rest = v->n_steps % ROUND;
+    const size_t n_rounds = v->n_steps / ROUND;
+    const size_t part_rounds =
+        n_rounds > 3 * (size_t)MERGING_ROUNDS ? (n_rounds - MERGING_ROUNDS) / PARTS : 0;
+    const size_t in_parts = part_rounds ? (PARTS * part_rounds + MERGING_ROUNDS) * ROUND : 0;
     uint64_t place = 0;
-    uint32_t bits = trace_back(v->decisions + n_rounds * ROUND, rest, &place);
-    memcpy(bytes + n_rounds * ROUND / 8, &bits, (rest + 7) / 8);
-    for (size_t round = n_rounds; round-- > 0;) {
-        bits = trace_back(v->decisions + round * ROUND, ROUND, &place);
-        memcpy(bytes + round * ROUND / 8, &bits, ROUND / 8);
+    uint32_t bits = 0;
+    for (size_t step = v->n_steps; step-- > in_parts;) {
+        step_back(v->decisions[step], bit_at(step), &place, &bits);
+        bytes[step / 8] = (uint8_t)bits;
+    }
+    if (part_rounds) {
+        trace_parts(v, part_rounds, bytes, place);
     }
     memset(v->decisions, 0, v->n_steps * sizeof *v->decisions);
 }
