@@ -62,7 +62,7 @@ subdir('cli')
 fadescope = executable('fadescope', cli_sources,
   c_args: strict,
   include_directories: include_directories('cli'),
-  dependencies: [host_dep, ipc_dep, tui_dep, fftw_dep],
+  dependencies: [host_dep, ipc_dep, tui_dep, fftw_dep, gps_dep],
   install: true,
   install_rpath: '$ORIGIN' / run_command('realpath', '-m', '--relative-to',
     get_option('prefix') / get_option('bindir'), get_option('prefix') / get_option('libdir'),

@@ -103,6 +103,13 @@ static void ignore_result(void *user, const result *r)
     (void)user, (void)r;
 }
 
+static void keep_fault(void *user, json_t *event)
+{
+    if (strcmp(json_text_at(event, "event"), "set_aside") == 0) {
+        fade_error_set(user, FADE_ERR_RANGE, "%s", json_text_at(event, "message"));
+    }
+}
+
 /* A simulator is harmless to start, and its first frames show whether the plugins accept them. */
 static fade_status rehearse(settings *config, bool with_plugins, fade_error *err)
 {
@@ -114,9 +121,9 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
     if (!input) {
         return node_error(config->capture.source.node, err, "%s", err->message);
     }
-    receiver *r = with_plugins
-                      ? receiver_create(config, RUN_INLINE, &(sink){.result = ignore_result}, err)
-                      : NULL;
+    fade_error fault = {0};
+    const sink to = {.result = ignore_result, .events = {&fault, keep_fault}};
+    receiver *r = with_plugins ? receiver_create(config, RUN_INLINE, &to, err) : NULL;
     fade_status status = r || !with_plugins ? FADE_OK : FADE_ERR_RANGE;
     if (r) {
         receiver_describe(r, feed_stream(input));
@@ -127,6 +134,10 @@ static fade_status rehearse(settings *config, bool with_plugins, fade_error *err
         status = feed_read(input, &block, NULL, err);
         status = status == FADE_OK ? receiver_push(r, &block, NULL, err) : status;
         time_s += status == FADE_OK ? (double)block.n_samples / block.rate_hz : 0;
+    }
+    if (r && status <= FADE_END) {
+        pipeline_collect(receiver_pipeline(r));
+        status = fault.code == FADE_OK ? status : (*err = fault).code;
     }
     receiver_destroy(r);
     feed_close(input);

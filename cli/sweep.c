@@ -121,12 +121,48 @@ static fade_status identify(sweeper *s, fade_error *err)
     return status;
 }
 
-static json_t *run_one(const sweeper *s, size_t run, fade_error *err)
+/* One that has failed is not run again: each hang would cost its whole deadline. */
+static void switch_off_failed(sweeper *s, settings *config)
+{
+    pthread_mutex_lock(&s->lock);
+    for (size_t i = 0; config && i < config->n_plugins; i++) {
+        plugin_entry *entry = &config->plugins[i];
+        entry->enabled =
+            entry->enabled && !json_object_get(json_object_get(s->sweep, "set_aside"), entry->name);
+    }
+    pthread_mutex_unlock(&s->lock);
+}
+
+static void note_fault(sweeper *s, const tested_method *c)
+{
+    json_t *faults = json_object();
+    json_object_set_new(faults, c->name, json_text(c->fault));
+    pthread_mutex_lock(&s->lock);
+    sweep_set_aside(s->sweep, faults);
+    json_decref(faults);
+    pthread_mutex_unlock(&s->lock);
+}
+
+/* Returns whether there were any. */
+static bool name_faults(const sweeper *s)
+{
+    json_t *faults = json_object_get(s->sweep, "set_aside");
+    for (void *at = json_object_iter(faults); at; at = json_object_iter_next(faults, at)) {
+        say("%s; it is left out of the results", json_text_at(faults, json_object_iter_key(at)));
+    }
+    return json_object_size(faults) > 0;
+}
+
+static json_t *run_one(sweeper *s, size_t run, fade_error *err)
 {
     trial t = s->plan;
     settings *config = settings_of(s, run, true, err);
+    switch_off_failed(s, config);
     json_t *entries = config && trial_run(&t, config, err) == FADE_OK ? json_array() : NULL;
     for (const tested_method *c = t.methods; entries && c < t.methods + t.count; c++) {
+        if (*c->fault) {
+            note_fault(s, c);
+        }
         json_t *ratios = json_object();
         for (metric m = 0; m < METRICS; m++) {
             if (c->ratios[m].whole > 0) {
@@ -296,6 +332,7 @@ exit_status run_sweep(const arguments *args)
             status = FADE_OK;
         }
     }
+    const bool any_failed = name_faults(&s);
     json_decref(s.sweep);
-    return status == FADE_OK ? EXIT_DONE : fail(&err);
+    return status != FADE_OK ? fail(&err) : any_failed ? EXIT_FAILED : EXIT_DONE;
 }

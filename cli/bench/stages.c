@@ -68,6 +68,7 @@ fade_status bench_lte(const bench *b, fade_error *err)
                       stages[i].limit);
         }
     }
+    status = status == FADE_OK ? bench_isolation(path, err) : status;
     return status == FADE_OK ? time_whole(b, path, err) : status;
 }
 

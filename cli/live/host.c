@@ -94,7 +94,7 @@ static void destroy(host *h)
     subscriber_close(h->subscriber);
     outputs_close(h->outputs, NULL);
     result_socket_close(h->results);
-    settings_release(h->reloader.config);
+    reloader_stop(&h->reloader);
     settings_release(h->first);
     spectrum_free(&h->spectrum);
     pthread_mutex_destroy(&h->lock);

@@ -1,7 +1,7 @@
 /* A sweep's results are one JSON object, which is also a shard's file:
  *   {format, version, id, key, values: [text], trials, metric,
- *    runs: [null or [[name, is_bound, {metric: [part, whole]}]]]}
- * with a run for each value and trial. */
+ *    runs: [null or [[name, is_bound, {metric: [part, whole]}]]], set_aside: {name: why}}
+ * with a run for each value and trial. The last key is there only if a plugin failed. */
 #ifndef CORE_EVALUATION_SWEEP_H
 #define CORE_EVALUATION_SWEEP_H
 
@@ -22,8 +22,11 @@ typedef struct {
     size_t trials;
 } sweep_point;
 
-/* Each name once, with whether it is a bound: {name: bool}, in order. */
+/* Each name once, with whether it is a bound: {name: bool}, in order. A plugin that failed in any
+ * run is left out, since the runs that it survived may be the easy ones. */
 json_t *sweep_names(const json_t *sweep);
+/* Adds those of {name: why}, which may be NULL. */
+void sweep_set_aside(json_t *sweep, json_t *faults);
 sweep_point sweep_point_of(const json_t *sweep, size_t value, const char *name, metric m);
 /* The number that a value's text stands for, or NaN. */
 double sweep_number(const char *text);

@@ -46,6 +46,7 @@ static fade_status absorb(json_t *merged, const char *path, fade_error *err)
             json_array_set(runs, i, run);
         }
     }
+    sweep_set_aside(merged, json_object_get(shard, "set_aside"));
     if (shard && !fits) {
         fade_error_set(err, FADE_ERR_RANGE,
                        "%s is from another sweep: its configuration or options differ", path);

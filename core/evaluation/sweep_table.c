@@ -67,7 +67,19 @@ json_t *sweep_names(const json_t *sweep)
                             json_array_get(entry, 1));
         }
     }
+    json_t *faults = json_object_get(sweep, "set_aside");
+    for (void *at = json_object_iter(faults); at; at = json_object_iter_next(faults, at)) {
+        json_object_del(names, json_object_iter_key(at));
+    }
     return names;
+}
+
+void sweep_set_aside(json_t *sweep, json_t *faults)
+{
+    if (json_object_size(faults) > 0 && !json_object_get(sweep, "set_aside")) {
+        json_object_set_new(sweep, "set_aside", json_object());
+    }
+    json_object_update_missing(json_object_get(sweep, "set_aside"), faults);
 }
 
 static ratio ratio_of(const json_t *run, const char *name, metric m)

@@ -3,6 +3,7 @@
 
 #include "loader/buffers.h"
 #include "pipeline/source.h"
+#include "runner/blas.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/truth.h>
@@ -18,7 +19,6 @@ typedef struct {
     const settings *config;
     const fade_truth *truth;
     void *source;
-    fade_error failure;
     tested_method *lmmse, *crb, *genie;
 
     /* The true channels of the last few frames, since estimators lag. */
@@ -110,6 +110,7 @@ static void score_bounds(scorer *j, const result *r, const fade_path *paths, uin
 {
     const fade_layout *l = r->subject.layout;
     const double noise = j->truth->noise_power_lin(j->source);
+    blas_enter();
     j->least_error = j->next_bounded ? j->least_error : lmmse_error(l, paths, n_paths, noise);
     j->next_bounded = r->frame->frame.index + 1;
     if (l->n_tx) {
@@ -123,6 +124,7 @@ static void score_bounds(scorer *j, const result *r, const fade_path *paths, uin
         add(j->crb, METRIC_DOA, least.doa_deg2, 1);
         add(j->crb, METRIC_DOPPLER, least.doppler_hz2, 1);
     }
+    blas_leave();
 }
 
 static void score_estimate(scorer *j, tested_method *c, const result *r)
@@ -207,12 +209,20 @@ static void take_result(void *user, const result *r)
     }
 }
 
+/* A detector goes with the estimator that feeds it. */
 static void take_event(void *user, json_t *event)
 {
-    scorer *j = user;
-    if (strcmp(json_string_value(json_object_get(event, "event")), "set_aside") == 0) {
-        fade_error_set(&j->failure, FADE_ERR_NUMERIC, "%s",
-                       json_string_value(json_object_get(event, "message")));
+    const scorer *j = user;
+    const bool is_fault = strcmp(json_text_at(event, "event"), "set_aside") == 0;
+    const char *name = json_text_at(event, "plugin");
+    for (size_t i = 0; is_fault && i < j->config->n_plugins; i++) {
+        const plugin_entry *entry = &j->config->plugins[i];
+        tested_method *c = &j->trial->methods[i];
+        if (strcmp(entry->name, name) == 0) {
+            snprintf(c->fault, sizeof c->fault, "%s", json_text_at(event, "message"));
+        } else if (entry->channel && strcmp(entry->channel, name) == 0) {
+            snprintf(c->fault, sizeof c->fault, "%s is set aside with %s", entry->name, name);
+        }
     }
 }
 
@@ -296,8 +306,7 @@ static fade_status play(scorer *j, running_source *input, receiver *r, fade_erro
     fade_cf *room =
         fade_arena_alloc(&j->arena, (size_t)PIECE * source_stream(input)->n_channels, sizeof *room);
     fade_status status = room ? FADE_OK : fade_error_set(err, FADE_ERR_NOMEM, "no memory");
-    for (uint64_t done = 0, total = UINT64_MAX;
-         status == FADE_OK && done < total && j->failure.code == FADE_OK;) {
+    for (uint64_t done = 0, total = UINT64_MAX; status == FADE_OK && done < total;) {
         fade_block block;
         status = source_read(input, &block, err);
         if (status == FADE_OK && done == 0) {
@@ -324,6 +333,9 @@ static fade_status play(scorer *j, running_source *input, receiver *r, fade_erro
 fade_status trial_run(trial *t, settings *config, fade_error *err)
 {
     static const char *const bounds[] = {"LMMSE bound (one frame)", "Cramer-Rao bound", "genie"};
+    if (blas_prepare(err) != FADE_OK) {
+        return FADE_ERR_NOMEM;
+    }
     running_source *input = source_open(config, NULL, err);
     if (!input) {
         return FADE_ERR_RANGE;
@@ -351,9 +363,7 @@ fade_status trial_run(trial *t, settings *config, fade_error *err)
         receiver_describe(r, source_stream(input));
         status = play(&j, input, r, err);
     }
-    if (status == FADE_OK && j.failure.code != FADE_OK) {
-        status = (*err = j.failure).code;
-    } else if (status == FADE_OK && j.last) {
+    if (status == FADE_OK && j.last) {
         score_windows(&j, pipeline_scene(receiver_pipeline(r), 0));
     }
     receiver_destroy(r);

@@ -30,6 +30,7 @@ typedef struct {
     bool is_bound;
     ratio ratios[METRICS];
     uint64_t n_results;
+    char fault[600]; /* why it was set aside, and its ratios are of no use; or "" */
 } tested_method;
 
 typedef struct {
@@ -46,7 +47,8 @@ typedef struct {
 
 /* Adds the keys that a trial depends on to those of `request`, and loads that. */
 settings *trial_settings(const settings_request *request, const trial *t, fade_error *err);
-/* A plugin that refuses the signal gives FADE_ERR_RANGE, and one that fails FADE_ERR_NUMERIC. */
+/* A plugin that refuses the signal gives FADE_ERR_RANGE. One that fails gets its `fault`, and the
+ * others go on. */
 fade_status trial_run(trial *t, settings *config, fade_error *err);
 
 #endif

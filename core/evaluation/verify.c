@@ -154,6 +154,8 @@ static verdict run_case(const verification *v, size_t index, char *text, size_t 
         outcome = status == FADE_ERR_RANGE && (config || strstr(cases[index].waveform, "blind"))
                       ? REFUSED
                       : FAILED;
+    } else if (*t.methods[0].fault || *c->fault) {
+        snprintf(text, size, "%s", *t.methods[0].fault ? t.methods[0].fault : c->fault);
     } else if (c->n_results != expected && config->plugins[config->n_plugins - 1].every == 1) {
         snprintf(text, size, "%llu results for %llu frames", (unsigned long long)c->n_results,
                  (unsigned long long)expected);

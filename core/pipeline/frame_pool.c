@@ -15,6 +15,7 @@ struct frame_pool {
     fade_cf *corrections; /* [rx][subcarrier] */
     bool corrects;
     double rate_hz, tuned_hz, centre_hz; /* the capture's, and the band's centre within it */
+    shared_memory *shared;               /* NULL while no plugin has a process of its own */
     frame_slot *free_slots;
     size_t n_slots, slots_promised;
 };
@@ -28,6 +29,27 @@ static void *duplicate(fade_arena *arena, const void *from, size_t count, size_t
 {
     void *copy = from ? fade_arena_alloc(arena, count, size) : NULL;
     return copy ? memcpy(copy, from, count * size) : NULL;
+}
+
+/* For what plugins read in each frame. One that is isolated sees shared values where they are, and
+ * gets a copy of any others. `from` may be NULL. */
+static fade_cf *frame_values(frame_pool *s, const fade_cf *from, size_t count)
+{
+    fade_cf *values = s->shared && count ? shared_alloc(s->shared, count * sizeof *values) : NULL;
+    values = values ? values : fade_arena_alloc(&s->arena, count, sizeof *values);
+    return values && from ? memcpy(values, from, count * sizeof *values) : values;
+}
+
+static void share_if_needed(frame_pool *s, const settings *config)
+{
+    fade_layout *l = &s->scene.layout;
+    for (size_t i = 0; i < config->n_plugins && !s->shared; i++) {
+        s->shared = config->plugins[i].module->isolation ? shared_create() : NULL;
+    }
+    if (s->shared && l->pilots) {
+        l->pilots = frame_values(
+            s, l->pilots, pilot_frames(&s->given) * l->n_tx * l->n_symbols * l->n_subcarriers);
+    }
 }
 
 static void copy_layout(fade_arena *arena, fade_layout *l, size_t n_pilot_frames)
@@ -137,6 +159,7 @@ frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
         if (!s->arena.failed && config->metrics.hidden_pilots > 0 && l->n_tx) {
             hide_pilots(s, config->metrics.hidden_pilots);
         }
+        share_if_needed(s, config);
     }
     if (!s || s->arena.failed || !frame_pool_reserve(s, 1)) {
         frame_pool_release(s);
@@ -162,9 +185,15 @@ const frame_shape *frame_pool_given_shape(const frame_pool *s)
     return &s->given;
 }
 
+const shared_memory *frame_pool_shared(const frame_pool *s)
+{
+    return s->shared;
+}
+
 void frame_pool_release(frame_pool *s)
 {
     if (s && --s->references == 0) {
+        shared_destroy(s->shared);
         fade_arena_free(&s->arena);
     }
 }
@@ -222,8 +251,7 @@ bool frame_pool_reserve(frame_pool *s, int64_t count)
         s->given.n_pilot_frames ? 0 : (size_t)l->n_tx * l->n_symbols * l->n_subcarriers;
     while ((int64_t)s->n_slots < (int64_t)s->slots_promised + count) {
         frame_slot *slot = fade_arena_alloc(&s->arena, 1, sizeof *slot);
-        fade_cf *grid = fade_arena_alloc(
-            &s->arena, (size_t)l->n_rx * l->n_symbols * l->n_subcarriers, sizeof *grid);
+        fade_cf *grid = frame_values(s, NULL, (size_t)l->n_rx * l->n_symbols * l->n_subcarriers);
         fade_cf *hidden = fade_arena_alloc(&s->arena, s->scene.n_hidden * l->n_rx, sizeof *hidden);
         double *times_s = duplicate(&s->arena, l->times_s, l->n_symbols, sizeof *times_s);
         fade_cf *pilots =

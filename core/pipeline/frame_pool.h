@@ -4,6 +4,7 @@
 #define CORE_PIPELINE_FRAME_POOL_H
 
 #include "calibration/calibration.h"
+#include "runner/shared.h"
 #include "sink.h"
 
 typedef struct frame_slot {
@@ -35,6 +36,8 @@ void frame_pool_release(frame_pool *s); /* accepts NULL */
 const scene_facts *frame_pool_scene(const frame_pool *s);
 /* As the waveform gave it, without the carrier and positions that the pool adds. */
 const frame_shape *frame_pool_given_shape(const frame_pool *s);
+/* Where its frames lie if a plugin's process can map them, or NULL. */
+const shared_memory *frame_pool_shared(const frame_pool *s);
 /* `c` is NULL for none. */
 fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error *err);
 

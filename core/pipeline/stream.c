@@ -53,7 +53,7 @@ static bool check(lane *l)
     char warning[512];
     const char *name = l->entry->name;
     const plugin_state state = instance_await(l->instance, 0);
-    if (instance_take_warning(l->instance, warning, sizeof warning)) {
+    while (instance_take_warning(l->instance, warning, sizeof warning)) {
         send_event(&l->stream->shared->sink.events, "warning",
                    json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name,
                    warning);

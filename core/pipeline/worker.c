@@ -128,7 +128,8 @@ static plugin_state create_plugin(instance *i)
     fade_error_set(&i->fault, FADE_ERR_NOMEM, "it could not start; there may be too little memory");
     creation outcome = {0};
     i->plugin = allocate_jobs(i)
-                    ? w->runner->calls->create(w->runner, &i->context, NULL, &outcome, &i->fault)
+                    ? w->runner->calls->create(w->runner, &i->context, frame_pool_shared(i->frames),
+                                               &outcome, &i->fault)
                     : NULL;
     i->lag = outcome.lag;
     i->about = *w->entry->about;
