@@ -15,9 +15,7 @@ foreach kind, names : plugin_folders
     kernels = []
     needs = [fadescope_dep, common_dep]
     options = []
-    if import('fs').exists(kind / name / 'meson.build')
-      subdir(kind / name)
-    endif
+    subdir(kind / name)
     foreach kernel : kernels
       sources += [kernel, baseline.process(kernel)]
     endforeach
