@@ -44,7 +44,10 @@ static void destroy(void *state)
 static fade_status choose_band(music *m, fade_error *err)
 {
     const fade_layout *layout = m->layout;
-    const fade_interval band = m->config->band_hz;
+    /* No offset reaches half the carrier, so a band above that is given absolutely. */
+    const fade_interval given = m->config->band_hz;
+    const double origin_hz = given.low > layout->carrier_hz / 2 ? layout->carrier_hz : 0;
+    const fade_interval band = {given.low - origin_hz, given.high - origin_hz};
     size_t first = 0, end = layout->n_subcarriers;
     while (first < end && layout->freqs_hz[first] < band.low) {
         first++;
@@ -53,11 +56,13 @@ static fade_status choose_band(music *m, fade_error *err)
         end--;
     }
     if (first == end) {
-        return fade_error_set(err, FADE_ERR_RANGE,
-                              "band_hz [%g, %g] holds none of the %u subcarriers, which lie from "
-                              "%g to %g Hz about the carrier",
-                              band.low, band.high, layout->n_subcarriers, layout->freqs_hz[0],
-                              layout->freqs_hz[layout->n_subcarriers - 1]);
+        return fade_error_set(
+            err, FADE_ERR_RANGE,
+            "band_hz [%.10g, %.10g] holds none of the %u subcarriers, which lie from "
+            "%.10g to %.10g Hz%s",
+            given.low, given.high, layout->n_subcarriers, origin_hz + layout->freqs_hz[0],
+            origin_hz + layout->freqs_hz[layout->n_subcarriers - 1],
+            origin_hz > 0 ? "" : " about the carrier");
     }
     covariance_init(&m->covariance, layout, first, end - first, &m->arena);
     if (!m->obstacle && m->covariance.n_snapshots < 3) {
@@ -301,7 +306,8 @@ static const fade_param params[] = {
      .flags = FADE_PARAM_OPTIONAL,
      .unit = "Hz",
      .offset = offsetof(config, band_hz),
-     .help = "Listen only between these offsets from the carrier; by default, to the whole band"},
+     .help = "Listen only between these frequencies, or offsets from the carrier; by default, to "
+             "the whole band"},
     {.name = "false_alarm",
      .type = FADE_PARAM_REAL,
      .default_value.real = 1e-4,
