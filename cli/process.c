@@ -89,6 +89,9 @@ static void watch_for_hang(int number)
         put("fadescope: a plugin does not return, so the outputs end where they are\n");
         die(SIGTERM);
     }
+    if (!is_pending && n_ended == 0) {
+        return; /* so that no alarm disturbs a command whose plugins have threads */
+    }
     if (number != SIGALRM) {
         sigaction(SIGALRM,
                   &(struct sigaction){.sa_handler = watch_for_hang, .sa_flags = SA_RESTART}, NULL);

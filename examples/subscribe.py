@@ -24,7 +24,8 @@ try:
             # A figure that is unknown is null.
             spread_s = line["rms_delay_spread_s"]
             if spread_s is not None:
-                print(f"{line['estimator']} frame {line['frame']}: rms delay spread {spread_s * 1e9:.0f} ns", flush=True)
+                print(f"{line['estimator']} frame {line['frame']}: rms delay spread {spread_s * 1e9:.0f} ns",
+                      flush=True)
         elif line.get("event") in ("lock", "unlock", "gap", "stale", "resumed", "warning"):
             print(line["message"], flush=True)
 except KeyboardInterrupt:

@@ -1,5 +1,9 @@
 #!/usr/bin/env python3
-"""Restarts the capture and swaps plugins under one host, and fails if the host grows."""
+"""Restarts the capture, and swaps and kills plugins, under one host, and fails if the host grows."""
+import contextlib
+import os
+import resource
+import signal
 import statistics
 import subprocess
 import sys
@@ -8,15 +12,34 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent / "e2e"))
-from driver import PROGRAM, Program, free_endpoint, parse_lines  # noqa: E402
+from driver import PROGRAM, SOURCE, Program, free_endpoint, parse_lines  # noqa: E402
 
-LINEUPS = [["sparse", "ls"], ["sparse", "map", {"plugin": "joint", "every": 10}], ["average", "music"]]
+LINEUPS = [["sparse", "ls"], ["sparse", "map", {"plugin": "joint", "every": 10}], ["average", "music"],
+           [{"plugin": "sparse", "isolate": True}, "ls",
+            {"plugin": str(SOURCE / "examples/interpolate.py"), "python": sys.executable, "every": 20}]]
+DEATHS = [signal.SIGKILL, signal.SIGSEGV, signal.SIGABRT]
 
 
-def usage(pid: int) -> tuple[int, int, int]:
-    """Resident kilobytes, threads and descriptors."""
+def children(pid: int) -> list[int]:
+    """Those of every thread."""
+    found: list[int] = []
+    for path in Path(f"/proc/{pid}/task").glob("*/children"):
+        with contextlib.suppress(OSError):
+            found += map(int, path.read_text().split())
+    return found
+
+
+def kill_plugins(host_pid: int, how: signal.Signals) -> None:
+    for pid in children(host_pid):
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, how)
+
+
+def usage(pid: int) -> tuple[int, ...]:
+    """Resident kilobytes, threads, descriptors and children."""
     status = dict(line.split(":") for line in Path(f"/proc/{pid}/status").read_text().splitlines())
-    return int(status["VmRSS"].split()[0]), int(status["Threads"]), len(list(Path(f"/proc/{pid}/fd").iterdir()))
+    return (int(status["VmRSS"].split()[0]), int(status["Threads"]), len(list(Path(f"/proc/{pid}/fd").iterdir())),
+            len(children(pid)))
 
 
 def soak(program: Program, seconds: float) -> bool:
@@ -25,7 +48,8 @@ def soak(program: Program, seconds: float) -> bool:
     settings = {"capture": {"source": source, "bind": endpoint}, "input": {"connect": endpoint},
                 "array": {"geometry": "ula", "spacing_m": 0.083}, "detectors": ["mmse"]}
     host = program.start("run", "-c", program.config(settings), "--csv", "/dev/null", "--summary")
-    samples, end = [], time.monotonic() + seconds
+    samples: list[tuple[int, ...]] = []
+    end = time.monotonic() + seconds
     while time.monotonic() < end:
         # Another cell each time, so that the front end and the plugins are made anew.
         source["cell_id"] = len(samples) % 504
@@ -34,20 +58,25 @@ def soak(program: Program, seconds: float) -> bool:
             for lineup in LINEUPS:
                 program.config({**settings, "estimators": lineup})
                 time.sleep(1)
+            time.sleep(1)
+            kill_plugins(host.popen.pid, DEATHS[len(samples) % len(DEATHS)])
+            time.sleep(0.5)
             samples.append(usage(host.popen.pid))
             capture.kill()
     status = host.stop()
     locks = host.err.read_text().count("locked:")
+    deaths = host.err.read_text().count("is set aside: it ")
     quarter = len(samples) // 4
     early, late = ([statistics.median(column) for column in zip(*part)]
                    for part in (samples[quarter:2 * quarter], samples[-quarter:]))
-    print(f"{len(samples)} restarts, {locks} locks, {len(samples) * len(LINEUPS)} reloads")
-    print(f"kB, threads, descriptors: {early} in the second quarter, {late} in the last")
-    return (status == 0 and locks >= len(samples) and bool(parse_lines(host.out.read_text()))
-            and late[0] < 1.05 * early[0] and late[1] <= early[1] and late[2] <= early[2])
+    print(f"{len(samples)} restarts, {locks} locks, {deaths} plugins killed, {len(samples) * len(LINEUPS)} reloads")
+    print(f"kB, threads, descriptors, children: {early} in the second quarter, {late} in the last")
+    return (status == 0 and min(locks, deaths) >= len(samples) and bool(parse_lines(host.out.read_text()))
+            and late[0] < 1.05 * early[0] and all(now <= then for now, then in zip(late[1:], early[1:])))
 
 
 if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with tempfile.TemporaryDirectory() as folder:
         running = Program(Path(folder))
         try:

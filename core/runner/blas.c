@@ -47,7 +47,7 @@ static void map_buffers(void)
     /* Beyond the first, they get a quarter of the limit at most. */
     const size_t affordable = (size_t)(limit_bytes() / 4 / BUFFER_BYTES),
                  useful = (size_t)sysconf(_SC_NPROCESSORS_ONLN);
-    void *buffers[MAX_BUFFERS];
+    void *buffers[MAX_BUFFERS] = {NULL};
     while ((n_buffers == 0 || (n_buffers < affordable && n_buffers < useful)) &&
            n_buffers < MAX_BUFFERS && has_room(BUFFER_BYTES + SPARE_BYTES)) {
         buffers[n_buffers++] = take(0);

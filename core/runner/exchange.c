@@ -2,9 +2,7 @@
 
 #include "loader/buffers.h"
 
-#if __has_include(<fadescope/profile.h>)
 #include <fadescope/profile.h>
-#endif
 #include <jansson.h>
 #include <string.h>
 
@@ -29,10 +27,8 @@ static void place_results(exchange *x, const fade_layout *l)
     e->angle_spectrum = place(x, FADE_ANGLE_BINS, sizeof(float));
     e->delay_angle.power = place(x, MAP_CELLS, sizeof(float));
     e->delay_doppler.power = place(x, MAP_CELLS, sizeof(float));
-#if __has_include(<fadescope/profile.h>)
     e->profile.capacity = fade_profile_capacity(l);
     e->profile.moments = place(x, 3 * links * e->profile.capacity, sizeof(float));
-#endif
     x->detection = (fade_detection){.struct_size = sizeof x->detection};
     x->detection.llr = place(x, layout_bits(l), sizeof(float));
     x->detection.symbols = place(x, l->n_data * l->n_tx, sizeof(fade_cf));
@@ -90,10 +86,8 @@ fade_estimate exchange_estimate(const exchange *x)
     e.angle_spectrum = own->angle_spectrum;
     e.delay_angle.power = own->delay_angle.power;
     e.delay_doppler.power = own->delay_doppler.power;
-#if __has_include(<fadescope/profile.h>)
     e.profile.capacity = own->profile.capacity;
     e.profile.moments = own->profile.moments;
-#endif
     e.note[FADE_NOTE_SIZE - 1] = '\0';
     return e;
 }
@@ -185,6 +179,7 @@ static void list_results(const listing *to, const fade_layout *l)
 {
     VALUE(estimate.has);
     VALUE(estimate.n_paths);
+    VALUE(estimate.doubts);
     VALUE(estimate.noise_power_lin);
     VALUE(estimate.doppler_spread_hz);
     ARRAY(estimate.channel, "c8", l->n_tx, l->n_rx, l->n_symbols, l->n_subcarriers);
@@ -208,7 +203,6 @@ static void list_results(const listing *to, const fade_layout *l)
     VALUE(estimate.delay_doppler.first);
     VALUE(estimate.delay_doppler.last);
     ARRAY(estimate.delay_doppler.power, "f4", FADE_MAP_SIZE, FADE_MAP_SIZE);
-#if __has_include(<fadescope/profile.h>)
     VALUE(estimate.profile.n_bins);
     VALUE(estimate.profile.first_s);
     VALUE(estimate.profile.step_s);
@@ -218,7 +212,6 @@ static void list_results(const listing *to, const fade_layout *l)
     VALUE(estimate.profile.ambiguity_s);
     VALUE(estimate.profile.signal_power_lin);
     ARRAY(estimate.profile.moments, "f4", l->n_tx, l->n_rx, 3, to->x->estimate.profile.capacity);
-#endif
     list(to, "estimate.figures", to->x->head->estimate.figures, "f8", SHAPE(FADE_MAX_FIGURES), 0);
     list(to, "estimate.note", to->x->head->estimate.note, "u1", SHAPE(FADE_NOTE_SIZE), 0);
 }

@@ -211,7 +211,7 @@ static fade_status answer(server *s, const child_request *request, int fd, fade_
     while (*link && (*link)->id != request->instance) {
         link = &(*link)->next;
     }
-    if (!*link) {
+    if (!*link || !s->runner || !s->entry.about) {
         return fade_error_set(err, FADE_ERR_RANGE, "its process has lost its state");
     }
     switch (request->call) {

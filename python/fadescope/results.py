@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 # fade_part, by the key that gives it.
 PARTS = {"channel": 1, "paths": 2, "link_power": 4, "angle_spectrum": 8, "delay_angle": 16, "delay_doppler": 32,
          "profile": 64}
-KEYS = (*PARTS, "noise_power_lin", "doppler_spread_hz", "figures", "note")
+KEYS = (*PARTS, "noise_power_lin", "doppler_spread_hz", "figures", "note", "doubts")
+DOUBTS = {"interference": 1, "unexplained": 2}  # fade_doubt
 AXES = {"channel": "tx, rx, symbol, subcarrier", "link_power": "path, tx, rx", "profile.moments": "tx, rx, 3, bin"}
 
 
@@ -79,6 +80,10 @@ class Results:
             self._write_profile(as_mapping(key, value))
         elif key == "figures":
             self._write_figures(as_mapping(key, value))
+        elif key == "doubts":
+            names = {value} if isinstance(value, str) else set(value)
+            check_keys(key, names, list(DOUBTS))
+            self._fields[key][()] = sum(DOUBTS[name] for name in names)
         elif key == "note":
             room = self._fields[key]
             text = str(value).encode(errors="replace")[:len(room) - 1].decode(errors="ignore").encode() + b"\0"

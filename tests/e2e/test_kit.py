@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -18,6 +19,18 @@ def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def see_on_the_dashboard(program, name, file):
+    terminal = Terminal(program)
+    try:
+        terminal.start("demo", "--set", f"estimators=[{file}]")
+        terminal.wait(r"Delay spread.*\d+(\.\d+)? [nuµ]s")
+        terminal.wait(name)
+        terminal.press("q")
+        assert terminal.ending() == 0
+    finally:
+        terminal.close()
 
 
 def test_from_a_git_url_to_a_new_estimator_on_the_dashboard(program):
@@ -37,21 +50,16 @@ def test_from_a_git_url_to_a_new_estimator_on_the_dashboard(program):
         assert (prefix / "share" / name).is_file()
 
     example = shutil.copy(prefix / "share/fadescope/examples/nearest.c", folder)
-    program.env = {**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig")}
+    program.env = {**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig"), "FADESCOPE_PYTHON": sys.executable}
     program.path = prefix / "bin/fadescope"
     compile_command = re.search(r"cc -shared.*", open(example, encoding="utf-8").read())[0]
     # eval undoes pkg-config's escaping of the space in the prefix.
     run("bash", "-c", f"eval {compile_command}", cwd=folder, env=program.env)
     assert " 0 failed" in program.ok("plugins", "--verify", "./nearest.so").stdout
-    terminal = Terminal(program)
-    try:
-        terminal.start("demo", "--set", "estimators=[./nearest.so]")
-        terminal.wait(r"Delay spread.*\d+(\.\d+)? [nuµ]s")
-        terminal.wait("nearest")
-        terminal.press("q")
-        assert terminal.ending() == 0
-    finally:
-        terminal.close()
+    see_on_the_dashboard(program, "nearest", "./nearest.so")
+    shutil.copy(prefix / "share/fadescope/examples/interpolate.py", folder)
+    assert " 0 failed" in program.ok("plugins", "--verify", "./interpolate.py").stdout
+    see_on_the_dashboard(program, "interpolate", "./interpolate.py")
 
 
 def test_plugins_of_abi_1_still_work(program):

@@ -11,3 +11,4 @@ foreach name, options : probes
   test_modules += shared_module(name, 'probe.c', name_prefix: '', c_args: options,
     dependencies: fadescope_dep)
 endforeach
+test_modules += shared_module('unruly', 'unruly.c', name_prefix: '', dependencies: fadescope_dep)
