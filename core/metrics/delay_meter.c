@@ -132,6 +132,7 @@ static void judge_spacing(const delay_meter *m, delay_frame *frame, size_t group
         }
     }
     frame->resolved = count > 1 && bins[count - 1] - bins[0] > SAME_DELAY_BINS;
+    frame->pair = frame->resolved && count == 2;
     for (size_t i = 1, run = 1; i < count; i++) {
         run = bins[i] - bins[i - 1] < CROWDED_BINS ? run + 1 : 1;
         frame->crowded = frame->crowded || run >= CROWD;
@@ -271,6 +272,7 @@ delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *ou
                          .most_s = range_s.high,
                          .jitter_s2 = h->jitter_s2,
                          .is_crowded = 3 * h->n_crowded > h->n_frames,
+                         .is_pair = 3 * h->n_pairs > 2 * h->n_frames,
                          .are_paths = !m->profiler,
                          .resolution_s = 1 / h->axis.bandwidth_hz};
     describe_fading(m, h, of_run ? m->run_s : window_s(m), out, &e);

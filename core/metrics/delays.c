@@ -58,7 +58,7 @@ void delay_histogram_clear(delay_histogram *h)
     }
     h->low = h->axis.n_bins;
     h->high = 0;
-    h->n_frames = h->n_resolved = h->n_crowded = 0;
+    h->n_frames = h->n_resolved = h->n_crowded = h->n_pairs = 0;
     h->noise_floor = 0;
 }
 
@@ -83,6 +83,7 @@ void delay_histogram_add(delay_histogram *h, const delay_frame *frame)
     h->n_frames++;
     h->n_resolved += frame->resolved;
     h->n_crowded += frame->crowded;
+    h->n_pairs += frame->pair;
     h->noise_floor += frame->noise_floor;
 }
 

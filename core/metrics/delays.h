@@ -22,6 +22,7 @@ typedef struct {
     uint32_t count;
     bool resolved;      /* it shows paths at different delays */
     bool crowded;       /* several of them in a row are barely apart */
+    bool pair;          /* it shows just two */
     double noise_floor; /* what noise alone puts in one entry of a profile */
     double *delays_s;   /* [count] */
     float *powers;      /* [count][1 + n_tx + n_rx]; NaN where unknown */
@@ -42,7 +43,7 @@ typedef struct {
     delay_axis axis;
     delay_bin *bins; /* [1 + n_tx + n_rx][n_bins] */
     uint32_t low, high;
-    uint64_t n_frames, n_resolved, n_crowded;
+    uint64_t n_frames, n_resolved, n_crowded, n_pairs;
     double noise_floor;
     bool *kept;
     double jitter_s2; /* of the last figures: the variance in the delay of a lone path */

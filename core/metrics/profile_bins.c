@@ -19,6 +19,7 @@ void profile_bins_init(profile_bins *b, const profile_store *store, prefix_loss 
     *b = (profile_bins){.store = store, .prefix = prefix};
     fade_gate_init(&b->gate, &store->axis, arena);
     b->index = fade_arena_alloc(arena, n, sizeof *b->index);
+    b->place = fade_arena_alloc(arena, n, sizeof *b->place);
     b->centroid = fade_arena_alloc(arena, n, sizeof *b->centroid);
     b->gain = fade_arena_alloc(arena, n, sizeof *b->gain);
     b->local = fade_arena_alloc(arena, n, sizeof *b->local);
@@ -86,7 +87,7 @@ delay_bin profile_bins_link(const profile_bins *b, size_t link, size_t entry)
     const double *at = b->sum->moments + 3 * link * n + b->index[entry];
     const double share = 1 / b->sum->frames, floor = b->link_floors[link];
     return (delay_bin){share * at[0] - floor, share * at[n],
-                       share * at[2 * n] - floor * b->store->axis.noise_moment};
+                       share * at[2 * n] - floor * b->noise_moment};
 }
 
 static void describe_bin(profile_bins *b, size_t entry)
@@ -109,7 +110,11 @@ static void describe_bin(profile_bins *b, size_t entry)
     const double noise = 2 * b->gate.floor * b->gate.scatter;
     const double offset = power > 0 ? first * power / (power * power + noise * noise) : 0;
     const double reach = MAX_REASSIGNMENT * b->gate.bins_per_resolution;
-    b->centroid[entry] = b->index[entry] + fmax(-reach, fmin(offset, reach));
+    const double centroid = b->index[entry] + fmax(-reach, fmin(offset, reach));
+    /* A path's sidelobes reach round the end of the axis. */
+    const double periods = floor((centroid + 0.5) / s->axis.n_bins);
+    b->place[entry] = b->index[entry] - periods * s->axis.n_bins;
+    b->centroid[entry] = centroid - periods * s->axis.n_bins;
     b->gain[entry] = prefix_gain(b->prefix, s->axis.first_s + b->centroid[entry] * s->axis.step_s);
 }
 
@@ -166,6 +171,7 @@ void profile_bins_load(profile_bins *b, const profile_sum *sum)
     const size_t n = s->axis.n_bins, links = (size_t)s->n_tx * s->n_rx;
     const double share = 1 / ((double)links * sum->frames);
     b->sum = sum;
+    b->noise_moment = sum->noise_moment / sum->frames;
     memset(b->power, 0, n * sizeof *b->power);
     for (size_t link = 0; link < links; link++) {
         for (size_t i = 0; i < n; i++) {

@@ -14,8 +14,10 @@ typedef struct {
     prefix_loss prefix;
     fade_gate gate;
     const profile_sum *sum;
+    double noise_moment;
     size_t count;
     uint32_t *index;     /* [count]: the place on the axis */
+    double *place;       /* [count]: the same, or a period away if its centroid is */
     double *centroid;    /* [count]: where its power belongs */
     double *gain;        /* [count]: makes up for what misses the FFT window */
     double *local;       /* [count]: the power within a resolution bin about the centroid */

@@ -32,7 +32,7 @@ static void add(delay_bin *sum, delay_bin more)
 
 static delay_bin port_bin(const profile_bins *b, size_t tx, size_t entry, double about)
 {
-    return moved(b->by_port[tx * b->count + entry], b->index[entry], about, b->gain[entry]);
+    return moved(b->by_port[tx * b->count + entry], b->place[entry], about, b->gain[entry]);
 }
 
 /* Sums in which each part is taken about its own mean, so that its timing counts for nothing. */
@@ -75,7 +75,7 @@ static pooled pool_receiver(const profile_bins *b, size_t rx)
         for (size_t e = 0; e < b->count; e++) {
             if (b->kept[e]) {
                 const delay_bin link = profile_bins_link(b, tx * b->store->n_rx + rx, e);
-                add(&sum, moved(link, b->index[e], 0, b->gain[e]));
+                add(&sum, moved(link, b->place[e], 0, b->gain[e]));
             }
         }
         pool(&p, tx, sum);
@@ -108,12 +108,12 @@ static void measure_errors(const profile_bins *b, const pooled *p, double thresh
 {
     const fade_gate *g = &b->gate;
     const double n_tx = b->store->n_tx, v = fmax(p->variance, 0);
-    const delay_bin noise = {g->floor, 0, g->floor * b->store->axis.noise_moment};
+    const delay_bin noise = {g->floor, 0, g->floor * b->noise_moment};
     double fading = 0, tapered = 0, late = 0, noisy = 0, floor_weight = 0;
     for (size_t e = 0; e < b->count; e++) {
         delay_bin signal = {0}, both = {0};
         for (size_t tx = 0; b->kept[e] && tx < b->store->n_tx; tx++) {
-            const delay_bin own = moved(noise, b->index[e], p->port_means[tx], b->gain[e]);
+            const delay_bin own = moved(noise, b->place[e], p->port_means[tx], b->gain[e]);
             add(&signal, port_bin(b, tx, e, p->port_means[tx]));
             add(&both, own);
             floor_weight += own.second - v * own.power;
@@ -121,7 +121,7 @@ static void measure_errors(const profile_bins *b, const pooled *p, double thresh
         const double alone = term_variance(both, v);
         add(&both, signal);
         fading += term_variance(signal, v);
-        tapered += term_variance(signal, v) * diffuseness(signal, b->store->axis.noise_moment);
+        tapered += term_variance(signal, v) * diffuseness(signal, b->noise_moment);
         late += (1 - 1 / b->gain[e]) * signal.second;
         noisy += fmax(term_variance(both, v) - term_variance(signal, v), alone);
     }

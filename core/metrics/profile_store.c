@@ -28,6 +28,7 @@ void profile_store_init(profile_store *s, const fade_profile *axis, uint32_t n_t
     s->axis.moments = NULL;
     s->blocks = fade_arena_alloc(arena, s->n_blocks * s->size, sizeof *s->blocks);
     s->frames_in = fade_arena_alloc(arena, s->n_blocks, sizeof *s->frames_in);
+    s->noise_moments = fade_arena_alloc(arena, s->n_blocks, sizeof *s->noise_moments);
     s->pooled = fade_arena_alloc(arena, axis->n_bins, sizeof *s->pooled);
     allocate_sum(&s->window, s, arena);
     allocate_sum(&s->run, s, arena);
@@ -63,7 +64,8 @@ static void blend_class(profile_sum *sum, size_t class_index, const float *power
 static void open_block(profile_store *s)
 {
     s->newest = s->held ? (s->newest + 1) % s->n_blocks : 0;
-    if (s->held < s->n_blocks) {
+    const bool full = s->held == s->n_blocks;
+    if (!full) {
         s->held++;
     } else if (s->newest == 0) {
         /* Summed afresh each time round, or a loud past would leave its rounding for good. */
@@ -78,7 +80,8 @@ static void open_block(profile_store *s)
         accumulate(s->window.moments, s->blocks + s->newest * s->size, -1, s->size);
         s->window.frames -= s->frames_in[s->newest];
     }
-    s->frames_in[s->newest] = 0;
+    s->window.noise_moment -= full ? s->noise_moments[s->newest] : 0;
+    s->frames_in[s->newest] = s->noise_moments[s->newest] = 0;
     s->n_ticks = 0;
 }
 
@@ -105,6 +108,8 @@ void profile_store_add(profile_store *s, const fade_profile *profile, size_t cla
     }
     s->frames_in[s->newest]++;
     s->window.frames++;
+    s->noise_moments[s->newest] += profile->noise_moment;
+    s->window.noise_moment += profile->noise_moment;
     accumulate(s->window.moments, profile->moments, 1, s->size);
 
     const float share = 1 / (float)links;
@@ -119,6 +124,7 @@ void profile_store_add(profile_store *s, const fade_profile *profile, size_t cla
                 n_bins);
     if (to_run) {
         s->run.frames++;
+        s->run.noise_moment += profile->noise_moment;
         accumulate(s->run.moments, profile->moments, 1, s->size);
         blend_class(&s->run, class_index, s->pooled, 1, INFINITY, n_bins);
     }
@@ -127,6 +133,7 @@ void profile_store_add(profile_store *s, const fade_profile *profile, size_t cla
 void profile_store_commit(profile_store *s)
 {
     s->run.frames += s->window.frames;
+    s->run.noise_moment += s->window.noise_moment;
     for (size_t i = 0; i < s->size; i++) {
         s->run.moments[i] += s->window.moments[i];
     }
@@ -141,7 +148,7 @@ void profile_store_commit(profile_store *s)
 void profile_store_clear_window(profile_store *s)
 {
     s->held = 0;
-    s->window.frames = 0;
+    s->window.frames = s->window.noise_moment = 0;
     memset(s->window.moments, 0, s->size * sizeof *s->window.moments);
     memset(s->window.class_frames, 0, sizeof s->window.class_frames);
 }

@@ -10,7 +10,8 @@ enum { PROFILE_CLASSES = 10 };
 
 typedef struct {
     double frames;
-    double *moments; /* [tx][rx][3][bin], summed */
+    double noise_moment; /* summed */
+    double *moments;     /* [tx][rx][3][bin], summed */
     double class_frames[PROFILE_CLASSES];
     float *class_power; /* [class][bin], the mean over its frames and all links */
 } profile_sum;
@@ -21,8 +22,9 @@ typedef struct {
     size_t size; /* of one frame's moments */
     size_t n_blocks, block_frames, newest, held;
     float *blocks;
-    double *frames_in; /* [block]: those that had a profile */
-    size_t n_ticks;    /* all frames of the newest block */
+    double *frames_in;     /* [block]: those that had a profile */
+    double *noise_moments; /* [block], summed */
+    size_t n_ticks;        /* all frames of the newest block */
     float *pooled;
     profile_sum window, run;
 } profile_store;

@@ -9,6 +9,8 @@
  * gives a single path this much spread, and a steep one the second figure. */
 #define FILTER_BINS 0.08
 #define STEEP_FILTER_BINS 0.2
+/* Two paths that stand in for a droop of 3 dB have a spread of a quarter of a bin at most. */
+#define PAIR_BINS 0.27
 /* The timing loop's jitter on a clear signal, in resolution bins. */
 #define JITTER_BINS 0.02
 /* Shares of a variance: a difference that does not matter, and one that deserves a flag. */
@@ -43,6 +45,11 @@ static bool prefers_paths(const spread_evidence *e, double variance)
     }
     const double jitter = pow(JITTER_BINS * p->resolution_s, 2);
     if (fabs(own - variance) <= NEGLIGIBLE * variance + p->noise_error + jitter) {
+        return true;
+    }
+    /* Two close paths that are in phase mid-band droop like a filter. A real filter takes more than
+     * two to fit, or two that are barely apart. */
+    if (e->is_pair && e->draws < ENOUGH_DRAWS && e->rms_s > PAIR_BINS * p->resolution_s) {
         return true;
     }
     if (e->is_crowded || variance < pow(STEEP_FILTER_BINS * p->resolution_s, 2)) {
@@ -108,6 +115,10 @@ spread_verdict verdict_of(const spread_evidence *e)
     fade_interval range = {square, square};
     if (!v.from_profile) {
         include(&range, (fade_interval){e->least_s * e->least_s, e->most_s * e->most_s});
+    }
+    /* On a still channel the profile may be as far out as the paths. */
+    if (v.from_profile && e->draws < ENOUGH_DRAWS && e->rms_s > v.rms_s) {
+        range.high = e->rms_s * e->rms_s;
     }
     if (p->found) {
         const bool is_diffuse = v.from_profile || !e->are_paths || e->is_crowded ||

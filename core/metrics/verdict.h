@@ -10,6 +10,7 @@ typedef struct {
     double rms_s, least_s, most_s; /* the last two as the threshold moves */
     double jitter_s2;              /* the variance in the delay of what passes for a single path */
     bool is_crowded;               /* the paths lie as close as those fitted to a diffuse channel */
+    bool is_pair;                  /* there are just two */
     bool are_paths;
     profile_spread own;  /* of the estimator's profile */
     profile_spread host; /* of the host's own */

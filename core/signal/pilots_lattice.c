@@ -6,15 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The taper's main lobe takes four resolution bins, and the noise floor needs as many again. */
-enum { MIN_POINTS = 10 };
+/* With fewer, the paths' sidelobes meet round the end of the axis and leave no noise floor. */
+enum { MIN_POINTS = 16 };
 /* Wi-Fi's widest, at the centre of 160 MHz, has 11. */
 enum { WIDEST_HOLE = 12 };
 
 /* Interpolated points colour the noise, so only so many may be. */
 #define MAX_HOLE_SHARE 0.15
 
-double lattice_taper(size_t point, size_t n)
+/* Hann's: the gaps matter most for a small spread, which is measured under that. */
+static double lattice_taper(size_t point, size_t n)
 {
     return pow(sin(FADE_PI * ((double)point + 0.5) / (double)n), 2);
 }

@@ -34,7 +34,5 @@ bool lattice_plan(lattice *l, const fade_layout *layout, const fade_pilot_set *s
 /* `values` has n_points + 1 entries. Holes are left 0. */
 void lattice_gather(const lattice *l, size_t rx, fade_cf *values);
 void lattice_fill_holes(const lattice *l, fade_cf *values);
-/* Hann, at a point of n. */
-double lattice_taper(size_t point, size_t n);
 
 #endif

@@ -20,12 +20,15 @@ enum { CENTRE_FRAMES = 8 };
 #define CENTRE_TOLERANCE 0.03
 /* Room before delay 0, in resolution bins: the main lobe's two, and as much for early paths. */
 #define LEAD_BINS 4.5
+/* A steeper edge puts sidelobes over -35 dB at seven resolution bins. */
+#define LEAST_TAPER 0.2
 
 typedef struct {
     lattice lattice;
     size_t tx;
     fade_cf *to_centre; /* [point]: brings the mean delay to 0, at the pilots' own frequencies */
     fade_cf *taper, *slope; /* [point]: w and its part of Y; both restore the delay, evenly */
+    float *shape;           /* [point][2]: the same two, real and without the delay */
     double complex turn;    /* the running mean of the product of neighbouring points */
     double centre_s;
 } snapshot;
@@ -36,6 +39,7 @@ struct fade_profiler {
     snapshot *snapshots;            /* [tx][snapshot] */
     fade_profile profile;
     double step_hz, noise_gain;
+    double next_gain, next_moment; /* of the noise, under the taper of the next run */
     uint64_t n_runs;
     fade_fft *fft;
     fade_cf *values, *in, *plain, *sloped;
@@ -105,15 +109,40 @@ static void plan_axis(fade_profiler *p, const fade_layout *layout, size_t cycle)
                                 .step_s = step_s,
                                 .resolution_s = resolution_s,
                                 .n_snapshots = (double)p->n_snapshots,
-                                .noise_moment = pow(resolution_s / step_s, 2) / 3,
                                 .ambiguity_s = cycle > 1 ? period_s / (double)cycle : 0,
                                 .signal_power_lin = NAN};
 }
 
-/* The mean of Hann's square is 3/8. */
-static double taper_gain(const fade_profiler *p, const lattice *l)
+/* Tukey's taper at a point of n, and its slope from point to point. */
+static double taper_at(double share, size_t point, size_t n, double *slope)
 {
-    return sqrt(8 / (3 * (double)(l->n_points * p->profile.n_bins * p->n_snapshots)));
+    const double place = ((double)point + 0.5) / (double)n, edge = fmin(place, 1 - place);
+    const double angle = 2 * FADE_PI * fmin(edge / share, 0.5);
+    *slope = (place < 0.5 ? 1 : -1) * FADE_PI * sin(angle) / (share * (double)n);
+    return (1 - cos(angle)) / 2;
+}
+
+void fade_profiler_set_taper(fade_profiler *profiler, double share)
+{
+    fade_profiler *p = profiler;
+    const double size = p->profile.n_bins;
+    double slope_gain = 0;
+    share = fmax(fmin(share, 1), LEAST_TAPER);
+    p->next_gain = 0;
+    for (snapshot *s = p->snapshots; s < p->snapshots + p->n_tx * p->n_snapshots; s++) {
+        const size_t n = s->lattice.n_points;
+        /* The mean of Hann's square is 3/8. */
+        const double gain = 1 / sqrt((1 - 5 * share / 8) * (double)(n * p->n_snapshots) * size);
+        for (size_t i = 0; i < n; i++) {
+            double slope = 0;
+            s->shape[2 * i] = (float)(gain * taper_at(share, i, n, &slope));
+            s->shape[2 * i + 1] = (float)(-gain * slope * size / (2 * FADE_PI));
+            p->next_gain += pow(s->shape[2 * i], 2) * s->lattice.variances[i] / (double)p->n_tx;
+            slope_gain += pow(s->shape[2 * i + 1], 2) * s->lattice.variances[i] / (double)p->n_tx;
+        }
+        s->centre_s = NAN;
+    }
+    p->next_moment = slope_gain / p->next_gain;
 }
 
 static bool allocate(fade_profiler *p)
@@ -124,10 +153,7 @@ static bool allocate(fade_profiler *p)
         s->to_centre = fade_arena_alloc(&p->arena, n, sizeof(fade_cf));
         s->taper = fade_arena_alloc(&p->arena, n, sizeof(fade_cf));
         s->slope = fade_arena_alloc(&p->arena, n, sizeof(fade_cf));
-        for (size_t i = 0; i < n; i++) {
-            p->noise_gain += pow(taper_gain(p, &s->lattice) * lattice_taper(i, n), 2) *
-                             s->lattice.variances[i] / (double)p->n_tx;
-        }
+        s->shape = fade_arena_alloc(&p->arena, 2 * n, sizeof(float));
     }
     p->profile.moments = fade_arena_alloc(&p->arena, p->n_tx * p->n_rx * 3 * size, sizeof(float));
     p->values = fade_arena_alloc(&p->arena, p->n_rx * size, sizeof(fade_cf));
@@ -155,6 +181,7 @@ fade_profiler *fade_profiler_create(const fade_layout *layout, const fade_pilots
     if (fits) {
         plan_axis(p, layout, cycle);
         if (allocate(p)) {
+            fade_profiler_set_taper(p, 1);
             return p;
         }
     }
@@ -187,14 +214,11 @@ static void set_centre(const fade_profiler *p, snapshot *s, double centre_s)
 {
     const lattice *l = &s->lattice;
     const size_t n = l->n_points;
-    const double gain = taper_gain(p, l), slope_gain = gain * p->profile.n_bins / (2 * (double)n);
     s->centre_s = centre_s;
     fade_ramp(s->taper, n, 0, p->step_hz * (p->profile.first_s - centre_s));
-    fade_ramp(s->slope, n, 0.5 / (double)n, 1 / (double)n);
     for (size_t i = 0; i < n; i++) {
-        const fade_cf shift = s->taper[i], angle = s->slope[i];
-        s->taper[i] = shift * (float)(gain * (1 - crealf(angle)) / 2);
-        s->slope[i] = shift * CMPLXF(0, (float)(-slope_gain * cimagf(angle)));
+        s->slope[i] = s->taper[i] * CMPLXF(0, s->shape[2 * i + 1]);
+        s->taper[i] *= s->shape[2 * i];
     }
     for (size_t first = 0, end = 0; first < n; first = end) {
         const double *f = l->freqs_hz, gap_hz = first + 1 < n ? f[first + 1] - f[first] : NAN;
@@ -216,13 +240,13 @@ static void follow_centre(const fade_profiler *p, snapshot *s)
         const fade_cf turn = fade_dot(p->values + rx * size, p->values + rx * size + 1, n - 1);
         s->turn += isfinite(crealf(turn) + cimagf(turn)) ? turn : 0;
     }
-    if (p->n_runs >= CENTRE_FRAMES / 2 && p->n_runs % CENTRE_FRAMES != 0) {
+    if (!isnan(s->centre_s) && p->n_runs >= CENTRE_FRAMES / 2 && p->n_runs % CENTRE_FRAMES != 0) {
         return;
     }
     const double first = p->profile.first_s * p->step_hz, turns = carg(s->turn) / (2 * FADE_PI);
     const double centre_s = (turns - floor(turns - first)) / p->step_hz;
     if (p->n_runs == 0 ||
-        fabs(centre_s - s->centre_s) > CENTRE_TOLERANCE * p->profile.resolution_s) {
+        !(fabs(centre_s - s->centre_s) <= CENTRE_TOLERANCE * p->profile.resolution_s)) {
         set_centre(p, s, centre_s);
     }
 }
@@ -268,6 +292,8 @@ const fade_profile *fade_profiler_run(fade_profiler *profiler)
     for (size_t i = 0; i < p->n_tx * p->n_snapshots; i++) {
         add_snapshot(p, &p->snapshots[i]);
     }
+    p->noise_gain = p->next_gain;
+    p->profile.noise_moment = p->next_moment;
     p->n_runs++;
     return &p->profile;
 }

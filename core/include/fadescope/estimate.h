@@ -44,7 +44,7 @@ typedef struct {
     double first_s, step_s;
     double resolution_s;
     double n_snapshots;      /* with independent noise, that each link's bins are the mean of */
-    double noise_moment;     /* the third value over the first, in a bin of noise alone */
+    double noise_moment;     /* the third value over the first, in a bin of noise; it may change */
     double ambiguity_s;      /* a path may leave a weak image this much later; 0 for none */
     double signal_power_lin; /* the channel's mean power, without the noise */
     float *moments;          /* [tx][rx][3][n_bins] */

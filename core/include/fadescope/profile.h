@@ -1,4 +1,4 @@
-/* The power delay profile of a frame's pilots, with no model of the channel: a Hann-tapered
+/* The power delay profile of a frame's pilots, with no model of the channel: a tapered
  * periodogram with reassigned moments. See docs/methods/profile.md. */
 #ifndef FADESCOPE_PROFILE_H
 #define FADESCOPE_PROFILE_H
@@ -16,11 +16,14 @@ FADE_EXPORT fade_profiler *fade_profiler_create(const fade_layout *layout,
                                                 const fade_pilots *pilots, fade_error *err);
 FADE_EXPORT void fade_profiler_destroy(fade_profiler *profiler); /* accepts NULL */
 FADE_EXPORT void fade_profiler_reset(fade_profiler *profiler);
+/* The share of the band over which the taper falls: 1 for Hann, as at first, down to 0.2. A flatter
+ * taper uses more of the band, and lets in more of the radios' filters. */
+FADE_EXPORT void fade_profiler_set_taper(fade_profiler *profiler, double share);
 /* The profile of the pilots' last run, lent until the next. Its signal_power_lin is NaN. Before the
  * first run only its axis holds. Never allocates. */
 FADE_EXPORT const fade_profile *fade_profiler_run(fade_profiler *profiler);
 FADE_EXPORT const fade_profile *fade_profiler_last(const fade_profiler *profiler);
-/* The power that noise of unit power in each element gives a bin, as a mean over the links. */
+/* The power that noise of unit power in each element gave a bin in the last run, on average. */
 FADE_EXPORT double fade_profiler_noise_gain(const fade_profiler *profiler);
 
 /* Tells the channel from the noise floor, in a mean of profiles. */

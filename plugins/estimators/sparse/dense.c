@@ -36,6 +36,18 @@ enum { LEAST_FREE_BINS = 4 };
 /* Of the highest bin. What they scatter into one bin is less. */
 #define OCCUPIED_SHARE 1e-3
 
+/* Hann's taper hides the radios' filters, which matter to a small spread. A wide spread gains more
+ * from the whole band: a still channel differs from one part of it to the next. */
+static const struct {
+    double least_spread, share;
+} tapers[] = {{0, 1}, {0.8, 0.6}, {2, 0.3}};
+/* A spread must fall to this share of its taper's least before that is given up. */
+#define TAPER_HYSTERESIS 0.75
+/* With fewer points than this, a flatter taper's sidelobes would hide the floor. */
+#define FLAT_TAPER_POINTS 48.0
+/* Of the highest bin: the usual threshold of 25 dB. */
+#define SPREAD_SHARE 3e-3
+
 fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err)
 {
     fade_error why = {0};
@@ -61,8 +73,9 @@ void dense_close(dense *d)
 
 void dense_reset(dense *d)
 {
-    d->age = 0;
+    d->age = d->n_passed = d->taper = 0;
     if (d->profiler) {
+        fade_profiler_set_taper(d->profiler, tapers[0].share);
         fade_profiler_reset(d->profiler);
     }
 }
@@ -92,6 +105,7 @@ static void pool_links(dense *d, const fade_profile *profile, double *tx_power)
 {
     const size_t n = profile->n_bins, n_rx = d->looks->n_rx, links = d->looks->n_tx * n_rx;
     const float share = 1 / (float)links;
+    memset(tx_power, 0, d->looks->n_tx * sizeof *tx_power);
     float *restrict pooled = memset(d->pooled, 0, 3 * n * sizeof *d->pooled);
     for (size_t link = 0; link < links; link++) {
         const float *restrict moments = profile->moments + link * 3 * n;
@@ -105,6 +119,21 @@ static void pool_links(dense *d, const fade_profile *profile, double *tx_power)
         }
         tx_power[link / n_rx] += sum / (double)n_rx;
     }
+}
+
+static void blend(dense *d, const double *tx_power)
+{
+    const fade_profile *profile = fade_profiler_last(d->profiler);
+    d->n_frames = fmin((double)++d->age, MEMORY_FRAMES);
+    const double share = 1 / d->n_frames, keep = 1 - share;
+    for (size_t i = 0; i < 3 * (size_t)profile->n_bins; i++) {
+        d->mean[i] = keep * d->mean[i] + share * d->pooled[i];
+    }
+    for (size_t tx = 0; tx < d->looks->n_tx; tx++) {
+        d->tx_power[tx] = keep * d->tx_power[tx] + share * tx_power[tx];
+    }
+    d->noise_gain = keep * d->noise_gain + share * fade_profiler_noise_gain(d->profiler);
+    d->noise_moment = keep * d->noise_moment + share * profile->noise_moment;
 }
 
 /* A wide band at a good SNR knows its profile long before the fading has changed. */
@@ -140,16 +169,17 @@ bool dense_learn(dense *d)
             d->age = 0;
         }
     }
-    d->n_frames = fmin((double)++d->age, MEMORY_FRAMES);
-    const double share = 1 / d->n_frames;
-    for (size_t i = 0; i < 3 * (size_t)profile->n_bins; i++) {
-        d->mean[i] = (1 - share) * d->mean[i] + share * d->pooled[i];
-    }
-    for (size_t tx = 0; tx < d->looks->n_tx; tx++) {
-        d->tx_power[tx] = (1 - share) * d->tx_power[tx] + share * tx_power[tx];
-    }
+    blend(d, tx_power);
     if (d->age == 1) {
+        const size_t taper = d->taper;
         dense_survey(d);
+        /* A sweep has no other frame. */
+        if (d->taper != taper) {
+            pool_links(d, fade_profiler_run(d->profiler), tx_power);
+            d->age = 0;
+            blend(d, tx_power);
+            dense_survey(d);
+        }
     }
     const double recent = 1 / fmin(d->n_frames, (double)d->looks->n_slots);
     d->recent_noise = recent == 1 || isnan(d->recent_noise)
@@ -164,14 +194,14 @@ static double centroid(const dense *d, size_t bin, double *variance)
     const fade_profile *axis = fade_profiler_last(d->profiler);
     const size_t n = axis->n_bins;
     const double power = d->mean[bin] - d->gate.floor;
-    *variance = axis->noise_moment;
+    *variance = d->noise_moment;
     /* A bin that is not clear of the noise by itself stays where it is. */
     if (!(power > CLEAR_Z_SCORE * d->gate.floor * d->gate.scatter)) {
         return (double)bin;
     }
     const double offset = d->mean[n + bin] / power;
-    const double second = (d->mean[2 * n + bin] - d->gate.floor * axis->noise_moment) / power;
-    *variance = fmax(fmin(second - offset * offset, 3 * axis->noise_moment), 0);
+    const double second = (d->mean[2 * n + bin] - d->gate.floor * d->noise_moment) / power;
+    *variance = fmax(fmin(second - offset * offset, 3 * d->noise_moment), 0);
     return (double)bin + fmax(fmin(offset, (double)n / 2), -(double)n / 2);
 }
 
@@ -207,6 +237,35 @@ static double count_freedom(const dense *d, double points)
     return sum * points / PRIOR_STEPS;
 }
 
+static double measure_spread(const dense *d, double peak)
+{
+    double power = 0, first = 0, second = 0;
+    for (size_t i = 0; i < d->gate.n_bins; i++) {
+        if (d->gate.level[i] > SPREAD_SHARE * peak) {
+            double variance = 0;
+            const double place = centroid(d, i, &variance);
+            power += d->gate.level[i];
+            first += d->gate.level[i] * place;
+            second += d->gate.level[i] * (place * place + variance);
+        }
+    }
+    const double variance = power > 0 ? second / power - pow(first / power, 2) : 0;
+    return sqrt(fmax(variance, 0)) / d->gate.bins_per_resolution;
+}
+
+static void choose_taper(dense *d, double spread)
+{
+    size_t best = 0;
+    const bool wide = d->gate.n_bins >= FLAT_TAPER_POINTS * d->gate.bins_per_resolution;
+    for (size_t i = 1; wide && i < FADE_COUNT(tapers); i++) {
+        best = spread >= tapers[i].least_spread * (i <= d->taper ? TAPER_HYSTERESIS : 1) ? i : best;
+    }
+    if (best != d->taper) {
+        d->taper = best;
+        fade_profiler_set_taper(d->profiler, tapers[best].share);
+    }
+}
+
 void dense_survey(dense *d)
 {
     const size_t n = d->gate.n_bins;
@@ -239,6 +298,7 @@ void dense_survey(dense *d)
     for (size_t i = 0; total > 0 && i < PRIOR_STEPS; i++) {
         d->prior.shares[i] /= total;
     }
+    choose_taper(d, measure_spread(d, peak));
 }
 
 double dense_level_at(const dense *d, double delay_s)

@@ -14,11 +14,13 @@ typedef struct {
     const looks *looks;
     fade_profiler *profiler; /* NULL where the layout has no profile */
     fade_gate gate;
-    double n_frames;   /* in the means, up to their memory */
-    uint64_t n_passed; /* frames since the last that was profiled */
-    uint64_t age;      /* frames since the means were started */
-    double *mean;      /* [3][bin], over all links */
-    float *pooled;     /* [3][bin], of the newest frame */
+    size_t taper;                    /* which of those that suit ever wider spreads */
+    double noise_gain, noise_moment; /* the profiler's, as means like the bins */
+    double n_frames;                 /* in the means, up to their memory */
+    uint64_t n_passed;               /* frames since the last that was profiled */
+    uint64_t age;                    /* frames since the means were started */
+    double *mean;                    /* [3][bin], over all links */
+    float *pooled;                   /* [3][bin], of the newest frame */
     double tx_power[FADE_MAX_TX];
     double frame_noise, recent_noise; /* of an element: in the newest frame, and in the last few */
     size_t n_free;                    /* bins that hold only noise */

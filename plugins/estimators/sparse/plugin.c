@@ -255,7 +255,7 @@ static void tune_dense_filter(sparse *s)
         const double noise = d->gate.floor * d->gate.n_bins;
         powers[tx] = fmax(d->tx_power[tx] - noise, noise / 10);
     }
-    wiener_tune(&s->wiener, powers, d->gate.floor / fade_profiler_noise_gain(d->profiler),
+    wiener_tune(&s->wiener, powers, d->gate.floor / d->noise_gain,
                 report_doppler_band_hz(&s->report));
     if (d->age >= s->next_design) {
         wiener_design(&s->wiener, &d->prior);

@@ -20,8 +20,8 @@ static channel_figures figures_of(const double *delays_s, const float *powers, u
     delay_histogram h;
     delay_histogram_init(&h, &(delay_axis){-1e-6, 25e-9, 400, 1, 1, 10e6, false}, &arena);
     for (int frame = 0; frame < 20; frame++) {
-        delay_histogram_add(
-            &h, &(delay_frame){steady + (frame ? 0 : odd), steady > 1, false, 0, at_s, groups[0]});
+        delay_histogram_add(&h, &(delay_frame){steady + (frame ? 0 : odd), steady > 1, false, false,
+                                               0, at_s, groups[0]});
     }
     channel_figures figures = {0};
     delay_histogram_figures(&h, 25, &figures);
