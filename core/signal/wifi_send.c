@@ -43,7 +43,7 @@ static void put(writer *w, fade_cf (*rows)[WIDTH], uint32_t n_streams, bool ht_f
         fade_cf *out = w->values + ((size_t)chain * w->n_symbols + w->next) * WIDTH;
         fade_ramp(out, WIDTH, -EDGE * step, step);
         for (size_t k = 0; k < WIDTH; k++) {
-            out[k] *= gain * rows[chain % n_streams][k];
+            out[k] *= gain * rows[n_streams > 1 ? chain : 0][k];
         }
     }
     w->prefixes[w->next++] = prefix;

@@ -1,5 +1,6 @@
 #include "baseband.h"
 
+#include <fadescope/simd.h>
 #include <fadescope/wifi.h>
 #include <math.h>
 
@@ -32,9 +33,10 @@ static void design_filter(wifi_baseband *b)
         for (size_t i = 0; i < b->n_taps; i++) {
             const double t = ((double)i - middle - (double)phase / (double)b->n_phases) / b->ratio;
             const double inside = 1 - t * t / (REACH * REACH);
-            b->taps[phase * b->n_taps + i] =
+            const float tap =
                 inside > 0 ? (float)(fade_sinc(t) * bessel_i0(KAISER_BETA * sqrt(inside)) / scale)
                            : 0;
+            b->taps[phase * b->n_taps + i] = CMPLXF(tap, tap);
         }
     }
 }
@@ -73,6 +75,39 @@ static int64_t input_start(const wifi_baseband *b, int64_t position)
     return (int64_t)floor((double)position * b->ratio) - (int64_t)b->n_taps / 2 + (b->n_taps > 0);
 }
 
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+FADE_INLINE fade_cf weighted_sum(const fade_cf *x, const fade_cf *taps, size_t n_taps)
+{
+    floats early = {0}, late = {0};
+    for (size_t i = 0; i < n_taps; i += 8) {
+        early += *(const floats *)(x + i) * *(const floats *)(taps + i);
+        late += *(const floats *)(x + i + 4) * *(const floats *)(taps + i + 4);
+    }
+    floats sum = early + late;
+    sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
+    sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
+    return CMPLXF(sum[0], sum[1]);
+}
+
+FADE_INLINE void filter_loop(const wifi_baseband *b, int64_t first, size_t count, size_t stride,
+                             fade_cf *restrict out)
+{
+    const double origin = floor((double)first * b->ratio), n_phases = (double)b->n_phases;
+    for (size_t i = 0; i < count; i++) {
+        /* Rounding may leave the first a hair below 0, which counts as 0. */
+        const double at = (double)(first + (int64_t)i) * b->ratio - origin;
+        const int64_t whole = (int64_t)at, phase = (int64_t)((at - (double)whole) * n_phases + 0.5);
+        for (size_t rx = 0; rx < b->n_rx; rx++) {
+            out[rx * count + i] = weighted_sum(b->wide + rx * stride + whole,
+                                               b->taps + (size_t)phase * b->n_taps, b->n_taps);
+        }
+    }
+}
+FADE_KERNEL(filter, filter_loop,
+            (const wifi_baseband *b, int64_t first, size_t count, size_t stride, fade_cf *out),
+            (b, first, count, stride, out))
+
 void wifi_baseband_read(wifi_baseband *b, int64_t first, size_t count, fade_cf *out)
 {
     if (b->n_taps == 0) {
@@ -80,17 +115,8 @@ void wifi_baseband_read(wifi_baseband *b, int64_t first, size_t count, fade_cf *
         return;
     }
     const size_t stride = wide_count(b, count);
-    const double origin = floor((double)first * b->ratio);
     samples_read(b->input, input_start(b, first), stride, NULL, b->wide, stride);
-    for (size_t i = 0; i < count; i++) {
-        const double at = fmax((double)(first + (int64_t)i) * b->ratio - origin, 0);
-        const size_t whole = (size_t)at;
-        const size_t phase = (size_t)((at - (double)whole) * (double)b->n_phases + 0.5);
-        for (size_t rx = 0; rx < b->n_rx; rx++) {
-            out[rx * count + i] =
-                fade_dot(b->wide + rx * stride + whole, b->taps + phase * b->n_taps, b->n_taps);
-        }
-    }
+    filter(b, first, count, stride, out);
 }
 
 int64_t wifi_baseband_end(const wifi_baseband *b, bool last)

@@ -12,7 +12,8 @@ typedef struct {
     uint32_t n_rx;
     double ratio;            /* input samples for each of ours */
     size_t n_taps, n_phases; /* no taps when the input has our rate */
-    fade_cf *taps, *wide;
+    fade_cf *taps;           /* [phase][tap], each real tap twice: for I and for Q */
+    fade_cf *wide;
 } wifi_baseband;
 
 /* Refuses a rate that cannot hold the signal. The caller checks the arena. */
