@@ -101,10 +101,10 @@ static bool take_list(const char *text, fields *f)
 /* Returns what is wrong with the line, or NULL. */
 static const char *parse(const char *text, fields *f)
 {
-    while (text && !take_sender(text, f->sender)) {
-        text = next_column(text);
+    while (*text && !take_sender(text, f->sender)) {
+        text++;
     }
-    if (!text) {
+    if (!*text) {
         return "no sender";
     }
     for (size_t i = 0; i < N_COLUMNS; i++) {
@@ -113,7 +113,7 @@ static const char *parse(const char *text, fields *f)
         /* A data frame that met a gap writes whole numbers as 11.0. */
         end = end && *end == '.' ? end + 1 + strspn(end + 1, "0") : end;
         if (!end || !*end || !strchr(SEPARATORS PADDING, *end)) {
-            return "other columns than the ESP32, S2, S3 and C3 print";
+            return "other columns than the whole numbers that the ESP32, S2, S3 and C3 print";
         }
     }
     const int64_t *c = f->columns;
@@ -175,8 +175,12 @@ static fade_status read_line(reader *r, fade_error *err)
     if (status != FADE_OK) {
         return status;
     }
-    /* The board's own messages and the header share the port. */
-    const char *mark = strstr(line, MARK);
+    /* The board's own messages and the header share the port. A long list whose mark was lost is
+     * neither. */
+    const char *mark = strstr(line, MARK), *list = strrchr(line, '[');
+    if (!mark && list && strspn(list + 1, "0123456789-, ") >= (size_t)2 * LEGACY_NUMBERS) {
+        mark = line;
+    }
     if (!mark || strstr(line, "rssi")) {
         return FADE_AGAIN;
     }

@@ -33,7 +33,7 @@ enum {
     RECORD_HEADER_BYTES = 16,
     BLOCK_HEADER_BYTES = 12,
     MAX_PACKET_BYTES = 1 << 18,  /* libpcap's own limit */
-    MAX_PREFACE_BYTES = 1 << 20, /* of pcapng's blocks between two packets */
+    MAX_PREFACE_BYTES = 1 << 16, /* of pcapng's blocks between two packets */
     SMALLEST_DATAGRAM_BYTES = 20 + 8 + 18 + 4 * 64,
     LARGEST_DATAGRAM_BYTES = 4096,
 };

@@ -18,7 +18,8 @@ fade_status window_open(window *w, int fd, bool follow, fade_error *err)
     *w = (window){.fd = fd,
                   .is_file = fstat(fd, &info) == 0 && S_ISREG(info.st_mode),
                   .follow = follow,
-                  .buffer = malloc(WINDOW_BYTES + READ_BYTES),
+                  .buffer = malloc(2 * (size_t)READ_BYTES),
+                  .capacity = 2 * (size_t)READ_BYTES,
                   .line = malloc(MAX_LINE_BYTES + 1)};
     return w->buffer && w->line ? FADE_OK
                                 : fade_error_set(err, FADE_ERR_NOMEM, "no memory to read it");
@@ -53,6 +54,14 @@ static fade_status fill(window *w, size_t size, int wait_ms, fade_error *err)
         memmove(w->buffer, window_bytes(w), w->first ? window_held(w) : 0);
         w->end -= w->first;
         w->first = 0;
+        if (w->end + READ_BYTES > w->capacity) {
+            uint8_t *larger = realloc(w->buffer, 2 * w->capacity);
+            if (!larger) {
+                return fade_error_set(err, FADE_ERR_NOMEM, "no memory to read it");
+            }
+            w->buffer = larger;
+            w->capacity *= 2;
+        }
         struct pollfd ready = {.fd = w->fd, .events = POLLIN};
         if (!w->is_file && poll(&ready, 1, wait_ms) <= 0) {
             return FADE_AGAIN;

@@ -5,7 +5,7 @@
 #include <fadescope/base.h>
 
 enum {
-    WINDOW_BYTES = 1 << 25, /* the most that can be asked for; only what is asked for is touched */
+
     WINDOW_WAIT_MS = 100,
     MAX_LINE_BYTES = 1 << 16,
 };
@@ -15,7 +15,7 @@ typedef struct {
     bool is_file, follow, ended;
     bool in_long_line;
     uint8_t *buffer;
-    size_t first, end;
+    size_t first, end, capacity; /* it grows to the longest record */
     char *line;
     uint64_t line_number;
 } window;

@@ -95,6 +95,7 @@ def test_the_level_is_the_rssi(program):
 
 @pytest.mark.parametrize("form", [
     lambda text: text.encode("utf-16"),
+    lambda text: ("\x1b[0m" + text[:-1].replace("\nCSI_", "\n\x1b[0m\xe0", 1)).encode("latin-1"),
     lambda text: b"\xef\xbb\xbf" + text.replace("\n", "\r\r\n").encode(),
     lambda text: text.replace("\n", "\r").encode(),
     lambda text: ("I (312) wifi: connected\ntype,role,mac,rssi,CSI_DATA\n" + text.replace(",", ";")).encode(),
@@ -137,6 +138,16 @@ def test_a_room_survives_the_filters_removal(program, monkeypatch):
     line, = analyze(program, store(program, of_card("atheros")))[1]
     assert line["rms_delay_spread_s"] == pytest.approx(logs.SPREAD_S, rel=0.1)
     assert "uncalibrated_filter" in line["flags"]
+
+
+def test_a_through_calibration_takes_the_filter_out(program, monkeypatch):
+    with monkeypatch.context() as cable:
+        through_filter(cable, delays_s=np.zeros(1), gains=np.ones(1))
+        program.ok("calibrate", store(program, records(logs.nexmon, 100, chip=0x6A, plan=20)), "--through", "-o", "c.json")
+    through_filter(monkeypatch)
+    path = store(program, records(logs.nexmon, chip=0x6A, plan=20))
+    line, = analyze(program, path, array={"calibration": "c.json"})[1]
+    assert has_the_room(line) and len(line["paths"]) == 2 and "uncalibrated_filter" not in line["flags"]
 
 
 @pytest.mark.parametrize("lag_s, flagged", [(200e-9, True), (100e-9, True), (290e-9, False)])
