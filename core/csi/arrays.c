@@ -164,7 +164,7 @@ static bool lacks_phase(const fade_cf *values, size_t count)
 static fade_status survey(reader *r, array_file *f, fade_error *err)
 {
     const size_t size = n_links(f) * f->n_kept, n_snapshots = f->arrangement.size_of[ROLE_TIME];
-    size_t count = SURVEY_VALUES / size + 1;
+    size_t count = SURVEY_VALUES / (size + 1) + 1;
     count = count < SURVEY_SNAPSHOTS ? count : SURVEY_SNAPSHOTS;
     count = count < n_snapshots ? count : n_snapshots;
     fade_arena arena = {0};

@@ -2,7 +2,7 @@
 #ifndef CSI_BYTES_H
 #define CSI_BYTES_H
 
-#include <stdint.h>
+#include <fadescope/base.h>
 #include <string.h>
 
 static inline uint16_t le16(const uint8_t *bytes)
@@ -27,6 +27,12 @@ static inline uint64_t le64(const uint8_t *bytes)
     uint64_t value;
     memcpy(&value, bytes, sizeof value);
     return value;
+}
+
+/* The real part first. */
+static inline fade_cf int16_pair(const uint8_t *bytes)
+{
+    return CMPLXF((float)(int16_t)le16(bytes), (float)(int16_t)le16(bytes + 2));
 }
 
 /* A signed field of up to 16 bits, least significant first. Only its own bytes are read. */

@@ -148,7 +148,7 @@ static void fill(packet *p, const fields *f)
     packet_set_bins(p, (wide ? WIDE_NUMBERS : LEGACY_NUMBERS) / 2);
     for (size_t k = 0; k < p->n_tones; k++) {
         const int8_t *pair = pairs + 2 * (in_fft_order ? k ^ p->n_tones / 2 : k);
-        p->values[k] = CMPLXF(pair[1], pair[0]);
+        p->values[k] = CMPLXF((float)pair[1], (float)pair[0]);
     }
     p->plan = wide ? (tone_plan){PHY_HT, 40} : (tone_plan){PHY_LEGACY, 20};
     p->first_tone_is_junk = in_fft_order;

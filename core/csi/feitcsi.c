@@ -46,7 +46,7 @@ bool unpack_intel_ax(packet *p, const uint8_t *bytes, size_t size)
             fade_cf *h = packet_link(p, tx, rx);
             for (size_t k = 0, pilots = 0; k < p->n_tones; k++) {
                 const uint8_t *at = bytes + VALUE_BYTES * stored_place(p, k, stored, &pilots);
-                h[k] = CMPLXF((int16_t)le16(at), (int16_t)le16(at + 2));
+                h[k] = int16_pair(at);
             }
         }
     }

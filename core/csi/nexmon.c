@@ -49,7 +49,7 @@ static void unpack(const chip *c, const uint8_t *bytes, size_t n_bins, fade_cf *
     for (size_t k = 0; k < n_bins; k++, bytes += VALUE_BYTES) {
         fade_cf *bin = &bins[k ^ n_bins / 2];
         if (c->part_bits == 0) {
-            *bin = CMPLXF((int16_t)le16(bytes), (int16_t)le16(bytes + 2));
+            *bin = int16_pair(bytes);
             continue;
         }
         /* 2 to the exponent, made from its bits since ldexpf() would take most of the time. */

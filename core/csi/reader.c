@@ -13,14 +13,16 @@
 
 /* Those with a mark at their start come first. PicoScenes' records hold FeitCSI's header. */
 static const csi_format *const formats[] = {
-    &npy_format,     &npz_format,        &mat_format,     &nexmon_format,
-    &stored_format,  &touchstone_format, &esp32_format,   &picoscenes_format,
-    &feitcsi_format, &intel_format,      &atheros_format, &nexmon_udp_format,
+    &npy_format,    &npz_format,        &mat_format,
+    &nexmon_format, &stored_format,     &touchstone_format,
+    &esp32_format,  &picoscenes_format, &feitcsi_format,
+    &intel_format,  &atheros_format,    &nexmon_udp_format,
+    NULL,
 };
 
 static const csi_format *format_of(const uint8_t *head, size_t size, const char *path)
 {
-    for (size_t i = 0; i < FADE_COUNT(formats); i++) {
+    for (size_t i = 0; formats[i]; i++) {
         const csi_format *f = formats[i];
         if (f->records ? holds_records(f->records, head, size)
                        : f->recognise && f->recognise(head, size, path)) {
@@ -61,7 +63,7 @@ static fade_status start_format(reader *r, const csi_format *format, fade_error 
 static fade_status choose_format(reader *r, fade_error *err)
 {
     const char *name = r->options.format;
-    for (size_t i = 0; name && i < FADE_COUNT(formats); i++) {
+    for (size_t i = 0; name && formats[i]; i++) {
         if (strcmp(name, formats[i]->name) == 0) {
             return start_format(r, formats[i], err);
         }

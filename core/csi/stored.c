@@ -171,7 +171,7 @@ static fade_status decode(reader *r, const uint8_t *record, size_t size, fade_er
         return FADE_ERR_NOMEM;
     }
     const double last_s = r->state.time_s;
-    fade_channel_state state;
+    fade_channel_state state = {0};
     if (fade_channel_state_unpack(record, size, own->room.bytes, &state, &why) != FADE_OK) {
         return skip_damaged(r, "%s", why.message);
     }

@@ -157,7 +157,7 @@ static fade_status read_snapshot(reader *r, fade_error *err)
                                   i ? name_of(r, set, i) : "it");
         }
     }
-    set_time(r, first, set->n_files / count);
+    set_time(r, first, r->options.files_are_elements ? 1 : set->n_files);
     const char *fault = fade_channel_state_fault(&r->state);
     return fault ? fade_error_set(err, FADE_ERR_FORMAT, "it has %s", fault) : FADE_OK;
 }

@@ -260,7 +260,7 @@ static size_t read_numbers(parser *p, char *line)
 /* Without a name or keyword to say, the first row gives the ports. */
 static fade_status count_ports(parser *p, fade_error *err)
 {
-    p->n_ports = (size_t)lround(sqrt((double)(p->n_held / 2)));
+    p->n_ports = (size_t)lround(sqrt((double)p->n_held / 2));
     p->n_ports = 1 + 2 * p->n_ports * p->n_ports == p->n_held ? p->n_ports : 0;
     const fade_status status = lay_out_row(p, err);
     return status == FADE_OK ? add_point(p, err) : status;

@@ -212,8 +212,10 @@ static double real_at(const fade_npy_reader *r, const uint8_t *bytes)
     if (r->kind == 'c' || r->kind == 'f') {
         return r->real_size == 4 ? value.single : value.wide;
     }
-    const uint64_t sign = UINT64_C(1) << (8 * r->real_size - 1);
-    return r->kind == 'u' ? (double)value.whole : (double)(int64_t)((value.whole ^ sign) - sign);
+    return r->kind == 'u'      ? (double)value.whole
+           : r->real_size == 2 ? (int16_t)value.whole
+           : r->real_size == 4 ? (int32_t)value.whole
+                               : (double)(int64_t)value.whole;
 }
 
 /* Where the value that is `item` in C order lies within an entry in Fortran order. */

@@ -93,7 +93,8 @@ def atheros(rng, index, plan=20, order="<", sender=STATION, n_tx=2):
 def ax_values(rng, plan):
     tones, pilots = tones_of(plan)
     values = (150 * on_air(rng, plan, tones, 1, 2) * rng.choice([-1, 1], (2, 1)) * ~pilots).conj()
-    return parts(values[0][:, np.argsort(~pilots, kind="stable")] if plan == "legacy" else values).astype("<i2").tobytes()
+    order = np.argsort(~pilots & (plan == "legacy"), kind="stable")
+    return parts(values[..., order]).astype("<i2").tobytes()
 
 
 def ax_header(index, plan, size):
@@ -173,7 +174,8 @@ def nexmon_datagrams(rng, index, chip=0x65, mhz=20, plan="legacy", centres=(0,),
             chain = core << 2 | tx if chip == 0 else (tx << 3 | core) << 8 * (chip == 0x6A)
             yield (b"\x11\x11\x11\x11" + STATION + struct.pack("<4H", 0, chain, chanspec, chip or index)
                    + (parts(1000 * bins[tx, rx]).astype("<i2").tobytes() if chip in (1, 0x65) else
-                      broadcom_floats(bins[tx, rx], *((5, 9) if chip == 0xDEAD else (6, 12)))) + bytes(128 * (chip == 0)))
+                      broadcom_floats(bins[tx, rx], *((5, 9) if chip == 0xDEAD else (6, 12))))
+                   + bytes(128 * (chip == 0)))
 
 
 def in_ethernet(datagram):

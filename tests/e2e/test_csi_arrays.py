@@ -50,7 +50,8 @@ SWEEPS = {
     "unnamed.txt": (touchstone(among(16, 4)), None),
     "noise.s2p": (TWO_PORT + "5.0 0.7 0.6 69 0.4\n5.1 0.8 0.6 70 0.4\n", None),
     "commas.s2p": (TWO_PORT.replace(".", ","), None),
-    "rows.ts": (touchstone(among(4, 2), version_2(2, "[Two-Port Data Order] 12_21\n"), 1, per_line=3) + "[End]\n", None),
+    "rows.ts": (touchstone(among(4, 2), version_2(2, "[Two-Port Data Order] 12_21\n"), 1, per_line=3) + "[End]\n",
+                None),
     "lower.ts": (touchstone(among(6, 4), version_2(3, "[Matrix Format] Lower\n"), 1), "S23"),
     "upper.ts": (touchstone(among(6, 2), version_2(3, "[matrix format] upper\n"), 1), "S31"),
 }
@@ -121,7 +122,8 @@ def mat_element(name, value):
     else:
         value = np.atleast_2d(value)
         kind, shape = 6 | 0x800 * np.iscomplexobj(value), value.shape
-        body = b"".join(tagged(9, part.astype("<f8").tobytes("F")) for part in (value.real, value.imag)[:1 + (kind > 6)])
+        body = b"".join(tagged(9, part.astype("<f8").tobytes("F"))
+                        for part in (value.real, value.imag)[:1 + (kind > 6)])
     return tagged(14, tagged(6, struct.pack("<II", kind, 0)) + tagged(5, struct.pack(f"<{len(shape)}i", *shape))
                   + tagged(1, name.encode()) + body)
 
@@ -220,7 +222,8 @@ def test_a_sound_channel_is_left_alone(program, seed):
     gains = logs.noise(rng, 6) if seed % 2 else np.array([1, np.exp(2j * np.pi * rng.uniform())])
     freqs_hz = logs.tones_of(40)[0] * 312_500.0
     values = packets(freqs_hz, 1, 20, delays_s=rng.uniform(0, 500e-9, len(gains)), gains=gains)[1]
-    said = analyze_packets(program, values + 0.03 * seed * logs.noise(rng, *values.shape), freqs_hz, estimators=["ls"])[0]
+    values += 0.03 * seed * logs.noise(rng, *values.shape)
+    said = analyze_packets(program, values, freqs_hz, estimators=["ls"])[0]
     assert "columns" not in said and "steps" not in said
 
 

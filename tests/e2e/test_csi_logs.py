@@ -143,7 +143,8 @@ def test_a_room_survives_the_filters_removal(program, monkeypatch):
 def test_a_through_calibration_takes_the_filter_out(program, monkeypatch):
     with monkeypatch.context() as cable:
         through_filter(cable, delays_s=np.zeros(1), gains=np.ones(1))
-        program.ok("calibrate", store(program, records(logs.nexmon, 100, chip=0x6A, plan=20)), "--through", "-o", "c.json")
+        path = store(program, records(logs.nexmon, 100, chip=0x6A, plan=20))
+        program.ok("calibrate", path,  "--through", "-o", "c.json")
     through_filter(monkeypatch)
     path = store(program, records(logs.nexmon, chip=0x6A, plan=20))
     line, = analyze(program, path, array={"calibration": "c.json"})[1]
@@ -157,8 +158,19 @@ def test_one_stream_from_two_antennas_is_flagged(program, monkeypatch, lag_s, fl
     assert ("cyclic_shift" in analyze(program, store(program, of_card("esp32")))[1][0]["flags"]) == flagged
 
 
+def test_shifts_in_a_few_packets_are_flagged(program, monkeypatch):
+    """As a sender does that picks its antennas by rate.  The copies are 10 dB down."""
+    rng, room, parts = np.random.default_rng(1), logs.room, []
+    for index in range(20):
+        gains = np.array([1, 0.3j, -0.3]) * [1, index % 8 == 3, index % 8 == 3]
+        monkeypatch.setattr(logs, "room", lambda *shape: room(*shape, np.array([0, -200e-9, -400e-9]), gains))
+        parts.append(logs.atheros(rng, index, n_tx=1))
+    assert "cyclic_shift" in analyze(program, store(program, parts))[1][0]["flags"]
+
+
 def test_antennas_that_jump_give_no_bearing(program):
-    keys = {"waveform": {"carrier_hz": 2437e6}, "array": {"geometry": "ula", "spacing_m": 0.06}, "estimators": ["joint"]}
+    keys = {"waveform": {"carrier_hz": 2437e6}, "array": {"geometry": "ula", "spacing_m": 0.06},
+            "estimators": ["joint"]}
     said, (line,) = analyze(program, store(program, of_card("intel")), **keys)
     assert "jump" in said and line["doa_deg"] is None and has_the_room(line)
     # The first path's phase advances by 0.4 rad from one antenna to the next.

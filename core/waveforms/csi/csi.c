@@ -124,11 +124,13 @@ static sender *sender_of(csi *c, const fade_channel_state *snapshot, fade_error 
 static fade_status take(void *state, const fade_block *block, fade_error *err)
 {
     csi *c = state;
-    const fade_channel_state *snapshot = block->data;
-    const char *fault = fade_channel_state_fault(snapshot), *only = c->keys->sender;
+    const char *fault = fade_channel_state_fault(block->data), *only = c->keys->sender;
     if (fault) {
         return fade_error_set(err, FADE_ERR_FORMAT, "a snapshot has %s", fault);
     }
+    /* The block's carrier may have been given on the command line. */
+    fade_channel_state copy = *(const fade_channel_state *)block->data, *snapshot = &copy;
+    copy.carrier_hz = block->carrier_hz > 0 ? block->carrier_hz : copy.carrier_hz;
     if (only && *only && strcasecmp(only, snapshot->sender) != 0) {
         if (c->n_senders == 0) {
             c->context->port->miss(c->context->port->user, "no packet is from waveform.sender");

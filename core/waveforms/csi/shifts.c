@@ -1,28 +1,40 @@
 /* Two copies of a path, a lag apart, give the power a ripple along frequency. It needs no phase,
- * and so no alignment. */
+ * and so no alignment. Two, three or four antennas give lags of 100, 200 or 400 ns: IEEE
+ * 802.11-2020, tables 19-9 and 19-10. */
 #include "shifts.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
 
-/* Lags that two, three or four antennas give: IEEE 802.11-2020, tables 19-9 and 19-10. */
-static const double lags_s[] = {100e-9, 200e-9, 400e-9};
+#define LAG_STEP_S 100e-9
 
 enum {
-    N_LAGS = FADE_COUNT(lags_s),
+    N_LAGS = 7,   /* from one step up; those that no sender uses show the room and the noise */
     N_PROBES = 3, /* just under a lag, on it, and just over */
+    LAG_100 = 0,
+    LAG_200 = 1,
+    LAG_400 = 3,
     MEMORY_SNAPSHOTS = 32,
 };
 
 /* Two equal copies give 0.5, and two that are 10 dB apart give 0.29. */
 #define MIN_RIPPLE 0.3
+/* Copies 16 dB apart count too, if their ripple is three times that of the lags around. A sender
+ * may shift only some of its packets, so this is asked of each, and two must show it. */
+#define MIN_LONE_RIPPLE 0.15
+#define MIN_PROMINENCE 3.0
+
+typedef struct {
+    double at[N_LAGS][N_PROBES];
+} depths;
 
 struct shift_finder {
     const band *band;
     size_t n_snapshots;
     fade_cf *probes; /* [lag][probe][subcarrier] */
     fade_cf *ripple;
-    double depths[N_LAGS][N_PROBES];
+    depths mean;
+    uint32_t recent; /* a bit for each snapshot in memory that had a lone ripple */
 };
 
 shift_finder *shift_finder_create(fade_arena *arena, const band *b)
@@ -36,13 +48,27 @@ shift_finder *shift_finder_create(fade_arena *arena, const band *b)
     *f = (shift_finder){.band = b, .probes = probes, .ripple = ripple};
     /* Half of what the band resolves. */
     const double aside_s = 0.5 / fmax(band_span_hz(b), 1);
-    for (size_t i = 0; i < (size_t)N_LAGS * N_PROBES; i++) {
-        const double lag_s = lags_s[i / N_PROBES] + ((double)(i % N_PROBES) - 1) * aside_s;
-        for (size_t k = 0; k < b->width; k++) {
-            probes[i * b->width + k] = fade_turn(b->freqs_hz[k] * lag_s);
+    for (size_t lag = 0; lag < N_LAGS; lag++) {
+        for (size_t probe = 0; probe < N_PROBES; probe++) {
+            const double lag_s = (double)(lag + 1) * LAG_STEP_S + ((double)probe - 1) * aside_s;
+            for (size_t k = 0; k < b->width; k++) {
+                *probes++ = fade_turn(b->freqs_hz[k] * lag_s);
+            }
         }
     }
     return f;
+}
+
+static bool peaks(const depths *d, size_t lag, double least)
+{
+    const double *probes = d->at[lag];
+    return probes[1] > least && probes[1] > probes[0] && probes[1] > probes[2];
+}
+
+static bool stands_alone(const depths *d, size_t lag)
+{
+    const double around = fmax(fmax(d->at[lag - 1][1], d->at[lag + 1][1]), d->at[N_LAGS - 1][1]);
+    return peaks(d, lag, fmax(MIN_LONE_RIPPLE, MIN_PROMINENCE * around));
 }
 
 void look_for_shifts(shift_finder *f, const fade_cf *snapshot)
@@ -52,31 +78,28 @@ void look_for_shifts(shift_finder *f, const fade_cf *snapshot)
     if (!(energy > 0)) {
         return;
     }
-    double depths[N_LAGS * N_PROBES] = {0};
+    depths now = {{{0}}};
     for (size_t link = 0; link < band_links(b); link++) {
         const fade_cf *h = snapshot + link * b->width;
         const double mean = fade_energy(h, b->width) / (double)b->width;
         for (size_t k = 0; k < b->width; k++) {
             f->ripple[k] = (float)((fade_power(h[k]) - mean) / energy);
         }
-        for (size_t i = 0; i < FADE_COUNT(depths); i++) {
-            depths[i] += cabsf(fade_dot(f->ripple, f->probes + i * b->width, b->width));
+        for (size_t i = 0; i < (size_t)N_LAGS * N_PROBES; i++) {
+            now.at[i / N_PROBES][i % N_PROBES] +=
+                cabsf(fade_dot(f->ripple, f->probes + i * b->width, b->width));
         }
     }
+    f->recent = f->recent << 1 | (stands_alone(&now, LAG_200) || stands_alone(&now, LAG_400));
     f->n_snapshots += f->n_snapshots < MEMORY_SNAPSHOTS;
-    for (size_t i = 0; i < FADE_COUNT(depths); i++) {
-        double *mean = &f->depths[i / N_PROBES][i % N_PROBES];
-        *mean += (depths[i] - *mean) / (double)f->n_snapshots;
+    for (size_t i = 0; i < (size_t)N_LAGS * N_PROBES; i++) {
+        double *mean = &f->mean.at[i / N_PROBES][i % N_PROBES];
+        *mean += (now.at[i / N_PROBES][i % N_PROBES] - *mean) / (double)f->n_snapshots;
     }
 }
 
 bool has_cyclic_shifts(const shift_finder *f)
 {
-    for (size_t lag = 0; lag < N_LAGS; lag++) {
-        const double *d = f->depths[lag];
-        if (d[1] > MIN_RIPPLE && d[1] > d[0] && d[1] > d[2]) {
-            return true;
-        }
-    }
-    return false;
+    return __builtin_popcount(f->recent) >= 2 || peaks(&f->mean, LAG_100, MIN_RIPPLE) ||
+           peaks(&f->mean, LAG_200, MIN_RIPPLE) || peaks(&f->mean, LAG_400, MIN_RIPPLE);
 }
