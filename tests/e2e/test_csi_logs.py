@@ -168,6 +168,13 @@ def test_shifts_in_a_few_packets_are_flagged(program, monkeypatch):
     assert "cyclic_shift" in analyze(program, store(program, parts))[1][0]["flags"]
 
 
+def test_antennas_that_hear_different_copies_are_flagged(program, monkeypatch):
+    room = logs.room
+    monkeypatch.setattr(logs, "room", lambda rng, freqs_hz, *shape: room(rng, freqs_hz, *shape, np.zeros(1), np.ones(1))
+                        * np.exp(2j * np.pi * np.outer([0, 200e-9], freqs_hz)))
+    assert "cyclic_shift" in analyze(program, store(program, of_card("feitcsi 20")))[1][0]["flags"]
+
+
 def test_antennas_that_jump_give_no_bearing(program):
     keys = {"waveform": {"carrier_hz": 2437e6}, "array": {"geometry": "ula", "spacing_m": 0.06},
             "estimators": ["joint"]}

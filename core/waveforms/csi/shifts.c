@@ -23,6 +23,9 @@ enum {
  * may shift only some of its packets, so this is asked of each, and two must show it. */
 #define MIN_LONE_RIPPLE 0.15
 #define MIN_PROMINENCE 3.0
+/* Where each antenna happens to hear another copy, there is little ripple. But no room gives strong
+ * antennas mean delays that lie this far apart. */
+#define MIN_DELAY_GAP_S 130e-9
 
 typedef struct {
     double at[N_LAGS][N_PROBES];
@@ -34,7 +37,7 @@ struct shift_finder {
     fade_cf *probes; /* [lag][probe][subcarrier] */
     fade_cf *ripple;
     depths mean;
-    uint32_t recent; /* a bit for each snapshot in memory that had a lone ripple */
+    uint32_t recent; /* a bit for each snapshot in memory that showed shifts by itself */
 };
 
 shift_finder *shift_finder_create(fade_arena *arena, const band *b)
@@ -71,6 +74,30 @@ static bool stands_alone(const depths *d, size_t lag)
     return peaks(d, lag, fmax(MIN_LONE_RIPPLE, MIN_PROMINENCE * around));
 }
 
+/* Among the first stream's antennas that have a quarter of the mean power or more. */
+static bool delays_lie_apart(const band *b, const fade_cf *snapshot)
+{
+    const double least = fade_energy(snapshot, b->n_rx * b->width) / (double)(4 * b->n_rx);
+    /* Below this correlation of neighbours, a mean delay is mostly noise. */
+    const double min_coherence = 0.6;
+    double complex first = 0;
+    double earliest = 0, latest = 0;
+    for (const fade_cf *h = snapshot; h < snapshot + b->n_rx * b->width; h += b->width) {
+        double complex lagged = 0;
+        for (size_t k = 1; k < b->width; k++) {
+            const bool are_neighbours = b->freqs_hz[k] - b->freqs_hz[k - 1] == b->spacing_hz;
+            lagged += are_neighbours ? (double complex)h[k] * conjf(h[k - 1]) : 0;
+        }
+        const double energy = fade_energy(h, b->width);
+        if (energy > least && cabs(lagged) > min_coherence * energy) {
+            first = first == 0 ? lagged : first;
+            earliest = fmin(earliest, carg(lagged * conj(first)));
+            latest = fmax(latest, carg(lagged * conj(first)));
+        }
+    }
+    return latest - earliest > 2 * FADE_PI * b->spacing_hz * MIN_DELAY_GAP_S;
+}
+
 void look_for_shifts(shift_finder *f, const fade_cf *snapshot)
 {
     const band *b = f->band;
@@ -90,7 +117,8 @@ void look_for_shifts(shift_finder *f, const fade_cf *snapshot)
                 cabsf(fade_dot(f->ripple, f->probes + i * b->width, b->width));
         }
     }
-    f->recent = f->recent << 1 | (stands_alone(&now, LAG_200) || stands_alone(&now, LAG_400));
+    f->recent = f->recent << 1 | (stands_alone(&now, LAG_200) || stands_alone(&now, LAG_400) ||
+                                  delays_lie_apart(b, snapshot));
     f->n_snapshots += f->n_snapshots < MEMORY_SNAPSHOTS;
     for (size_t i = 0; i < (size_t)N_LAGS * N_PROBES; i++) {
         double *mean = &f->mean.at[i / N_PROBES][i % N_PROBES];
