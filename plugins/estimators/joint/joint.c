@@ -235,7 +235,12 @@ static void explain(const joint *j, fade_estimate *out)
     if (j->pursuit.found.n_paths == 0) {
         add_note(out, "no path", "nothing stands above the noise");
     }
-    if (interference_found(&j->pursuit.interference)) {
+    const bool interfered = interference_found(&j->pursuit.interference);
+    if (out->struct_size > offsetof(fade_estimate, doubts)) {
+        out->doubts |= (interfered ? FADE_DOUBT_INTERFERENCE : 0U) |
+                       (j->pursuit.truncated ? FADE_DOUBT_UNEXPLAINED : 0U);
+    }
+    if (interfered) {
         add_note(out, "interference", "another transmitter is on the pilots");
     }
     if (j->no_bearing) {

@@ -86,7 +86,7 @@ START_TEST(a_neighbour_makes_no_paths_and_its_pilots_are_flagged)
         const fade_estimate *e = testbed_estimate(s);
         ck_assert_double_eq_tol(ranked(e, 0)->delay_s, own.delay_s, 5e-8);
         n_paths += e->n_paths;
-        n_flagged += strstr(e->note, "interference") != NULL;
+        n_flagged += strstr(e->note, "interference") && (e->doubts & FADE_DOUBT_INTERFERENCE);
     }
     /* Tested against white noise, each frame would have several more. */
     ck_assert_uint_le(n_paths, FRAMES + 4);
