@@ -1,6 +1,6 @@
 #include "baseband.h"
 
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 #include <fadescope/wifi.h>
 #include <math.h>
 
@@ -75,19 +75,14 @@ static int64_t input_start(const wifi_baseband *b, int64_t position)
     return (int64_t)floor((double)position * b->ratio) - (int64_t)b->n_taps / 2 + (b->n_taps > 0);
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-
 FADE_INLINE fade_cf weighted_sum(const fade_cf *x, const fade_cf *taps, size_t n_taps)
 {
-    floats early = {0}, late = {0};
-    for (size_t i = 0; i < n_taps; i += 8) {
-        early += *(const floats *)(x + i) * *(const floats *)(taps + i);
-        late += *(const floats *)(x + i + 4) * *(const floats *)(taps + i + 4);
+    fade_vec early = {0}, late = {0};
+    for (size_t i = 0; i < n_taps; i += FADE_LANES) {
+        early += fade_vec_load(x + i) * fade_vec_load(taps + i);
+        late += fade_vec_load(x + i + FADE_CF_LANES) * fade_vec_load(taps + i + FADE_CF_LANES);
     }
-    floats sum = early + late;
-    sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
-    sum += __builtin_shufflevector(sum, sum, 2, 3, 0, 1, 6, 7, 4, 5);
-    return CMPLXF(sum[0], sum[1]);
+    return fade_vec_complex_sum(early + late);
 }
 
 FADE_INLINE void filter_loop(const wifi_baseband *b, int64_t first, size_t count, size_t stride,

@@ -4,7 +4,7 @@
 #include "detector.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/simd.h>
+#include <fadescope/vector.h>
 #include <math.h>
 #include <string.h>
 
@@ -78,37 +78,25 @@ int64_t wifi_detector_position(const wifi_detector *d)
     return d->first + (int64_t)(d->next * PERIOD);
 }
 
-typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
-
-/* The four pairs of lanes in each argument, added up: (a, a, b, b, c, c, d, d). */
-FADE_INLINE floats add_pairs(floats a, floats b, floats c, floats d)
-{
-    const floats ac = __builtin_shufflevector(a, c, 0, 1, 2, 3, 8, 9, 10, 11) +
-                      __builtin_shufflevector(a, c, 4, 5, 6, 7, 12, 13, 14, 15);
-    const floats bd = __builtin_shufflevector(b, d, 0, 1, 2, 3, 8, 9, 10, 11) +
-                      __builtin_shufflevector(b, d, 4, 5, 6, 7, 12, 13, 14, 15);
-    return __builtin_shufflevector(ac, bd, 0, 1, 8, 9, 4, 5, 12, 13) +
-           __builtin_shufflevector(ac, bd, 2, 3, 10, 11, 6, 7, 14, 15);
-}
-
 FADE_INLINE void sum_blocks(const fade_cf *x, block_sums *restrict s)
 {
     for (size_t block = 0; block <= BLOCKS; block++) {
-        const floats *now = (const floats *)(x + block * PERIOD), *before = block ? now - 4 : now;
-        floats sum = {0}, energy = {0}, straight = {0}, crossed = {0};
-        for (size_t i = 0; i < 4; i++) {
-            sum += now[i];
-            energy += now[i] * now[i];
-            straight += now[i] * before[i];
-            crossed +=
-                now[i] * __builtin_shufflevector(before[i], before[i], 1, 0, 3, 2, 5, 4, 7, 6);
+        const fade_cf *now = x + block * PERIOD, *before = block ? now - PERIOD : now;
+        fade_vec sum = {0}, energy = {0}, straight = {0}, crossed = {0};
+        for (size_t i = 0; i < PERIOD; i += FADE_CF_LANES) {
+            const fade_vec late = fade_vec_load(now + i), early = fade_vec_load(before + i);
+            sum += late;
+            energy += late * late;
+            straight += late * early;
+            crossed += late * fade_vec_swap(early);
         }
-        const floats all = add_pairs(sum, energy, straight, crossed);
-        s->mean_re[block] = all[0] / PERIOD;
-        s->mean_im[block] = all[1] / PERIOD;
-        s->energy[block] = all[2] + all[3];
-        s->lagged_re[block] = all[4] + all[5];
-        s->lagged_im[block] = all[7] - all[6];
+        const fade_cf mean = fade_vec_complex_sum(sum) / PERIOD;
+        const fade_cf lagged = fade_vec_sums(straight, crossed * fade_vec_of_pair(-1, 1));
+        s->mean_re[block] = crealf(mean);
+        s->mean_im[block] = cimagf(mean);
+        s->energy[block] = fade_vec_sum(energy);
+        s->lagged_re[block] = crealf(lagged);
+        s->lagged_im[block] = cimagf(lagged);
     }
 }
 

@@ -1,5 +1,6 @@
 /* 802.11a/g/n in 20 MHz: a frame for each packet, and a stream for each station. See docs/wifi.md.
  */
+#include "channels.h"
 #include "header.h"
 #include "packets.h"
 #include "profile.h"
@@ -258,6 +259,11 @@ static fade_status step(void *state, bool last, fade_error *err)
     return FADE_OK;
 }
 
+static size_t locate(samples *input, double carrier_hz, double *offsets_hz, size_t most)
+{
+    return wifi_channels(input->rate_hz, carrier_hz, offsets_hz, most);
+}
+
 const waveform wifi_waveform = {
     .name = "wifi",
     .type = FADE_WAVEFORM_WIFI,
@@ -271,4 +277,5 @@ const waveform wifi_waveform = {
     .destroy = destroy,
     .restart = restart,
     .step = step,
+    .locate = locate,
 };

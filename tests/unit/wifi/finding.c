@@ -1,5 +1,6 @@
 /* Finding packets: offsets, DC, gaps, rates and blocks. */
 #include "air.h"
+#include "waveforms/wifi/channels.h"
 #include "waveforms/wifi/packets.h"
 
 #include <math.h>
@@ -161,6 +162,19 @@ START_TEST(a_rate_below_the_signals_is_refused)
 }
 END_TEST
 
+START_TEST(a_scan_tries_the_channels_that_fit)
+{
+    double offsets_hz[8];
+    ck_assert_uint_eq(wifi_channels(40e6, 5190e6, offsets_hz, 8), 2); /* channels 40 and 36 */
+    ck_assert(offsets_hz[0] == 10e6 && offsets_hz[1] == -10e6);
+    ck_assert_uint_eq(wifi_channels(30e6, 2412.5e6, offsets_hz, 8), 2); /* 1 and 2 */
+    ck_assert(offsets_hz[0] == -0.5e6 && offsets_hz[1] == 4.5e6);
+    ck_assert_uint_eq(wifi_channels(40e6, NAN, offsets_hz, 8), 5);
+    ck_assert_uint_eq(wifi_channels(200e6, NAN, offsets_hz, 8), 8);
+    ck_assert_uint_eq(wifi_channels(40e6, 1800e6, offsets_hz, 8), 0);
+}
+END_TEST
+
 TCase *finding_tests(void)
 {
     TCase *tests = tcase_create("finding");
@@ -171,5 +185,6 @@ TCase *finding_tests(void)
     tcase_add_loop_test(tests, other_signals_give_no_packet, 0, 5);
     tcase_add_test(tests, a_spur_and_a_dead_antenna_hide_no_packet);
     tcase_add_test(tests, a_rate_below_the_signals_is_refused);
+    tcase_add_test(tests, a_scan_tries_the_channels_that_fit);
     return tests;
 }
