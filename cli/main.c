@@ -14,6 +14,9 @@ static const command commands[] = {
      "when its output is no terminal",
      "config set json summary csv tag seconds ascii start speed radio band gain " FILE_OPTIONS, 0,
      MAX_OPERANDS, run_watch},
+    {"scan", "RECORDING | --radio DEVICE [--band NAME]",
+     "List the LTE cells, NR cells and Wi-Fi stations on the air",
+     "radio band gain list set json start duration " FILE_OPTIONS, 0, 1, run_scan},
     {"capture", "-c FILE [LOG...]",
      "Send a source's samples over ZeroMQ. Files of channel state, if named, take the source's "
      "place",

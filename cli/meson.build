@@ -2,8 +2,9 @@ subdir('live')
 cli_sources = live_sources + files(
   'analyze.c', 'args.c', 'bench.c', 'bench/isolation.c', 'bench/link.c', 'bench/plugins.c',
   'bench/stages.c', 'bench/timing.c', 'bench/wifi.c', 'calibrate.c', 'capture.c', 'check.c',
-  'demo.c', 'feed.c', 'keygen.c', 'main.c', 'plugins.c', 'process.c', 'record.c', 'run.c',
-  'sweep.c', 'through.c', 'tune.c', 'watch.c',
+  'demo.c', 'feed.c', 'keygen.c', 'main.c', 'plugins.c', 'process.c', 'radio.c', 'record.c',
+  'run.c', 'scan.c', 'scan/bands.c', 'scan/listing.c', 'scan/scanner.c', 'sweep.c', 'through.c',
+  'tune.c', 'watch.c',
 )
 
 # The demo scenes are built in, so that they need no files.

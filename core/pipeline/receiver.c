@@ -19,7 +19,7 @@ struct receiver {
     event_sink events;
     pipeline *pipeline;
     receiver_status status;
-    bool times_front, keeps_filters;
+    bool times_front, keeps_filters, spares_remedies;
 
     source_facts source;
     bool source_changed, has_format;
@@ -313,7 +313,7 @@ static fade_status open_front(receiver *r, const fade_block *block, fade_error *
     r->source_changed = false;
     r->watch = (level_watch){0};
     r->slips = (slip_watch){0};
-    r->start = (excerpt){0};
+    r->start = (excerpt){.is_tried = r->spares_remedies};
     r->n_misses = 0;
     r->remedy[0] = '\0';
     r->source.n_channels = block->n_channels;
@@ -503,6 +503,11 @@ fade_status receiver_configure(receiver *r, settings *config, char *changes, siz
 void receiver_keep_filters(receiver *r)
 {
     r->keeps_filters = true;
+}
+
+void receiver_spare_remedies(receiver *r)
+{
+    r->spares_remedies = true;
 }
 
 void receiver_time_front(receiver *r)

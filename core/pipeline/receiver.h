@@ -46,6 +46,8 @@ fade_status receiver_configure(receiver *r, settings *config, char *changes, siz
 void receiver_renew_calibration(receiver *r);
 /* For a through calibration: a waveform then leaves in the filters that it would guess at. */
 void receiver_keep_filters(receiver *r);
+/* A failed search is then not followed by trying the usual mistakes. */
+void receiver_spare_remedies(receiver *r);
 void receiver_time_front(receiver *r);
 
 pipeline *receiver_pipeline(receiver *r);

@@ -9,6 +9,8 @@
 json_t *json_figure(double value);
 /* Never NULL: bytes that are not UTF-8 become '?'. */
 json_t *json_text(const char *text);
+/* The number under `key`, or NaN. */
+double json_number_at(const json_t *object, const char *key);
 /* The text under `key`, or "". */
 const char *json_text_at(const json_t *object, const char *key);
 

@@ -41,12 +41,10 @@ static const fade_param link_rows[] = {
 /* `names` has room for one more than the table. */
 static fade_param type_row(const char **names)
 {
-    size_t count = 0;
     for (size_t i = 0; i < WAVEFORMS; i++) {
-        names[count] = waveforms[i] ? waveforms[i]->name : NULL;
-        count += waveforms[i] != NULL;
+        names[i] = waveforms[i]->name;
     }
-    names[count] = NULL;
+    names[WAVEFORMS] = NULL;
     return (fade_param){
         .name = "type",
         .type = FADE_PARAM_CHOICE,
@@ -78,7 +76,7 @@ void visit_waveforms(section_visitor *visit, void *user)
     visit(user, "waveform", &PARAM_TABLE(type, NULL));
     visit(user, "waveform: any that is read from samples", &PARAM_TABLE(sample_rows, NULL));
     for (size_t i = 0; i < WAVEFORMS; i++) {
-        if (waveforms[i] && (waveforms[i]->traits & WAVEFORM_LINK)) {
+        if ((waveforms[i]->traits & WAVEFORM_LINK)) {
             const size_t used = strlen(title);
             snprintf(title + used, sizeof title - used, "%s %s", title[used - 1] == ':' ? "" : ",",
                      waveforms[i]->name);
@@ -87,10 +85,9 @@ void visit_waveforms(section_visitor *visit, void *user)
     visit(user, title, &PARAM_TABLE(link_rows, NULL));
     for (size_t i = 0; i < WAVEFORMS; i++) {
         param_table tables[MAX_TABLES];
-        if (waveforms[i] && tables_of(waveforms[i], NULL, tables)) {
-            snprintf(title, sizeof title, "waveform: %s", waveforms[i]->name);
-            visit(user, title, tables);
-        }
+        tables_of(waveforms[i], NULL, tables);
+        snprintf(title, sizeof title, "waveform: %s", waveforms[i]->name);
+        visit(user, title, tables);
     }
 }
 
@@ -121,7 +118,7 @@ static fade_status bind_one(fade_arena *arena, const node *map, const waveform *
     /* A key of another type is spelled right, so the nearest name would mislead. */
     const node *stray = foreign_key(kind, map);
     for (size_t i = 0; stray && i < WAVEFORMS; i++) {
-        if (waveforms[i] && has_key(waveforms[i], stray->key)) {
+        if (has_key(waveforms[i], stray->key)) {
             return node_error(stray, err, "unknown key for the type %s; did you mean 'type: %s'?",
                               kind->name, waveforms[i]->name);
         }
@@ -158,7 +155,7 @@ static fade_status bind_detected(fade_arena *arena, const node *map, waveform_se
     waveform_settings *last = NULL;
     for (size_t i = 0; i < WAVEFORMS; i++) {
         const waveform *kind = waveforms[i];
-        if (!kind || !(kind->traits & WAVEFORM_DETECTED) || foreign_key(kind, map)) {
+        if (!(kind->traits & WAVEFORM_DETECTED) || foreign_key(kind, map)) {
             continue;
         }
         waveform_settings *w = last ? fade_arena_alloc(arena, 1, sizeof *w) : first;
@@ -197,4 +194,9 @@ fade_status bind_waveform(fade_arena *arena, const node *map, const char *record
 const waveform *waveform_to_run(const waveform_settings *settings)
 {
     return settings->alternative ? &detecting_waveform : settings->kind;
+}
+
+const waveform *waveform_at(size_t index)
+{
+    return index < WAVEFORMS ? waveforms[index] : NULL;
 }

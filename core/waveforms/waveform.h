@@ -74,7 +74,7 @@ struct waveform {
     /* Optional, for a scan. Lists up to `most` offsets in these samples where it may be, likeliest
      * first, and returns how many. Without it, only the centre is tried. */
     size_t (*locate)(samples *input, double carrier_hz, double *offsets_hz, size_t most);
-    const char *scan_keys; /* optional: YAML keys that make it find all that it can */
+    const char *scan_keys;         /* optional: YAML keys that make it find all that it can */
     const waveform_reader *reader; /* optional */
 };
 
@@ -83,6 +83,8 @@ struct waveform {
 fade_status bind_waveform(fade_arena *arena, const node *map, const char *recording,
                           waveform_settings *settings, fade_error *err);
 void visit_waveforms(section_visitor *visit, void *user);
+/* The table, in order; NULL past its end. */
+const waveform *waveform_at(size_t index);
 /* The descriptor to run: the settings' own, or one that tries their alternatives in turn. */
 const waveform *waveform_to_run(const waveform_settings *settings);
 

@@ -1,6 +1,7 @@
 /* The LTE downlink. Each cell that is followed has a follower of its own, on the same samples. */
 #include "cell_search.h"
 #include "grid.h"
+#include "locate.h"
 #include "neighbours.h"
 #include "scores.h"
 
@@ -82,20 +83,20 @@ static fade_status describe(fade_arena *arena, waveform_settings *settings, cons
 }
 
 /* The widest standard cell that fits inside the converter's filter. */
-static uint32_t captured_prb(const fade_lte_cell *cell, double rate_hz)
+static uint32_t captured_prb(const fade_lte_cell *cell, double rate_hz, double offset_hz)
 {
     uint32_t prb = 6;
     for (uint32_t code = 1; fade_lte_width(code) && fade_lte_width(code) <= cell->prb; code++) {
         const double width_hz = 12 * fade_lte_width(code) * FADE_LTE_SPACING_HZ;
-        prb = width_hz <= 0.95 * rate_hz ? fade_lte_width(code) : prb;
+        prb = width_hz + 2 * fabs(offset_hz) <= 0.95 * rate_hz ? fade_lte_width(code) : prb;
     }
     return prb;
 }
 
-static bool shape_cell(fade_arena *arena, const fade_lte_cell *cell, double rate_hz, uint32_t n_rx,
-                       fade_signal *signal, frame_shape *shape)
+static bool shape_cell(fade_arena *arena, const fade_lte_cell *cell, double rate_hz,
+                       double offset_hz, uint32_t n_rx, fade_signal *signal, frame_shape *shape)
 {
-    const uint32_t prb = captured_prb(cell, rate_hz);
+    const uint32_t prb = captured_prb(cell, rate_hz, offset_hz);
     char name[16], part[32] = "";
     snprintf(name, sizeof name, "cell %u", cell->cell_id);
     if (!describe_lte(arena, cell, 12 * prb, signal) ||
@@ -130,7 +131,7 @@ static bool identify(fade_arena *arena, const waveform_settings *w, double rate_
                      fade_signal *signal, frame_shape *shape)
 {
     const fade_lte_cell cell = given_cell(w->keys);
-    return shape_cell(arena, &cell, rate_hz, n_rx, signal, shape);
+    return shape_cell(arena, &cell, rate_hz, w->offset_hz, n_rx, signal, shape);
 }
 
 static fade_status follow_cell(cell_slot *slot, const fade_lte_cell *cell, fade_error *err)
@@ -141,12 +142,14 @@ static fade_status follow_cell(cell_slot *slot, const fade_lte_cell *cell, fade_
                             .first_symbol = MULTICAST_SYMBOLS,
                             .optional_frames = ~(cell->tdd ? SURE_IN_TDD : SURE_IN_FDD),
                             .absent_frames = cell->tdd ? ABSENT_IN_TDD : 0};
-    shape_cell(&sent.arena, cell, input->rate_hz, input->n_rx, &sent.signal, &sent.shape);
+    shape_cell(&sent.arena, cell, input->rate_hz, slot->receiver->settings->offset_hz, input->n_rx,
+               &sent.signal, &sent.shape);
     neighbours_destroy(slot->neighbours);
     slot->neighbours = NULL;
     if (((const lte_keys *)slot->receiver->settings->keys)->cancel_neighbours) {
-        slot->neighbours =
-            neighbours_create(cell, 12 * captured_prb(cell, input->rate_hz), input->n_rx);
+        slot->neighbours = neighbours_create(
+            cell, 12 * captured_prb(cell, input->rate_hz, slot->receiver->settings->offset_hz),
+            input->n_rx);
         sent.arena.failed = sent.arena.failed || !slot->neighbours;
     }
     return follower_adopt(slot->follower, &sent, err);
@@ -293,4 +296,6 @@ const waveform lte_waveform = {
     .destroy = destroy,
     .restart = restart,
     .step = step,
+    .locate = lte_locate,
+    .scan_keys = "cells: 3",
 };

@@ -1,2 +1,2 @@
-host_sources += files('cell_search.c', 'grid.c', 'lte.c', 'mib.c', 'neighbours.c',
+host_sources += files('cell_search.c', 'grid.c', 'locate.c', 'lte.c', 'mib.c', 'neighbours.c',
                       'scores.c', 'sync_signals.c')

@@ -8,6 +8,8 @@
 //   plain=1     no corrections and no gain stages
 //   start       refuse, require, late or mute: what it makes of a timed start
 //   fault       overflow, skip, abrupt, reset, unplug or hang, once, at sample 4096 or `at`
+//   air         a file of cf32 at the radio's rate, which is on the air at air_hz, in a loop. It is
+//               heard in place of the samples below while it lies within the band
 //   log         a file to which it appends each setting
 //
 // Sample n of channel c is n % 101 + j(c + 8 k), where k is the carrier in units of 100 MHz.
@@ -17,6 +19,7 @@
 
 #include <atomic>
 #include <cmath>
+#include <complex>
 #include <fstream>
 #include <stdexcept>
 
@@ -281,8 +284,9 @@ class TestRadio : public SoapySDR::Device
         for (size_t t = 0; t < n; t++, count++) {
             band = count >= tuned_at ? static_cast<int>(carrier_hz / 100e6) : band;
             for (size_t i = 0; i < channels.size(); i++) {
-                store(planes[i], 2 * t, static_cast<int>(count % 101));
-                store(planes[i], 2 * t + 1, static_cast<int>(channels[i]) + 8 * band);
+                const std::complex<double> value = args.count("air") ? heard() : std::complex<double>(static_cast<double>(count % 101), static_cast<double>(channels[i]) + 8 * band);
+                store(planes[i], 2 * t, static_cast<int>(std::lround(value.real())));
+                store(planes[i], 2 * t + 1, static_cast<int>(std::lround(value.imag())));
             }
         }
         return static_cast<int>(n);
@@ -292,6 +296,19 @@ class TestRadio : public SoapySDR::Device
     string option(const string &key, const string &otherwise = "") const
     {
         return args.count(key) ? args.at(key) : otherwise;
+    }
+
+    std::complex<double> heard()
+    {
+        if (air.empty()) {
+            std::ifstream file(option("air"), std::ios::binary | std::ios::ate);
+            air.resize(static_cast<size_t>(file.tellg()) / sizeof air[0]);
+            file.seekg(0).read(reinterpret_cast<char *>(air.data()), static_cast<std::streamsize>(air.size() * sizeof air[0]));
+            air_hz = std::stod(option("air_hz"));
+        }
+        const double turns = (air_hz - carrier_hz) / rate_hz;
+        const std::complex<double> sent = air[static_cast<size_t>(count) % air.size()];
+        return std::abs(turns) < 0.3 ? sent * std::polar(1.0, 2 * M_PI * turns * static_cast<double>(count)) : 0;
     }
 
     long long ticks() const
@@ -324,6 +341,8 @@ class TestRadio : public SoapySDR::Device
 
     SoapySDR::Kwargs args;
     string format;
+    std::vector<std::complex<float>> air;
+    double air_hz = 0;
     std::vector<size_t> channels;
     double rate_hz = 0, carrier_hz = 0, gain_db = 0, stage_db = 0, ppm = 0;
     long long fault_at = std::stoll(option("at", "4096"));
