@@ -15,6 +15,9 @@ enum { PASSES = 3, WIDTH_STEP = 4, MAX_WIDTH = 16 };
 #define FALSE_ALARM 2e-4
 /* Beside what has passed already, a tail is expected, and needs only this z-score. */
 #define TAIL_Z_SCORE 2.5
+/* So does a single bin, within this share of the length of all that has passed. */
+#define NEAR_Z_SCORE 2.8
+#define NEAR_SHARE 0.3
 /* Hann-tapered powers this many resolution bins apart count as independent: 35/18. */
 #define CORRELATION_BINS 1.94
 /* The main lobe's half-width, in resolution bins. */
@@ -140,12 +143,32 @@ static void test_width(fade_gate *g, const double *power, size_t width, double z
     }
 }
 
+/* Among and just after the paths found, more are likely, and a false one does little harm. */
+static void test_near(fade_gate *g, const double *power)
+{
+    const double least = threshold(g, 1, NEAR_Z_SCORE);
+    size_t first = g->n_bins, last = 0;
+    for (size_t i = 0; i < g->n_bins; i++) {
+        first = g->level[i] > 0 && i < first ? i : first;
+        last = g->level[i] > 0 ? i : last;
+    }
+    const size_t reach = first <= last ? (size_t)(NEAR_SHARE * (double)(last - first)) : 0;
+    for (size_t i = first, since = 0; i < g->n_bins && i <= last + reach; i++) {
+        since = g->level[i] > 0 ? 0 : since + 1;
+        if (since > 0 && since <= reach && since <= bins_of(g, MAX_WIDTH) && power[i] > least) {
+            g->level[i] = power[i] - g->floor;
+            since = 0;
+        }
+    }
+}
+
 static void test_bins(fade_gate *g, const double *power, double z_score)
 {
     const double least = threshold(g, 1, z_score);
     for (size_t i = 0; i < g->n_bins; i++) {
         g->level[i] = power[i] > least ? power[i] - g->floor : 0;
     }
+    test_near(g, power);
     const double resolutions = g->n_bins / g->bins_per_resolution;
     for (size_t width = WIDTH_STEP; width <= MAX_WIDTH && 4 * (double)width <= resolutions;
          width *= WIDTH_STEP) {

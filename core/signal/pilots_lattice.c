@@ -218,6 +218,7 @@ bool lattice_plan(lattice *l, const fade_layout *layout, const fade_pilot_set *s
     }
     *l = (lattice){.sets = sets, .n_sets = n_sets, .n_points = p.n_points};
     l->freqs_hz = fade_arena_alloc(arena, p.n_points, sizeof *l->freqs_hz);
+    l->subcarriers = fade_arena_alloc(arena, p.n_points, sizeof *l->subcarriers);
     l->variances = fade_arena_alloc(arena, p.n_points + 1, sizeof *l->variances);
     l->holes = fade_arena_alloc(arena, p.n_holes + 1, sizeof *l->holes);
     l->places = (uint32_t **)fade_arena_alloc(arena, n_sets, sizeof *l->places);
@@ -234,6 +235,7 @@ bool lattice_plan(lattice *l, const fade_layout *layout, const fade_pilot_set *s
         place_of[k] = (uint32_t)p.n_points;
     }
     describe_points(l, &p, place_of);
+    memcpy(l->subcarriers, p.chosen, p.n_points * sizeof *l->subcarriers);
     for (size_t s = 0; s < n_sets; s++) {
         for (size_t i = 0; i < sets[s].count; i++) {
             l->places[s][i] = place_of[sets[s].subcarriers[i]];
@@ -257,8 +259,31 @@ void lattice_gather(const lattice *l, size_t rx, fade_cf *values)
     }
 }
 
-void lattice_fill_holes(const lattice *l, fade_cf *values)
+static bool is_sound(const lattice *l, const bool *spoilt, size_t point)
 {
+    return l->subcarriers[point] != UINT32_MAX && !spoilt[l->subcarriers[point]];
+}
+
+/* Straight lines between the sound points, and 0 beyond the outermost. */
+static void bridge(const lattice *l, const bool *spoilt, fade_cf *values)
+{
+    for (size_t first = 0, end = 0; first < l->n_points; first = end + 1) {
+        for (end = first; end < l->n_points && !is_sound(l, spoilt, end);) {
+            end++;
+        }
+        for (size_t i = first; i < end; i++) {
+            const float share = (float)(i + 1 - first) / (float)(end + 1 - first);
+            values[i] = (first > 0 ? (1 - share) * values[first - 1] : 0) +
+                        (end < l->n_points ? share * values[end] : 0);
+        }
+    }
+}
+
+void lattice_fill_holes(const lattice *l, const bool *spoilt, fade_cf *values)
+{
+    if (spoilt) {
+        bridge(l, spoilt, values);
+    }
     for (const lattice_hole *h = l->holes; h < l->holes + l->n_holes; h++) {
         fade_cf sum = 0;
         for (size_t i = 0; i < HOLE_TAPS; i++) {

@@ -40,6 +40,7 @@ struct fade_profiler {
     fade_profile profile;
     double step_hz, noise_gain;
     double next_gain, next_moment; /* of the noise, under the taper of the next run */
+    const bool *spoilt;
     uint64_t n_runs;
     fade_fft *fft;
     fade_cf *values, *in, *plain, *sloped;
@@ -203,6 +204,11 @@ void fade_profiler_destroy(fade_profiler *profiler)
     }
 }
 
+void fade_profiler_exclude(fade_profiler *profiler, const bool *spoilt)
+{
+    profiler->spoilt = spoilt;
+}
+
 void fade_profiler_reset(fade_profiler *profiler)
 {
     profiler->n_runs = 0;
@@ -235,6 +241,12 @@ static void set_centre(const fade_profiler *p, snapshot *s, double centre_s)
 static void follow_centre(const fade_profiler *p, snapshot *s)
 {
     const size_t n = s->lattice.n_points, size = p->profile.n_bins;
+    for (size_t i = 0; p->spoilt && i < n; i++) {
+        const uint32_t k = s->lattice.subcarriers[i];
+        for (size_t rx = 0; k != UINT32_MAX && p->spoilt[k] && rx < p->n_rx; rx++) {
+            p->values[rx * size + i] = 0;
+        }
+    }
     s->turn = p->n_runs == 0 ? 0 : s->turn * (1 - 1.0 / CENTRE_FRAMES);
     for (size_t rx = 0; rx < p->n_rx; rx++) {
         const fade_cf turn = fade_dot(p->values + rx * size, p->values + rx * size + 1, n - 1);
@@ -275,7 +287,7 @@ static void add_snapshot(fade_profiler *p, snapshot *s)
     for (size_t rx = 0; rx < p->n_rx; rx++) {
         fade_cf *values = p->values + rx * size;
         fade_multiply(values, values, s->to_centre, n);
-        lattice_fill_holes(&s->lattice, values);
+        lattice_fill_holes(&s->lattice, p->spoilt, values);
         fade_multiply(p->in, values, s->taper, n);
         fade_fft_run(p->fft, p->in, p->plain);
         fade_multiply(p->in, values, s->slope, n);

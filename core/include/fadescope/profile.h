@@ -19,6 +19,9 @@ FADE_EXPORT void fade_profiler_reset(fade_profiler *profiler);
 /* The share of the band over which the taper falls: 1 for Hann, as at first, down to 0.2. A flatter
  * taper uses more of the band, and lets in more of the radios' filters. */
 FADE_EXPORT void fade_profiler_set_taper(fade_profiler *profiler, double share);
+/* `spoilt` is [subcarrier], and is lent until the next call; NULL for none. Those pilots, as under
+ * a spur, are replaced by their neighbours' mean. */
+FADE_EXPORT void fade_profiler_exclude(fade_profiler *profiler, const bool *spoilt);
 /* The profile of the pilots' last run, lent until the next. Its signal_power_lin is NaN. Before the
  * first run only its axis holds. Never allocates. */
 FADE_EXPORT const fade_profile *fade_profiler_run(fade_profiler *profiler);

@@ -24,10 +24,11 @@ enum { LEAST_FREE_BINS = 4 };
 #define CLEAR_Z_SCORE 4.0
 /* A filter averages about this many pilot symbols on each subcarrier. */
 #define AVERAGED_SYMBOLS 4.0
-/* In resolution bins. A lone path's power is within the first of its bins' centroids; a diffuse
- * channel's variance within a bin is 1/3, and a quarter of that tells it from lone paths. */
+/* In resolution bins: how far a lone path may stray from its centroid before the next design. */
 #define LEAST_BLUR 0.1
-#define DIFFUSE_VARIANCE 0.08
+/* Paths fitted to a diffuse channel come about one to a resolution bin, and within this many. */
+#define CROWDED_BINS 1.5
+#define ROUNDING_MARGIN 100.0
 /* The floors of the profile and of the fit differ by this share even on a sparse channel. */
 #define FLOOR_TOLERANCE 0.03
 /* The share of a profile that holes and uneven steps in the pilots may scatter far from its paths.
@@ -59,6 +60,7 @@ fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *
     const fade_profile *axis = fade_profiler_last(d->profiler);
     d->mean = fade_arena_alloc(arena, 3 * (size_t)axis->n_bins, sizeof *d->mean);
     d->pooled = fade_arena_alloc(arena, 3 * (size_t)axis->n_bins, sizeof *d->pooled);
+    d->spurs = fade_arena_alloc(arena, l->layout->n_subcarriers, sizeof *d->spurs);
     d->prior.first_s = axis->first_s;
     d->prior.step_s = axis->step_s * axis->n_bins / PRIOR_STEPS;
     return fade_gate_init(&d->gate, axis, arena)
@@ -73,8 +75,9 @@ void dense_close(dense *d)
 
 void dense_reset(dense *d)
 {
-    d->age = d->n_passed = d->taper = 0;
+    d->age = d->n_passed = d->taper = d->n_spurs = 0;
     if (d->profiler) {
+        fade_profiler_exclude(d->profiler, NULL);
         fade_profiler_set_taper(d->profiler, tapers[0].share);
         fade_profiler_reset(d->profiler);
     }
@@ -188,6 +191,26 @@ bool dense_learn(dense *d)
     return d->age == 1;
 }
 
+void dense_avoid_spurs(dense *d)
+{
+    const looks *l = d->looks;
+    const size_t before = d->n_spurs;
+    memset(d->spurs, 0, l->layout->n_subcarriers * sizeof *d->spurs);
+    d->n_spurs = 0;
+    for (const pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
+        for (size_t i = 0; i < p->count; i++) {
+            d->spurs[p->subcarriers[i]] = d->spurs[p->subcarriers[i]] || is_under_spur(p, i);
+            d->n_spurs += is_under_spur(p, i);
+        }
+    }
+    fade_profiler_exclude(d->profiler, d->n_spurs ? d->spurs : NULL);
+    if (d->n_spurs > before && d->age < YOUNG_FRAMES) {
+        d->age = 0;
+        fade_profiler_reset(d->profiler);
+        dense_learn(d);
+    }
+}
+
 /* Of the power in a bin, in steps of the profile from its start. */
 static double centroid(const dense *d, size_t bin, double *variance)
 {
@@ -274,7 +297,7 @@ void dense_survey(dense *d)
     fade_gate_run(&d->gate, d->mean, d->n_frames * profiles_in_frame(d));
     memset(d->prior.shares, 0, sizeof d->prior.shares);
     d->n_free = 0;
-    d->occupancy = d->blur = 0;
+    d->occupancy = 0;
     for (size_t i = 0; i < n; i++) {
         peak = fmax(peak, d->gate.level[i]);
     }
@@ -288,13 +311,11 @@ void dense_survey(dense *d)
                     steps * steps * (variance + pow(LEAST_BLUR * per_bin, 2)), level);
             const bool own = fabs(place - (double)i) < per_bin / 2 && level > OCCUPIED_SHARE * peak;
             d->occupancy += own ? 1 / per_bin : 0;
-            d->blur += level * variance / (per_bin * per_bin);
             total += level;
         }
     }
     d->frame_noise = measure_frame_noise(d);
     d->prior.freedom = count_freedom(d, (double)n / per_bin);
-    d->blur = total > 0 ? d->blur / total : 0;
     for (size_t i = 0; total > 0 && i < PRIOR_STEPS; i++) {
         d->prior.shares[i] /= total;
     }
@@ -320,7 +341,9 @@ static double power_far_from_paths(const dense *d, const model *m)
         bool far = d->gate.level[i] > 0;
         const double delay_s = far ? axis->first_s + centroid(d, i, &variance) * axis->step_s : 0;
         for (size_t k = 0; far && k < m->count; k++) {
-            far = fabs(m->paths[k].delay_s - delay_s) > axis->resolution_s;
+            const double own_s = axis->first_s + (double)i * axis->step_s;
+            far = fabs(m->paths[k].delay_s - delay_s) > axis->resolution_s &&
+                  fabs(m->paths[k].delay_s - own_s) > CROWDED_BINS * axis->resolution_s;
         }
         sum += far ? d->gate.level[i] : 0;
         lately += far ? d->pooled[i] - d->gate.floor : 0;
@@ -334,33 +357,47 @@ static double mean_weight(const looks *l)
     return l->patterns->weight_sum / (double)l->patterns->count;
 }
 
-double dense_unexplained(const dense *d, const model *m)
+/* Whether two paths in three have a close neighbour. */
+static bool is_crowded(const model *m)
 {
-    if (isnan(d->recent_noise)) {
-        return 0;
+    size_t close = 0;
+    for (size_t i = 0; i < m->count; i++) {
+        bool near = false;
+        for (size_t j = 0; j < m->count && !near; j++) {
+            near = j != i && fabs(m->paths[i].delay_s - m->paths[j].delay_s) <
+                                 CROWDED_BINS * m->looks->cell_s;
+        }
+        close += near;
     }
+    return m->count > 3 && 3 * close >= 2 * m->count;
+}
+
+/* The channel's power that the model's last solve leaves out, as far as that is significant. */
+static double unexplained_power(const dense *d, const model *m, double far)
+{
     const double frames = fmin(d->n_frames, (double)d->looks->n_slots);
-    const double error =
-        d->recent_noise *
-        sqrt(1 / m->freedom + 1 / (independent_free_bins(d) * frames * profiles_in_frame(d)));
+    const double floor_terms = independent_free_bins(d) * frames * profiles_in_frame(d);
+    const double error = d->recent_noise * sqrt(1 / m->freedom + 1 / floor_terms);
     const double excess = model_noise(m) - d->recent_noise;
-    const double far = fmin(power_far_from_paths(d, m) * mean_weight(d->looks), excess + 2 * error);
-    /* Sharp paths that leave a residual have moved, and the next fit follows them. */
-    if (!(far > 0) && d->blur <= DIFFUSE_VARIANCE) {
-        return 0;
-    }
-    return fmax(fmax(excess - 3 * error - FLOOR_TOLERANCE * d->recent_noise, far), 0);
+    return fmax(fmax(excess - 3 * error - FLOOR_TOLERANCE * d->recent_noise,
+                     fmin(far * mean_weight(d->looks), excess + 2 * error)),
+                0);
 }
 
 /* Errors are counted in gains: each one that is estimated adds the same noise. A path costs two,
  * since its delay is estimated too, and noise helps to choose it. */
-bool dense_is_better(const dense *d, const model *m)
+bool dense_is_better(const dense *d, const model *m, bool was_dense)
 {
-    const double points = d->gate.n_bins / d->gate.bins_per_resolution;
-    const double missed = dense_unexplained(d, m) / d->recent_noise * points * AVERAGED_SYMBOLS;
-    const double per_path = d->blur > DIFFUSE_VARIANCE ? 2 : 0;
+    const double far = power_far_from_paths(d, m);
     /* What rounding leaves of a noiseless channel is not worth a filter. */
-    const bool matters = m->count > 0 && m->residual_energy > 100 * model_least_energy(m);
-    return matters && d->prior.freedom > 0 &&
-           d->prior.freedom < per_path * (double)m->count + missed;
+    if (m->count == 0 || m->residual_energy <= ROUNDING_MARGIN * model_least_energy(m)) {
+        return false;
+    }
+    /* A few distinct paths that leave a residual have moved, and the next fit follows them. */
+    const bool diffuse = was_dense || far > 0 || is_crowded(m);
+    const double points = d->gate.n_bins / d->gate.bins_per_resolution;
+    const double missed =
+        diffuse ? unexplained_power(d, m, far) / d->recent_noise * points * AVERAGED_SYMBOLS : 0;
+    return d->prior.freedom > 0 && (m->count > 1 || missed > 0) &&
+           d->prior.freedom < 2 * (double)m->count + missed;
 }

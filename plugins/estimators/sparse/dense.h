@@ -20,7 +20,9 @@ typedef struct {
     uint64_t n_passed;               /* frames since the last that was profiled */
     uint64_t age;                    /* frames since the means were started */
     double *mean;                    /* [3][bin], over all links */
-    float *pooled;                   /* [3][bin], of the newest frame */
+    bool *spurs;                     /* [subcarrier] */
+    size_t n_spurs;
+    float *pooled; /* [3][bin], of the newest frame */
     double tx_power[FADE_MAX_TX];
     double frame_noise, recent_noise; /* of an element: in the newest frame, and in the last few */
     size_t n_free;                    /* bins that hold only noise */
@@ -28,7 +30,6 @@ typedef struct {
     /* Of the last dense_survey. */
     delay_prior prior;
     double occupancy; /* resolution bins that hold power of their own */
-    double blur;      /* the mean variance of delay within a bin, in resolution bins squared */
 } dense;
 
 fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err);
@@ -37,13 +38,13 @@ void dense_reset(dense *d);
 /* After the pilots have been pushed. It may pass over a frame that would add little. Returns
  * whether it began afresh, with another channel. */
 bool dense_learn(dense *d);
+/* After a fit has weighed the pilots. A new spur in the first frames starts the profile afresh. */
+void dense_avoid_spurs(dense *d);
 /* Finds the floor, and the prior. */
 void dense_survey(dense *d);
 /* The mean power at a delay, if that is well above the floor; otherwise, or off the axis, 0. */
 double dense_level_at(const dense *d, double delay_s);
-/* The channel's power that the model's last solve leaves out, as far as that is significant. */
-double dense_unexplained(const dense *d, const model *m);
 /* Whether a Wiener filter would do better than the model's paths. */
-bool dense_is_better(const dense *d, const model *m);
+bool dense_is_better(const dense *d, const model *m, bool was_dense);
 
 #endif

@@ -72,6 +72,13 @@ double looks_signal_power(const looks *l, double noise);
 /* Sets the share of its weight that a pilot keeps, which is above 0. Tells whether it changed. */
 bool looks_trust(looks *l, pattern *p, size_t pilot, double share);
 
+/* Whether a pilot's weight says that it lies under a spur. Fits to a diffuse channel lower some
+ * weights by chance, but not by 17 dB. */
+static inline bool is_under_spur(const pattern *p, size_t pilot)
+{
+    return p->amplitudes[pilot] * p->amplitudes[pilot] < 0.02F * p->weights[pilot];
+}
+
 static inline slot_range looks_newest(const looks *l)
 {
     return (slot_range){l->newest, 1};

@@ -230,11 +230,12 @@ static void choose_model(sparse *s)
 {
     model *m = &s->model;
     const bool was_dense = s->is_dense;
+    dense_avoid_spurs(&s->dense);
     if (s->dense.age > 1) {
         dense_survey(&s->dense);
     }
     s->is_dense = may_be_dense(s) && !isnan(s->dense.recent_noise) &&
-                  (dense_is_better(&s->dense, m) || (was_dense && m->saturated));
+                  (dense_is_better(&s->dense, m, was_dense) || (was_dense && m->saturated));
     s->next_design = was_dense ? s->next_design : 0;
     const size_t before = m->count;
     const bool few = s->is_dense || (may_be_dense(s) && s->looks.max_count > MANY_PILOTS);

@@ -1,5 +1,6 @@
 #include "wiener.h"
 
+#include <fadescope/dsp.h>
 #include <fadescope/simd.h>
 
 #include <cblas.h>
@@ -220,6 +221,31 @@ FADE_INLINE void add_scaled_loop(float *restrict sum, const float *restrict x, f
 FADE_KERNEL(add_scaled, add_scaled_loop, (float *sum, const float *x, float weight, size_t n),
             (sum, x, weight, n))
 
+/* The mean of a point's neighbours, turned as the channel turns from point to point. */
+static fade_cf interpolated(const fade_cf *x, size_t n, size_t at)
+{
+    const fade_cf step = fade_turn(cargf(fade_dot(x + 1, x, n - 1)) / (2 * FADE_PI));
+    const fade_cf below = at > 0 ? x[at - 1] * step : x[at + 1] * conjf(step);
+    return (below + (at + 1 < n ? x[at + 1] * conjf(step) : below)) / 2;
+}
+
+/* Undoes the weights that the fit gave doubtful pilots, which the filter's design does not have. */
+static void mend_doubtful(wiener *w, size_t tx, size_t n_columns)
+{
+    const looks *l = w->looks;
+    const size_t n = w->combs[tx].count;
+    for (size_t index = 0; index < l->n_patterns; index++) {
+        const pattern *p = &l->patterns[index];
+        for (size_t i = 0; w->ports[tx].places[index] && i < p->count; i++) {
+            const size_t at = w->ports[tx].places[index][i];
+            const float scale = w->combs[tx].amplitudes[at] / p->amplitudes[i];
+            for (fade_cf *x = w->gains; scale != 1 && x < w->gains + n_columns * n; x += n) {
+                x[at] = is_under_spur(p, i) ? interpolated(x, n, at) : scale * x[at];
+            }
+        }
+    }
+}
+
 /* Fills `gains`, [rx][mode][point]. */
 static void project(wiener *w, size_t tx, const history *h)
 {
@@ -262,6 +288,7 @@ void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
                 port_snr(w, tx) * port->modes.powers[mode] / fmax(port->mode_noise[mode], 1e-12);
         }
         project(w, tx, &h);
+        mend_doubtful(w, tx, l->n_rx * n_modes);
         tiles_run(&w->tiles, tx, w->gains, l->n_rx * n_modes, snrs, n_modes, w->filtered);
         for (size_t rx = 0; rx < l->n_rx; rx++) {
             cblas_sgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)(2 * n), (int)n_symbols,
