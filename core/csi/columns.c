@@ -5,6 +5,7 @@
 
 #include <fadescope/dsp.h>
 #include <math.h>
+#include <stdlib.h>
 
 enum {
     MIN_COLUMNS = 16,    /* fewer cannot show what is usual */
@@ -19,6 +20,8 @@ enum {
 #define MIN_CLIFF 10.0
 /* Of the usual power: what two neighbours must differ by to be a break. */
 #define MIN_BREAK 0.25
+/* -20 dB. A fade as deep is narrow, or has gentle sides. */
+#define MAX_WEAK 0.01
 
 /* Of each column, with the next. */
 typedef struct {
@@ -117,6 +120,37 @@ static void drop_noise(const survey *s, const double *freqs_hz, bool *usable)
     }
 }
 
+static int by_size(const void *left, const void *right)
+{
+    const double a = *(const double *)left, b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
+/* Runs far under the channel's power that end in cliffs. A receiver's noise can be smoothed or have
+ * spurs, and then it correlates. */
+static void drop_weak(const survey *s, bool *usable)
+{
+    /* The level that a tenth of the columns reach, as a frame of 20 MHz does in 160; but more of
+     * them than can be junk. */
+    const size_t rank = s->count / 10 > MIN_COLUMNS - 1 ? s->count / 10 : MIN_COLUMNS - 1;
+    for (size_t k = 0; k < s->count; k++) {
+        s->scratch[k] = s->power[k];
+    }
+    qsort(s->scratch, s->count, sizeof *s->scratch, by_size);
+    const double limit = MAX_WEAK * s->scratch[s->count - 1 - rank];
+    for (size_t first = 0, end = 0; first < s->count; first = end + 1) {
+        for (end = first; end < s->count && s->power[end] < limit;) {
+            end++;
+        }
+        const bool is_empty = end - first > LONGEST_JUNK &&
+                              (first == 0 || is_cliff(s, first, first - 1)) &&
+                              (end == s->count || is_cliff(s, end - 1, end));
+        for (size_t k = first; is_empty && k < end; k++) {
+            usable[s->column[k]] = false;
+        }
+    }
+}
+
 static double median_of(const survey *s, const double *values, const bool *usable)
 {
     size_t count = 0;
@@ -153,6 +187,48 @@ static void drop_junk(const survey *s, size_t n_rows, const double *freqs_hz, bo
     }
 }
 
+/* A lone column far under two neighbours that agree. Around a fade's null they have opposite signs.
+ */
+static void drop_holes(const fade_cf *rows, size_t n_rows, size_t width, const survey *s,
+                       bool *usable)
+{
+    /* The neighbours must stand clear of the noise, which the usual mismatch bounds. */
+    const double least = MIN_CLIFF * median_of(s, s->mismatch, usable);
+    for (size_t k = 1; k + 1 < s->count; k++) {
+        const double weaker = fmin(s->power[k - 1], s->power[k + 1]);
+        double difference = 0;
+        for (size_t i = 0; i < n_rows; i++) {
+            difference += fade_power(rows[i * width + k + 1] - rows[i * width + k - 1]);
+        }
+        if (MIN_CLIFF * s->power[k] < weaker && difference < weaker && weaker > least) {
+            usable[s->column[k]] = false;
+        }
+    }
+}
+
+/* A few columns that are left among many that were dropped. */
+static void drop_islands(const survey *s, bool *usable)
+{
+    size_t dropped_before = SIZE_MAX; /* the band's edge counts as many */
+    for (size_t first = 0, end = 0; first < s->count; first = end) {
+        const bool is_usable = usable[s->column[first]];
+        while (end < s->count && usable[s->column[end]] == is_usable) {
+            end++;
+        }
+        size_t next = end;
+        while (next < s->count && !usable[s->column[next]]) {
+            next++;
+        }
+        const bool is_island = is_usable && end - first <= LONGEST_JUNK &&
+                               dropped_before > LONGEST_JUNK &&
+                               (next == s->count || next - end > LONGEST_JUNK);
+        for (size_t k = first; is_island && k < end; k++) {
+            usable[s->column[k]] = false;
+        }
+        dropped_before = is_usable ? 0 : end - first;
+    }
+}
+
 bool find_usable_columns(fade_cf *rows, size_t n_rows, size_t n_columns, const double *freqs_hz,
                          bool *usable)
 {
@@ -177,7 +253,10 @@ bool find_usable_columns(fade_cf *rows, size_t n_rows, size_t n_columns, const d
         if (n_rows >= MIN_NOISE_ROWS) {
             drop_noise(&s, freqs_hz, usable);
         }
+        drop_weak(&s, usable);
         drop_junk(&s, n_rows, freqs_hz, usable);
+        drop_holes(rows, n_rows, n_columns, &s, usable);
+        drop_islands(&s, usable);
     }
     fade_arena_free(&arena);
     return has_memory;

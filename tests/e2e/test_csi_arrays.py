@@ -207,6 +207,16 @@ def test_columns_without_a_channel_are_left_out(program, fault):
     assert has_the_room(line) and f"{bad.sum()} of its {len(bins)} columns" in said
 
 
+def test_a_cards_raw_bins_in_an_array(program):
+    """Smoothed noise beside a narrow frame, a null at the frame's centre, and an image of it in the guard."""
+    bins = np.arange(-128, 128)
+    rng, values = packets(bins * 312_500.0)
+    frame = (abs(bins + 96) <= 26) & (bins != -96)
+    values[..., ~frame] *= np.where(bins[~frame] > 124, 0.4, 0.03)
+    said, line = analyze_packets(program, values, bins * 312_500.0)
+    assert has_the_room(line) and "204 of its 256 columns" in said
+
+
 @pytest.mark.parametrize("turns", [0.5, 0.25, 0.375])
 def test_a_step_between_sub_bands_is_turned_back(program, turns):
     freqs_hz = logs.tones_of(80)[0] * 312_500.0

@@ -10,7 +10,7 @@ enum {
     SIDE = 4, /* subcarriers behind each line */
     MIN_WIDTH = 24,
     SURVEY_SNAPSHOTS = 32,
-    MAX_GAP = 6, /* spacings, as at the centre of 802.11ax; a line reaches no further */
+    MAX_GAP = 12, /* spacings, as between two 20 MHz channels; a line reaches no further */
 };
 
 /* Of the two values' power: 45 degrees apart, they differ by 0.29 of it. */
@@ -26,7 +26,8 @@ enum {
 typedef struct {
     double complex cross;
     double power, neighbours;
-    double turns; /* of the step there, or 0 */
+    double beside[2]; /* the same difference, of the pairs as far apart just below and above */
+    double turns;     /* of the step there, or 0 */
 } boundary;
 
 struct step_finder {
@@ -93,6 +94,11 @@ static void survey(step_finder *f, const fade_cf *snapshot)
         for (size_t k = 0; k + 1 < b->width; k++) {
             boundary *at = &f->boundaries[k];
             at->neighbours += fade_power(f->row[k + 1] - f->row[k]);
+            const size_t gap = (size_t)fmax(
+                1, fmin(round((b->freqs_hz[k + 1] - b->freqs_hz[k]) / b->spacing_hz), MAX_GAP));
+            at->beside[0] += fade_power(f->row[k] - f->row[k > gap ? k - gap : 0]);
+            at->beside[1] += fade_power(
+                f->row[k + 1 + gap < b->width ? k + 1 + gap : b->width - 1] - f->row[k + 1]);
             if (k + 1 >= SIDE && k + SIDE < b->width) {
                 const double middle_hz = (b->freqs_hz[k] + b->freqs_hz[k + 1]) / 2;
                 const double complex below =
@@ -115,7 +121,7 @@ static bool is_step(const step_finder *f, size_t k, double limit)
 {
     const boundary *at = &f->boundaries[k];
     const double beside =
-        fmax(fmax(at[-1].neighbours, at[-2].neighbours), fmax(at[1].neighbours, at[2].neighbours));
+        fmax(fmax(at->beside[0], at[-2].neighbours), fmax(at->beside[1], at[2].neighbours));
     return f->band->freqs_hz[k + 1] - f->band->freqs_hz[k] <
                (MAX_GAP + 0.5) * f->band->spacing_hz &&
            difference(at) > fmax(limit, MIN_DIFFERENCE * at->power) &&

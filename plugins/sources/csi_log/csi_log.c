@@ -1,5 +1,5 @@
 /* Plays a log of channel state, or follows one that is still being written. */
-#include "snapshots.h"
+#include "csi_snapshots.h"
 
 #include <string.h>
 #include <sys/stat.h>

@@ -1,6 +1,6 @@
 /* Reads the lines that an ESP32 prints on its serial port, and waits for a board that is unplugged.
  */
-#include "../csi_log/snapshots.h"
+#include "csi_snapshots.h"
 
 #include <errno.h>
 #include <fcntl.h>

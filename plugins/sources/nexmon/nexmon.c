@@ -1,5 +1,5 @@
 /* Listens for the UDP datagrams that Nexmon CSI's firmware makes. */
-#include "../csi_log/snapshots.h"
+#include "csi_snapshots.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* What the sources of channel state share: a reader's snapshots, as blocks. */
-#ifndef SOURCES_CSI_LOG_SNAPSHOTS_H
-#define SOURCES_CSI_LOG_SNAPSHOTS_H
+#ifndef PLUGINS_COMMON_CSI_SNAPSHOTS_H
+#define PLUGINS_COMMON_CSI_SNAPSHOTS_H
 
 #include <fadescope/csi.h>
 #include <fadescope/plugin.h>
