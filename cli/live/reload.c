@@ -16,6 +16,11 @@ struct loading {
     settings_request request;
     uint64_t file_stamp;
     size_t n_edits;
+    /* The plugins' files that the configuration names. If it is refused, it is tried again when
+     * one of them is saved. */
+    const char *named[MAX_PLUGINS];
+    size_t n_named;
+    uint64_t named_stamp;
     settings *config;
     fade_error err;
 };
@@ -70,6 +75,28 @@ static loading *prepare(const reloader *r, size_t n_edits, const char *latest)
     return l;
 }
 
+/* Accepts NULL. */
+static uint64_t stamp_of_named(const loading *l)
+{
+    uint64_t stamp = 0;
+    for (size_t i = 0; l && i < l->n_named; i++) {
+        stamp = stamp * 31 + file_stamp(l->named[i]);
+    }
+    return stamp;
+}
+
+static void list_named(loading *l, node *entries)
+{
+    for (const node *entry = entries && node_enlist(&l->arena, entries) ? entries->first : NULL;
+         entry && l->n_named < MAX_PLUGINS; entry = entry->next) {
+        const node *name = entry->kind == NODE_MAP ? node_get(entry, "plugin") : entry;
+        if (name && name->kind == NODE_SCALAR && module_is_file_name(name->text)) {
+            l->named[l->n_named] = bind_path(&l->arena, name);
+            l->n_named += l->named[l->n_named] != NULL;
+        }
+    }
+}
+
 static loading *load(loading *l)
 {
     if (l) {
@@ -79,8 +106,14 @@ static loading *load(loading *l)
     return l;
 }
 
-static void *load_and_let_go(void *l)
+static void *load_and_let_go(void *argument)
 {
+    loading *l = argument;
+    fade_error ignored;
+    const node *root = l->request.path ? tree_load(&l->arena, l->request.path, &ignored) : NULL;
+    list_named(l, node_get(root, "estimators"));
+    list_named(l, node_get(root, "detectors"));
+    l->named_stamp = stamp_of_named(l);
     let_go(load(l));
     return NULL;
 }
@@ -118,19 +151,17 @@ fade_status reloader_start(reloader *r, const arguments *args, fade_error *err)
     return r->config ? FADE_OK : FADE_ERR_RANGE;
 }
 
-/* Lets go of `l`, which is done, or NULL for want of memory. */
+/* `l` is done, or NULL for want of memory. */
 static bool apply(reloader *r, receiver *target, const event_sink *to, loading *l)
 {
     char changes[512];
     if (!l || !l->config ||
         receiver_configure(target, l->config, changes, sizeof changes, &l->err) != FADE_OK) {
         send_event(to, "error", NULL, "nothing was changed: %s", l ? l->err.message : "no memory");
-        let_go(l);
         return false;
     }
     settings *config = settings_hold(l->config);
     const uint64_t file = l->file_stamp;
-    let_go(l);
     const bool fixed_part =
         !settings_same(r->config, config, "input") || !settings_same(r->config, config, "output");
     settings_release(r->config);
@@ -157,20 +188,29 @@ static bool is_being_saved(const reloader *r)
 void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool forced)
 {
     if (r->pending && r->pending->is_done) {
-        const size_t n_edits = r->pending->n_edits;
         r->is_refused = !apply(r, target, to, r->pending);
-        r->n_edits = r->is_refused ? r->n_edits : n_edits;
+        if (r->is_refused && !r->pending->config) {
+            r->refused = r->pending;
+        } else {
+            r->n_edits = r->is_refused ? r->n_edits : r->pending->n_edits;
+            let_go(r->pending);
+        }
         r->pending = NULL;
     }
     const uint64_t file = stamp_of_file(r), stamp = combined_stamp(r, file, false);
-    const bool settled = stamp == r->seen_stamp;
-    r->seen_stamp = stamp;
-    if (forced || (settled && stamp != r->tried_stamp && !is_being_saved(r))) {
+    const uint64_t named = stamp_of_named(r->refused);
+    const bool settled = (stamp ^ named) == r->seen_stamp;
+    const bool changed =
+        stamp != r->tried_stamp || (r->refused && named != r->refused->named_stamp);
+    r->seen_stamp = stamp ^ named;
+    if (forced || (settled && changed && !is_being_saved(r))) {
         /* A saved file overrules the keyboard; a rebuilt plugin does not. */
         const size_t n_edits = forced || file != r->file_stamp ? 0 : r->n_edits;
         r->tried_stamp = stamp;
         /* The newer save wins, and does not wait for an older one that hangs. */
         let_go(r->pending);
+        let_go(r->refused);
+        r->refused = NULL;
         r->pending = load_in_background(prepare(r, n_edits, NULL));
         r->is_refused = r->pending ? r->is_refused : !apply(r, target, to, NULL);
     }
@@ -179,6 +219,7 @@ void reloader_poll(reloader *r, receiver *target, const event_sink *to, bool for
 void reloader_stop(reloader *r)
 {
     let_go(r->pending);
+    let_go(r->refused);
     settings_release(r->config);
 }
 
@@ -202,8 +243,12 @@ void reloader_edit(reloader *r, receiver *target, const event_sink *to, const ch
     if (place == MAX_EDITS) {
         send_event(to, "error", NULL,
                    "at most %d keys can be changed from the keyboard; edit the file", MAX_EDITS);
-    } else if (apply(r, target, to, load(prepare(r, r->n_edits, assignment)))) {
+        return;
+    }
+    loading *l = load(prepare(r, r->n_edits, assignment));
+    if (apply(r, target, to, l)) {
         snprintf(r->edits[place], EDIT_SIZE, "%s", assignment);
         r->n_edits += place == r->n_edits;
     }
+    let_go(l);
 }

@@ -12,7 +12,7 @@ typedef struct loading loading;
 typedef struct {
     const arguments *args;
     settings *config;
-    loading *pending;                 /* or NULL */
+    loading *pending, *refused;       /* or NULL */
     char edits[MAX_EDITS][EDIT_SIZE]; /* from the keyboard */
     size_t n_edits;
     bool is_refused; /* the files on disk are not what is running */

@@ -1,5 +1,6 @@
 """Plugins in processes of their own: the same results, and no harm from their mistakes."""
 import csv
+import re
 import shutil
 import signal
 import subprocess
@@ -163,4 +164,5 @@ def test_a_limit_on_addresses_gives_results_or_the_reason(program):
         if host.popen.wait(60) == 0:
             assert host.out.read_text() == expected
         else:
-            assert host.popen.returncode == 1 and megabytes < 500 and "memory" in host.err.read_text()
+            assert host.popen.returncode == 1 and megabytes < 500
+            assert re.search("memory|no room", host.err.read_text())

@@ -137,6 +137,21 @@ def test_it_is_found_by_name_and_no_other_script_is_run(program):
     assert not (program.folder / "ran").exists() and not (program.folder / "__pycache__").exists()
 
 
+def test_each_station_has_its_own_instance(program):
+    config = {"capture": {"source": {"plugin": "sim", "snr_db": 30, "other_transmitters": [{"power_db": -3}]}},
+              "waveform": {"type": "wifi"}}
+    program.ok("record", "air", "-c", program.config(config), "--seconds", 0.02)
+    counter = write(program, "self.n += 1\nreturn {'figures': {'n': self.n}}",
+                    init="figure_names = ['n']\ndef __init__(self, layout): self.n = 0")
+    config["estimators"] = [counter, "ls", {"plugin": "ls", "name": "apart", "isolate": True}]
+    lines = [line for line in program.lines("analyze", "air", "-c", program.config(config)) if "frame" in line]
+    assert [{**line, "estimator": "ls"} for line in results(lines, "apart")] == results(lines, "ls")
+    counts = {}
+    for line in results(lines, "mine"):
+        counts.setdefault(line["transmitter"], []).append(line["figures"]["n"])
+    assert len(counts) == 2 and all(seen == list(range(1, len(seen) + 1)) for seen in counts.values())
+
+
 def test_a_sweep_scores_it(program):
     program.ok("sweep", "-c", program.config({**SCENE, "estimators": [str(EXAMPLE)]}), "--vary", "snr_db=0",
                "--trials", 2, "--frames", 20, "--warm-up", 0, "--metric", "nmse_db")
@@ -149,16 +164,22 @@ def test_saving_reloads_it_and_a_file_that_hangs_stops_nothing(program):
         write(program, f"return {{'figures': {{'mark': {mark}}}}}", init="figure_names = ['mark']")
 
     def wait(matches, what):
-        return host.wait_line(matches, what, len(host.lines()))
-    save(1)
-    stream = Stream(program, [probe("kept"), "./mine.py"])
+        seen.append(host.wait_line(matches, what, seen[-1]) + 1)
+    seen = [0]
+    save("(")
+    stream = Stream(program, [probe("kept")])
     stream.capture()
     host = program.start("run", "-c", stream.path)
+    wait(lambda line: line.get("estimator") == "kept", "the start")
+    stream.save([probe("kept"), "./mine.py"])
+    wait(lambda line: "SyntaxError" in line.get("message", ""), "the refusal")
+    save(1)
     wait(lambda line: line.get("figures") == {"mark": 1}, "the first version")
     (program.folder / "mine.py").write_text("import time\nopen('hanging', 'w')\ntime.sleep(1000)")
     wait(lambda line: (program.folder / "hanging").exists(), "the hanging version")
+    seen.append(len(host.lines()))
     wait(lambda line: line.get("figures") == {"mark": 1}, "the first version to go on")
-    assert not events(host.lines(), "error")
+    assert len(events(host.lines(), "error")) == 1
     save("1 / 0")
     wait(lambda line: "ZeroDivisionError" in line.get("message", ""), "its exception")
     save(2)
