@@ -4,6 +4,7 @@
     fadescope demo --set output.publish=tcp://127.0.0.1:5560
     python3 examples/subscribe.py tcp://127.0.0.1:5560
 """
+import json
 import sys
 
 import zmq
@@ -19,7 +20,7 @@ socket.connect(sys.argv[1])
 try:
     while True:
         # Each message is one line of `fadescope run --json`.
-        line = socket.recv_json()
+        line = json.loads(socket.recv())
         if "estimator" in line:
             # A figure that is unknown is null.
             spread_s = line["rms_delay_spread_s"]

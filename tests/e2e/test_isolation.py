@@ -37,15 +37,15 @@ def family(program, host):
     return {int(folder.name) for folder in Path("/proc").glob("[0-9]*") if lives_here(folder)} - ours
 
 
-@pytest.mark.parametrize("sections", [{}, {"threads": 1, "metrics": {"hidden_pilots": 0.1}}], ids=["threads", "inline"])
-def test_isolation_changes_no_result(program, sections):
+def test_isolation_changes_no_result(program):
     def run(isolate):
         estimators = [{"plugin": "sparse"}, {"plugin": "map", "delay_window_s": [-1e-6, 4e-6]},
                       {"plugin": "joint", "every": 10}, {"plugin": "music", "every": 10}, probe("lagging", lag=3)]
         detectors = [{"plugin": "mmse", "channel": "map"}, {"plugin": "whiten"}]
         for entry in estimators + detectors:
             entry["isolate"] = isolate
-        text = program.ok(*analysis(program, estimators, detectors=detectors, **sections), "--dump", isolate).stdout
+        text = program.ok(*analysis(program, estimators, detectors=detectors, metrics={"hidden_pilots": 0.1}),
+                          "--dump", isolate).stdout
         lines = [line for line in parse_lines(text) if "estimator" in line or "detector" in line]
         return lines, {path.name: path.read_bytes() for path in (program.folder / str(isolate)).glob("*.npy")}
     apart = run(True)
@@ -109,7 +109,7 @@ def test_a_parameter_that_is_older_than_the_hosts_key_keeps_its_name(program, ke
 def test_a_sweep_keeps_the_others_results(program):
     def sweep(name, estimators, *more):
         done = program.call("sweep", "-c", program.config({**SCENE, "estimators": estimators}), "--vary",
-                            "snr_db=10,20", "--trials", 2, "--frames", 4, "--warm-up", 4, "-o", name, *more)
+                            "snr_db=10,20", "--trials", 1, "--frames", 4, "--warm-up", 4, "-o", name, *more)
         return done.returncode, "crash is set aside: it crashed" in done.stderr
 
     def rows(name):

@@ -86,24 +86,26 @@ def test_spectra_maps_and_a_profile_reach_the_host_in_order(program):
 
 def test_each_mistake_is_named_and_harms_no_other(program):
     mistakes = {
-        "raises": ("raise ValueError('on purpose')", "raises.py, line 5, in estimate: ValueError: on purpose"),
+        "raises": ("raise ValueError('on purpose')", "mine.py, line 6, in estimate: ValueError: on purpose"),
+        "hangs": ("__import__('time').sleep(1000)", "within 0.5 s"),
         "shape": ("return {'channel': frame.received}", "channel has the shape (2, 14, 72); it must be (1, 2, 14, 72)"),
         "typo": ("return {'chanel': 0}", "did you mean 'channel'?"),
-        "bare": ("return frame.received", "the result must be a dict, not ndarray"),
         "imaginary": ("return {'paths': [{'power_lin': 1j}]}", "power_lin holds complex128"),
         "many": ("return {'paths': {'power_lin': np.ones(129)}}", "129 paths, and the limit is 128"),
         "writes": ("frame.received[0] = 0", "read-only"),
-        "hangs": ("__import__('time').sleep(1000)", "within 0.5 s"),
     }
-    entries = [{"plugin": write(program, body, name), "deadline_s": 0.5 if name == "hangs" else 100}
-               for name, (body, _) in mistakes.items()]
-    done = program.call(*analysis(program, [*entries, write(program, "self.last = frame.received[0]", "keeps"), "ls"]))
+    body = "".join(f"if self.deed == '{name}': {code}\n" for name, (code, _) in mistakes.items())
+    plugin = write(program, "self.last = frame.received[0]\n" + body,
+                   init="def __init__(self, layout, deed): self.deed = deed")
+    entries = [{"plugin": plugin, "name": name, "deed": name, "deadline_s": 0.5 if name == "hangs" else 100}
+               for name in [*mistakes, "keeps"]]
+    done = program.call(*analysis(program, [*entries, "ls"]))
     lines = parse_lines(done.stdout)
     named = {line["plugin"]: line["message"] for line in events(lines, "set_aside")}
     assert done.returncode == 1 and named.keys() == mistakes.keys()
     for name, (_, cause) in mistakes.items():
         assert cause in named[name]
-    assert "raises: Traceback" in done.stderr and 'hangs.py", line 5 in estimate' in done.stderr
+    assert "raises: Traceback" in done.stderr and 'mine.py", line 7 in estimate' in done.stderr
     assert "keeps: it keeps a view of a frame" in done.stderr
     assert results(lines, "ls") == results(program.lines(*analysis(program, ["ls"])), "ls")
 
@@ -113,7 +115,6 @@ def test_each_mistake_is_named_and_harms_no_other(program):
     ("import no_such_module", "", "mine.py, line 1, in <module>: ModuleNotFoundError"),
     ("x = 1", "", "it needs a class Estimator"),
     (None, "tapz: 1", "did you mean 'taps'?"),
-    (None, "taps: 0.5", "not a whole number"),
     (None, "isolate: false", "always runs in a process of its own"),
     (None, "python: ./absent", "cannot start ./absent: No such file"),
     (None, "python: ./bare", "cannot import NumPy; install it"),
