@@ -85,6 +85,7 @@ void pipeline_destroy(pipeline *p)
         remove_stream(p, 0);
     }
     schedule_reap(&p->shared, patience_s(p));
+    schedule_abandon(&p->shared);
     for (size_t i = 0; i < p->config->n_plugins; i++) {
         worker_release(p->workers[i]);
     }

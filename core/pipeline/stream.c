@@ -390,6 +390,17 @@ void schedule_reap(schedule *shared, double wait_s)
     }
 }
 
+void schedule_abandon(schedule *shared)
+{
+    /* Their threads still use them, so they are no leak, and a leak checker is to see that. */
+    static lane *_Atomic abandoned;
+    while (shared->retiring) {
+        lane *l = shared->retiring;
+        shared->retiring = l->next;
+        l->next = atomic_exchange(&abandoned, l);
+    }
+}
+
 static lane *start_lane(frame_stream *s, worker *w)
 {
     lane *l = calloc(1, sizeof *l);

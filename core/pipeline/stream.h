@@ -71,5 +71,7 @@ void stream_add_status(frame_stream *s, size_t index, plugin_status *status);
 
 /* Frees the retired plugins that have returned, waiting up to `wait_s` for all. */
 void schedule_reap(schedule *shared, double wait_s);
+/* Gives up on the retired plugins that have not returned. */
+void schedule_abandon(schedule *shared);
 
 #endif
