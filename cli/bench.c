@@ -16,6 +16,8 @@ static const struct {
     {"link", "4 x 30.72 MS/s of ci16 over TCP loopback, for each second", bench_link},
     {"lte", "LTE 20 MHz, 2 ports x 4 antennas, ci16, EVA 70 Hz, SNR 20 dB, for each subframe",
      bench_lte},
+    {"diffuse", "The same cell on an exponential profile of 500 ns at 100 Hz", bench_diffuse},
+    {"nr", "NR, 30.72 MS/s of ci16, one antenna: analyze with sparse", bench_nr},
     {"detectors", "Detectors, for each frame", bench_detectors},
     {"music", "Covariance and MUSIC on 5 x 2^20 samples", bench_music},
     {"wifi", "Wi-Fi, 20 MS/s of ci16, half busy, SNR 30 dB: analyze with sparse", bench_wifi},

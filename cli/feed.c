@@ -18,7 +18,8 @@ struct feed {
     const waveform_reader *reader;
     double skip_s, left_s, done_s, total_s; /* of the part that is selected */
     double first_state_s;
-    void *file; /* the reader's */
+    double carrier_hz; /* that the user gave for the reader's files, or NaN */
+    void *file;        /* the reader's */
 };
 
 static feed *start(fade_error *err)
@@ -88,6 +89,7 @@ feed *feed_from_operands(const settings *config, const arguments *args, fade_err
     feed *f = start(err);
     if (f) {
         f->reader = kind->reader;
+        f->carrier_hz = args->carrier_hz;
         f->file =
             f->reader->open(&config->waveform, args->operands, args->n_operands, &stderr_log, err);
     }
@@ -154,7 +156,12 @@ static fade_status read_any(feed *f, fade_block *block, block_origin *from, fade
     if (f->subscriber) {
         return read_network(f, block, from);
     }
-    return f->file ? f->reader->read(f->file, block, err) : source_read(f->source, block, err);
+    if (f->source) {
+        return source_read(f->source, block, err);
+    }
+    const fade_status status = f->reader->read(f->file, block, err);
+    block->carrier_hz = isnan(f->carrier_hz) ? block->carrier_hz : f->carrier_hz;
+    return status;
 }
 
 fade_status feed_select(feed *f, double start_s, double duration_s, fade_error *err)

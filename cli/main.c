@@ -39,7 +39,7 @@ static const command commands[] = {
      "config set vary trials frames warm-up metric output force shard merge jobs ", 0, MAX_OPERANDS,
      run_sweep},
     {"bench", "",
-     "Time each stage beside a reference. The groups are link, lte, detectors, music and scale",
+     "Time each stage beside a reference. The groups are link, lte, diffuse, nr, wifi, detectors, music and scale",
      "only ", 0, 0, run_bench},
     {"plugins", "[NAME]", "List the plugins, or one plugin's parameters", "config set verify ", 0,
      1, run_plugins},

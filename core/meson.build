@@ -7,9 +7,7 @@ host_sources = []
 foreach folder : ['base', 'dsp', 'signal', 'coding', 'npy', 'recording', 'csi', 'system', 'config',
                   'loader', 'frontend', 'waveforms', 'settings', 'calibration', 'metrics', 'runner',
                   'pipeline', 'output', 'evaluation']
-  if fs.exists(folder / 'meson.build')
-    subdir(folder)
-  endif
+  subdir(folder)
 endforeach
 
 libfadescope = shared_library('fadescope', library_sources,

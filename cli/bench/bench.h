@@ -35,6 +35,8 @@ fade_status bench_record(const bench *b, const char *config, const char *seconds
 fade_status bench_isolation(const char *recording, fade_error *err);
 
 fade_status bench_lte(const bench *b, fade_error *err);
+fade_status bench_diffuse(const bench *b, fade_error *err);
+fade_status bench_nr(const bench *b, fade_error *err);
 fade_status bench_scale(const bench *b, fade_error *err);
 fade_status bench_detectors(const bench *b, fade_error *err);
 fade_status bench_music(const bench *b, fade_error *err);

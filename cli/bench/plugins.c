@@ -52,14 +52,15 @@ fade_status bench_detectors(const bench *b, fade_error *err)
     static const char *const channels[] = {"eva", "etu"};
     static direct_call d;
     (void)b;
-    timed_run run = {.config =
-                         "{capture: {source: {plugin: sim, prb: 100, ports: 2, channels: 2, "
-                         "profile: eva, doppler_hz: 70, snr_db: 20}},"
-                         " estimators: [sparse], detectors: [{plugin: mmse, enabled: false}]}",
-                     .warm_up = 32,
-                     .frames = DETECTIONS,
-                     .inspect = detect_both_ways,
-                     .user = &d};
+    timed_run run = {
+        .config =
+            "{capture: {source: {plugin: sim, prb: 100, ports: 2, channels: 2, "
+            "profile: eva, doppler_hz: 70, snr_db: 20}},"
+            " estimators: [sparse], detectors: [{plugin: mmse, enabled: false, isolate: false}]}",
+        .warm_up = 32,
+        .frames = DETECTIONS,
+        .inspect = detect_both_ways,
+        .user = &d};
     fade_status status = bench_time(&run, err);
     fade_arena_free(&d.arena);
     if (status == FADE_OK) {

@@ -23,7 +23,7 @@ static fade_status analyze(const bench *b, const char *path, double *cpu_s, doub
 }
 
 /* The floor cannot be taken during a run, so several runs alternate with it. */
-static fade_status time_whole(const bench *b, const char *path, fade_error *err)
+static fade_status time_whole(const bench *b, const char *path, double limit, fade_error *err)
 {
     enum { RUNS = 5, SUBFRAMES = 1000 };
     double times_s[RUNS], floors_s[RUNS], peak_bytes = 0;
@@ -35,7 +35,7 @@ static fade_status time_whole(const bench *b, const char *path, fade_error *err)
     }
     const double each_s = fade_median(times_s, RUNS) / SUBFRAMES;
     bench_row("analyze: sparse, joint every tenth", each_s, each_s / fade_median(floors_s, RUNS),
-              "floors", 5);
+              "floors", limit);
     bench_row("its peak memory", NAN, peak_bytes / 1e6, "MB", 300);
     return FADE_OK;
 }
@@ -46,10 +46,10 @@ fade_status bench_lte(const bench *b, fade_error *err)
         const char *name, *entry;
         double limit;
     } stages[] = {{"ls", "ls", 0.6},
-                  {"sparse, searches included", "sparse", 1.5},
+                  {"sparse, searches included", "sparse", 1.2},
                   {"map, finding its windows", "map", 2},
                   {"average", "average", NAN},
-                  {"joint, on every tenth subframe", "{plugin: joint, every: 10}", NAN}};
+                  {"joint, on every tenth subframe", "{plugin: joint, every: 10}", 0.6}};
     char path[512], config[512];
     fade_status status = bench_record(b, "{" WIDE_CELL ", " MAIN_JOB "}", "1", path, err);
     timed_run alone = {.config = "estimators: []", .recording = path, .warm_up = 64, .frames = 900};
@@ -57,7 +57,7 @@ fade_status bench_lte(const bench *b, fade_error *err)
     if (status == FADE_OK) {
         bench_row("FFT floor", alone.floor_s, 1, "floors", NAN);
         bench_row("front end: convert, correct, FFT, track", alone.front_s,
-                  alone.front_s / alone.floor_s, "floors", 1.6);
+                  alone.front_s / alone.floor_s, "floors", 1.4);
     }
     for (size_t i = 0; i < FADE_COUNT(stages) && status == FADE_OK; i++) {
         snprintf(config, sizeof config, "{" ARRAY ", estimators: [%s]}", stages[i].entry);
@@ -69,7 +69,37 @@ fade_status bench_lte(const bench *b, fade_error *err)
         }
     }
     status = status == FADE_OK ? bench_isolation(path, err) : status;
-    return status == FADE_OK ? time_whole(b, path, err) : status;
+    return status == FADE_OK ? time_whole(b, path, 4, err) : status;
+}
+
+fade_status bench_diffuse(const bench *b, fade_error *err)
+{
+    char path[512];
+    fade_status status = bench_record(b, "{capture: {source: {plugin: sim, sample_type: ci16, profile: exponential, delay_spread_s: 500 ns, doppler_hz: 100, snr_db: 20, prb: 100, ports: 2, channels: 4}}, " ARRAY ", " MAIN_JOB "}", "1", path, err);
+    timed_run run = {.config = "estimators: [sparse]", .recording = path, .warm_up = 64, .frames = 900};
+    status = status == FADE_OK ? bench_time(&run, err) : status;
+    if (status == FADE_OK) {
+        bench_row("sparse", run.stage_s[0], run.stage_s[0] / run.floor_s, "floors", 3);
+    }
+    return status == FADE_OK ? time_whole(b, path, 7, err) : status;
+}
+
+fade_status bench_nr(const bench *b, fade_error *err)
+{
+    static const struct {
+        const char *name, *seconds, *unit;
+        double divisor, limit;
+    } rows[] = {{"the first search, of 20 ms", "0.021", "s", 1, 0.5}, {"following one beam for 2 s", "2", "of real time", 2, 0.25}};
+    for (size_t i = 0; i < FADE_COUNT(rows); i++) {
+        char path[512];
+        double cpu_s = 0, peak_bytes = 0;
+        if (bench_record(b, "{capture: {source: {" CHANNEL ", sample_rate_hz: 30.72M, carrier_hz: 3.5G}}, waveform: nr}", rows[i].seconds, path, err) ||
+            analyze(b, path, &cpu_s, &peak_bytes, err)) {
+            return FADE_ERR_IO;
+        }
+        bench_row(rows[i].name, cpu_s, cpu_s / rows[i].divisor, rows[i].unit, rows[i].limit);
+    }
+    return FADE_OK;
 }
 
 static fade_status compare_sizes(const char *what, const char *const setups[2], fade_error *err)

@@ -1,3 +1,3 @@
 host_sources += files('carrier.c', 'code_match.c', 'convert.c', 'decimator.c', 'demod.c',
   'describe.c', 'extent.c', 'first_path.c', 'flags.c', 'follower.c', 'frames.c', 'jumps.c',
-  'narrow.c', 'samples.c', 'stft.c', 'symbol_fft.c', 'tones.c', 'tracker.c')
+  'narrow.c', 'pdp_aligner.c', 'samples.c', 'stft.c', 'symbol_fft.c', 'tones.c', 'tracker.c')

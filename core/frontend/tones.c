@@ -57,8 +57,10 @@ static void pick(samples *s, periodogram *p)
             around[i] = p->power[(peak + size + i - NEIGHBOURS) % size];
             own += i + LOBE >= NEIGHBOURS && i <= NEIGHBOURS + LOBE ? around[i] : 0;
         }
-        if (!(own > LEAST_SHARE * total &&
-              p->power[peak] > LEAST_PROMINENCE * fade_median(around, FADE_COUNT(around)))) {
+        /* The higher side, since at the edge of a signal's band the other holds only noise. */
+        const double level =
+            fmax(fade_median(around, NEIGHBOURS), fade_median(around + NEIGHBOURS + 1, NEIGHBOURS));
+        if (!(own > LEAST_SHARE * total && p->power[peak] > LEAST_PROMINENCE * level)) {
             return;
         }
         const double beyond =

@@ -17,6 +17,8 @@ enum {
 #define INCOHERENT 0.06
 /* A signal that ends at a coherence of COHERENT takes 63% of the power with it. */
 #define KEPT_POWER 0.6
+/* More than this is a spike on one antenna, which drowns what it shares with the others. */
+#define SPIKE_POWER 10.0
 
 typedef struct {
     const fade_cf *grid;
@@ -66,6 +68,11 @@ static double coherence_of(const probe *p, size_t a, size_t b, double *power)
     return most > 0 ? shared / most : 0;
 }
 
+static bool is_kept(double power, double usual)
+{
+    return power > KEPT_POWER * usual && power < SPIKE_POWER * usual;
+}
+
 uint32_t watch_slips(slip_watch *w, const frame_shape *shape, const fade_cf *grid,
                      const event_sink *to)
 {
@@ -93,9 +100,9 @@ uint32_t watch_slips(slip_watch *w, const frame_shape *shape, const fade_cf *gri
         antenna_history *h = &w->antennas[rx];
         const double coherence = fmax(with_next[rx], with_next[(rx + n_rx - 1) % n_rx]);
         /* Against its own past, or against a pair of others that agree. */
-        const bool is_odd = coherence < INCOHERENT &&
-                            ((h->coherence > COHERENT && powers[rx] > KEPT_POWER * h->power) ||
-                             (best > COHERENT && powers[rx] > KEPT_POWER * best_power));
+        const bool is_odd =
+            coherence < INCOHERENT && ((h->coherence > COHERENT && is_kept(powers[rx], h->power)) ||
+                                       (best > COHERENT && is_kept(powers[rx], best_power)));
         /* A slip ends only when the antenna is seen to agree again. */
         const bool stays = h->odd_frames >= LASTING && coherence < COHERENT / 2;
         h->odd_frames = is_odd ? h->odd_frames + 1 : stays ? h->odd_frames : 0;

@@ -65,6 +65,8 @@ def test_how_the_stream_is_cut_changes_nothing(program, sockets, seed):
     live = results(stream_to_host(program, sockets, [
         *cut(samples, cuts), info_message({"ended": True}, index=len(samples), n_channels=2)]), "ls")
     whole = results(analyze(program, recording, OFDM, estimators=["ls"]), "ls")
+    for line in live + whole:
+        del line["source"]
     # A busy machine may make the host skip frames, but not the first.
     assert live[0] == whole[0] and (len(live) < len(whole) or live == whole)
     assert all(line["cfo_hz"] == whole[line["frame"]]["cfo_hz"] for line in live)

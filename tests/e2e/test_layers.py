@@ -5,6 +5,7 @@ from pathlib import Path
 
 from driver import SOURCE
 
+GENERATED = ("scenes.h", "loader/shipped.h")
 FILES = [path.relative_to(SOURCE) for top in ("core", "plugins", "ipc", "tui", "cli")
          for path in sorted((SOURCE / top).rglob("*.[ch]"))]
 
@@ -24,7 +25,7 @@ def included(path):
     roots = [path.parent, Path("plugins/common")] if path.parts[0] == "plugins" else [path.parent, "core", ".", "cli"]
     for name in re.findall(r'#include "(.+?)"', (SOURCE / path).read_text()):
         found = [(SOURCE / root / name).resolve() for root in roots if (SOURCE / root / name).exists()]
-        assert found or name == "scenes.h", f"{path} reaches for {name}"  # which the build writes
+        assert found or name in GENERATED, f"{path} reaches for {name}"
         yield from (target.relative_to(SOURCE) for target in found[:1])
 
 

@@ -48,7 +48,7 @@ def test_silence(program, waveform, samples):
 def test_signal_is_lost_and_found_again(program, waveform, samples):
     samples[:, START:END] = samples.std() * noise(np.random.default_rng(1), (4, END - START))
     lines = recovered(program, waveform, samples)
-    assert [line["event"] for line in lines if "event" in line] == ["lock", "unlock", "lock"]
+    assert [line["event"] for line in lines if "event" in line] == ["start", "lock", "unlock", "lock"]
     assert not [line for line in results(lines, "joint") if START < line["time_s"] * RATE_HZ < END - 4032]
 
 

@@ -33,7 +33,8 @@ def test_cells_anywhere_in_a_wide_recording(program):
 
 @pytest.mark.parametrize("waveform, rate_hz", [("nr", 15.36e6), ("wifi", 20e6)])
 def test_the_other_waveforms_are_listed(program, waveform, rate_hz):
-    recording = record(program, {"type": waveform}, 0.025, sample_rate_hz=rate_hz, snr_db=25, paths=two_paths(100e-9))
+    recording = record(program, {"type": waveform}, 0.025, sample_rate_hz=rate_hz, carrier_hz=2437e6, snr_db=25,
+                       paths=two_paths(100e-9))
     assert {line["waveform"] for line in program.lines("scan", recording)} == {waveform}
 
 
