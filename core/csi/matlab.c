@@ -42,7 +42,8 @@ static uint64_t add(catalogue *c, matvar_t *m, const char *prefix, uint32_t dept
         c->items[c->count++] = v;
     }
     if (m->class_type == MAT_C_STRUCT && size == 1 && depth < MAX_DEPTH && m->data) {
-        for (size_t i = 0; i < Mat_VarGetNumberOfFields(m); i++) {
+        /* A damaged file can claim billions of fields. */
+        for (size_t i = 0; i < Mat_VarGetNumberOfFields(m) && i < MAX_VARIABLES; i++) {
             size += add(c, Mat_VarGetStructFieldByIndex(m, i, 0), v.name, depth + 1);
         }
     }
