@@ -1,5 +1,6 @@
 #include "commands.h"
-#include "feed.h"
+#include "live/gpsd.h"
+#include "live/player.h"
 #include "process.h"
 
 #include "frontend/decimator.h"
@@ -20,7 +21,11 @@
 #define LONGEST_PAUSE_S 1.0
 
 typedef struct {
-    feed *feed;
+    const arguments *args;
+    player *player;
+    gps_link *gps;
+    gps_fix fix;
+    fade_channel_state stamped;
     publisher *publisher;
     decimator *decimator;
     stream_info info;
@@ -36,10 +41,29 @@ static int by_power(const void *left, const void *right)
     return (a->power_lin < b->power_lin) - (a->power_lin > b->power_lin);
 }
 
+/* Returns whether the place has changed. */
+static bool refresh_info(capture *c)
+{
+    const receiver_place before = c->info.place;
+    player_describe(c->player, &c->info);
+    if (c->gps) {
+        c->fix = gps_link_fix(c->gps, &stderr_log);
+        c->info.place =
+            (receiver_place){c->fix.latitude_deg, c->fix.longitude_deg, c->fix.course_deg};
+    }
+    const receiver_place *now = &c->info.place;
+    return isnan(before.latitude_deg) != isnan(now->latitude_deg) ||
+           fabs(before.latitude_deg - now->latitude_deg) +
+                   fabs(before.longitude_deg - now->longitude_deg) >
+               0;
+}
+
 static void send_info(capture *c)
 {
     void *state = NULL;
-    const fade_truth *truth = source_extension(feed_source(c->feed), FADE_TRUTH_ID, &state);
+    const running_source *source = player_source(c->player);
+    const fade_truth *truth = source ? source_extension(source, FADE_TRUTH_ID, &state) : NULL;
+    refresh_info(c);
     c->info.has_truth = truth != NULL;
     if (truth) {
         c->info.n_paths = truth->paths(state, c->stream_time_s, c->info.paths);
@@ -51,9 +75,16 @@ static void send_info(capture *c)
 
 static fade_status tune(void *user, const char *key, double value, fade_error *err)
 {
-    const fade_status status =
-        source_control(feed_source(((capture *)user)->feed), key, value, err);
-    say("a host set %s to %.10g: %s", key, value, status == FADE_OK ? "done" : err->message);
+    capture *c = user;
+    const fade_status status = player_control(c->player, key, value, err);
+    if (!c->args->quiet) {
+        say("a host set %s to %.10g: %s", key, value, status == FADE_OK ? "done" : err->message);
+    }
+    c->info.ended =
+        c->info.ended && !(c->args->stay && status == FADE_OK && strcmp(key, "position_s") == 0);
+    /* A log may be a second into waiting for its next snapshot. */
+    c->due_s = fmin(c->due_s, now_s());
+    c->info_due_s = 0;
     return status;
 }
 
@@ -73,17 +104,20 @@ static void pace(capture *c, double duration_s)
     c->due_s = fmax(c->due_s, now_s() - 0.25) + duration_s;
     while (now_s() < c->due_s && !stop_requested()) {
         sleep_s(fmin(c->due_s - now_s(), 0.02));
-        if (now_s() >= c->info_due_s) {
-            serve(c);
-        }
+        serve(c);
     }
+}
+
+static double playing_time_s(const capture *c)
+{
+    return (double)c->batch.n_samples / c->batch.rate_hz / c->info.playback.speed;
 }
 
 static void flush(capture *c)
 {
     const fade_block *b = &c->batch;
-    if (b->n_samples && !feed_stream(c->feed)->live) {
-        pace(c, (double)b->n_samples / b->rate_hz);
+    if (b->n_samples && !c->info.stream.live) {
+        pace(c, playing_time_s(c));
     }
     /* First, so that a host that has just joined gets the info before any samples. */
     serve(c);
@@ -103,10 +137,13 @@ static void pass(capture *c, const fade_block *block)
 {
     const size_t instant = fade_sample_size(block->type) * block->n_channels,
                  fits = WIRE_SEND_BYTES / instant;
-    const bool live = feed_stream(c->feed)->live;
+    const bool live = c->info.stream.live;
     const size_t wanted = (size_t)fmin(
-        (double)fits, ceil((live ? BURST_MESSAGE_S : WIRE_MESSAGE_S) * block->rate_hz));
-    if (c->batch.n_samples && !continues(&c->batch, block)) {
+        (double)fits,
+        ceil((live ? BURST_MESSAGE_S : WIRE_MESSAGE_S * fmin(c->info.playback.speed, 1)) *
+             block->rate_hz));
+    /* A lower speed wants shorter messages than the one under way. */
+    if (c->batch.n_samples && (c->batch.n_samples >= wanted || !continues(&c->batch, block))) {
         flush(c);
     }
     for (size_t done = 0; done < block->n_samples && !stop_requested();) {
@@ -138,61 +175,99 @@ static void pass_snapshot(capture *c, const fade_block *block)
 {
     const double time_s = ((const fade_channel_state *)block->data)->time_s;
     flush(c);
-    if (!feed_stream(c->feed)->live) {
-        pace(c, fmax(0, fmin(time_s - c->stream_time_s, LONGEST_PAUSE_S)));
+    if (!c->info.stream.live && !c->info.playback.paused && block->sample_index &&
+        !(block->flags & FADE_BLOCK_GAP)) {
+        pace(c,
+             fmax(0, fmin((time_s - c->stream_time_s) / c->info.playback.speed, LONGEST_PAUSE_S)));
     }
     c->stream_time_s = time_s;
     publisher_send(c->publisher, block);
 }
 
-/* Said several times, since a host whose queue is full would miss it. */
-static void say_goodbye(capture *c)
+/* Said several times, since a host whose queue is full would miss it. With --stay it lasts until a
+ * host seeks, or `last_s` comes. */
+static void say_goodbye(capture *c, double last_s)
 {
     c->info.ended = true;
     send_info(c);
-    for (const double end_s = now_s() + 3.5 * INFO_EVERY_S; now_s() < end_s && !stop_requested();) {
+    const double end_s = now_s() + 3.5 * INFO_EVERY_S;
+    while (c->info.ended && !stop_requested() &&
+           (now_s() < end_s || (c->args->stay && !(now_s() > last_s)))) {
         sleep_s(0.01);
         serve(c);
     }
+}
+
+static void stamp(capture *c, fade_block *block)
+{
+    block->time_ns = gps_time_ns(&c->fix, block);
+    if (block->type == FADE_CHANNEL_STATE) {
+        c->stamped = *(const fade_channel_state *)block->data;
+        c->stamped.time_ns = block->time_ns;
+        block->data = &c->stamped;
+    }
+}
+
+static fade_status send_next(capture *c, fade_error *err)
+{
+    fade_block block, decimated;
+    const stream_info *info = &c->info;
+    fade_status status = player_read(c->player, &block, err);
+    if (refresh_info(c)) {
+        /* What has been gathered belongs to the old place, so it goes out before the news. */
+        c->due_s += c->batch.n_samples ? playing_time_s(c) : 0;
+        publisher_send(c->publisher, &c->batch);
+        c->batch.n_samples = 0;
+        send_info(c);
+    }
+    if (status == FADE_OK && c->gps) {
+        stamp(c, &block);
+    }
+    status = status == FADE_OK ? decimator_run(c->decimator, &block, &decimated, err) : status;
+    if (status == FADE_OK && block.type == FADE_CHANNEL_STATE) {
+        pass_snapshot(c, &block);
+    } else if (status == FADE_OK) {
+        c->stream_time_s = (double)block.sample_index / block.rate_hz;
+        pass(c, &decimated);
+    } else {
+        flush(c);
+        /* The time spent paused is not to be made up. */
+        c->due_s = info->playback.paused ? now_s() : c->due_s;
+    }
+    return status;
 }
 
 static fade_status send_all(capture *c, double seconds, fade_error *err)
 {
     /* A file that plays once would be over before a host that started second had joined. */
-    const fade_stream *sent = feed_stream(c->feed);
-    if (!sent->live && sent->n_samples) {
+    const fade_stream *sent = &c->info.stream;
+    /* Our own host is on its way, and what comes through a pipe cannot be played again. */
+    const bool waits =
+        !sent->live && (sent->n_samples || (c->args->stay && c->info.playback.is_recording));
+    if (waits && !c->args->quiet) {
         say("waiting for a host before playing");
     }
     const double end_s = now_s() + seconds;
-    while (!sent->live && sent->n_samples && !c->has_host && !stop_requested() &&
-           !(now_s() > end_s)) {
+    while (waits && !c->has_host && !stop_requested() && !(now_s() > end_s)) {
         serve(c);
         sleep_s(0.01);
     }
     c->due_s = now_s();
     fade_status status = FADE_OK;
-    while (status <= FADE_AGAIN && !stop_requested() && !(now_s() > end_s)) {
-        fade_block block, decimated;
-        status = feed_read(c->feed, &block, NULL, err);
-        status = status == FADE_OK ? decimator_run(c->decimator, &block, &decimated, err) : status;
-        if (status == FADE_OK && block.type == FADE_CHANNEL_STATE) {
-            pass_snapshot(c, &block);
-        } else if (status == FADE_OK) {
-            c->stream_time_s = (double)block.sample_index / block.rate_hz;
-            pass(c, &decimated);
-        } else {
+    while (status <= FADE_END && !c->info.ended && !stop_requested()) {
+        status = now_s() > end_s ? FADE_END : send_next(c, err);
+        if (status == FADE_END) {
             flush(c);
+            say_goodbye(c, end_s);
+            c->due_s = now_s();
         }
     }
     flush(c);
     send_info(c);
-    if (status == FADE_END || now_s() > end_s) {
-        say_goodbye(c);
-    }
     return status <= FADE_END ? FADE_OK : status;
 }
 
-static exit_status capture_stream(const settings *config, double seconds)
+static exit_status capture_stream(const settings *config, const arguments *args)
 {
     static capture c;
     const capture_settings *own = &config->capture;
@@ -200,16 +275,24 @@ static exit_status capture_stream(const settings *config, double seconds)
     c.decimator =
         decimator_create((uint32_t)own->decimate, (fade_sample_type)(own->sample_type + FADE_CF32));
     c.publisher = c.decimator ? publisher_open(own, &stderr_log, &err) : NULL;
-    c.feed = c.publisher ? feed_from_source(config, &stderr_log, &err) : NULL;
+    c.player = c.publisher ? player_open(config, args, &err) : NULL;
+    c.args = args;
+    if (c.player) {
+        player_describe(c.player, &c.info);
+    }
+    /* A recording was not made here and now. */
+    const bool wants_gps = c.player && own->gpsd && !c.info.playback.is_recording;
+    c.gps = wants_gps ? gps_link_open(own->gpsd, &err) : NULL;
     fade_status status = FADE_ERR_IO;
-    if (c.feed) {
-        c.info.stream = *feed_stream(c.feed);
-        snprintf(c.info.source, sizeof c.info.source, "%s", own->source.name);
-        say("%s is on %s", own->source.name, publisher_endpoint(c.publisher));
-        status = send_all(&c, seconds, &err);
+    if (c.player && (c.gps || !wants_gps)) {
+        if (!args->quiet) {
+            say("%s is on %s", c.info.source, publisher_endpoint(c.publisher));
+        }
+        status = send_all(&c, args->seconds, &err);
     }
     publisher_close(c.publisher, c.info.ended ? 2 : 0.2);
-    feed_close(c.feed);
+    gps_link_close(c.gps);
+    player_close(c.player);
     decimator_destroy(c.decimator);
     return status == FADE_OK ? EXIT_DONE : fail(&err);
 }
@@ -217,8 +300,9 @@ static exit_status capture_stream(const settings *config, double seconds)
 exit_status run_capture(const arguments *args)
 {
     fade_error err = {0};
-    settings *config = args_settings(args, LOAD_SOURCE, &err);
-    const exit_status outcome = config ? capture_stream(config, args->seconds) : fail(&err);
+    settings *config = args->n_operands ? args_settings_for(args, args->operands[0], 0, &err)
+                                        : args_settings(args, LOAD_SOURCE, &err);
+    const exit_status outcome = config ? capture_stream(config, args) : fail(&err);
     settings_release(config);
     return outcome;
 }

@@ -4,10 +4,15 @@
 
 #include <unistd.h>
 
+bool wants_dashboard(const arguments *args)
+{
+    return !args->json && !args->summary && isatty(STDOUT_FILENO);
+}
+
 exit_status run_live(const arguments *args, const own_capture *own)
 {
     fade_error err = {0};
-    const bool has_dashboard = !args->json && !args->summary && isatty(STDOUT_FILENO);
+    const bool has_dashboard = wants_dashboard(args);
     reload_on_hangup();
     host *h = host_create(args, own, has_dashboard, &err);
     if (!h) {

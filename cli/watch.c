@@ -2,6 +2,8 @@
 #include "commands.h"
 #include "live/host.h"
 #include "live/launch.h"
+#include "live/offer.h"
+#include "radio.h"
 
 #include <fadescope/recording.h>
 #include <jansson.h>
@@ -10,21 +12,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* Where a radio cannot hold a 10 MHz LTE cell, which takes the last of these. */
-static const struct {
-    const char *driver;
-    double rate_hz;
-} usual_rates[] = {
-    {"rtlsdr", 1.92e6}, {"airspy", 10e6}, {"sdrplay", 7.68e6}, {"plutosdr", 3.84e6}, {"", 15.36e6}};
-
-static double usual_rate_hz(const char *device)
-{
-    size_t i = 0;
-    while (!strstr(device, usual_rates[i].driver)) {
-        i++;
-    }
-    return usual_rates[i].rate_hz;
-}
+/* A shorter recording would be over before it was seen, so it is slowed, by at most 2^9. */
+#define SHORTEST_SHOW_S 2.0
+enum { SLOWEST_OCTAVE = -9 };
 
 static void add_number(json_t *source, const char *key, double value)
 {
@@ -34,7 +24,7 @@ static void add_number(json_t *source, const char *key, double value)
 }
 
 /* JSON is YAML, and Jansson knows how to quote a name. Takes over `source`. */
-static exit_status watch_source(const arguments *given, json_t *source, const char *also)
+static exit_status watch_source(const arguments *given, json_t *source, launch_request request)
 {
     static arguments args;
     args = *given;
@@ -49,28 +39,40 @@ static exit_status watch_source(const arguments *given, json_t *source, const ch
         say("the name is not UTF-8; rename the file, or give it on standard input");
         return EXIT_USAGE;
     }
-    const exit_status outcome = launch(&args, &(launch_request){.source = {set, also}});
+    request.sets[0] = set;
+    const exit_status outcome = launch(&args, &request);
     free(text);
     free(set);
     return outcome;
 }
 
-static exit_status watch_radio(const arguments *given)
+static exit_status watch_radio(const arguments *args)
 {
-    if (isnan(given->carrier_hz)) {
-        say("--radio needs --carrier");
-        return EXIT_USAGE;
+    const double rate_hz = isnan(args->rate_hz) ? radio_usual_rate_hz(args->radio) : args->rate_hz;
+    if (!isnan(args->carrier_hz)) {
+        return watch_source(args, radio_source(args, rate_hz, args->carrier_hz),
+                            (launch_request){0});
     }
-    json_t *source =
-        json_pack("{ssso}", "plugin", "soapy", "device",
-                  json_sprintf("%s%s", strchr(given->radio, '=') ? "" : "driver=", given->radio));
-    add_number(source, "sample_rate_hz", usual_rate_hz(given->radio));
-    add_number(source, "gain_db", given->gain_db);
-    return watch_source(given, source, NULL);
+    json_t *found = NULL;
+    exit_status outcome = offer_transmitters(args, &found);
+    if (found) {
+        static arguments tuned;
+        char type[64], identity[64];
+        const double cell_id = json_number_at(found, "cell_id");
+        snprintf(type, sizeof type, "waveform.type=%s", json_text_at(found, "waveform"));
+        snprintf(identity, sizeof identity, "waveform.cell_id=%.0f", cell_id);
+        tuned = *args;
+        tuned.rate_hz = json_number_at(found, "sample_rate_hz");
+        outcome = watch_source(
+            &tuned, radio_source(args, rate_hz, json_number_at(found, "carrier_hz")),
+            (launch_request){.sets = {[1] = type, [2] = isnan(cell_id) ? NULL : identity}});
+    }
+    json_decref(found);
+    return outcome;
 }
 
 /* The capture would say the same, but only after the screen had been taken over. */
-static fade_status try_recording(const arguments *args, fade_error *err)
+static fade_status try_recording(const arguments *args, double *duration_s, fade_error *err)
 {
     struct stat info;
     const char *path = args->operands[0];
@@ -88,30 +90,45 @@ static fade_status try_recording(const arguments *args, fade_error *err)
                                             .carrier_hz = args->carrier_hz,
                                             .n_channels = (uint32_t)fmax(args->channels, 0)};
     fade_recording *recording = fade_recording_open(path, &options, err);
-    const fade_status status = !recording ? FADE_ERR_FORMAT
-                               : args->start_s > 0
-                                   ? fade_recording_seek_time(recording, args->start_s, err)
-                                   : FADE_OK;
+    fade_recording_info about = {.struct_size = sizeof about, .duration_s = NAN};
+    if (!recording) {
+        return err->code;
+    }
+    fade_recording_get_info(recording, &about);
+    *duration_s = about.duration_s;
     fade_recording_close(recording);
-    return status;
+    return FADE_OK;
 }
 
-static exit_status watch_files(const arguments *args, const waveform *kind)
+/* The capture reads these as `analyze` does, with the waveform's keys. */
+static exit_status watch_logs(const arguments *args, const waveform *kind)
 {
-    fade_error err = {0};
-    if (kind->reader) {
-        char type[64];
-        snprintf(type, sizeof type, "waveform.type=%s", kind->name);
-        return watch_source(
-            args, json_pack("{ssss}", "plugin", "csi_log", "path", args->operands[0]), type);
+    char type[64];
+    snprintf(type, sizeof type, "waveform.type=%s", kind->name);
+    if (strcmp(args->operands[0], "-") == 0) {
+        return watch_source(args, json_pack("{ssss}", "plugin", "csi_log", "path", "-"),
+                            (launch_request){0});
     }
-    if (try_recording(args, &err) != FADE_OK) {
+    return launch(args, &(launch_request){.sets = {type, "capture.source=null"}});
+}
+
+static exit_status watch_recording(const arguments *given)
+{
+    static arguments args;
+    fade_error err = {0};
+    double duration_s = NAN;
+    if (try_recording(given, &duration_s, &err) != FADE_OK) {
         return fail(&err);
     }
+    args = *given;
+    if (isnan(args.speed) && wants_dashboard(&args) && duration_s > 0 &&
+        duration_s < SHORTEST_SHOW_S) {
+        args.speed = exp2(fmax(floor(log2(duration_s / SHORTEST_SHOW_S)), SLOWEST_OCTAVE));
+    }
     return watch_source(
-        args,
-        json_pack("{ssssss*}", "plugin", "file", "path", args->operands[0], "format", args->format),
-        NULL);
+        &args,
+        json_pack("{ssssss*}", "plugin", "file", "path", args.operands[0], "format", args.format),
+        (launch_request){0});
 }
 
 static const char *misuse(const arguments *args)
@@ -158,7 +175,7 @@ exit_status run_watch(const arguments *args)
     settings_release(config);
     /* Without a source, the configuration names a sender that runs elsewhere. */
     return args->radio  ? watch_radio(args)
-           : path       ? watch_files(args, kind)
+           : path       ? (kind->reader ? watch_logs(args, kind) : watch_recording(args))
            : has_source ? launch(args, &(launch_request){0})
                         : run_live(args, NULL);
 }

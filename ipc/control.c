@@ -25,6 +25,21 @@ static void send_json(void *socket, json_t *message)
     json_decref(message);
 }
 
+static bool is_allowed(const char *key, double value)
+{
+    static const struct {
+        const char *key;
+        double min, max;
+    } keys[] = {{"carrier_hz", 1, 1e12}, {"gain_db", -100, 200}, {"position_s", 0, 1e9},
+                {"speed", 1e-3, 1e3},    {"paused", 0, 1},       {"step_s", 1e-9, 1e3}};
+    for (size_t i = 0; i < FADE_COUNT(keys); i++) {
+        if (strcmp(key, keys[i].key) == 0) {
+            return value >= keys[i].min && value <= keys[i].max;
+        }
+    }
+    return false;
+}
+
 void control_serve(void *socket, control_handler *handle, void *user)
 {
     bool came = false;
@@ -37,13 +52,12 @@ void control_serve(void *socket, control_handler *handle, void *user)
     fade_error err = {0};
     const bool parsed =
         request && json_unpack(request, "{sssF}", "key", &key, "value", &value) == 0;
-    const bool allowed =
-        parsed && ((strcmp(key, "carrier_hz") == 0 && value >= 1 && value <= 1e12) ||
-                   (strcmp(key, "gain_db") == 0 && value >= -100 && value <= 200));
+    const bool allowed = parsed && is_allowed(key, value);
     const fade_status status =
         allowed ? handle(user, key, value, &err)
                 : fade_error_set(&err, FADE_ERR_RANGE,
-                                 "only carrier_hz and gain_db can be set, within their ranges");
+                                 "only carrier_hz and gain_db can be set, and a recording's "
+                                 "position_s, speed, paused and step_s, within their ranges");
     send_json(socket, json_pack("{sbso}", "ok", status == FADE_OK, "message",
                                 json_text(status == FADE_OK ? "done" : err.message)));
     json_decref(request);

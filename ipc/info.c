@@ -22,6 +22,18 @@ char *info_to_text(const stream_info *info)
     }
     json_object_set_new(root, "positions_m", positions);
     json_object_set_new(root, "phase_offsets_deg", offsets);
+    json_object_set_new(root, "name", json_text(info->name));
+    json_object_set_new(root, "latitude_deg", json_figure(info->place.latitude_deg));
+    json_object_set_new(root, "longitude_deg", json_figure(info->place.longitude_deg));
+    json_object_set_new(root, "course_deg", json_figure(info->place.course_deg));
+    const playback_state *at = &info->playback;
+    if (at->is_recording) {
+        json_object_set_new(root, "playback",
+                            json_pack("{sbsbsososo}", "seekable", at->is_seekable, "paused",
+                                      at->paused, "position_s", json_figure(at->position_s),
+                                      "duration_s", json_figure(at->duration_s), "speed",
+                                      json_figure(at->speed)));
+    }
     if (info->has_truth) {
         json_object_set_new(root, "truth",
                             json_pack("{so}", "paths", paths_json(info->paths, info->n_paths)));
@@ -80,6 +92,26 @@ static void read_truth(const json_t *truth, stream_info *info)
     }
 }
 
+static playback_state read_playback(const json_t *playback)
+{
+    const double speed = number(json_object_get(playback, "speed"));
+    return (playback_state){.is_recording = json_is_object(playback),
+                            .is_seekable = json_is_true(json_object_get(playback, "seekable")),
+                            .paused = json_is_true(json_object_get(playback, "paused")),
+                            .position_s = number(json_object_get(playback, "position_s")),
+                            .duration_s = number(json_object_get(playback, "duration_s")),
+                            .speed = speed > 0 ? speed : 1};
+}
+
+static receiver_place read_place(const json_t *root)
+{
+    const double latitude = number(json_object_get(root, "latitude_deg"));
+    const double longitude = number(json_object_get(root, "longitude_deg"));
+    const bool on_earth = fabs(latitude) <= 90 && fabs(longitude) <= 180;
+    return (receiver_place){on_earth ? latitude : NAN, on_earth ? longitude : NAN,
+                            number(json_object_get(root, "course_deg"))};
+}
+
 fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade_error *err)
 {
     json_t *root =
@@ -88,6 +120,10 @@ fade_status info_parse(const uint8_t *text, size_t size, stream_info *info, fade
     if (valid) {
         const char *source = json_string_value(json_object_get(root, "source"));
         snprintf(info->source, sizeof info->source, "%s", source ? source : "");
+        const char *name = json_string_value(json_object_get(root, "name"));
+        snprintf(info->name, sizeof info->name, "%s", name ? name : source ? source : "");
+        info->playback = read_playback(json_object_get(root, "playback"));
+        info->place = read_place(root);
         info->ended = json_is_true(json_object_get(root, "ended"));
         read_truth(json_object_get(root, "truth"), info);
     }

@@ -31,12 +31,28 @@ typedef struct {
     uint64_t first_index; /* of the stream's first sample */
 } wire_message;
 
+typedef struct {
+    bool is_recording; /* otherwise only the speed holds, and is 1 */
+    bool is_seekable, paused;
+    double position_s, duration_s; /* the duration is NaN for a pipe */
+    double speed;
+} playback_state;
+
+/* NaN where unknown. */
+typedef struct {
+    double latitude_deg, longitude_deg; /* WGS 84 */
+    double course_deg;                  /* the direction of travel, from true north */
+} receiver_place;
+
 /* Sent a few times a second, so that it is also the keep-alive. */
 typedef struct {
     fade_stream stream; /* its pointers lead into this struct */
     fade_point positions_m[FADE_MAX_CHANNELS];
     double phase_offsets_deg[FADE_MAX_CHANNELS];
-    char source[64];
+    char source[64]; /* the plugin */
+    char name[256];  /* what results call it: a recording's path, or the same */
+    playback_state playback;
+    receiver_place place;
     bool ended, has_truth;
     uint32_t n_paths;
     fade_path paths[FADE_MAX_PATHS];

@@ -1,6 +1,12 @@
 #include "keys.h"
 
+#include <math.h>
 #include <string.h>
+
+/* Long enough on the clock for each plugin to give a view. */
+#define STEP_S 0.25
+/* Of a recording's length, for [ and ]. */
+#define SEEK_SHARE 0.05
 
 typedef struct {
     choices *choices;
@@ -28,14 +34,56 @@ static void change_view(press *p)
 {
     const int32_t step = p->key == PRESS_LEFT ? VIEWS - 1 : 1;
     p->choices->view =
-        (view)(p->key >= '1' && p->key <= '8' ? p->key - '1'
+        (view)(p->key >= '1' && p->key <= '9' ? p->key - '1'
                                               : ((int32_t)p->choices->view + step) % VIEWS);
     p->choices->sheet = SHEET_NONE;
 }
 
+static bool can_play(const view_model *b)
+{
+    return b->playback.is_recording && b->playback.can_control;
+}
+
+static void request(press *p, ui_command_kind kind, double value)
+{
+    p->command.kind = kind;
+    snprintf(p->command.text, sizeof p->command.text, "%.12g", value);
+}
+
+double step_length_s(const playback_view *playback)
+{
+    return STEP_S * playback->speed;
+}
+
 static void toggle_pause(press *p)
 {
-    p->choices->paused = !p->choices->paused;
+    if (!can_play(p->model) || p->choices->paused) {
+        p->choices->paused = !p->choices->paused;
+    } else if (p->model->link.ended) {
+        request(p, COMMAND_POSITION, 0);
+    } else {
+        request(p, COMMAND_PAUSED, !p->model->playback.paused);
+    }
+}
+
+static void step(press *p)
+{
+    request(p, COMMAND_STEP, step_length_s(&p->model->playback));
+}
+
+static void seek(press *p)
+{
+    const playback_view *at = &p->model->playback;
+    const double jump_s = (p->key == '[' ? -1 : 1) * SEEK_SHARE * at->duration_s;
+    request(p, COMMAND_POSITION, p->key == '0' ? 0 : fmax(at->position_s + jump_s, 0));
+}
+
+static void change_speed(press *p)
+{
+    /* By powers of two, so that normal speed is always on the way. */
+    const double now = log2(p->model->playback.speed);
+    const double next = p->key == '-' ? ceil(now - 1 - 1e-6) : floor(now + 1 + 1e-6);
+    request(p, COMMAND_SPEED, exp2(fmax(-9, fmin(next, 9))));
 }
 
 static uint32_t stepped(uint32_t at, uint32_t count, bool back)
@@ -55,24 +103,47 @@ static void next_stage(press *p)
     choices *c = p->choices;
     const view_model *b = p->model;
     const bool back = p->key == PRESS_UP || p->key == 'E';
+    const plugin_view *opened =
+        c->view == VIEW_PATHS && !c->has_chosen_stage ? first_to_give(&b->shown, FIGURE_DOA) : NULL;
+    c->stage = opened ? (uint32_t)(opened - b->shown.plugins) : c->stage;
+    c->has_chosen_stage = true;
     /* A view shows the first that suits it in place of one that does not, so start from there. */
-    for (uint32_t i = 0; i < b->n_plugins && !suits_view(c, &b->plugins[c->stage]); i++) {
-        c->stage = suits_view(c, &b->plugins[i]) ? i : c->stage;
+    for (uint32_t i = 0; i < b->shown.n_plugins && !suits_view(c, &b->shown.plugins[c->stage]);
+         i++) {
+        c->stage = suits_view(c, &b->shown.plugins[i]) ? i : c->stage;
     }
-    for (uint32_t i = 0; i < b->n_plugins; i++) {
-        c->stage = stepped(c->stage, b->n_plugins, back);
-        if (suits_view(c, &b->plugins[c->stage])) {
+    for (uint32_t i = 0; i < b->shown.n_plugins; i++) {
+        c->stage = stepped(c->stage, b->shown.n_plugins, back);
+        if (suits_view(c, &b->shown.plugins[c->stage])) {
             return;
         }
     }
 }
 
+static void next_transmitter(press *p)
+{
+    const view_model *b = p->model;
+    const uint32_t now = p->choices->transmitter ? p->choices->transmitter : b->shown.number;
+    for (uint32_t i = 0; i < b->n_transmitters; i++) {
+        if (b->transmitters[i].number == now) {
+            const bool back = p->key == PRESS_UP || p->key == 'T';
+            p->choices->transmitter = b->transmitters[stepped(i, b->n_transmitters, back)].number;
+            p->choices->paused = false; /* a frozen screen has only the one */
+        }
+    }
+}
+
+static void follow_strongest(press *p)
+{
+    p->choices->transmitter = 0;
+}
+
 static void next_antenna(press *p)
 {
     const view_model *b = p->model;
-    const bool links = p->choices->view == VIEW_RESPONSE && b->n_tx;
-    p->choices->link =
-        stepped(p->choices->link, links ? b->n_tx * b->n_rx : b->n_antennas, p->key == 'A');
+    const bool links = p->choices->view != VIEW_INPUT && b->shown.n_tx;
+    p->choices->link = stepped(
+        p->choices->link, links ? b->shown.n_tx * b->shown.n_rx : b->n_antennas, p->key == 'A');
 }
 
 static void move_cursor(press *p)
@@ -80,7 +151,9 @@ static void move_cursor(press *p)
     choices *c = p->choices;
     const bool up = p->key == PRESS_UP;
     if (c->sheet == SHEET_PARAMS) {
-        c->param = stepped(c->param, p->model->plugins[c->stage].n_params, up);
+        c->param = stepped(c->param, p->model->shown.plugins[c->stage].n_params, up);
+    } else if (c->view == VIEW_TRANSMITTERS) {
+        next_transmitter(p);
     } else if (c->view == VIEW_LOG) {
         c->log_scroll +=
             up ? -(uint32_t)(c->log_scroll > 0)
@@ -92,16 +165,22 @@ static void move_cursor(press *p)
 
 static void request_setting(press *p, const char *key, const char *value)
 {
-    const plugin_view *s = &p->model->plugins[p->choices->stage];
+    const plugin_view *s = &p->model->shown.plugins[p->choices->stage];
     p->command.kind = COMMAND_SET;
     p->choices->paused = false; /* or the change could not be seen */
     snprintf(p->command.text, sizeof p->command.text, "%s.%u.%s=%s",
              s->is_detector ? "detectors" : "estimators", s->list_index, key, value);
 }
 
-static void toggle_stage(press *p)
+static void press_space(press *p)
 {
-    request_setting(p, "enabled", p->model->plugins[p->choices->stage].enabled ? "false" : "true");
+    /* Space by habit, as to pause, must not switch off a plugin that is not on show. */
+    const stream_view *v = &p->model->shown;
+    if (p->choices->view == VIEW_COMPARE && p->choices->sheet == SHEET_NONE && v->n_plugins) {
+        request_setting(p, "enabled", v->plugins[p->choices->stage].enabled ? "false" : "true");
+    } else if (can_play(p->model)) {
+        toggle_pause(p);
+    }
 }
 
 static void ask(choices *c, question what, const char *prompt)
@@ -114,7 +193,7 @@ static void ask(choices *c, question what, const char *prompt)
 static void edit(press *p)
 {
     choices *c = p->choices;
-    const param_view *param = &p->model->plugins[c->stage].params[c->param];
+    const param_view *param = &p->model->shown.plugins[c->stage].params[c->param];
     if (c->sheet != SHEET_PARAMS) {
         c->sheet = SHEET_PARAMS;
         c->param = 0;
@@ -136,92 +215,114 @@ static void tune(press *p)
         p->key == 'f' ? "Carrier, as in 806M" : "Gain in dB");
 }
 
+static void go_to(press *p)
+{
+    ask(p->choices, ASK_POSITION, "Position in seconds");
+}
+
 /* Where a key stands in the bar: a bit for each view, and these. */
 enum { ON_PARAMS = 1 << VIEWS, ON_HELP = 2 << VIEWS, ON_VIEWS = ON_PARAMS - 1, ON_ALL = -1 };
-enum { NEEDS_STAGE = 1, NEEDS_CONTROL = 2 };
+typedef enum { ALWAYS, NEEDS_STAGE, NEEDS_CONTROL, NEEDS_PLAYER, NEEDS_OTHERS } key_need;
+enum {
+    ON_PLOTS = (1 << VIEW_INPUT) - 1,
+    ON_LISTS = 1 << VIEW_COMPARE | 1 << VIEW_LOG | 1 << VIEW_TRANSMITTERS
+};
 
+/* The help has two columns, which leaves 31 characters for each text. */
 static const struct {
     int32_t keys[10];
     const char *name, *brief, *help;
     void (*act)(press *p);
-    int32_t shown, needs;
+    int32_t shown;
+    key_need needs;
 } bindings[] = {
-    {{'q', 'Q'}, "q", "Quit", "Quit", quit, ON_ALL, 0},
-    {{'?', 'h'}, "?", "Help", "Show or hide this help", toggle_help, ON_ALL, 0},
+    {{'q', 'Q'}, "q", "Quit", "Quit", quit, ON_ALL, ALWAYS},
+    {{'?', 'h'}, "?", "Help", "Show or hide this help", toggle_help, ON_ALL, ALWAYS},
     {{PRESS_ESCAPE},
      "Esc",
      "Back",
-     "Close the help or the parameters",
+     "Close the help or parameters",
      close_sheet,
      ON_PARAMS | ON_HELP,
-     0},
-    {{'1', '2', '3', '4', '5', '6', '7', '8'},
-     "1-8",
+     ALWAYS},
+    {{'1', '2', '3', '4', '5', '6', '7', '8', '9'},
+     "1-9",
      "View",
      "Choose a view",
      change_view,
      ON_VIEWS,
-     0},
+     ALWAYS},
     {{'\t', PRESS_LEFT, PRESS_RIGHT},
      "Tab",
      "",
-     "The next view; so do the left and right arrows",
+     "Next view; also left, right",
      change_view,
      0,
-     0},
-    {{'e', 'E'},
-     "e",
-     "Estimator",
-     "Show the next estimator or detector, where it has the figure",
-     next_stage,
-     (1 << VIEW_INPUT) - 1,
-     NEEDS_STAGE},
+     ALWAYS},
+    {{'e', 'E'}, "e", "Estimator", "Next estimator or detector", next_stage, ON_PLOTS, NEEDS_STAGE},
+    {{'t', 'T'}, "t", "Tx", "Next transmitter", next_transmitter, ON_VIEWS, NEEDS_OTHERS},
+    {{'b'},
+     "b",
+     "Best",
+     "Follow the strongest again",
+     follow_strongest,
+     1 << VIEW_TRANSMITTERS,
+     ALWAYS},
     {{'a', 'A'},
      "a",
      "Antenna",
-     "Show the next antenna, in the response and the input",
+     "Next antenna",
      next_antenna,
      1 << VIEW_RESPONSE | 1 << VIEW_INPUT,
-     0},
+     ALWAYS},
     {{PRESS_UP, PRESS_DOWN},
      "Up/Dn",
      "Move",
-     "Move in a table, or scroll the log",
+     "Move in a table or the log",
      move_cursor,
-     1 << VIEW_COMPARE | 1 << VIEW_LOG | ON_PARAMS,
-     0},
+     ON_LISTS | ON_PARAMS,
+     ALWAYS},
     {{' '},
      "Space",
      "On/off",
-     "Switch the chosen plugin on or off",
-     toggle_stage,
+     "In view 7: a plugin on or off",
+     press_space,
      1 << VIEW_COMPARE,
-     NEEDS_STAGE},
+     ALWAYS},
     {{'\n', '\r'},
      "Enter",
      "Edit",
-     "Open the chosen plugin's parameters, and change one",
+     "Change a plugin's parameters",
      edit,
      1 << VIEW_COMPARE | ON_PARAMS,
      NEEDS_STAGE},
-    {{'p'}, "p", "Pause", "Freeze the screen; measuring goes on", toggle_pause, ON_VIEWS, 0},
-    {{'r'}, "r", "Record", "Start or stop recording the samples as SigMF", keep, ON_VIEWS, 0},
-    {{'s'}, "s", "Snapshot", "Save the data on the screen as JSON", keep, ON_VIEWS, 0},
-    {{'f'},
-     "f",
-     "Tune",
-     "Retune the radio, where the capture allows it",
-     tune,
-     1 << VIEW_INPUT,
-     NEEDS_CONTROL},
-    {{'g'},
-     "g",
-     "Gain",
-     "Set the radio's gain, where the capture allows it",
-     tune,
-     1 << VIEW_INPUT,
-     NEEDS_CONTROL},
+    {{'p'}, "p", "Pause", "Pause a recording or the screen", toggle_pause, ON_VIEWS, ALWAYS},
+    {{'[', ']'}, "[ ]", "Seek", "Back or on by a twentieth", seek, ON_VIEWS, NEEDS_PLAYER},
+    {{'-', '+', '='},
+     "- +",
+     "Speed",
+     "Halve or double the speed",
+     change_speed,
+     ON_VIEWS,
+     NEEDS_PLAYER},
+    {{'.'}, ".", "Step", "Play a little, then pause", step, ON_VIEWS, NEEDS_PLAYER},
+    {{'0'}, "0", "", "Back to the start", seek, 0, NEEDS_PLAYER},
+    {{'j'}, "j", "", "Jump to a time", go_to, 0, NEEDS_PLAYER},
+    {{'r'}, "r", "Record", "Start or stop recording", keep, ON_VIEWS, ALWAYS},
+    {{'s'}, "s", "Snapshot", "Save the screen's data as JSON", keep, ON_VIEWS, ALWAYS},
+    {{'f'}, "f", "Tune", "Retune the radio", tune, 1 << VIEW_INPUT, NEEDS_CONTROL},
+    {{'g'}, "g", "Gain", "Set the radio's gain", tune, 1 << VIEW_INPUT, NEEDS_CONTROL},
 };
+
+static bool is_met(key_need need, const view_model *b)
+{
+    const bool met[] = {[ALWAYS] = true,
+                        [NEEDS_STAGE] = b->shown.n_plugins > 0,
+                        [NEEDS_CONTROL] = b->link.can_tune,
+                        [NEEDS_PLAYER] = can_play(b),
+                        [NEEDS_OTHERS] = b->n_transmitters > 1};
+    return met[need];
+}
 
 static void type_answer(press *p)
 {
@@ -230,7 +331,9 @@ static void type_answer(press *p)
     if ((p->key == '\n' || p->key == '\r') && length && c->asking == ASK_PARAM) {
         request_setting(p, c->prompt, c->answer);
     } else if ((p->key == '\n' || p->key == '\r') && length) {
-        p->command.kind = c->asking == ASK_CARRIER ? COMMAND_CARRIER : COMMAND_GAIN;
+        p->command.kind = c->asking == ASK_CARRIER ? COMMAND_CARRIER
+                          : c->asking == ASK_GAIN  ? COMMAND_GAIN
+                                                   : COMMAND_POSITION;
         snprintf(p->command.text, sizeof p->command.text, "%s", c->answer);
     } else if (p->key == PRESS_BACK && length) {
         c->answer[length - 1] = '\0';
@@ -244,9 +347,14 @@ static void type_answer(press *p)
 
 void fit_choices(choices *c, const view_model *b)
 {
-    c->stage = c->stage < b->n_plugins ? c->stage : 0;
-    c->param = b->n_plugins && c->param < b->plugins[c->stage].n_params ? c->param : 0;
-    if (b->n_plugins == 0) {
+    bool is_listed = false;
+    for (uint32_t i = 0; i < b->n_transmitters; i++) {
+        is_listed = is_listed || b->transmitters[i].number == c->transmitter;
+    }
+    c->transmitter = is_listed ? c->transmitter : 0;
+    c->stage = c->stage < b->shown.n_plugins ? c->stage : 0;
+    c->param = b->shown.n_plugins && c->param < b->shown.plugins[c->stage].n_params ? c->param : 0;
+    if (b->shown.n_plugins == 0) {
         c->sheet = c->sheet == SHEET_PARAMS ? SHEET_NONE : c->sheet;
         c->asking = c->asking == ASK_PARAM ? ASK_NOTHING : c->asking;
     }
@@ -261,10 +369,8 @@ ui_command press_key(choices *c, const view_model *b, int32_t key)
     }
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         for (const int32_t *k = bindings[i].keys; *k; k++) {
-            /* Space by habit, as to pause, must not switch off a plugin that is not on show. */
-            const bool blind = bindings[i].act == toggle_stage &&
-                               (c->view != VIEW_COMPARE || c->sheet != SHEET_NONE);
-            if (*k == key && !blind && (bindings[i].needs != NEEDS_STAGE || b->n_plugins)) {
+            /* Tuning without a link for it is answered with how to get one. */
+            if (*k == key && (bindings[i].needs == NEEDS_CONTROL || is_met(bindings[i].needs, b))) {
                 bindings[i].act(&p);
             }
         }
@@ -289,7 +395,7 @@ void draw_key_bar(const picture *p, rect r)
     int32_t x = 0;
     for (size_t i = 0; i < FADE_COUNT(bindings); i++) {
         const int32_t width = (int32_t)(strlen(bindings[i].name) + strlen(bindings[i].brief)) + 3;
-        const bool works = bindings[i].needs != NEEDS_CONTROL || p->model->link.can_tune;
+        const bool works = is_met(bindings[i].needs, p->model);
         if ((bindings[i].shown & place) && works && x + width - 1 <= r.width) {
             x += canvas_text(p->canvas, x, r.y, width, INK_KEY, " %s ", bindings[i].name);
             x += canvas_text(p->canvas, x, r.y, r.width - x, INK_BAR, "%s ", bindings[i].brief);
@@ -300,15 +406,18 @@ void draw_key_bar(const picture *p, rect r)
 void draw_help(const picture *p, rect r)
 {
     const rect in = canvas_box(p->canvas, r, "Keys");
+    const int32_t rows = (FADE_COUNT(bindings) + 1) / 2;
     for (int32_t i = 0; i < (int32_t)FADE_COUNT(bindings); i++) {
-        canvas_text(p->canvas, in.x + 1, in.y + i, 7, INK_VALUE, "%s", bindings[i].name);
-        canvas_text(p->canvas, in.x + 9, in.y + i, in.width - 9, INK_PLAIN, "%s", bindings[i].help);
+        const int32_t x = in.x + 1 + i / rows * 39, y = in.y + i % rows;
+        const bool works = is_met(bindings[i].needs, p->model);
+        canvas_text(p->canvas, x, y, 6, works ? INK_VALUE : INK_DIM, "%s", bindings[i].name);
+        canvas_text(p->canvas, x + 6, y, 32, works ? INK_PLAIN : INK_DIM, "%s", bindings[i].help);
     }
     char text[512];
     const char *path = p->choices->config_path;
     snprintf(text, sizeof text, "To swap plugins while the stream runs, %s %.400s",
              path ? "edit and save" : "start with", path ? path : "-c FILE, and edit that.");
-    const int32_t used = (int32_t)FADE_COUNT(bindings) + (in.height > 17);
+    const int32_t used = rows + 1;
     canvas_wrap(p->canvas, (rect){in.x + 1, in.y + used, in.width - 2, in.height - used}, INK_DIM,
                 text);
 }

@@ -13,7 +13,11 @@ typedef enum {
     COMMAND_RECORD,
     COMMAND_SNAPSHOT,
     COMMAND_CARRIER,
-    COMMAND_GAIN
+    COMMAND_GAIN,
+    COMMAND_POSITION, /* this and the rest steer a recording */
+    COMMAND_SPEED,
+    COMMAND_PAUSED,
+    COMMAND_STEP,
 } ui_command_kind;
 
 /* What a key asks of the host. */
@@ -22,6 +26,8 @@ typedef struct {
     char text[192]; /* KEY=VALUE, or the number as typed */
 } ui_command;
 
+/* The seconds of the recording that one step plays. */
+double step_length_s(const playback_view *playback);
 ui_command press_key(choices *c, const view_model *b, int32_t key);
 /* Keeps the choices within what the view model has. */
 void fit_choices(choices *c, const view_model *b);

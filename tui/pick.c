@@ -2,18 +2,71 @@
 #include "views.h"
 
 #include <math.h>
+#include <string.h>
+
+/* Plugins give their first results in any order, which is no news. */
+#define SETTLE_S 1.0
 
 const plugin_view *pick_stage(const picture *p, bool (*test)(const plugin_view *s))
 {
     const view_model *b = p->model;
     const plugin_view *first = NULL;
-    for (uint32_t i = 0; i < b->n_plugins; i++) {
-        const plugin_view *s = &b->plugins[i];
+    for (uint32_t i = 0; i < b->shown.n_plugins; i++) {
+        const plugin_view *s = &b->shown.plugins[i];
         if (s->updated_s > 0 && test(s) && (!first || i == p->choices->stage)) {
             first = s;
         }
     }
     return first;
+}
+
+const plugin_view *pick_for(const picture *p, figure which)
+{
+    const stream_view *v = &p->model->shown;
+    const plugin_view *chosen = &v->plugins[p->choices->stage];
+    return p->choices->stage < v->n_plugins && chosen->updated_s > 0 && gives_figure(chosen, which)
+               ? chosen
+               : first_to_give(v, which);
+}
+
+static bool has_angle_spectrum(const plugin_view *s)
+{
+    return !s->is_detector && (s->has & FADE_HAS_ANGLE_SPECTRUM);
+}
+
+const plugin_view *pick_bearings(const picture *p)
+{
+    const plugin_view *s = pick_for(p, FIGURE_DOA);
+    return s ? s : pick_stage(p, has_angle_spectrum);
+}
+
+bool is_between_bursts(const plugin_view *s)
+{
+    return !isfinite(s->report.channel.doa_deg) && s->bearings.total > 0;
+}
+
+bool notice_moves(figure_sources *before, const picture *p, char *text, size_t size)
+{
+    const view_model *b = p->model;
+    const bool asked = before->transmitter != b->shown.number || before->stage != p->choices->stage;
+    size_t used = 0;
+    before->transmitter = b->shown.number;
+    before->stage = p->choices->stage;
+    for (figure f = 0; f < FIGURES; f++) {
+        const plugin_view *s = pick_for(p, f);
+        const char *name = s ? s->name : "";
+        if (!asked && strcmp(name, before->names[f]) == 0) {
+            continue;
+        }
+        if (!asked && s && before->names[f][0] && b->now_s > before->since_s[f] + SETTLE_S &&
+            used < size) {
+            used += (size_t)snprintf(text + used, size - used, "%s%s now from %s, not %s",
+                                     used ? "; " : "", figure_name(f), name, before->names[f]);
+        }
+        snprintf(before->names[f], sizeof before->names[f], "%s", name);
+        before->since_s[f] = b->now_s;
+    }
+    return used > 0;
 }
 
 const char *titled(const picture *p, const char *title, const plugin_view *s, char text[128])
@@ -44,19 +97,13 @@ void draw_unknown(const picture *p, rect r, const char *title, const char *reaso
     draw_empty(p, r, title, why);
 }
 
-bool has_bearings(const plugin_view *s)
-{
-    return !s->is_detector &&
-           ((s->has & FADE_HAS_ANGLE_SPECTRUM) || isfinite(s->report.channel.doa_deg));
-}
-
 const char *why_no_bearing(const picture *p)
 {
     const view_model *b = p->model;
-    if (b->array.obstacle) {
-        return b->array.obstacle;
+    if (b->shown.array.obstacle) {
+        return b->shown.array.obstacle;
     }
-    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->shown.plugins; s < b->shown.plugins + b->shown.n_plugins; s++) {
         if (!s->is_detector && s->updated_s > 0 && s->report.note[0]) {
             return s->report.note;
         }
@@ -78,16 +125,4 @@ void to_relative_db(const float *power, float *db, size_t count)
 label format_rate(double rate)
 {
     return format_plain(rate == 0 ? "%.0f" : "%.1e", rate);
-}
-
-label format_figure(const channel_figures *c, figure which)
-{
-    const double value = view_model_figure(c, which);
-    if (which <= FIGURE_BANDWIDTH && c->delay.rms_s == 0) {
-        return (label){"unresolved"};
-    }
-    if (which == FIGURE_DOA || which == FIGURE_SNR) {
-        return format_plain(which == FIGURE_DOA ? "%.1f deg" : "%.1f dB", value);
-    }
-    return format_si(value, which == FIGURE_SPREAD ? "s" : "Hz");
 }

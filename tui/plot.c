@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SCALE_COLUMNS = 5, LONGEST_RUN = 10 };
+enum { SCALE_COLUMNS = 5, LONGEST_RUN = 10, LEAST_PAST = 30, MOST_COLUMNS = 512 };
 
 static double tick_step(const axis *a, double most_ticks)
 {
@@ -38,16 +38,18 @@ static label unit_of(const axis *a, double *factor)
 static void draw_scales(const plot *p)
 {
     const rect a = p->area;
-    double factor = 1, step = tick_step(&p->x, a.width / 7.0);
+    /* A narrow band at a high carrier needs long numbers. */
+    const bool is_absolute = strcmp(p->x.unit, "MHz") == 0;
+    double factor = 1, step = tick_step(&p->x, a.width / (is_absolute ? 10.0 : 7.0));
     label unit = unit_of(&p->x, &factor);
     const int32_t unit_x = a.x + a.width - (int32_t)strlen(unit.text);
     canvas_text(p->canvas, unit_x, a.y + a.height + 1, 8, INK_DIM, "%s", unit.text);
     for (int32_t n = 0; n < a.width; n++) {
         const double value = (ceil(p->x.low / step - 1e-9) + n) * step + 0.0;
-        const label text = format_plain("%.4g", value * factor);
+        const label text = format_plain(is_absolute ? "%.9g" : "%.4g", value * factor);
         const int32_t width = (int32_t)strlen(text.text),
                       x = a.x + (int32_t)(fmax(-1, fmin(share(&p->x, value), 2)) * (a.width - 0.5));
-        if (x >= a.x && x < a.x + a.width) {
+        if (x >= a.x && x < a.x + a.width && width <= 2 * SCALE_COLUMNS) {
             canvas_text(p->canvas,
                         x - width / 2 + width > a.x + a.width ? a.x + a.width - width
                                                               : x - width / 2,
@@ -65,7 +67,7 @@ static void draw_scales(const plot *p)
                         "%4.4g", value * factor);
         }
     }
-    canvas_text(p->canvas, a.x - SCALE_COLUMNS, a.y + a.height + 1, 8, INK_DIM, "%s", unit.text);
+    canvas_text(p->canvas, a.x - SCALE_COLUMNS, a.y + a.height + 1, 12, INK_DIM, "%s", unit.text);
 }
 
 static axis usable(axis a)
@@ -171,6 +173,37 @@ void plot_shade_key(canvas *c, rect r, double low_db, double high_db)
         canvas_shade(c, x++, y, (step + 0.5) / 5);
     }
     canvas_text(c, x, y, 9, INK_DIM, " %.0f dB ", high_db);
+}
+
+void plot_waterfall(canvas *c, rect r, axis x, const waterfall *w)
+{
+    /* With few rows, each stands for a run of updates. The runs are fixed, so the past holds still.
+     */
+    const double rows = fmax(1, fmin(r.height - 3, (double)w->n_rows));
+    const uint64_t run = (uint64_t)fmax(1, floor(LEAST_PAST / rows)),
+                   runs = (w->count + run - 1) / run;
+    const plot graph =
+        plot_open(c, r, "Waterfall", x, (axis){rows * (double)run, 0, "updates ago"});
+    const size_t count = w->n_columns < MOST_COLUMNS ? w->n_columns : MOST_COLUMNS;
+    for (int32_t y = 0; y < graph.area.height; y++) {
+        const uint64_t age = (uint64_t)(y * rows / graph.area.height);
+        if (age >= runs) {
+            break;
+        }
+        const uint64_t first = (runs - 1 - age) * run, end = age ? first + run : w->count;
+        float values[MOST_COLUMNS];
+        memcpy(values, w->ring + (end - 1) % w->n_rows * w->n_columns, count * sizeof *values);
+        for (uint64_t n = first; w->holds_peaks && n + 1 < end; n++) {
+            for (size_t k = 0; k < count; k++) {
+                values[k] = fmaxf(values[k], w->ring[n % w->n_rows * w->n_columns + k]);
+            }
+        }
+        plot row = graph;
+        row.area.y += y;
+        row.area.height = 1;
+        plot_shades(&row, values, 1, count, w->low_db, w->high_db);
+    }
+    plot_shade_key(c, r, w->low_db, w->high_db);
 }
 
 void sparkline(canvas *c, rect r, const float *ring, size_t size, uint64_t count, double least_span,

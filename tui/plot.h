@@ -30,6 +30,17 @@ void plot_shades(const plot *p, const float *values, size_t rows, size_t columns
 /* The meaning of the shades, in the middle of the frame's foot. */
 void plot_shade_key(canvas *c, rect r, double low_db, double high_db);
 
+typedef struct {
+    const float *ring; /* [n_rows][n_columns], in dB */
+    size_t n_rows, n_columns;
+    uint64_t count; /* of rows ever put in */
+    double low_db, high_db;
+    bool holds_peaks; /* of the updates that share a row; otherwise the last is drawn */
+} waterfall;
+
+/* The newest row is at the top, and the scale counts updates back from it. */
+void plot_waterfall(canvas *c, rect r, axis x, const waterfall *w);
+
 /* The recent past of a ring that has had `count` values put in. Gives back the range drawn. */
 void sparkline(canvas *c, rect r, const float *ring, size_t size, uint64_t count, double least_span,
                ink colour, axis *range);

@@ -5,101 +5,30 @@
 #include <string.h>
 
 #define NEWS_S 8.0
-enum { NEWS_ROWS = 4 };
+enum { NEWS_ROWS = 4, LONG_TABS_COLUMNS = 92 };
 
 static const struct {
     const char *name;
     void (*draw)(const picture *p, rect r);
-} views[VIEWS] = {{"Main", draw_overview},   {"Response", draw_response},
-                  {"Paths", draw_paths},     {"Compass", draw_compass},
-                  {"Bits", draw_bits},       {"Input", draw_input},
-                  {"Compare", draw_compare}, {"Log", draw_log}};
-
-static bool link_is_live(const view_model *b)
-{
-    return b->link.last_samples_s > 0 && b->now_s < b->link.last_samples_s + STALE_S;
-}
-
-/* A looped file locks again within a blink, which is no news. */
-static bool is_locked(const view_model *b)
-{
-    return link_is_live(b) && (b->receiver.locked || b->now_s < b->last_frame_s + STALE_S / 2);
-}
-
-static void draw_link(const picture *p, rect r)
-{
-    const view_model *b = p->model;
-    canvas *c = p->canvas;
-    const bool ever = b->link.last_samples_s > 0, live = link_is_live(b);
-    int32_t x = canvas_text(c, 0, r.y, 5, INK_TITLE, "Link ");
-    x += canvas_text(c, x, r.y, 10,
-                     live   ? INK_GOOD
-                     : ever ? INK_BAD
-                            : INK_WARN,
-                     "%-10s",
-                     live            ? "LIVE"
-                     : b->link.ended ? "ENDED"
-                     : ever          ? "STALE"
-                                     : "WAITING");
-    if (ever && !live) {
-        x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "no samples for %.0f s  ",
-                         b->now_s - b->link.last_samples_s);
-    } else if (ever) {
-        const bool mega = b->format.rate_hz >= 1e6;
-        x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%u x %.5g %cS/s %s  %s  ",
-                         b->format.n_channels, b->format.rate_hz / (mega ? 1e6 : 1e3),
-                         mega ? 'M' : 'k', fade_sample_name(b->format.type),
-                         format_plain("%.7g MHz", b->format.carrier_hz / 1e6).text);
-    }
-    if (ever) {
-        x += canvas_text(c, x, r.y, r.width - x, b->receiver.lost_samples ? INK_WARN : INK_PLAIN,
-                         "lost %llu  ", (unsigned long long)b->receiver.lost_samples);
-    }
-    if (b->link.malformed) {
-        x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "bad %llu  ",
-                         (unsigned long long)b->link.malformed);
-    }
-    if (live && r.width >= 110) {
-        x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%s  delay %s  ",
-                         format_si(b->link.bytes_per_s, "B/s").text,
-                         format_si(b->link.latency_s, "s").text);
-    }
-    if (!live || (int32_t)strlen(b->link.endpoint) <= r.width - x) {
-        canvas_text(c, x, r.y, r.width - x, INK_DIM, "%s", b->link.endpoint);
-    }
-}
-
-static void draw_lock(const picture *p, rect r)
-{
-    const view_model *b = p->model;
-    canvas *c = p->canvas;
-    const bool locked = is_locked(b);
-    int32_t x = canvas_text(c, 0, r.y, 5, INK_TITLE, "Lock ");
-    x += canvas_text(c, x, r.y, 10, locked ? INK_GOOD : INK_WARN, "%-10s",
-                     locked            ? "LOCKED"
-                     : link_is_live(b) ? "SEARCHING"
-                                       : "NONE");
-    if (!locked) {
-        canvas_text(c, x, r.y, r.width - x, INK_DIM, "%s",
-                    link_is_live(b) ? b->receiver.waiting_for : "");
-        return;
-    }
-    x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "%s  ", b->shape.title);
-    if (isfinite(b->receiver.cfo_hz)) {
-        x += canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "CFO %s  ",
-                         format_si(b->receiver.cfo_hz, "Hz").text);
-        canvas_text(c, x, r.y, r.width - x, INK_PLAIN, "clock %s",
-                    format_plain("%+.1f ppm", b->receiver.clock_ppm).text);
-    }
-}
+} views[VIEWS] = {
+    {"Main", draw_overview},   {"Response", draw_response}, {"Paths", draw_paths},
+    {"Compass", draw_compass}, {"Bits", draw_bits},         {"Input", draw_input},
+    {"Compare", draw_compare}, {"Log", draw_log},           {"Transmitters", draw_transmitters}};
 
 static void draw_tabs(const picture *p, rect r)
 {
+    const bool tight = r.width < LONG_TABS_COLUMNS;
     int32_t x = 0;
     for (view v = 0; v < VIEWS; v++) {
         const bool shown = v == p->choices->view;
-        x += canvas_text(p->canvas, x, r.y, r.width - x, shown ? INK_BAR : INK_DIM, "%c%d %s%c",
-                         shown ? '[' : ' ', v + 1, views[v].name, shown ? ']' : ' ');
+        x += canvas_text(p->canvas, x, r.y, r.width - x, shown ? INK_BAR : INK_DIM, "%c%d %s%s",
+                         shown ? '[' : ' ', v + 1,
+                         tight && v == VIEW_TRANSMITTERS ? "Tx" : views[v].name,
+                         shown                     ? "]"
+                         : tight && v + 1 == VIEWS ? ""
+                                                   : " ");
+        /* The last tab's bracket takes the space before it. */
+        x -= tight && v == VIEW_LOG && !shown && p->choices->view == VIEW_TRANSMITTERS;
     }
 }
 
@@ -122,7 +51,7 @@ static int32_t draw_states(const picture *p, rect r)
     }
     x += canvas_text(c, x, r.y, r.width - x, INK_WARN, "%s",
                      clipped > CLIPPED_SHARE ? "CLIPPING  " : "");
-    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->shown.plugins; s < b->shown.plugins + b->shown.n_plugins; s++) {
         const double skipped = (double)s->n_skipped / (double)(s->n_skipped + s->n_results + 1);
         if (s->state > PLUGIN_READY) {
             x += canvas_text(c, x, r.y, r.width - x, INK_BAD, "%s is set aside  ", s->name);
@@ -159,7 +88,13 @@ static void draw_waiting(const picture *p, rect r)
 {
     const view_model *b = p->model;
     char text[1200];
-    if (!link_is_live(b)) {
+    if (view_model_is_held(b)) {
+        snprintf(text, sizeof text, "The recording %s, and has given no result.\n%s",
+                 b->link.ended ? "has ended" : "is paused", b->receiver.waiting_for);
+    } else if (!b->link.is_live && b->link.source[0]) {
+        snprintf(text, sizeof text, "The capture is running, but nothing is coming from %s.",
+                 b->link.source);
+    } else if (!b->link.is_live) {
         snprintf(text, sizeof text,
                  "Waiting for samples from %s.\n%s%s\nCheck that:\n- `fadescope capture` or the "
                  "flowgraph is running\n"
@@ -201,6 +136,9 @@ void draw_screen(const picture *p)
     }
     draw_link(p, rect_take_rows(&rest, 1));
     draw_lock(p, rect_take_rows(&rest, 1));
+    if (p->model->playback.is_recording) {
+        draw_position(p, rect_take_rows(&rest, 1));
+    }
     draw_tabs(p, rect_take_rows(&rest, 1));
     const rect body = rect_take_rows(&rest, rest.height - 2);
     if (p->choices->sheet != SHEET_NONE) {

@@ -23,8 +23,8 @@ static json_t *map_json(const fade_map *map, const float *cells)
 static json_t *stage_json(const view_model *b, const plugin_view *s)
 {
     const plugin_description plugin = {.kind = s->is_detector ? FADE_DETECTOR : FADE_ESTIMATOR};
-    json_t *line =
-        report_json(&s->report, &(report_subject){s->name, &plugin, &b->shape.layout, &b->shape});
+    json_t *line = report_json(
+        &s->report, &(report_subject){s->name, &plugin, &b->shown.shape.layout, &b->shown.shape});
     json_object_del(line, "figures");
     json_object_set_new(line, "stale", json_boolean(view_model_is_stale(b, s)));
     if (s->is_detector) {
@@ -39,8 +39,8 @@ static json_t *stage_json(const view_model *b, const plugin_view *s)
     if (s->n_responses) {
         json_object_set_new(line, "response",
                             json_pack("{sisososo}", "link", b->link_shown, "first_hz",
-                                      json_figure(b->low_hz), "last_hz", json_figure(b->high_hz),
-                                      "power_db",
+                                      json_figure(b->shown.low_hz), "last_hz",
+                                      json_figure(b->shown.high_hz), "power_db",
                                       numbers(s->response_db[(s->n_responses - 1) % WATERFALL_ROWS],
                                               RESPONSE_POINTS)));
     }
@@ -60,19 +60,19 @@ static json_t *stage_json(const view_model *b, const plugin_view *s)
 fade_status view_model_save(const view_model *b, const char *path, fade_error *err)
 {
     json_t *results = json_array();
-    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->shown.plugins; s < b->shown.plugins + b->shown.n_plugins; s++) {
         if (s->updated_s > 0) {
             json_array_append_new(results, stage_json(b, s));
         }
     }
     json_t *root =
         json_pack("{sssisosososo}", "format", "fadescope-snapshot", "version", 1, "signal",
-                  json_text(b->shape.title), "sample_rate_hz", json_figure(b->format.rate_hz),
+                  json_text(b->shown.shape.title), "sample_rate_hz", json_figure(b->format.rate_hz),
                   "carrier_hz", json_figure(b->format.carrier_hz), "results", results);
-    if (b->n_antennas) {
+    if (b->n_antennas && b->n_spectra) {
         json_object_set_new(root, "spectrum",
                             json_pack("{siso}", "rx", b->link_shown % b->n_antennas, "power_dbfs",
-                                      numbers(b->spectrum_db, SPECTRUM_POINTS)));
+                                      numbers(view_model_spectrum(b, 0), SPECTRUM_POINTS)));
     }
     if (b->has_truth) {
         json_object_set_new(root, "true_paths", paths_json(b->truth.paths, b->truth.n_paths));

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { TRANSFORMS = 4, MEMORY = 24 };
+enum { TRANSFORMS = 8, MEMORY = 12 };
 
 static void transform(spectrum *s)
 {
@@ -19,7 +19,8 @@ static void transform(spectrum *s)
     }
 }
 
-bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, float db[SPECTRUM_POINTS])
+bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, bool swap_iq,
+                  float db[SPECTRUM_POINTS])
 {
     s->fft = s->fft ? s->fft : fade_fft_create(SPECTRUM_POINTS, FADE_FFT_FORWARD);
     s->n_averaged = channel == s->channel ? s->n_averaged : 0;
@@ -29,6 +30,7 @@ bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, float 
         /* A Hann window, scaled so that a full-scale tone reads 0 dB. */
         fade_cf *value = &s->gathered[s->filled];
         block_to_floats(block, i * block->n_channels + channel, 1, value);
+        *value = swap_iq ? conjf(*value) : *value;
         *value *=
             (1 - cosf(2 * (float)FADE_PI * (float)s->filled / SPECTRUM_POINTS)) / SPECTRUM_POINTS;
         if (++s->filled == SPECTRUM_POINTS) {

@@ -13,8 +13,8 @@ typedef struct {
     fade_cf gathered[SPECTRUM_POINTS];
 } spectrum;
 
-/* Takes a few transforms' worth of one channel. Returns whether `db` was updated. */
-bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel,
+/* Takes a few transforms' worth of one channel. Returns whether `db` was written. */
+bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, bool swap_iq,
                   float db[SPECTRUM_POINTS]);
 void spectrum_free(spectrum *s);
 

@@ -60,17 +60,18 @@ void draw_bits(const picture *p, rect r)
     draw_constellation(p, rect_take_columns(&r, (int32_t)fmin(2 * r.height + 1, r.width - 44)));
     rect in = canvas_box(p->canvas, r, "Error rates");
     bool has_bler = false;
-    for (const plugin_view *s = b->plugins; s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->shown.plugins; s < b->shown.plugins + b->shown.n_plugins; s++) {
         if (s->is_detector && s->updated_s > 0) {
             draw_detector(p, &in, s);
             has_bler = has_bler || isfinite(s->report.detector.bler);
         }
     }
-    for (const plugin_view *s = b->plugins; b->shape.scorer && s < b->plugins + b->n_plugins; s++) {
+    for (const plugin_view *s = b->shown.plugins;
+         b->shown.shape.scorer && s < b->shown.plugins + b->shown.n_plugins; s++) {
         const channel_figures *c = &s->report.channel;
         if (!s->is_detector && s->updated_s > 0 && isfinite(c->scores[0])) {
             char text[256];
-            b->shape.scorer->format(s->name, c->scores, text, sizeof text);
+            b->shown.shape.scorer->format(s->name, c->scores, text, sizeof text);
             draw_line(p, &in, stage_ink(p, s, INK_PLAIN), text);
         }
     }

@@ -10,17 +10,17 @@ typedef struct {
 
 enum { NAME, SPREAD, BANDWIDTH, DOA, DOPPLER, SNR, HIDDEN, TIME, DONE, SKIPPED, COLUMNS };
 
-static const column columns[COLUMNS] = {
-    {"Name", 11, 0},     {"Spread", 11, 0}, {"Coh. BW", 11, 100}, {"Direction", 10, 0},
-    {"Doppler", 9, 0},   {"SNR", 8, 0},     {"Hidden", 9, 0},     {"Time", 9, 0},
-    {"Frames", 10, 100}, {"Skipped", 8, 0}};
+static const column columns[COLUMNS] = {{"Name", 11, 0},  {"Spread", 13, 0}, {"Coh. BW", 14, 102},
+                                        {"DOA", 10, 0},   {"Doppler", 9, 0}, {"SNR", 8, 0},
+                                        {"Hidden", 9, 0}, {"Time", 9, 0},    {"Frames", 10, 102},
+                                        {"Skipped", 8, 0}};
 
 /* Returns where the first `count` columns end. */
 static int32_t draw_row(const picture *p, rect row, ink colour, const label *cells, size_t count)
 {
     int32_t x = row.x + 1;
     for (size_t i = 0; i < count; i++) {
-        const int32_t width = columns[i].width + (row.width >= 130 ? 3 : 0);
+        const int32_t width = columns[i].width + (row.width >= 132 ? 3 : 0);
         if (row.width >= columns[i].needs_columns) {
             canvas_text(p->canvas, x, row.y, width, colour, i == NAME ? "%-*s" : "%*s", width,
                         cells[i].text);
@@ -32,7 +32,7 @@ static int32_t draw_row(const picture *p, rect row, ink colour, const label *cel
 
 static void fill_figures(const channel_figures *c, label *cells)
 {
-    for (figure f = 0; f < FIGURES; f++) {
+    for (figure f = 0; f <= FIGURE_SNR; f++) {
         cells[SPREAD + f] = format_figure(c, f);
     }
     cells[HIDDEN] = format_plain("%.1f dB", c->hidden_error_db);
@@ -48,8 +48,8 @@ static const char *state_of(const picture *p, const plugin_view *s)
 
 static bool lacks_channel(const view_model *b, const plugin_view *s)
 {
-    for (const plugin_view *from = b->plugins; s->enabled && from < b->plugins + b->n_plugins;
-         from++) {
+    for (const plugin_view *from = b->shown.plugins;
+         s->enabled && from < b->shown.plugins + b->shown.n_plugins; from++) {
         if (strcmp(from->name, s->channel) == 0) {
             return !from->enabled || from->state > PLUGIN_READY;
         }
@@ -102,8 +102,8 @@ void draw_compare(const picture *p, rect r)
     }
     rect table = rect_take_rows(&in, in.height - 3);
     const uint32_t rows = (uint32_t)table.height, first = p->choices->stage / rows * rows;
-    for (uint32_t i = first; i < first + rows && i < b->n_plugins; i++) {
-        draw_stage(p, rect_take_rows(&table, 1), &b->plugins[i], i == p->choices->stage);
+    for (uint32_t i = first; i < first + rows && i < b->shown.n_plugins; i++) {
+        draw_stage(p, rect_take_rows(&table, 1), &b->shown.plugins[i], i == p->choices->stage);
     }
     canvas_wrap(p->canvas, (rect){in.x + 1, in.y + 1, in.width - 2, 2}, INK_DIM,
                 "Hidden: the error in predicting pilots that no estimator saw; lower is better "
@@ -112,7 +112,7 @@ void draw_compare(const picture *p, rect r)
 
 void draw_params(const picture *p, rect r)
 {
-    const plugin_view *s = &p->model->plugins[p->choices->stage];
+    const plugin_view *s = &p->model->shown.plugins[p->choices->stage];
     char title[160];
     snprintf(title, sizeof title, "Parameters of %s (%s)", s->name, s->plugin);
     rect in = canvas_box(p->canvas, r, title);

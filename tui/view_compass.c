@@ -14,6 +14,22 @@ static double north(double doa_deg, double radius)
     return radius * cos(doa_deg * FADE_PI / 180);
 }
 
+static void draw_petals(const picture *p, const plot *rose, const plugin_view *s)
+{
+    float most = 0;
+    for (size_t i = 0; i < BEARING_BINS; i++) {
+        most = fmaxf(most, s->bearings.counts[i]);
+    }
+    for (int32_t a = 0; a < 360; a++) {
+        const double radius =
+            s->bearings.counts[lround(a * BEARING_BINS / 360.0) % BEARING_BINS] / most;
+        if (radius > 0) {
+            plot_line(rose, 0, 0, east(a, radius), north(a, radius), stage_ink(p, s, INK_TRACE));
+        }
+    }
+    plot_mark(rose, east(s->bearings.last_deg, 1), north(s->bearings.last_deg, 1), 'o', INK_VALUE);
+}
+
 static void draw_rose(const picture *p, rect in, const plugin_view *s)
 {
     /* A dot is about square, so twice as many columns as rows make a circle. */
@@ -27,13 +43,19 @@ static void draw_rose(const picture *p, rect in, const plugin_view *s)
     for (int32_t a = 0; a < 360; a += 3) {
         plot_dot(&rose, east(a, 1), north(a, 1), INK_DIM);
     }
-    for (int32_t a = 0; (s->has & FADE_HAS_ANGLE_SPECTRUM) && a < 360; a++) {
+    const channel_figures *c = &s->report.channel;
+    if (is_between_bursts(s)) {
+        draw_petals(p, &rose, s);
+    }
+    /* The spectrum of noise alone is a full circle, which would say that it comes from everywhere.
+     */
+    for (int32_t a = 0; (s->has & FADE_HAS_ANGLE_SPECTRUM) && isfinite(c->doa_deg) && a < 360;
+         a++) {
         const double from = fmax(0, 1 + db[a] / RANGE_DB),
                      to = fmax(0, 1 + db[(a + 1) % 360] / RANGE_DB);
         plot_line(&rose, east(a, from), north(a, from), east(a + 1, to), north(a + 1, to),
                   stage_ink(p, s, INK_TRACE));
     }
-    const channel_figures *c = &s->report.channel;
     if (isfinite(c->doa_deg)) {
         plot_line(&rose, 0, 0, east(c->doa_deg, 1), north(c->doa_deg, 1),
                   stage_ink(p, s, INK_VALUE));
@@ -54,24 +76,36 @@ static void draw_rose(const picture *p, rect in, const plugin_view *s)
 
 static void draw_bearings(const picture *p, rect in, const plugin_view *s)
 {
-    const array_facts *array = &p->model->array;
+    const array_facts *array = &p->model->shown.array;
     const channel_figures *c = &s->report.channel;
+    const bool held = is_between_bursts(s);
     const struct {
         const char *name;
-        double value;
-    } lines[] = {{"Direction", c->doa_deg},
-                 {"Uncertainty", c->doa_std_deg},
-                 {"With heading", c->bearing_deg},
-                 {"Angular spread", c->angular_spread_deg}};
+        label value;
+    } lines[] = {{"DOA", format_plain("%.2f deg", held ? s->bearings.last_deg : c->doa_deg)},
+                 {held ? "Heard" : "95%", held ? format_age(p->model->now_s - s->bearings.last_s)
+                                               : format_interval(c, FIGURE_DOA)},
+                 {"Or, behind", format_plain("%.2f deg", c->doa_mirror_deg)},
+                 {"With heading", format_plain("%.2f deg", c->bearing_deg)},
+                 {"Angular spread", format_plain("%.2f deg", c->angular_spread_deg)}};
     for (size_t i = 0; i < FADE_COUNT(lines); i++) {
-        const rect row = rect_take_rows(&in, 1);
-        canvas_text(p->canvas, row.x + 1, row.y, 15, INK_TITLE, "%s", lines[i].name);
-        canvas_text(p->canvas, row.x + 16, row.y, 12, stage_ink(p, s, INK_VALUE), "%11s",
-                    format_plain("%.2f deg", lines[i].value).text);
+        if (i < 2 || (!held && (i != 2 || array->is_line))) {
+            const rect row = rect_take_rows(&in, 1);
+            const int32_t x =
+                canvas_text(p->canvas, row.x + 1, row.y, 15, INK_TITLE, "%s", lines[i].name);
+            canvas_text(p->canvas, row.x + 1 + x, row.y, 28 - x, stage_ink(p, s, INK_VALUE), "%*s",
+                        28 - x, lines[i].value.text);
+        }
     }
-    char text[512];
-    snprintf(text, sizeof text,
-             "\nThe rim is 0 dB and the centre %.0f dB. Digits are paths%s.\n%s%s%s", -RANGE_DB,
+    char legend[96], text[512];
+    if (held) {
+        snprintf(legend, sizeof legend,
+                 "No signal now. Petals count past bearings, and o is the last");
+    } else {
+        snprintf(legend, sizeof legend, "The rim is 0 dB and the centre %.0f dB. Digits are paths",
+                 -RANGE_DB);
+    }
+    snprintf(text, sizeof text, "\n%s%s.\n%s%s%s", legend,
              p->model->has_truth ? ", and x is the truth" : "",
              array->is_line ? "A line of antennas cannot tell front from back.\n" : "",
              array->spacing_wavelengths > WIDE_SPACING
@@ -84,15 +118,15 @@ static void draw_bearings(const picture *p, rect in, const plugin_view *s)
 
 void draw_compass(const picture *p, rect r)
 {
-    const plugin_view *s = pick_stage(p, has_bearings);
+    const plugin_view *s = pick_bearings(p);
     if (!s) {
         draw_unknown(p, r, "Compass", why_no_bearing(p));
         return;
     }
     char title[128];
-    draw_rose(
-        p,
-        canvas_box(p->canvas, rect_take_columns(&r, r.width - 32), titled(p, "Compass", s, title)),
-        s);
+    draw_rose(p,
+              canvas_box(p->canvas, rect_take_columns(&r, r.width - 32),
+                         titled(p, is_between_bursts(s) ? "Past bearings" : "Compass", s, title)),
+              s);
     draw_bearings(p, canvas_box(p->canvas, r, "Strongest path"), s);
 }

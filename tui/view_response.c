@@ -1,44 +1,57 @@
 #include "views.h"
 
 #include <math.h>
-#include <string.h>
 
 static bool has_response(const plugin_view *s)
 {
     return s->n_responses > 0;
 }
 
-void draw_response(const picture *p, rect r)
+static const float *response_at(const plugin_view *s, uint64_t age)
 {
-    const view_model *b = p->model;
+    return s->response_db[(s->n_responses - 1 - age) % WATERFALL_ROWS];
+}
+
+/* Over the whole waterfall, so that the scale holds still through a fade. */
+static double top_db(const plugin_view *s)
+{
+    float peak = -INFINITY;
+    for (uint64_t age = 0; age < s->n_responses && age < WATERFALL_ROWS; age++) {
+        for (size_t k = 0; k < RESPONSE_POINTS; k++) {
+            peak = fmaxf(peak, response_at(s, age)[k]);
+        }
+    }
+    return 5 * ceilf(peak / 5);
+}
+
+void draw_channel(const picture *p, rect r)
+{
+    const stream_view *v = &p->model->shown;
     const plugin_view *s = pick_stage(p, has_response);
-    if (!s || b->n_tx == 0) {
+    if (!s || v->n_tx == 0) {
         draw_empty(p, r, "Response", "No running estimator gives the channel.");
         return;
     }
-    const rect top = rect_take_rows(&r, r.height / 2);
-    const size_t shown = (size_t)fmax(1, fmin(r.height - 3, WATERFALL_ROWS));
-    float rows[WATERFALL_ROWS][RESPONSE_POINTS], peak = -INFINITY;
-    for (size_t age = 0; age < shown; age++) {
-        for (size_t k = 0; k < RESPONSE_POINTS; k++) {
-            rows[shown - 1 - age][k] =
-                age < s->n_responses
-                    ? s->response_db[(s->n_responses - 1 - age) % WATERFALL_ROWS][k]
-                    : -INFINITY;
-            peak = fmaxf(peak, rows[shown - 1 - age][k]);
-        }
-    }
     char what[48], title[128];
-    const uint32_t link = b->link_shown % (b->n_tx * b->n_rx);
-    const double high = 5 * ceilf(peak / 5);
-    const axis band = {b->low_hz, b->high_hz, "Hz"};
-    snprintf(what, sizeof what, "Response, tx %u to rx %u", link / b->n_rx, link % b->n_rx);
-    plot graph =
-        plot_open(p->canvas, top, titled(p, what, s, title), band, (axis){high - 35, high, "dB"});
-    plot_trace(&graph, rows[shown - 1], RESPONSE_POINTS, band.low, band.high,
+    const uint32_t link = p->model->link_shown % (v->n_tx * v->n_rx);
+    const double high = top_db(s);
+    snprintf(what, sizeof what, "Response, tx %u to rx %u", link / v->n_rx, link % v->n_rx);
+    const plot graph =
+        plot_open(p->canvas, r, titled(p, what, s, title), (axis){v->low_hz, v->high_hz, "Hz"},
+                  (axis){high - 35, high, "dB"});
+    plot_trace(&graph, response_at(s, 0), RESPONSE_POINTS, v->low_hz, v->high_hz,
                stage_ink(p, s, INK_TRACE));
-    graph = plot_open(p->canvas, r, "Waterfall", band,
-                      (axis){-(double)shown * fmax(VIEW_EVERY_S, s->every_s), 0, "s"});
-    plot_shades(&graph, &rows[0][0], shown, RESPONSE_POINTS, high - 25, high);
-    plot_shade_key(p->canvas, r, high - 25, high);
+}
+
+void draw_response(const picture *p, rect r)
+{
+    const stream_view *v = &p->model->shown;
+    const plugin_view *s = pick_stage(p, has_response);
+    const bool has_past = s && v->n_tx;
+    draw_channel(p, rect_take_rows(&r, has_past ? r.height / 2 : r.height));
+    if (has_past) {
+        plot_waterfall(p->canvas, r, (axis){v->low_hz, v->high_hz, "Hz"},
+                       &(waterfall){&s->response_db[0][0], WATERFALL_ROWS, RESPONSE_POINTS,
+                                    s->n_responses, top_db(s) - 25, top_db(s), false});
+    }
 }

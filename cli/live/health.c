@@ -25,14 +25,23 @@ static double latency_below(const health *h, double share)
     return NAN;
 }
 
-void health_watch_link(health *h, const link_status *link, bool ended, const event_sink *to)
+void health_watch_link(health *h, const link_status *link, const stream_info *info, bool is_state,
+                       const event_sink *to)
 {
-    const bool stale = link->last_samples_s > 0 && now_s() > link->last_samples_s + STALE_S;
-    if (stale && !h->is_stale && !ended) {
-        send_event(to, "stale", NULL, "the samples have stopped; waiting for them");
-    } else if (!stale && h->is_stale) {
-        send_event(to, "resumed", NULL, "the samples are back");
+    const char *what = is_state ? "packets" : "samples";
+    /* Between packets, the capture's info shows that it is still there. */
+    const bool is_answering = now_s() < link->last_message_s + STALE_S;
+    h->excused_s = info->playback.paused && is_answering ? now_s() : h->excused_s;
+    const bool stale =
+        link->last_samples_s > 0 &&
+        now_s() > fmax(link->last_samples_s, h->excused_s) +
+                      (is_state && is_answering && !info->ended ? STATE_STALE_S : STALE_S);
+    if (stale && !h->is_stale && !info->ended) {
+        send_event(to, "stale", NULL, "the %s have stopped; waiting for them", what);
+    } else if (!stale && h->is_stale && !h->had_ended) {
+        send_event(to, "resumed", NULL, "the %s are back", what);
     }
+    h->had_ended = info->ended ? info->playback.is_recording : h->had_ended && stale;
     h->is_stale = stale;
     if (link->detail[0] && !link->malformed && strcmp(link->detail, h->told) != 0) {
         snprintf(h->told, sizeof h->told, "%s", link->detail);

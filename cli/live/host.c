@@ -1,19 +1,21 @@
 #include "host.h"
+#include "courses.h"
+#include "gpsd.h"
 #include "health.h"
+#include "keeper.h"
 #include "output/outputs.h"
 #include "process.h"
 #include "reload.h"
 
 #include "ipc/result_socket.h"
 #include "system/clock.h"
+#include "tui/board.h"
 #include "tui/spectrum.h"
 
-#include <fadescope/recording.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { MAX_COMMANDS = 16 };
 
@@ -32,28 +34,41 @@ struct host {
     stream_info info;
     fade_block format;
     fade_error failure;
-    fade_recorder *recorder;
-    char recording[128];
+    keeper keeper;
+    gps_link *gps;
+    receiver_place place;
+    course_history courses;
+    report turned; /* a result's, with the course in its bearing */
     double chores_s, status_s, spectrum_s, last_frame_s;
     uint64_t frames_seen, bytes_seen;
     spectrum spectrum;
 
     pthread_mutex_t lock; /* over the rest */
-    view_model *model;
+    board *board;         /* NULL without a dashboard */
     ui_command commands[MAX_COMMANDS];
     size_t n_commands;
 };
 
-static void take_result(void *user, const result *r)
+static void take_result(void *user, const result *given)
 {
     host *h = user;
-    h->to_outputs.result(h->outputs, r);
-    if (r->frame) {
-        health_add_result(&h->health, r->latency_s);
+    const array_settings *array = &h->reloader.config->array;
+    result r = *given;
+    if (array->follow_course && r.report && r.subject.plugin->kind == FADE_ESTIMATOR) {
+        h->turned = *r.report;
+        h->turned.channel.bearing_deg =
+            courses_bearing(&h->courses, r.report->channel.doa_deg,
+                            isnan(array->heading_deg) ? 0 : array->heading_deg,
+                            r.frame ? now_s() - r.latency_s : NAN);
+        r.report = &h->turned;
     }
-    if (r->profile) {
+    h->to_outputs.result(h->outputs, &r);
+    if (r.frame) {
+        health_add_result(&h->health, r.latency_s);
+    }
+    if (r.profile) {
         pthread_mutex_lock(&h->lock);
-        view_model_add_result(h->model, r);
+        board_add_result(h->board, &r);
         pthread_mutex_unlock(&h->lock);
     }
 }
@@ -62,10 +77,10 @@ static void show_event(void *user, json_t *event)
 {
     host *h = user;
     const char *name = json_string_value(json_object_get(event, "event"));
-    if (h->model && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 &&
+    if (h->board && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 &&
         strcmp(name, "packet") != 0) {
         pthread_mutex_lock(&h->lock);
-        view_model_add_event(h->model, event);
+        view_model_add_event(&h->board->model, event);
         pthread_mutex_unlock(&h->lock);
     }
 }
@@ -98,7 +113,8 @@ static void destroy(host *h)
     settings_release(h->first);
     spectrum_free(&h->spectrum);
     pthread_mutex_destroy(&h->lock);
-    free(h->model);
+    gps_link_close(h->gps);
+    board_destroy(h->board);
     free(h);
 }
 
@@ -114,8 +130,10 @@ host *host_create(const arguments *args, const own_capture *own, bool has_dashbo
     h->args = args;
     h->own = own;
     h->log = (fade_log){take_warning, h};
-    h->model = has_dashboard ? calloc(1, sizeof *h->model) : NULL;
-    if (has_dashboard == (h->model != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
+    h->board = has_dashboard ? board_create() : NULL;
+    h->place = h->info.place = (receiver_place){NAN, NAN, NAN};
+    h->info.playback.speed = 1;
+    if (has_dashboard == (h->board != NULL) && reloader_start(&h->reloader, args, err) == FADE_OK) {
         h->first = settings_hold(h->reloader.config);
         args_check_secrets(h->first);
         const char *publish = h->first->output.publish;
@@ -134,7 +152,11 @@ host *host_create(const arguments *args, const own_capture *own, bool has_dashbo
         h->sink.view_every_s = has_dashboard ? VIEW_EVERY_S : 0;
         outputs_name_source(h->outputs, *(const char *const *)h->first->input.connect.items);
         h->receiver = receiver_create(h->first, RUN_LIVE, &h->sink, err);
-        h->subscriber = h->receiver ? subscriber_open(&h->first->input, &h->log, err) : NULL;
+        const char *gpsd = h->first->input.gpsd;
+        h->gps = h->receiver && gpsd ? gps_link_open(gpsd, err) : NULL;
+        h->subscriber = h->receiver && (h->gps || !gpsd)
+                            ? subscriber_open(&h->first->input, &h->log, err)
+                            : NULL;
     }
     if (!h->subscriber) {
         destroy(h);
@@ -143,78 +165,58 @@ host *host_create(const arguments *args, const own_capture *own, bool has_dashbo
     return h;
 }
 
-void fresh_name(char *name, size_t size, const char *ending)
-{
-    char stamp[32];
-    const time_t now = time(NULL);
-    struct tm local;
-    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", localtime_r(&now, &local));
-    snprintf(name, size, "fadescope-%s%s", stamp, ending);
-    for (int n = 2; access(name, F_OK) == 0; n++) {
-        snprintf(name, size, "fadescope-%s-%d%s", stamp, n, ending);
-    }
-}
-
-static void stop_recording(host *h, const char *why)
-{
-    fade_error err = {0};
-    if (fade_recorder_finish(h->recorder, &err) != FADE_OK || why) {
-        send_event(&h->sink.events, "error", NULL, "the recording %s has stopped: %s", h->recording,
-                   why ? why : err.message);
-    } else if (h->recorder) {
-        send_event(&h->sink.events, "recording", NULL, "saved %s", h->recording);
-    }
-    h->recorder = NULL;
-    h->recording[0] = '\0';
-}
-
-static void toggle_recording(host *h)
-{
-    fade_error err = {0};
-    if (h->recorder) {
-        stop_recording(h, NULL);
-        return;
-    }
-    fresh_name(h->recording, sizeof h->recording, ".sigmf-meta");
-    h->recorder = fade_recorder_create(
-        h->recording, h->info.stream.struct_size ? &h->info.stream : NULL, false, &err);
-    if (h->recorder) {
-        send_event(&h->sink.events, "recording", NULL, "recording to %s", h->recording);
-    } else {
-        stop_recording(h, err.message);
-    }
-}
-
 static void watch_spectrum(host *h, const fade_block *block)
 {
     const samples *input = receiver_samples(h->receiver);
-    if (h->model && input->n_rx && input->n_channels == block->n_channels &&
-        now_s() > h->spectrum_s) {
+    if (h->board && block->type != FADE_CHANNEL_STATE && input->n_rx &&
+        input->n_channels == block->n_channels && now_s() > h->spectrum_s) {
         pthread_mutex_lock(&h->lock);
-        if (spectrum_add(&h->spectrum, block, input->channel_of[h->model->link_shown % input->n_rx],
-                         h->model->spectrum_db)) {
+        view_model *b = &h->board->model;
+        if (spectrum_add(&h->spectrum, block, input->channel_of[b->link_shown % input->n_rx],
+                         h->reloader.config->waveform.swap_iq,
+                         b->spectrum_db[b->n_spectra % WATERFALL_ROWS])) {
+            b->n_spectra++;
             h->spectrum_s = now_s() + VIEW_EVERY_S;
         }
         pthread_mutex_unlock(&h->lock);
     }
 }
 
+/* The sender's place, or else that of our own gpsd. A recording was not made here and now. */
+static void locate(host *h, fade_block *block)
+{
+    const bool is_ours =
+        h->gps && !h->info.playback.is_recording && isnan(h->info.place.latitude_deg);
+    const gps_fix fix = gps_link_fix(is_ours ? h->gps : NULL, &h->log);
+    h->place = is_ours ? (receiver_place){fix.latitude_deg, fix.longitude_deg, fix.course_deg}
+                       : h->info.place;
+    block->time_ns = block->time_ns ? block->time_ns : gps_time_ns(&fix, block);
+    receiver_locate(h->receiver, h->place.latitude_deg, h->place.longitude_deg);
+    courses_add(&h->courses, h->place.course_deg);
+}
+
 static void take_block(host *h, const fade_block *block, const block_origin *from)
 {
     fade_error err = {0};
-    fade_block marked = *block;
+    fade_block stamped = *block;
+    locate(h, &stamped);
+    fade_block marked = stamped;
     marked.flags |= from->new_stream ? FADE_BLOCK_GAP | FADE_BLOCK_RETUNED : 0;
     h->health.first_samples_s = h->format.n_channels ? h->health.first_samples_s : now_s();
     h->format = *block;
-    if (h->recorder && fade_recorder_write(h->recorder, &marked, &err) != FADE_OK) {
-        stop_recording(h, err.message);
+    if (h->board && h->info.playback.is_recording && (block->flags & FADE_BLOCK_GAP)) {
+        pthread_mutex_lock(&h->lock);
+        board_outdate(h->board);
+        pthread_mutex_unlock(&h->lock);
     }
+    keeper_write(&h->keeper, &marked, &h->sink.events);
     pipeline_hurry(receiver_pipeline(h->receiver), subscriber_status(h->subscriber)->backlog > 0.3);
-    if (receiver_push(h->receiver, block, from, &err) != FADE_OK) {
+    if (receiver_push(h->receiver, &stamped, from, &err) != FADE_OK) {
         send_event(&h->sink.events, "error", NULL, "%s", err.message);
         h->failure = pipeline_frames(receiver_pipeline(h->receiver)) ? h->failure : err;
     }
     watch_spectrum(h, block);
+    h->health.excused_s = block->n_samples ? now_s() : h->health.excused_s;
 }
 
 static void take_info(host *h, const delivery *d)
@@ -222,6 +224,9 @@ static void take_info(host *h, const delivery *d)
     const bool was_ended = h->info.ended;
     stream_info_copy(&h->info, d->info);
     receiver_describe(h->receiver, &h->info.stream);
+    if (h->info.name[0]) {
+        outputs_name_source(h->outputs, h->info.name);
+    }
     if (h->info.ended && !was_ended) {
         /* An empty block at the final index accounts for samples lost at the very end. */
         fade_block last = h->format;
@@ -235,25 +240,45 @@ static void take_info(host *h, const delivery *d)
     }
 }
 
-static void update_model(host *h, double elapsed_s)
+static link_view view_of_link(const host *h, double bytes_per_s)
 {
     const link_status *link = subscriber_status(h->subscriber);
+    const input_settings *input = &h->first->input;
+    link_view v = {.malformed = link->malformed,
+                   .last_samples_s = link->last_samples_s,
+                   .bytes_per_s = bytes_per_s,
+                   .latency_s = h->health.n_latencies ? h->health.recent_latency_s : NAN,
+                   .latitude_deg = h->place.latitude_deg,
+                   .longitude_deg = h->place.longitude_deg,
+                   .course_deg = h->place.course_deg,
+                   .is_live = link->last_samples_s > 0 && !h->health.is_stale,
+                   .ended = h->info.ended,
+                   .can_tune = input->control && !h->info.playback.is_recording};
+    const char *slash = strrchr(h->info.name, '/');
+    snprintf(v.endpoint, sizeof v.endpoint, "%.127s",
+             !h->own             ? *(const char *const *)input->connect.items
+             : !h->info.name[0]  ? "the capture"
+             : slash && slash[1] ? slash + 1
+                                 : h->info.name);
+    if (now_s() < link->last_message_s + STALE_S) {
+        memcpy(v.source, h->info.name, sizeof v.source);
+    }
+    memcpy(v.detail, link->detail, sizeof v.detail);
+    memcpy(v.recording, h->keeper.name, sizeof v.recording);
+    return v;
+}
+
+static void update_model(host *h, double elapsed_s)
+{
+    const uint64_t bytes = subscriber_status(h->subscriber)->bytes;
     const samples *input = receiver_samples(h->receiver);
+    const playback_state *at = &h->info.playback;
     pthread_mutex_lock(&h->lock);
-    view_model *b = h->model;
-    const double rate =
-        b->link.bytes_per_s +
-        0.2 * ((double)(link->bytes - h->bytes_seen) / elapsed_s - b->link.bytes_per_s);
-    b->link = (link_view){.malformed = link->malformed,
-                          .last_samples_s = link->last_samples_s,
-                          .bytes_per_s = rate,
-                          .latency_s = h->health.n_latencies ? h->health.recent_latency_s : NAN,
-                          .ended = h->info.ended,
-                          .can_tune = h->first->input.control != NULL};
-    snprintf(b->link.endpoint, sizeof b->link.endpoint, "%s",
-             *(const char *const *)h->first->input.connect.items);
-    memcpy(b->link.detail, link->detail, sizeof b->link.detail);
-    memcpy(b->link.recording, h->recording, sizeof b->link.recording);
+    view_model *b = &h->board->model;
+    const double rate = b->link.bytes_per_s;
+    b->link = view_of_link(h, rate + 0.2 * ((double)(bytes - h->bytes_seen) / elapsed_s - rate));
+    b->playback = (playback_view){at->is_recording, at->paused,     h->first->input.control != NULL,
+                                  at->position_s,   at->duration_s, at->speed};
     b->format = h->format;
     b->receiver = *receiver_state(h->receiver);
     if (h->failure.code && !pipeline_frames(receiver_pipeline(h->receiver))) {
@@ -261,14 +286,29 @@ static void update_model(host *h, double elapsed_s)
     }
     b->last_frame_s = h->last_frame_s;
     b->edit_refused = h->reloader.is_refused;
-    b->n_antennas = input->n_rx;
-    memcpy(b->levels, input->levels, input->n_rx * sizeof *b->levels);
+    b->n_antennas = view_model_has_samples(b) ? input->n_rx : 0;
+    memcpy(b->levels, input->levels, b->n_antennas * sizeof *b->levels);
     b->threshold_db = h->reloader.config->metrics.threshold_db;
-    view_model_set_plugins(b, receiver_pipeline(h->receiver));
-    view_model_set_truth(b, h->info.paths,
-                         h->info.has_truth && !h->health.is_stale ? h->info.n_paths : 0);
+    b->offset_hz = h->reloader.config->waveform.offset_hz;
+    h->board->n_true_paths = h->info.has_truth && !h->health.is_stale ? h->info.n_paths : 0;
+    memcpy(h->board->true_paths, h->info.paths, h->board->n_true_paths * sizeof(fade_path));
+    board_update(h->board, receiver_pipeline(h->receiver), elapsed_s);
     pthread_mutex_unlock(&h->lock);
-    h->bytes_seen = link->bytes;
+    h->bytes_seen = bytes;
+}
+
+/* A driver's own chatter is kept for when the capture fails. */
+static void pass_on_warnings(host *h)
+{
+    char line[1100];
+    while (fgets(line, sizeof line, h->own->log)) {
+        if (strncmp(line, OWN_PREFIX, strlen(OWN_PREFIX)) == 0) {
+            line[strcspn(line, "\n")] = '\0';
+            send_event(&h->sink.events, "warning", json_pack("{ss}", "kind", "source"), "%s",
+                       line + strlen(OWN_PREFIX));
+        }
+    }
+    clearerr(h->own->log);
 }
 
 static bool run_commands(host *h)
@@ -282,8 +322,11 @@ static bool run_commands(host *h)
     for (size_t i = 0; i < count; i++) {
         if (commands[i].kind == COMMAND_SET) {
             reloader_edit(&h->reloader, h->receiver, &h->sink.events, commands[i].text);
+        } else if (h->keeper.name[0]) {
+            keeper_stop(&h->keeper, &h->sink.events);
         } else {
-            toggle_recording(h);
+            keeper_start(&h->keeper, &h->format,
+                         h->info.stream.struct_size ? &h->info.stream : NULL, &h->sink.events);
         }
     }
     return count > 0;
@@ -316,15 +359,19 @@ static void do_chores(host *h)
     h->frames_seen = frames;
     reloader_poll(&h->reloader, h->receiver, &h->sink.events, forced);
     receiver_renew_calibration(h->receiver);
-    health_watch_link(&h->health, subscriber_status(h->subscriber), h->info.ended, &h->sink.events);
+    health_watch_link(&h->health, subscriber_status(h->subscriber), &h->info,
+                      h->format.type == FADE_CHANNEL_STATE, &h->sink.events);
+    if (h->own) {
+        pass_on_warnings(h);
+    }
     if (now > h->status_s + 1) {
         send_status(h);
     }
-    if (h->model) {
+    if (h->board) {
         update_model(h, now - h->chores_s);
     }
     outputs_flush(h->outputs);
-    const char *failure = h->model ? outputs_new_failure(h->outputs) : NULL;
+    const char *failure = h->board ? outputs_new_failure(h->outputs) : NULL;
     if (failure) {
         host_tell(h, "error", failure);
     }
@@ -352,7 +399,7 @@ void host_run(host *h)
     const double end_s = now_s() + h->args->seconds;
     h->status_s = now_s();
     while (!stop_requested() && !(now_s() > end_s) &&
-           (h->model ||
+           (h->board ||
             (outputs_healthy(h->outputs) && !is_hopeless(h) && !(h->own && h->info.ended)))) {
         const bool busy = pipeline_collect(receiver_pipeline(h->receiver));
         const delivery *d = subscriber_receive(h->subscriber, busy ? 1e-3 : 0.03);
@@ -364,7 +411,10 @@ void host_run(host *h)
         do_chores(h);
     }
     receiver_finish(h->receiver, NULL);
-    stop_recording(h, NULL);
+    keeper_stop(&h->keeper, &h->sink.events);
+    if (h->own && h->info.ended) {
+        pass_on_warnings(h);
+    }
     send_status(h);
     request_stop();
 }
@@ -373,7 +423,7 @@ exit_status host_finish(host *h)
 {
     fade_error err = h->failure;
     const receiver_status *state = receiver_state(h->receiver);
-    const bool worked = h->health.n_latencies > 0, quit = h->model && isnan(h->args->seconds);
+    const bool worked = h->health.n_latencies > 0, quit = h->board && isnan(h->args->seconds);
     exit_status outcome = EXIT_DONE;
     if (outputs_close(h->outputs, &err) != FADE_OK || (h->failure.code && !worked)) {
         outcome = fail(&err);
@@ -381,6 +431,11 @@ exit_status host_finish(host *h)
         if (state->n_samples) {
             say("no signal: %s",
                 state->waiting_for[0] ? state->waiting_for : "too few samples came to search");
+        } else if (h->own) {
+            /* If the capture has failed, its own message follows. */
+            if (!h->own->has_failed()) {
+                say("no signal: no samples came from the source");
+            }
         } else {
             say("no signal: no samples came from %s; is the capture running?",
                 *(const char *const *)h->first->input.connect.items);
@@ -392,21 +447,17 @@ exit_status host_finish(host *h)
     return outcome;
 }
 
-void host_read_model(host *h, uint32_t link_shown, view_model *copy)
+void host_read_model(host *h, const choices *chosen, view_model *copy)
 {
     pthread_mutex_lock(&h->lock);
-    for (uint32_t i = 0; link_shown != h->model->link_shown && i < h->model->n_plugins; i++) {
-        h->model->plugins[i].n_responses = 0;
-    }
-    h->model->link_shown = link_shown;
-    view_model_copy(copy, h->model);
+    board_read(h->board, chosen->transmitter, chosen->link, copy);
     pthread_mutex_unlock(&h->lock);
 }
 
 void host_read_news(host *h, view_model *copy)
 {
     pthread_mutex_lock(&h->lock);
-    view_model_copy_news(copy, h->model);
+    view_model_copy_news(copy, &h->board->model);
     pthread_mutex_unlock(&h->lock);
 }
 

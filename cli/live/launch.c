@@ -44,7 +44,12 @@ static bool prepare(workplace *w, const launch_request *request)
     return file && fclose(file) == 0 && written;
 }
 
-static volatile sig_atomic_t capture_pid;
+static volatile sig_atomic_t capture_pid, capture_failed;
+
+static bool has_failed(void)
+{
+    return capture_failed;
+}
 
 /* With no capture there is nothing to wait for, and its message has to be seen. */
 static void stop_on_failure(int number, siginfo_t *child, void *context)
@@ -52,6 +57,7 @@ static void stop_on_failure(int number, siginfo_t *child, void *context)
     (void)number, (void)context;
     if (child->si_pid == capture_pid &&
         (child->si_code != CLD_EXITED || child->si_status != EXIT_DONE)) {
+        capture_failed = true;
         request_stop();
     }
 }
@@ -111,7 +117,7 @@ static pid_t start_capture(const arguments *args, int log)
     return child;
 }
 
-static exit_status stop_capture(pid_t child, FILE *log)
+static exit_status stop_capture(pid_t child, FILE *log, bool has_echoed)
 {
     int status = 0;
     kill(child, SIGTERM);
@@ -121,9 +127,12 @@ static exit_status stop_capture(pid_t child, FILE *log)
         return EXIT_DONE;
     }
     char line[1024];
+    const long n_echoed = has_echoed ? ftell(log) : 0;
     rewind(log);
     while (fgets(line, sizeof line, log)) {
-        fputs(line, stderr);
+        if (ftell(log) > n_echoed || strncmp(line, OWN_PREFIX, strlen(OWN_PREFIX)) != 0) {
+            fputs(line, stderr);
+        }
     }
     if (WIFSIGNALED(status)) {
         say("the capture ended with signal %d", WTERMSIG(status));
@@ -134,14 +143,14 @@ static exit_status stop_capture(pid_t child, FILE *log)
 static exit_status run_both(const arguments *args, const char *log_path, const char *caption)
 {
     const int log = open(log_path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    own_capture own = {caption, log >= 0 ? fopen(log_path, "re") : NULL, -1};
-    own.pid = own.log ? start_capture(args, log) : -1;
+    own_capture own = {caption, log >= 0 ? fopen(log_path, "re") : NULL, has_failed};
+    const pid_t child = own.log ? start_capture(args, log) : -1;
     exit_status outcome = EXIT_FAILED;
-    if (own.pid < 0) {
+    if (child < 0) {
         say("cannot start the capture: %s", strerror(errno));
     } else {
         outcome = run_live(args, &own);
-        const exit_status capture = stop_capture(own.pid, own.log);
+        const exit_status capture = stop_capture(child, own.log, !wants_dashboard(args));
         outcome = capture == EXIT_DONE ? outcome : capture;
     }
     if (own.log) {
@@ -159,8 +168,8 @@ static exit_status play(const workplace *w, const arguments *given, const launch
     args = *given;
     args.config = request->text ? w->config : args.config;
     args.n_sets = 0;
-    for (size_t i = 0; i < FADE_COUNT(request->source) && request->source[i]; i++) {
-        args.sets[args.n_sets++] = request->source[i];
+    for (size_t i = 0; i < FADE_COUNT(request->sets) && request->sets[i]; i++) {
+        args.sets[args.n_sets++] = request->sets[i];
     }
     memcpy(args.sets + args.n_sets, given->sets, given->n_sets * sizeof *args.sets);
     args.n_sets += given->n_sets;

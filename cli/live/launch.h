@@ -5,10 +5,10 @@
 #include "args.h"
 
 typedef struct {
-    const char *caption;   /* shown while there is no news */
-    const char *name;      /* with `text`, a configuration in place of args->config */
-    const char *text;      /* or NULL */
-    const char *source[2]; /* --set options that go before the user's; each may be NULL */
+    const char *caption; /* shown while there is no news */
+    const char *name;    /* with `text`, a configuration in place of args->config */
+    const char *text;    /* or NULL */
+    const char *sets[3]; /* --set options that go before the user's; a NULL ends them */
 } launch_request;
 
 /* The capture gets the operands, and --start and --speed. */

@@ -1,1 +1,2 @@
-live_sources = files('dashboard.c', 'health.c', 'host.c', 'launch.c', 'reload.c')
+live_sources = files('courses.c', 'dashboard.c', 'gpsd.c', 'health.c', 'host.c', 'keeper.c',
+  'launch.c', 'offer.c', 'player.c', 'reload.c')

@@ -24,6 +24,8 @@ static const fade_param capture_rows[] = {
      .help = "This capture's key from keygen; turns CURVE on"},
     {FIELD(allowed_clients, FADE_PARAM_TEXTS),
      .help = "Public keys, or their files, of the hosts to serve"},
+    {FIELD(gpsd, FADE_PARAM_TEXT),
+     .help = "HOST or HOST:PORT of a gpsd, which gives the results their place and time"},
 };
 #undef SECTION
 
@@ -55,6 +57,7 @@ static const fade_param input_rows[] = {
     {FIELD(server_key, FADE_PARAM_TEXT),
      .help = "The capture's public key, or its file; turns CURVE on"},
     {FIELD(secret_key_file, FADE_PARAM_PATH), .help = "This host's key from keygen"},
+    {FIELD(gpsd, FADE_PARAM_TEXT), .help = "As capture.gpsd, where the sender gives no place"},
 };
 #undef SECTION
 
@@ -74,6 +77,8 @@ static const fade_param array_rows[] = {
      .help = "Each channel's phase error, which is removed"},
     {FIELD(heading_deg, FADE_PARAM_REAL), OPTIONAL, .unit = "deg", .min = -360, .max = 360,
      .help = "Compass bearing of +y; adds bearing_deg to the results"},
+    {FIELD(follow_course, FADE_PARAM_BOOL),
+     .help = "The array moves: heading_deg counts from the course that gpsd gives"},
     {FIELD(calibration, FADE_PARAM_PATH), .help = "A file from `fadescope calibrate`"},
 };
 #undef SECTION

@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     plugin_entry source; /* module is NULL when there is none */
-    const char *bind, *control_bind, *secret_key_file;
+    const char *bind, *control_bind, *secret_key_file, *gpsd;
     fade_list allowed_clients;
     int32_t sample_type; /* one less than a fade_sample_type, or FADE_ABSENT */
     int64_t decimate, queue_bytes;
@@ -38,7 +38,7 @@ typedef struct {
     int32_t uplink_sink; /* 0: rep, 1: pub */
     double sample_rate_hz, carrier_hz;
     int64_t channels, port_step, queue_bytes;
-    const char *control, *server_key, *secret_key_file;
+    const char *control, *server_key, *secret_key_file, *gpsd;
 } input_settings;
 
 typedef enum { GEOMETRY_ULA, GEOMETRY_UCA } array_geometry;
@@ -46,6 +46,7 @@ typedef enum { GEOMETRY_ULA, GEOMETRY_UCA } array_geometry;
 typedef struct {
     int32_t geometry;
     double spacing_m, radius_m, heading_deg;
+    bool follow_course;
     fade_list positions_m, phase_offsets_deg, channel_map;
     const char *calibration;
 } array_settings;

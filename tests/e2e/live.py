@@ -2,8 +2,11 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
+
+import pytest
 
 from driver import free_endpoint, wait_for
 
@@ -99,3 +102,12 @@ class Terminal:
 
     def close(self):
         self.tmux("kill-server", check=False)
+
+
+@pytest.fixture(name="terminal")
+def terminal_fixture(program):
+    if not shutil.which("tmux"):
+        pytest.skip("needs tmux")
+    opened = Terminal(program)
+    yield opened
+    opened.close()

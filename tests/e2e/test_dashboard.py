@@ -9,18 +9,10 @@ from pathlib import Path
 import pytest
 
 from driver import SOURCE, free_endpoint, wait_for
-from live import Stream, Terminal, children, is_running, probe
+from live import Stream, children, is_running, probe, terminal_fixture  # noqa: F401
 
-pytestmark = pytest.mark.skipif(not shutil.which("tmux"), reason="needs tmux")
 SPARSE, JOINT = {"plugin": "sparse"}, {"plugin": "joint", "every": 4}
 COLOUR = r"\x1b\[(\d+;)*3[0-7]m"
-
-
-@pytest.fixture
-def terminal(program):
-    opened = Terminal(program)
-    yield opened
-    opened.close()
 
 
 def watch(program, terminal, estimators, *args, env=(), **sections):
@@ -34,8 +26,9 @@ def test_views_keys_and_sizes(program, terminal):
     watch(program, terminal, [SPARSE, JOINT], detectors=[{"plugin": "mrc"}])
     # Two paths 40 us and 3 dB apart: 40 sqrt(p (1 - p)) = 18.9 us, with p = 0.334.
     terminal.wait(r"Delay spread +1[89]\.\d us +true 18\.9 us")
-    terminal.wait(r"Coherence BW +1[01]\.\d kHz")
-    terminal.wait(r"Direction +(19|20)\.\d deg")
+    # |1 - p + p exp(2 pi j f 40 us)| falls to one half at 9.26 kHz.
+    terminal.wait(r"Coherence BW +9\.\d\d kHz +true 9\.2\d kHz +rule of thumb 1[01]\.\d kHz")
+    terminal.wait(r"DOA +(19|20)\.\d deg +true 20\.0 deg +95%: \d+\.\d to \d+\.\d deg")
     assert re.search("[\u2801-\u28ff]", terminal.screen()) and re.search(COLOUR, terminal.screen("-e"))
     for key, text in [("2", "tx 0 to rx 0: sparse"), ("a", "tx 0 to rx 1: sparse"), ("e", "rx 1: joint"),
                       ("Tab", "Delay and angle: joint"), ("Right", "Compass: joint"), ("5", r"EVM \d"),
@@ -145,7 +138,8 @@ def test_the_demo_leaves_nothing_behind(terminal, how):
     terminal.wait("LOCKED")
     host = terminal.pid()
     [capture] = children(host)
-    folder = Path(Path(f"/proc/{capture}/cmdline").read_text().split("\0")[3]).parent
+    words = Path(f"/proc/{capture}/cmdline").read_text().split("\0")
+    folder = Path(words[words.index("-c") + 1]).parent
     if how == "hang-up":
         terminal.close()
     elif how == "capture dies":
@@ -183,6 +177,6 @@ def test_a_real_cell_looped(program, terminal):
     program.start("capture", "-c", config)
     terminal.start("run", "-c", config)
     terminal.wait("LOCKED +LTE cell 301")
-    terminal.wait(r"Delay spread +[\d.]+ [nu]s")
+    terminal.wait(r"Delay spread +(under )?[\d.]+ [nu]s")
     terminal.press("5")
     terminal.wait("MIB via sparse +CRC ok 100%")

@@ -63,7 +63,7 @@ typedef struct {
     uint64_t n_skipped; /* read from the recording but passed over by a seek, which is no loss */
 } player;
 
-/* Blocks are cut to this length, so that a pause or a seek acts at once. */
+/* Blocks are cut to this long a time of playing, so that a pause or a seek acts at once. */
 static const double BLOCK_S = 0.02, MIN_BLOCK_SAMPLES = 4096;
 static const double MIN_SPEED = 0.001, MAX_SPEED = 1000;
 enum { PAUSE_US = 10000 };
@@ -140,7 +140,8 @@ static fade_status read_block(void *state, fade_block *block, fade_error *err)
     }
     fade_block *held = &p->held;
     const double most =
-        fmin(fmax(BLOCK_S * held->rate_hz, MIN_BLOCK_SAMPLES), (double)held->n_samples);
+        fmin(ceil(fmin(p->speed, 1) * fmax(BLOCK_S * held->rate_hz, MIN_BLOCK_SAMPLES)),
+             (double)held->n_samples);
     const double owed = p->paused ? fmax(round(p->step_s * held->rate_hz), 1) : INFINITY;
     const size_t n = (size_t)fmin(most, owed);
     p->step_s = p->paused ? (owed - (double)n) / held->rate_hz : 0;

@@ -27,6 +27,11 @@ static void fill_figures(channel_figures *c, uint32_t n_paths, double x)
 {
     *c = (channel_figures){.snr_db = 20 * x,
                            .delay = {0, 3e-6 * x, 1e-6 * x, 5e-7 * x},
+                           .rms_interval_s = {4e-7 * x, 6e-7 * x},
+                           .doa_interval_deg = {28 * x, 33 * x},
+                           .measured_bw_50_hz = 7e5 * x,
+                           .pilot_power_dbfs = -30 * x,
+                           .pilot_power_dbm = NAN,
                            .doa_deg = 30 * x,
                            .doa_std_deg = x,
                            .doa_mirror_deg = 150 * x,
@@ -69,6 +74,11 @@ static void fill_stage(plugin_view *s, uint32_t i, bool plain, double x)
     s->profile = (profile_plot){-1e-6 * x, 4e-8 * x, PROFILE_POINTS, {0}, i == 0};
     s->maps[0] = s->maps[1] = (fade_map){0, 5e-6 * x, -90 * x, 90 * x, NULL};
     s->n_points = CONSTELLATION_POINTS;
+    s->gave = UINT32_MAX;
+    s->band_hz = plain ? (fade_interval){NAN, NAN} : (fade_interval){-1e4 * i * x, 3e4 * i * x};
+    s->report.flags = plain ? 0 : UINT32_MAX;
+    s->bearings =
+        (bearing_record){.last_deg = 40, .last_s = 93, .counts = {[8] = 3, [70] = 1}, .total = 4};
     fill_floats(s->profile.power, PROFILE_POINTS, x);
     fill_floats(s->angle_spectrum, FADE_ANGLE_BINS, x);
     fill_floats((float *)s->cells, sizeof s->cells / sizeof(float), x);
@@ -88,30 +98,42 @@ view_model *make_model(view_model_kind kind)
     const bool plain = kind == BOARD_USUAL;
     const double x = kind == BOARD_UNKNOWN ? NAN : kind == BOARD_HUGE ? -1e30 : 1;
     b.link.last_samples_s = b.news.when_s = 100;
-    b.receiver.locked = b.has_scene = b.has_truth = b.array.is_line = true;
+    b.receiver.locked = b.shown.has_scene = b.has_truth = b.shown.array.is_line = true;
     b.format = (fade_block){.n_channels = 2, .rate_hz = 1e6 * x, .carrier_hz = 1e9 * x};
-    b.n_tx = plain ? 1 : FADE_MAX_TX;
-    b.n_rx = b.n_antennas = plain ? 2 : FADE_MAX_CHANNELS;
-    b.low_hz = -4e5 * x;
-    b.high_hz = 4e5 * x;
+    b.shown.n_tx = plain ? 1 : FADE_MAX_TX;
+    b.shown.n_rx = b.n_antennas = plain ? 2 : FADE_MAX_CHANNELS;
+    b.shown.low_hz = -4e5 * x;
+    b.shown.high_hz = 4e5 * x;
     b.threshold_db = 25;
     b.n_logged = plain ? 3 : 5 * LOG_LINES;
-    b.n_plugins = plain ? 5 : MAX_PLUGINS;
-    lte_attach_scorer(&b.shape, &(fade_lte_cell){0});
-    fill_text(b.shape.title, sizeof b.shape.title, plain, "a signal");
+    b.shown.n_plugins = plain ? 5 : MAX_PLUGINS;
+    lte_attach_scorer(&b.shown.shape, &(fade_lte_cell){0});
+    fill_text(b.shown.shape.title, sizeof b.shown.shape.title, plain, "a signal");
     fill_text(b.link.endpoint, sizeof b.link.endpoint, plain, "somewhere");
     fill_text(b.news.text, sizeof b.news.text, plain, "");
-    fill_floats(b.spectrum_db, SPECTRUM_POINTS, x);
+    fill_floats((float *)b.spectrum_db, sizeof b.spectrum_db / sizeof(float), x);
+    b.n_spectra = 100;
+    b.link.is_live = true;
+    b.link.latitude_deg = b.link.longitude_deg = b.link.course_deg = plain ? NAN : x;
+    b.playback = (playback_view){!plain, false, !plain, x, 2 * x, 1};
+    b.shown.number = 1;
+    b.n_transmitters = plain ? 1 : MAX_TRANSMITTERS;
+    for (uint32_t i = 0; i < b.n_transmitters; i++) {
+        transmitter_row *t = &b.transmitters[i];
+        *t = (transmitter_row){.number = i + 1, .heard_s = 100, .is_active = true};
+        fill_text(t->name, sizeof t->name, plain, "a transmitter");
+        fill_text(t->title, sizeof t->title, plain, "a signal");
+    }
     fill_figures(&b.truth, 3, x);
     for (uint32_t i = 0; i < LOG_LINES; i++) {
         fill_text(b.log[i].text, sizeof b.log[i].text, plain, "an event");
     }
-    for (uint32_t rx = 0; rx < b.n_rx; rx++) {
+    for (uint32_t rx = 0; rx < b.shown.n_rx; rx++) {
         b.levels[rx].power = x;
         b.levels[rx].clipped = plain ? 0 : x;
     }
-    for (uint32_t i = 0; i < b.n_plugins; i++) {
-        fill_stage(&b.plugins[i], i, plain, x);
+    for (uint32_t i = 0; i < b.shown.n_plugins; i++) {
+        fill_stage(&b.shown.plugins[i], i, plain, x);
     }
     return &b;
 }
