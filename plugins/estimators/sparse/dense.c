@@ -49,10 +49,10 @@ static const struct {
 /* Of the highest bin: the usual threshold of 25 dB. */
 #define SPREAD_SHARE 3e-3
 
-fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err)
+fade_status dense_open(dense *d, const snapshots *l, fade_arena *arena, fade_error *err)
 {
     fade_error why = {0};
-    *d = (dense){.looks = l, .profiler = fade_profiler_create(l->layout, l->pilots, &why)};
+    *d = (dense){.snapshots = l, .profiler = fade_profiler_create(l->layout, l->pilots, &why)};
     if (!d->profiler) {
         return why.code == FADE_ERR_UNSUPPORTED ? FADE_OK
                                                 : fade_error_set(err, why.code, "%s", why.message);
@@ -85,7 +85,8 @@ void dense_reset(dense *d)
 
 static double profiles_in_frame(const dense *d)
 {
-    return fade_profiler_last(d->profiler)->n_snapshots * (double)(d->looks->n_tx * d->looks->n_rx);
+    return fade_profiler_last(d->profiler)->n_snapshots *
+           (double)(d->snapshots->n_tx * d->snapshots->n_rx);
 }
 
 static double independent_free_bins(const dense *d)
@@ -106,9 +107,9 @@ static double measure_frame_noise(const dense *d)
 
 static void pool_links(dense *d, const fade_profile *profile, double *tx_power)
 {
-    const size_t n = profile->n_bins, n_rx = d->looks->n_rx, links = d->looks->n_tx * n_rx;
+    const size_t n = profile->n_bins, n_rx = d->snapshots->n_rx, links = d->snapshots->n_tx * n_rx;
     const float share = 1 / (float)links;
-    memset(tx_power, 0, d->looks->n_tx * sizeof *tx_power);
+    memset(tx_power, 0, d->snapshots->n_tx * sizeof *tx_power);
     float *restrict pooled = memset(d->pooled, 0, 3 * n * sizeof *d->pooled);
     for (size_t link = 0; link < links; link++) {
         const float *restrict moments = profile->moments + link * 3 * n;
@@ -132,7 +133,7 @@ static void blend(dense *d, const double *tx_power)
     for (size_t i = 0; i < 3 * (size_t)profile->n_bins; i++) {
         d->mean[i] = keep * d->mean[i] + share * d->pooled[i];
     }
-    for (size_t tx = 0; tx < d->looks->n_tx; tx++) {
+    for (size_t tx = 0; tx < d->snapshots->n_tx; tx++) {
         d->tx_power[tx] = keep * d->tx_power[tx] + share * tx_power[tx];
     }
     d->noise_gain = keep * d->noise_gain + share * fade_profiler_noise_gain(d->profiler);
@@ -142,7 +143,7 @@ static void blend(dense *d, const double *tx_power)
 /* A wide band at a good SNR knows its profile long before the fading has changed. */
 static bool can_pass_over(const dense *d)
 {
-    const looks *l = d->looks;
+    const snapshots *l = d->snapshots;
     double power = 0;
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         power += d->tx_power[tx] / (double)l->n_tx;
@@ -162,7 +163,7 @@ bool dense_learn(dense *d)
     double tx_power[FADE_MAX_TX] = {0};
     pool_links(d, profile, tx_power);
     if (d->age > 0) {
-        const double shape = independent_free_bins(d) * (double)d->looks->n_tx;
+        const double shape = independent_free_bins(d) * (double)d->snapshots->n_tx;
         d->frame_noise = measure_frame_noise(d);
         const double ratio = d->frame_noise * fade_profiler_noise_gain(d->profiler) / d->gate.floor;
         /* Far less noise at the start shows that the first frames were spoilt. */
@@ -184,7 +185,7 @@ bool dense_learn(dense *d)
             dense_survey(d);
         }
     }
-    const double recent = 1 / fmin(d->n_frames, (double)d->looks->n_slots);
+    const double recent = 1 / fmin(d->n_frames, (double)d->snapshots->n_slots);
     d->recent_noise = recent == 1 || isnan(d->recent_noise)
                           ? d->frame_noise
                           : (1 - recent) * d->recent_noise + recent * d->frame_noise;
@@ -193,7 +194,7 @@ bool dense_learn(dense *d)
 
 void dense_avoid_spurs(dense *d)
 {
-    const looks *l = d->looks;
+    const snapshots *l = d->snapshots;
     const size_t before = d->n_spurs;
     memset(d->spurs, 0, l->layout->n_subcarriers * sizeof *d->spurs);
     d->n_spurs = 0;
@@ -352,7 +353,7 @@ static double power_far_from_paths(const dense *d, const model *m)
     return lately > sum / 8 ? sum - LEAKAGE * total : 0;
 }
 
-static double mean_weight(const looks *l)
+static double mean_weight(const snapshots *l)
 {
     return l->patterns->weight_sum / (double)l->patterns->count;
 }
@@ -365,7 +366,7 @@ static bool is_crowded(const model *m)
         bool near = false;
         for (size_t j = 0; j < m->count && !near; j++) {
             near = j != i && fabs(m->paths[i].delay_s - m->paths[j].delay_s) <
-                                 CROWDED_BINS * m->looks->cell_s;
+                                 CROWDED_BINS * m->snapshots->resolution_s;
         }
         close += near;
     }
@@ -375,12 +376,12 @@ static bool is_crowded(const model *m)
 /* The channel's power that the model's last solve leaves out, as far as that is significant. */
 static double unexplained_power(const dense *d, const model *m, double far)
 {
-    const double frames = fmin(d->n_frames, (double)d->looks->n_slots);
+    const double frames = fmin(d->n_frames, (double)d->snapshots->n_slots);
     const double floor_terms = independent_free_bins(d) * frames * profiles_in_frame(d);
     const double error = d->recent_noise * sqrt(1 / m->freedom + 1 / floor_terms);
     const double excess = model_noise(m) - d->recent_noise;
     return fmax(fmax(excess - 3 * error - FLOOR_TOLERANCE * d->recent_noise,
-                     fmin(far * mean_weight(d->looks), excess + 2 * error)),
+                     fmin(far * mean_weight(d->snapshots), excess + 2 * error)),
                 0);
 }
 

@@ -1,7 +1,7 @@
 /* What the pilots' mean delay profile says beyond the paths: the noise floor, and the dense part.
  *
  * Where a channel is diffuse, paths fitted to it are many, leave out its tail, and make that tail
- * look like noise. The profile then takes over as the prior of a Wiener filter. */
+ * pass for noise. The profile then takes over as the prior of a Wiener filter. */
 #ifndef SPARSE_DENSE_H
 #define SPARSE_DENSE_H
 
@@ -11,7 +11,7 @@
 #include <fadescope/profile.h>
 
 typedef struct {
-    const looks *looks;
+    const snapshots *snapshots;
     fade_profiler *profiler; /* NULL where the layout has no profile */
     fade_gate gate;
     size_t taper;                    /* which of those that suit ever wider spreads */
@@ -32,7 +32,7 @@ typedef struct {
     double occupancy; /* resolution bins that hold power of their own */
 } dense;
 
-fade_status dense_open(dense *d, const looks *l, fade_arena *arena, fade_error *err);
+fade_status dense_open(dense *d, const snapshots *l, fade_arena *arena, fade_error *err);
 void dense_close(dense *d);
 void dense_reset(dense *d);
 /* After the pilots have been pushed. It may pass over a frame that would add little. Returns

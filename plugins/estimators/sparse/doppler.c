@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-#define CURVATURE (2 * FADE_PI * FADE_PI)
+#define LOSS_PER_VARIANCE (2 * FADE_PI * FADE_PI)
 /* One more doubling from here would reach the correlation's first zero. */
 #define LEAST_COHERENCE 0.8
 /* Noise or Rayleigh fading makes a step's energy this many times the median once in 10^9. */
@@ -17,10 +17,10 @@
 
 /* The median of fewer steps is too unsure to judge by. */
 enum { LEAST_STEPS = 8 };
-enum { MEMORY_UPDATES = 12, HASTY_UPDATES = 3, MAX_LAG_LOOKS = 256 };
+enum { MEMORY_UPDATES = 12, HASTY_UPDATES = 3, MAX_LAG_SNAPSHOTS = 256 };
 
 typedef struct {
-    double coherence, doubt; /* magnitude over power, and its standard error */
+    double coherence, standard_error; /* magnitude over power, and its standard error */
     double centre_hz, power;
     double lag_s; /* RMS over the pairs */
     double first_lag_s;
@@ -50,8 +50,8 @@ static double longest_lag_s(const trace *traces, size_t n_traces, size_t lag, do
 static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t lag, double limit_s,
                       double centre_hz, correlation *out)
 {
-    double complex cross = 0, turn = 1;
-    double turned_s = 0, energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
+    double complex cross = 0, rotation = 1;
+    double rotated_s = 0, energy = 0, noise = 0, pairs = 0, sum_s = 0, sum_s2 = 0;
     for (const trace *t = traces; t < traces + n_traces; t++) {
         for (size_t i = t->first + lag; i < t->end; i++) {
             const double lag_s = t->times_s[i] - t->times_s[i - lag];
@@ -62,18 +62,18 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
             const double weight = 1 / variance;
             double complex product = 0;
             for (size_t rx = 0; rx < n_rx; rx++) {
-                const double complex now = t->values[rx * t->n_looks + i];
-                const double complex then = t->values[rx * t->n_looks + i - lag];
+                const double complex now = t->values[rx * t->n_snapshots + i];
+                const double complex then = t->values[rx * t->n_snapshots + i - lag];
                 product += now * conj(then);
                 energy += weight * creal(now * conj(now) + then * conj(then)) / 2;
             }
             /* In double, since a spread is the little that this sum falls short of the energy. */
-            if (fabs(lag_s - turned_s) > 1e-9 * lag_s) {
+            if (fabs(lag_s - rotated_s) > 1e-9 * lag_s) {
                 const double angle = -2 * FADE_PI * centre_hz * lag_s;
-                turn = CMPLX(cos(angle), sin(angle));
-                turned_s = lag_s;
+                rotation = CMPLX(cos(angle), sin(angle));
+                rotated_s = lag_s;
             }
-            cross += weight * product * turn;
+            cross += weight * product * rotation;
             noise += (double)n_rx;
             pairs += weight;
             sum_s += weight * lag_s;
@@ -86,7 +86,7 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
     }
     /* The noise level is itself only known to a few percent. */
     *out = (correlation){.coherence = cabs(cross) / signal,
-                         .doubt = (1.2 * sqrt(noise) + NOISE_POWER_ERROR * noise) / signal,
+                         .standard_error = (1.2 * sqrt(noise) + NOISE_POWER_ERROR * noise) / signal,
                          .centre_hz = centre_hz + carg(cross) * pairs / (2 * FADE_PI * sum_s),
                          .power = signal / (pairs * (double)n_rx),
                          .lag_s = sqrt(sum_s2 / pairs)};
@@ -108,10 +108,10 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
         return false;
     }
     best->first_lag_s = best->lag_s;
-    for (size_t lag = 2; lag <= MAX_LAG_LOOKS; lag *= 2) {
+    for (size_t lag = 2; lag <= MAX_LAG_SNAPSHOTS; lag *= 2) {
         correlation next;
         const double limit_s = longest_lag_s(traces, n_traces, lag, scratch);
-        if (best->coherence + 2 * best->doubt < LEAST_COHERENCE ||
+        if (best->coherence + 2 * best->standard_error < LEAST_COHERENCE ||
             !correlate(traces, n_traces, n_rx, lag, limit_s, best->centre_hz, &next)) {
             break;
         }
@@ -131,15 +131,16 @@ static double step_energy(const trace *t, size_t n_rx, size_t at)
 {
     double energy = 0;
     for (size_t rx = 0; rx < n_rx; rx++) {
-        energy += fade_power(t->values[rx * t->n_looks + at] - t->values[rx * t->n_looks + at - 1]);
+        energy += fade_power(t->values[rx * t->n_snapshots + at] -
+                             t->values[rx * t->n_snapshots + at - 1]);
     }
     return energy;
 }
 
-/* The longest stretch without a jump. A step across skipped frames is none. */
+/* The longest segment without a jump. A step across skipped frames is none. */
 static trace between_jumps(trace t, size_t n_rx, double *scratch)
 {
-    const size_t n = t.n_looks;
+    const size_t n = t.n_snapshots;
     if (n < LEAST_STEPS) {
         return t;
     }
@@ -165,60 +166,61 @@ static trace between_jumps(trace t, size_t n_rx, double *scratch)
     return t;
 }
 
-void motion_update(motion *m, const trace *traces, size_t n_traces, size_t n_rx, motion_mode mode,
-                   double *scratch)
+void doppler_update(doppler_moments *m, const trace *traces, size_t n_traces, size_t n_rx,
+                    doppler_mode mode, double *scratch)
 {
     trace steady[FADE_MAX_TX];
-    for (size_t i = 0; mode == MOTION_STEADY && i < n_traces; i++) {
+    for (size_t i = 0; mode == DOPPLER_STEADY && i < n_traces; i++) {
         steady[i] = between_jumps(traces[i], n_rx, scratch);
     }
-    traces = mode == MOTION_STEADY ? steady : traces;
+    traces = mode == DOPPLER_STEADY ? steady : traces;
     correlation c;
     if (!measure(traces, n_traces, n_rx, scratch, &c)) {
         return;
     }
     /* What shorter lags gave, while the past was still filling, is far less sure. */
-    const double doubt_hz2 = c.doubt / (CURVATURE * c.lag_s * c.lag_s);
-    if (m->n_updates < 4 && doubt_hz2 < m->doubt_hz2 / 2 && m->doubt_hz2 > m->variance_hz2 / 10) {
+    const double standard_error_hz2 = c.standard_error / (LOSS_PER_VARIANCE * c.lag_s * c.lag_s);
+    if (m->n_updates < 4 && standard_error_hz2 < m->standard_error_hz2 / 2 &&
+        m->standard_error_hz2 > m->variance_hz2 / 10) {
         m->n_updates = 0;
     }
-    m->n_updates = fmin(m->n_updates + 1, mode == MOTION_HASTY ? HASTY_UPDATES : MEMORY_UPDATES);
-    m->n_glimpses = m->n_updates * (double)(n_traces * n_rx);
+    m->n_updates = fmin(m->n_updates + 1, mode == DOPPLER_HASTY ? HASTY_UPDATES : MEMORY_UPDATES);
+    m->n_draws = m->n_updates * (double)(n_traces * n_rx);
     const double fresh = c.power / m->n_updates;
     m->power = m->power * (1 - 1 / m->n_updates) + fresh;
     const double share = fresh / m->power, shift_hz = c.centre_hz - m->centre_hz;
     m->centre_hz += share * shift_hz;
     m->variance_hz2 =
         (1 - share) * (m->variance_hz2 + share * shift_hz * shift_hz) + share * variance_hz2(&c);
-    m->doubt_hz2 += share * (doubt_hz2 - m->doubt_hz2);
+    m->standard_error_hz2 += share * (standard_error_hz2 - m->standard_error_hz2);
     m->lag_s = c.lag_s;
     m->first_lag_s = c.first_lag_s;
 }
 
 /* What the variance takes from the correlation at the lag measured. */
-static double loss(const motion *m, double spread_hz2)
+static double loss(const doppler_moments *m, double spread_hz2)
 {
-    return CURVATURE * spread_hz2 * m->lag_s * m->lag_s;
+    return LOSS_PER_VARIANCE * spread_hz2 * m->lag_s * m->lag_s;
 }
 
-double motion_centre_hz(const motion *m)
+double doppler_centre_hz(const doppler_moments *m)
 {
-    /* Past this, neighbouring looks are unrelated, and any spectrum would fit them. */
-    const bool sampled =
-        CURVATURE * m->variance_hz2 * m->first_lag_s * m->first_lag_s < AUTOCORRELATION_MAX_LOSS;
+    /* Past this, neighbouring snapshots are unrelated, and any spectrum would fit them. */
+    const bool sampled = LOSS_PER_VARIANCE * m->variance_hz2 * m->first_lag_s * m->first_lag_s <
+                         AUTOCORRELATION_MAX_LOSS;
     return m->n_updates > 0 && sampled ? m->centre_hz : NAN;
 }
 
-double motion_spread_hz(const motion *m)
+double doppler_spread_hz(const doppler_moments *m)
 {
-    if (isnan(motion_centre_hz(m))) {
+    if (isnan(doppler_centre_hz(m))) {
         return NAN;
     }
     /* Averaging shrinks the scatter, but not the share that the noise level's own error has. */
-    const double doubt_hz2 = m->doubt_hz2 / fmin(sqrt(m->n_updates), 2);
+    const double standard_error_hz2 = m->standard_error_hz2 / fmin(sqrt(m->n_updates), 2);
     /* Below this the loss is rounding. */
-    if (m->variance_hz2 > 4 * doubt_hz2 && loss(m, m->variance_hz2) > 1e-6) {
+    if (m->variance_hz2 > 4 * standard_error_hz2 && loss(m, m->variance_hz2) > 1e-6) {
         return sqrt(m->variance_hz2);
     }
-    return loss(m, doubt_hz2) < 0.01 ? 0 : NAN;
+    return loss(m, standard_error_hz2) < 0.01 ? 0 : NAN;
 }

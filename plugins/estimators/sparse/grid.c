@@ -38,7 +38,7 @@ static void make_polynomials(grid *g, const double *times_s, size_t n, double *b
 
 void grid_open(grid *g, const model *m, fade_arena *arena)
 {
-    const fade_layout *layout = m->looks->layout;
+    const fade_layout *layout = m->snapshots->layout;
     const size_t n = layout->n_symbols, links = (size_t)layout->n_tx * layout->n_rx;
     g->model = m;
     g->n_orders = n < MAX_ORDERS ? n : MAX_ORDERS;
@@ -54,7 +54,7 @@ void grid_open(grid *g, const model *m, fade_arena *arena)
 /* The fewest orders that leave out no more than `allowed` energy; 0 if all are too few. */
 static size_t orders_needed(const grid *g, const fade_cf *gains, size_t n_traces, double allowed)
 {
-    const size_t n_symbols = g->model->looks->layout->n_symbols;
+    const size_t n_symbols = g->model->snapshots->layout->n_symbols;
     double left = fade_energy(gains, n_traces * n_symbols);
     /* The subtraction cannot show less than rounding leaves. */
     if (allowed < 1e-6 * left) {
@@ -74,7 +74,7 @@ static size_t orders_needed(const grid *g, const fade_cf *gains, size_t n_traces
 void grid_write(grid *g, const fade_cf *gains, double tolerance, fade_cf *channel)
 {
     const model *m = g->model;
-    const fade_layout *layout = m->looks->layout;
+    const fade_layout *layout = m->snapshots->layout;
     const size_t n = layout->n_subcarriers, n_symbols = layout->n_symbols, k = m->count;
     const size_t links = (size_t)layout->n_tx * layout->n_rx;
     matrix_product(TRANSPOSED, PLAIN, g->n_orders, k * links, n_symbols, g->polynomials, gains,

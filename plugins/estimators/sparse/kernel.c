@@ -1,5 +1,5 @@
 /* The Doppler spectrum's centre and width are measured; its shape is not. A flat band suits
- * scattering, and predicts best. Where the looks refute it, the likeliest of a few shapes with
+ * scattering, and predicts best. Where the snapshots refute it, the likeliest of a few shapes with
  * heavier tails is taken, which covers a line of sight among scatterers, phase noise and jumps. */
 #include "kernel.h"
 
@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { N = WINDOW_LOOKS, WALK = 16 };
+enum { N = WINDOW_SNAPSHOTS, WALK = 16 };
 
 typedef struct {
     double width; /* as a multiple of the width measured */
@@ -31,15 +31,15 @@ typedef struct {
 typedef struct {
     const kernel_input *in;
     double power, centre_hz, spread_hz;
-    double decay_hz;  /* of the Lorentzian that loses as much over the lag measured */
-    fade_cf turns[N]; /* of the centre frequency, at the looks */
+    double decay_hz;      /* of the Lorentzian that loses as much over the lag measured */
+    fade_cf rotations[N]; /* of the centre frequency, at the snapshots */
 } design;
 
 typedef struct {
     shape shape;
-    instant looks[N];
-    double whitener[N * N]; /* row-major inverse of the covariance's Cholesky factor */
-    double misfit, cost;    /* z^H C^-1 z, and the negative log likelihood */
+    instant snapshots[N];
+    double whitener[N * N];   /* row-major inverse of the covariance's Cholesky factor */
+    double mahalanobis, cost; /* z^H C^-1 z, and the negative log likelihood */
 } candidate;
 
 static instant instant_at(const design *d, shape s, double time_s)
@@ -68,9 +68,10 @@ static double correlation(const design *d, shape s, const instant *a, const inst
     if (!s.rough) {
         return (1 - s.tail) * band(a, b, 0) + s.tail * band(a, b, 1);
     }
-    /* The roughest still joins neighbouring looks, so that it interpolates between them. */
-    const double span_s = d->in->look_times_s[d->in->n_looks - 1] - d->in->look_times_s[0];
-    const double fastest_hz = span_s > 0 ? 0.3 * (double)(d->in->n_looks - 1) / span_s : 0;
+    /* The roughest still joins neighbouring snapshots, so that it interpolates between them. */
+    const double span_s =
+        d->in->snapshot_times_s[d->in->n_snapshots - 1] - d->in->snapshot_times_s[0];
+    const double fastest_hz = span_s > 0 ? 0.3 * (double)(d->in->n_snapshots - 1) / span_s : 0;
     const double steps = fmin(s.width * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s);
     /* Stretched into nearly a random walk, which holds the last value instead of fading from it. */
     return WALK * exp(-steps / WALK);
@@ -79,15 +80,15 @@ static double correlation(const design *d, shape s, const instant *a, const inst
 static void try_shape(const design *d, shape s, candidate *c)
 {
     const kernel_input *in = d->in;
-    const size_t n = in->n_looks;
+    const size_t n = in->n_snapshots;
     double *w = c->whitener, log_det = 0;
     c->shape = s;
-    c->misfit = c->cost = INFINITY;
+    c->mahalanobis = c->cost = INFINITY;
     memset(w, 0, sizeof c->whitener);
     for (size_t i = 0; i < n; i++) {
-        c->looks[i] = instant_at(d, s, in->look_times_s[i]);
+        c->snapshots[i] = instant_at(d, s, in->snapshot_times_s[i]);
         for (size_t j = 0; j < i; j++) {
-            w[i * N + j] = correlation(d, s, &c->looks[i], &c->looks[j]);
+            w[i * N + j] = correlation(d, s, &c->snapshots[i], &c->snapshots[j]);
         }
         w[i * N + i] = (s.rough ? WALK : 1) + fmax(in->noise[i] / d->power, 1e-10);
     }
@@ -95,29 +96,29 @@ static void try_shape(const design *d, shape s, candidate *c)
         return;
     }
     LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)n, w, N);
-    c->misfit = 0;
+    c->mahalanobis = 0;
     for (size_t rx = 0; rx < in->n_rx; rx++) {
         double complex still[N];
         for (size_t i = 0; i < n; i++) {
-            still[i] = in->values[rx * in->rx_stride + i] * conjf(d->turns[i]);
+            still[i] = in->values[rx * in->rx_stride + i] * conjf(d->rotations[i]);
             double complex innovation = 0;
             for (size_t j = 0; j <= i; j++) {
                 innovation += w[i * N + j] * still[j];
             }
-            c->misfit += creal(innovation * conj(innovation)) / d->power;
+            c->mahalanobis += creal(innovation * conj(innovation)) / d->power;
         }
     }
     for (size_t i = 0; i < n; i++) {
         log_det -= 2 * log(w[i * N + i]);
     }
-    c->cost = c->misfit + (double)in->n_rx * log_det;
+    c->cost = c->mahalanobis + (double)in->n_rx * log_det;
 }
 
 static void choose_shape(const design *d, bool measured, candidate *best)
 {
-    const double expected = (double)(d->in->n_looks * d->in->n_rx);
+    const double expected = (double)(d->in->n_snapshots * d->in->n_rx);
     try_shape(d, shapes[measured ? 0 : FADE_COUNT(shapes) - 1], best);
-    if (best->misfit <= expected + 2 * sqrt(expected) && measured) {
+    if (best->mahalanobis <= expected + 2 * sqrt(expected) && measured) {
         return;
     }
     for (size_t i = measured; i < FADE_COUNT(shapes); i++) {
@@ -131,14 +132,14 @@ static void choose_shape(const design *d, bool measured, candidate *best)
 
 static void weigh_symbol(const design *d, const candidate *c, double time_s, fade_cf *weights)
 {
-    const size_t n = d->in->n_looks;
+    const size_t n = d->in->n_snapshots;
     const instant symbol = instant_at(d, c->shape, time_s);
-    const fade_cf turn = fade_turn(d->centre_hz * time_s);
+    const fade_cf rotation = fade_turn(d->centre_hz * time_s);
     double cross[N], sum[N] = {0};
     for (size_t i = 0; i < n; i++) {
         const double *row = c->whitener + i * N;
         double share = 0;
-        cross[i] = correlation(d, c->shape, &symbol, &c->looks[i]);
+        cross[i] = correlation(d, c->shape, &symbol, &c->snapshots[i]);
         for (size_t j = 0; j <= i; j++) {
             share += row[j] * cross[j];
         }
@@ -147,19 +148,20 @@ static void weigh_symbol(const design *d, const candidate *c, double time_s, fad
         }
     }
     for (size_t i = 0; i < n; i++) {
-        weights[i] = (float)sum[i] * turn * conjf(d->turns[i]);
+        weights[i] = (float)sum[i] * rotation * conjf(d->rotations[i]);
     }
 }
 
-void kernel_wiener(const kernel_input *in, double power, const motion *m, fade_cf *weights)
+void kernel_wiener(const kernel_input *in, double power, const doppler_moments *m, fade_cf *weights)
 {
     design d = {.in = in, .power = power, .centre_hz = m->centre_hz};
-    /* Too narrow a filter costs far more than too wide a one, and a few glimpses of a fading gain
+    /* Too narrow a filter costs far more than too wide a one, and a few draws of a fading gain
      * show only part of its spectrum. */
-    d.spread_hz = sqrt(fmax(m->variance_hz2, 0) * (1 + 2 / fmax(m->n_glimpses, 1)) + m->doubt_hz2);
+    d.spread_hz =
+        sqrt(fmax(m->variance_hz2, 0) * (1 + 2 / fmax(m->n_draws, 1)) + m->standard_error_hz2);
     d.decay_hz = fmax(2 * FADE_PI * FADE_PI * d.spread_hz * d.spread_hz * m->lag_s, 1e-12);
-    for (size_t i = 0; i < in->n_looks; i++) {
-        d.turns[i] = fade_turn(d.centre_hz * in->look_times_s[i]);
+    for (size_t i = 0; i < in->n_snapshots; i++) {
+        d.rotations[i] = fade_turn(d.centre_hz * in->snapshot_times_s[i]);
     }
     candidate best;
     choose_shape(&d, m->n_updates > 0, &best);
@@ -171,26 +173,26 @@ void kernel_wiener(const kernel_input *in, double power, const motion *m, fade_c
     for (size_t i = 0; i < in->n_symbols; i++) {
         weigh_symbol(&d, &best, in->symbol_times_s[i], weights + i * N);
     }
-    for (size_t check = 0; check < KERNEL_CHECKS && check < in->n_looks; check++) {
-        const double *row = best.whitener + (in->n_looks - 1 - check) * N;
-        for (size_t j = 0; j < in->n_looks; j++) {
+    for (size_t check = 0; check < KERNEL_CHECKS && check < in->n_snapshots; check++) {
+        const double *row = best.whitener + (in->n_snapshots - 1 - check) * N;
+        for (size_t j = 0; j < in->n_snapshots; j++) {
             weights[(in->n_symbols + check) * N + j] =
-                (float)(row[j] / sqrt(power)) * conjf(d.turns[j]);
+                (float)(row[j] / sqrt(power)) * conjf(d.rotations[j]);
         }
     }
 }
 
 void kernel_linear(const kernel_input *in, fade_cf *weights)
 {
-    const double *times_s = in->look_times_s;
+    const double *times_s = in->snapshot_times_s;
     memset(weights, 0, (in->n_symbols + KERNEL_CHECKS) * N * sizeof *weights);
     for (size_t i = 0, before = 0; i < in->n_symbols; i++) {
         const double time_s = in->symbol_times_s[i];
-        while (before + 1 < in->n_looks && times_s[before + 1] <= time_s) {
+        while (before + 1 < in->n_snapshots && times_s[before + 1] <= time_s) {
             before++;
         }
         weights[i * N + before] = 1;
-        if (before + 1 < in->n_looks && time_s > times_s[before]) {
+        if (before + 1 < in->n_snapshots && time_s > times_s[before]) {
             const double share =
                 (time_s - times_s[before]) / (times_s[before + 1] - times_s[before]);
             weights[i * N + before] = (float)(1 - share);

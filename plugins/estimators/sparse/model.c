@@ -12,8 +12,8 @@
 
 static void find_runs(model *m)
 {
-    const double *freqs_hz = m->looks->layout->freqs_hz;
-    const size_t n = m->looks->layout->n_subcarriers;
+    const double *freqs_hz = m->snapshots->layout->freqs_hz;
+    const size_t n = m->snapshots->layout->n_subcarriers;
     for (size_t first = 0, run = 0; first < n; first = m->run_ends[run++]) {
         size_t end = first + 1;
         const double step_hz = end < n ? freqs_hz[end] - freqs_hz[first] : 0;
@@ -24,12 +24,12 @@ static void find_runs(model *m)
     }
 }
 
-void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena)
+void model_open(model *m, snapshots *l, size_t max_paths, fade_arena *arena)
 {
     /* A quarter of the pilots is kept for telling paths from noise. */
     const size_t most = l->max_count * 3 / 4, k = max_paths < most ? max_paths : most;
     const size_t n_subcarriers = l->layout->n_subcarriers;
-    m->looks = l;
+    m->snapshots = l;
     m->capacity = m->limit = k;
     m->paths = fade_arena_alloc(arena, k, sizeof *m->paths);
     m->steering = fade_arena_alloc(arena, k * n_subcarriers, sizeof(fade_cf));
@@ -48,7 +48,7 @@ void model_open(model *m, looks *l, size_t max_paths, fade_arena *arena)
             .slope = fade_arena_alloc(arena, k * count, sizeof(fade_cf)),
             .gram = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
             .whitener = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
-            .curvature = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
+            .slope_gram = fade_arena_alloc(arena, k * k, sizeof(fade_cf)),
             .gains = fade_arena_alloc(arena, k * rows, sizeof(fade_cf)),
             .residual = fade_arena_alloc(arena, count * rows, sizeof(fade_cf)),
         };
@@ -83,8 +83,8 @@ void model_limit(model *m, size_t limit)
 
 static void steer(const model *m, double delay_s, fade_cf *out)
 {
-    const double *freqs_hz = m->looks->layout->freqs_hz;
-    const size_t n = m->looks->layout->n_subcarriers;
+    const double *freqs_hz = m->snapshots->layout->freqs_hz;
+    const size_t n = m->snapshots->layout->n_subcarriers;
     for (size_t first = 0, run = 0; first < n; first = m->run_ends[run++]) {
         const size_t end = m->run_ends[run];
         const double step_hz = first + 1 < end ? freqs_hz[first + 1] - freqs_hz[first] : 0;
@@ -96,7 +96,7 @@ static void prepare_pattern(model *m, const pattern *p, pattern_fit *fit)
 {
     const size_t k = m->count, n = p->count;
     for (size_t i = 0; i < k; i++) {
-        const fade_cf *steering = m->steering + i * m->looks->layout->n_subcarriers;
+        const fade_cf *steering = m->steering + i * m->snapshots->layout->n_subcarriers;
         for (size_t j = 0; j < n; j++) {
             const fade_cf value = steering[p->subcarriers[j]] * p->amplitudes[j];
             fit->response[i * n + j] = value;
@@ -110,9 +110,9 @@ static void prepare_pattern(model *m, const pattern *p, pattern_fit *fit)
     matrix_product(ADJOINT, PLAIN, k, k, n, fit->response, fit->slope, cross);
     matrix_product(PLAIN, PLAIN, k, k, k, fit->whitener, cross, inside);
     matrix_product(ADJOINT, PLAIN, k, k, k, inside, inside, cross);
-    matrix_product(ADJOINT, PLAIN, k, k, n, fit->slope, fit->slope, fit->curvature);
+    matrix_product(ADJOINT, PLAIN, k, k, n, fit->slope, fit->slope, fit->slope_gram);
     for (size_t i = 0; i < k * k; i++) {
-        fit->curvature[i] -= cross[i];
+        fit->slope_gram[i] -= cross[i];
     }
 }
 
@@ -120,18 +120,18 @@ void model_prepare(model *m)
 {
     for (size_t i = 0; i < m->count; i++) {
         m->ridge[i] = m->paths[i].ridge;
-        steer(m, m->paths[i].delay_s, m->steering + i * m->looks->layout->n_subcarriers);
+        steer(m, m->paths[i].delay_s, m->steering + i * m->snapshots->layout->n_subcarriers);
     }
-    for (size_t p = 0; p < m->looks->n_patterns; p++) {
-        prepare_pattern(m, &m->looks->patterns[p], &m->fits[p]);
+    for (size_t p = 0; p < m->snapshots->n_patterns; p++) {
+        prepare_pattern(m, &m->snapshots->patterns[p], &m->fits[p]);
     }
 }
 
 void model_project(model *m, slot_range slots)
 {
     const size_t k = m->count;
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        const pattern *p = &m->looks->patterns[index];
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        const pattern *p = &m->snapshots->patterns[index];
         const pattern_fit *fit = &m->fits[index];
         const size_t rows = slots.count * p->frame_rows;
         fade_cf *gains = fit->gains + slots.first * p->frame_rows * k;
@@ -145,7 +145,7 @@ void model_project(model *m, slot_range slots)
 static double gain_energy(const model *m, size_t pattern_index, size_t index)
 {
     const fade_cf *gains = model_gains(m, pattern_index, m->slots) + index;
-    const size_t rows = m->slots.count * m->looks->patterns[pattern_index].frame_rows;
+    const size_t rows = m->slots.count * m->snapshots->patterns[pattern_index].frame_rows;
     double energy = 0;
     for (size_t row = 0; row < rows; row++) {
         energy += fade_power(gains[row * m->count]);
@@ -159,8 +159,8 @@ void model_solve(model *m, slot_range slots)
     model_project(m, slots);
     m->slots = slots;
     m->rows = m->freedom = m->energy = m->residual_energy = m->cost = 0;
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        const pattern *p = &m->looks->patterns[index];
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        const pattern *p = &m->snapshots->patterns[index];
         const pattern_fit *fit = &m->fits[index];
         const size_t rows = slots.count * p->frame_rows, size = rows * p->count;
         const fade_cf *gains = model_gains(m, index, slots);
@@ -185,8 +185,8 @@ void model_gradient(model *m)
     const size_t k = m->count;
     memset(m->gradient, 0, k * sizeof *m->gradient);
     memset(m->hessian, 0, k * k * sizeof *m->hessian);
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        const pattern *p = &m->looks->patterns[index];
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        const pattern *p = &m->snapshots->patterns[index];
         const pattern_fit *fit = &m->fits[index];
         const size_t rows = m->slots.count * p->frame_rows;
         const fade_cf *gains = model_gains(m, index, m->slots);
@@ -194,14 +194,14 @@ void model_gradient(model *m)
         matrix_product(ADJOINT, PLAIN, k, rows, p->count, fit->slope, fit->residual, m->by_row);
         for (size_t row = 0; row < rows; row++) {
             for (size_t i = 0; i < k; i++) {
-                const fade_cf pull = conjf(gains[row * k + i]) * m->by_row[row * k + i];
-                m->gradient[i] -= 2 * FADE_PI * cimagf(pull);
+                const fade_cf term = conjf(gains[row * k + i]) * m->by_row[row * k + i];
+                m->gradient[i] -= 2 * FADE_PI * cimagf(term);
             }
         }
         matrix_product(PLAIN, ADJOINT, k, k, rows, gains, gains, covariance);
         for (size_t i = 0; i < k * k; i++) {
             m->hessian[i] +=
-                4 * FADE_PI * FADE_PI * crealf(fit->curvature[i] * conjf(covariance[i]));
+                4 * FADE_PI * FADE_PI * crealf(fit->slope_gram[i] * conjf(covariance[i]));
         }
     }
 }
@@ -218,7 +218,7 @@ double model_noise(const model *m)
 
 double model_newest_noise(const model *m)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     if (m->slots.count == 1) {
         return model_noise(m);
     }
@@ -234,7 +234,7 @@ double model_newest_noise(const model *m)
  * included. That leaves true gains alone, and stops close paths from growing large and opposed. */
 void model_regularise(model *m)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     const size_t k = m->count;
     double *seen = m->gradient, weight = 0, least_weight = INFINITY;
     memset(seen, 0, k * sizeof *seen);
@@ -257,10 +257,10 @@ void model_regularise(model *m)
     }
 }
 
-double model_worth(const model *m, size_t index)
+double model_explained_energy(const model *m, size_t index)
 {
     double worth = 0;
-    for (size_t p = 0; p < m->looks->n_patterns; p++) {
+    for (size_t p = 0; p < m->snapshots->n_patterns; p++) {
         worth += gain_energy(m, p, index) /
                  fade_energy(m->fits[p].whitener + index * m->count, m->count);
     }
@@ -269,10 +269,10 @@ double model_worth(const model *m, size_t index)
 
 void model_measure(model *m)
 {
-    const double rows = (double)(m->slots.count * m->looks->frame_rows);
+    const double rows = (double)(m->slots.count * m->snapshots->frame_rows);
     for (size_t i = 0; i < m->count; i++) {
         m->paths[i].power = 0;
-        for (size_t p = 0; p < m->looks->n_patterns; p++) {
+        for (size_t p = 0; p < m->snapshots->n_patterns; p++) {
             m->paths[i].power += gain_energy(m, p, i) / rows;
         }
     }
@@ -280,14 +280,14 @@ void model_measure(model *m)
 
 void model_mean_gram(const model *m, fade_cf *gram)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     double weight = 0;
     for (size_t p = 0; p < l->n_patterns; p++) {
-        weight += (double)l->patterns[p].n_looks * l->patterns[p].weight_sum;
+        weight += (double)l->patterns[p].n_snapshots * l->patterns[p].weight_sum;
     }
     memset(gram, 0, m->count * m->count * sizeof *gram);
     for (size_t p = 0; p < l->n_patterns; p++) {
-        const float share = (float)((double)l->patterns[p].n_looks / weight);
+        const float share = (float)((double)l->patterns[p].n_snapshots / weight);
         for (size_t i = 0; i < m->count * m->count; i++) {
             gram[i] += share * m->fits[p].gram[i];
         }

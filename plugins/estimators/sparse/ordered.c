@@ -11,7 +11,7 @@ enum { MAX_TRANSFORM = 1 << 20, POWER_ITERATIONS = 12 };
  * spacing does, in any OFDM signal, and then all pilots lie on one comb. */
 static fade_status lay_taps(ordered *o, fade_error *err)
 {
-    const looks *l = o->model->looks;
+    const snapshots *l = o->model->snapshots;
     const fade_layout *layout = l->layout;
     const double tap_s = layout->sample_period_s;
     double spacing_hz = INFINITY;
@@ -65,7 +65,7 @@ static double largest_eigenvalue(const ordered *o, const ordered_pattern *p, fad
 /* G's first column is the first tap's own response, transformed. */
 static void make_gram(ordered *o, size_t index, fade_cf *response)
 {
-    const looks *l = o->model->looks;
+    const snapshots *l = o->model->snapshots;
     const pattern *from = &l->patterns[index];
     ordered_pattern *p = &o->patterns[index];
     for (size_t i = 0; i < from->count; i++) {
@@ -83,7 +83,7 @@ static void make_gram(ordered *o, size_t index, fade_cf *response)
 fade_status ordered_open(ordered *o, const sparse_config *config, model *m, search *s,
                          fade_arena *arena, fade_error *err)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     *o = (ordered){.config = config, .model = m, .search = s};
     const fade_status status = lay_taps(o, err);
     if (status != FADE_OK) {
@@ -122,9 +122,9 @@ void ordered_close(ordered *o)
 
 static void match(ordered *o)
 {
-    const looks *l = o->model->looks;
+    const snapshots *l = o->model->snapshots;
     for (size_t p = 0; p < l->n_patterns; p++) {
-        const fade_cf *values = pattern_values(&l->patterns[p], looks_newest(l));
+        const fade_cf *values = pattern_values(&l->patterns[p], snapshots_newest(l));
         for (size_t row = 0; row < l->patterns[p].frame_rows; row++) {
             transform_run(&o->transform, l, p, values + row * l->patterns[p].count, o->correlation);
             memcpy(o->patterns[p].matched + row * o->n_taps, o->correlation,
@@ -156,7 +156,7 @@ static void update(ordered *o, ordered_pattern *p, size_t rows)
 
 static void iterate(ordered *o, size_t n_kept)
 {
-    const looks *l = o->model->looks;
+    const snapshots *l = o->model->snapshots;
     memset(o->power, 0, o->n_taps * sizeof *o->power);
     for (size_t p = 0; p < l->n_patterns; p++) {
         update(o, &o->patterns[p], l->patterns[p].frame_rows);
@@ -185,7 +185,7 @@ static void iterate(ordered *o, size_t n_kept)
 static void adopt(ordered *o, size_t n_previous)
 {
     model *m = o->model;
-    const double tap_s = m->looks->layout->sample_period_s;
+    const double tap_s = m->snapshots->layout->sample_period_s;
     m->count = 0;
     for (size_t i = 0; i < o->n_kept; i++) {
         model_add(m, o->transform.first_s + (double)o->support[i] * tap_s);
@@ -196,7 +196,7 @@ static void adopt(ordered *o, size_t n_previous)
         }
     }
     model_prepare(m);
-    model_solve(m, looks_newest(m->looks));
+    model_solve(m, snapshots_newest(m->snapshots));
     model_regularise(m);
     model_prepare(m);
     model_solve(m, m->slots);
@@ -207,7 +207,7 @@ static bool is_noise(const ordered *o)
 {
     double delay_s = 0;
     const double peak = search_peak(o->search, o->model, o->model->count, 0, &delay_s);
-    return peak <= search_threshold(o->search, o->model, o->search->deviates, peak);
+    return peak <= search_threshold(o->search, o->model, o->search->z_score, peak);
 }
 
 void ordered_fit(ordered *o)
@@ -231,5 +231,5 @@ void ordered_fit(ordered *o)
     }
     adopt(o, n_previous);
     m->saturated = m->count == most && !is_noise(o);
-    search_prove(o->search, m);
+    search_mark_detected(o->search, m);
 }

@@ -4,7 +4,7 @@
 #define SPARSE_ORDERED_H
 
 #include "config.h"
-#include "search.h"
+#include "peak_search.h"
 
 typedef struct {
     fade_cf *lags; /* [2 taps - 1]: G is Toeplitz, with G(i, j) = lags[taps - 1 + i - j] */

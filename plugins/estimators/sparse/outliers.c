@@ -13,7 +13,7 @@ enum { NEIGHBOURS = 9 };
 /* The residual's energy at each pilot, as it would be with the layout's own weights. */
 static void measure_levels(const model *m, size_t index, float *levels)
 {
-    const pattern *p = &m->looks->patterns[index];
+    const pattern *p = &m->snapshots->patterns[index];
     memset(levels, 0, p->count * sizeof *levels);
     for (size_t row = 0; row < m->slots.count * p->frame_rows; row++) {
         const fade_cf *residual = m->fits[index].residual + row * p->count;
@@ -47,18 +47,19 @@ static double share_of(const float *levels, size_t count, size_t pilot, double r
 bool outliers_weigh(model *m, float *levels)
 {
     bool changed = false;
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        pattern *p = &m->looks->patterns[index];
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        pattern *p = &m->snapshots->patterns[index];
         if (p->count < NEIGHBOURS + m->count) {
             continue;
         }
         /* Noise reaches this ratio to the median about once in 10^4, even in a single row. The
          * antennas are not counted, since they may all see the same interference. */
-        const double ratio = 6 + 40 / (double)(m->slots.count * p->n_looks);
+        const double ratio = 6 + 40 / (double)(m->slots.count * p->n_snapshots);
         const double least = model_least_energy(m) / (double)p->count;
         measure_levels(m, index, levels);
         for (size_t i = 0; i < p->count; i++) {
-            changed |= looks_trust(m->looks, p, i, share_of(levels, p->count, i, ratio, least));
+            changed |=
+                snapshots_reweight(m->snapshots, p, i, share_of(levels, p->count, i, ratio, least));
         }
     }
     return changed;

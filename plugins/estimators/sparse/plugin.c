@@ -35,7 +35,7 @@ static const char *const figure_names[] = {"tap_count", "response_length_s", "re
 typedef struct {
     fade_arena arena;
     const sparse_config *config;
-    looks looks;
+    snapshots snapshots;
     model model;
     search search;
     refined refined;
@@ -63,14 +63,14 @@ static void destroy(void *state)
         dense_close(&s->dense);
         ordered_close(&s->ordered);
         search_close(&s->search);
-        looks_close(&s->looks);
+        snapshots_close(&s->snapshots);
         fade_arena_free(&s->arena);
     }
 }
 
 static void forget_paths(sparse *s)
 {
-    looks_reset(&s->looks);
+    snapshots_reset(&s->snapshots);
     s->model.count = 0;
     s->n_frames = s->next_fit = s->alone_until = 0;
 }
@@ -87,11 +87,11 @@ static fade_status open_parts(sparse *s, const fade_layout *layout, fade_error *
 {
     const sparse_config *config = s->config;
     fade_arena *arena = &s->arena;
-    const fade_status status = looks_open(&s->looks, layout, arena, err);
+    const fade_status status = snapshots_open(&s->snapshots, layout, arena, err);
     if (status != FADE_OK) {
         return status;
     }
-    model_open(&s->model, &s->looks, (size_t)config->max_taps, arena);
+    model_open(&s->model, &s->snapshots, (size_t)config->max_taps, arena);
     refined_open(&s->refined, config, &s->model, &s->search, arena);
     series_open(&s->series, &s->model, arena);
     smoother_open(&s->smoother, &s->model, &s->series, config->smoothing, arena);
@@ -107,8 +107,8 @@ static fade_status open_parts(sparse *s, const fade_layout *layout, fade_error *
     if (!config->dense) {
         return FADE_OK;
     }
-    wiener_open(&s->wiener, &s->looks, arena);
-    if (dense_open(&s->dense, &s->looks, arena, err) != FADE_OK) {
+    wiener_open(&s->wiener, &s->snapshots, arena);
+    if (dense_open(&s->dense, &s->snapshots, arena, err) != FADE_OK) {
         return FADE_ERR_NOMEM;
     }
     s->search.profile = s->dense.profiler ? &s->dense : NULL;
@@ -136,22 +136,22 @@ static void *create(const void *config, const fade_context *context, fade_error 
  * disagrees with their fit it is fitted alone, and so are the next few that need a fit. */
 static void fit_refined(sparse *s, bool moved)
 {
-    const looks *l = &s->looks;
+    const snapshots *l = &s->snapshots;
     model *m = &s->model;
     if (s->n_frames >= s->alone_until) {
-        refined_fit(&s->refined, looks_all(l));
+        refined_fit(&s->refined, snapshots_all(l));
         if (!moved || l->n_filled == 1) {
             return;
         }
         const double noise = model_noise(m);
-        model_solve(m, looks_newest(l));
+        model_solve(m, snapshots_newest(l));
         if (refined_holds(&s->refined, noise)) {
-            model_solve(m, looks_all(l));
+            model_solve(m, snapshots_all(l));
             return;
         }
         s->alone_until = s->n_frames + FIT_INTERVAL;
     }
-    refined_fit(&s->refined, looks_newest(l));
+    refined_fit(&s->refined, snapshots_newest(l));
 }
 
 /* Returns whether it made a fit. */
@@ -161,7 +161,7 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     const bool due = s->n_frames >= s->next_fit;
     bool holds = true;
     if (s->n_frames > 0) {
-        model_solve(m, looks_newest(&s->looks));
+        model_solve(m, snapshots_newest(&s->snapshots));
         holds = refined_holds(&s->refined, s->noise);
     }
     if (holds && !due) {
@@ -170,7 +170,7 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     if (!holds && model_noise(m) > 4 * s->noise && m->residual_energy > m->energy / 2) {
         /* Another channel altogether, about which the past says nothing. */
         forget_paths(s);
-        looks_push(&s->looks, frame);
+        snapshots_push(&s->snapshots, frame);
     }
     const size_t before = m->count;
     const bool moved = !holds || m->slid_s != 0;
@@ -178,7 +178,7 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
     fit_refined(s, moved);
     /* Sooner at the start, while each fit has twice the frames of the last. Later when nothing has
      * changed, unless the antennas are so few that one fade changes what can be seen. */
-    const bool settled = holds && m->count == before && s->looks.n_tx * s->looks.n_rx >= 4;
+    const bool settled = holds && m->count == before && s->snapshots.n_tx * s->snapshots.n_rx >= 4;
     const uint64_t interval = settled ? 2 * FIT_INTERVAL : FIT_INTERVAL;
     s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
     return true;
@@ -188,10 +188,10 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
 static bool follow_dense(sparse *s)
 {
     if (s->n_frames < s->next_fit) {
-        model_solve(&s->model, looks_newest(&s->looks));
+        model_solve(&s->model, snapshots_newest(&s->snapshots));
         return false;
     }
-    refined_fit(&s->refined, looks_all(&s->looks));
+    refined_fit(&s->refined, snapshots_all(&s->snapshots));
     const uint64_t interval = 2 * (uint64_t)FIT_INTERVAL;
     s->next_fit = s->n_frames + (s->n_frames < interval ? s->n_frames + 1 : interval);
     return true;
@@ -211,11 +211,11 @@ static void learn_profile(sparse *s, const fade_frame *frame)
     }
     if (s->is_dense) {
         forget_paths(s);
-        looks_push(&s->looks, frame);
+        snapshots_push(&s->snapshots, frame);
     }
     s->is_dense = s->dense.occupancy > DENSE_OCCUPANCY;
     s->next_design = 0;
-    const bool few = s->is_dense || s->looks.max_count > MANY_PILOTS;
+    const bool few = s->is_dense || s->snapshots.max_count > MANY_PILOTS;
     if (s->n_frames == 0) {
         model_limit(&s->model, few ? DENSE_PATHS : FADE_MAX_PATHS);
     } else if (few) {
@@ -238,7 +238,7 @@ static void choose_model(sparse *s)
                   (dense_is_better(&s->dense, m, was_dense) || (was_dense && m->saturated));
     s->next_design = was_dense ? s->next_design : 0;
     const size_t before = m->count;
-    const bool few = s->is_dense || (may_be_dense(s) && s->looks.max_count > MANY_PILOTS);
+    const bool few = s->is_dense || (may_be_dense(s) && s->snapshots.max_count > MANY_PILOTS);
     model_measure(m);
     model_limit(m, few ? DENSE_PATHS : FADE_MAX_PATHS);
     if (m->count < before) {
@@ -251,7 +251,7 @@ static void tune_dense_filter(sparse *s)
 {
     const dense *d = &s->dense;
     double powers[FADE_MAX_TX];
-    for (size_t tx = 0; tx < s->looks.n_tx; tx++) {
+    for (size_t tx = 0; tx < s->snapshots.n_tx; tx++) {
         /* A port that noise hides is taken to be at a tenth of it. */
         const double noise = d->gate.floor * d->gate.n_bins;
         powers[tx] = fmax(d->tx_power[tx] - noise, noise / 10);
@@ -275,8 +275,8 @@ static void after_fit(sparse *s)
     s->floor_share = s->noise > 0 ? fmin(floor / s->noise, 1) : 1;
     m->slid_s = 0;
     model_measure(m);
-    if (m->slots.count < s->looks.n_filled) {
-        model_project(m, looks_all(&s->looks));
+    if (m->slots.count < s->snapshots.n_filled) {
+        model_project(m, snapshots_all(&s->snapshots));
     }
     report_refresh(&s->report, s->noise * s->floor_share);
     if (s->is_dense) {
@@ -290,7 +290,7 @@ static double dense_noise(const sparse *s)
     const model *m = &s->model;
     double noise = s->dense.frame_noise;
     if (m->energy > HIGH_SNR * noise * m->freedom) {
-        const double by_differences = fade_pilots_noise(s->looks.pilots);
+        const double by_differences = fade_pilots_noise(s->snapshots.pilots);
         noise = by_differences < CLEARLY_LESS * noise ? by_differences : noise;
     }
     return fmax(noise, model_least_energy(m) / m->freedom);
@@ -306,18 +306,18 @@ static void write_profile(const sparse *s, double noise, fade_estimate *out)
     out->profile = *profile;
     out->profile.capacity = room.capacity;
     out->profile.n_bins = s->dense.n_passed ? 0 : profile->n_bins;
-    out->profile.moments =
-        memcpy(room.moments, profile->moments,
-               3 * s->looks.n_tx * s->looks.n_rx * out->profile.n_bins * sizeof *room.moments);
-    out->profile.signal_power_lin = looks_signal_power(&s->looks, noise);
+    out->profile.moments = memcpy(room.moments, profile->moments,
+                                  3 * s->snapshots.n_tx * s->snapshots.n_rx * out->profile.n_bins *
+                                      sizeof *room.moments);
+    out->profile.signal_power_lin = snapshots_signal_power(&s->snapshots, noise);
     out->has |= FADE_HAS_PROFILE;
 }
 
 static void write_channel(sparse *s, const fade_frame *frame, double noise, fade_estimate *out)
 {
     /* A tenth of the error that would remain if a whole window could be averaged. */
-    const double tolerance =
-        0.1 * noise * (double)s->model.count / (WINDOW_LOOKS * s->looks.patterns->weight_sum);
+    const double tolerance = 0.1 * noise * (double)s->model.count /
+                             (WINDOW_SNAPSHOTS * s->snapshots.patterns->weight_sum);
     if (s->is_dense) {
         wiener_write(&s->wiener, frame->times_s, out->channel);
     } else {
@@ -335,11 +335,11 @@ static void write_figures(const sparse *s, fade_estimate *out)
     }
     out->figures[FIGURE_TAPS] = (double)s->model.count;
     out->figures[FIGURE_LENGTH] = out->n_paths ? last_s - first_s : NAN;
-    out->figures[FIGURE_RESOLUTION] = s->looks.cell_s;
+    out->figures[FIGURE_RESOLUTION] = s->snapshots.resolution_s;
     out->figures[FIGURE_DENSE] = s->is_dense;
     if (out->n_paths == 0 && !s->is_dense) {
         snprintf(out->note, sizeof out->note, "no path above the noise from %.3g to %.3g us",
-                 1e6 * s->looks.first_s, 1e6 * s->looks.last_s);
+                 1e6 * s->snapshots.first_s, 1e6 * s->snapshots.last_s);
     } else if (s->model.saturated && !s->is_dense) {
         snprintf(out->note, sizeof out->note, "%zu taps leave part of the channel unexplained",
                  s->model.count);
@@ -353,7 +353,7 @@ static fade_status estimate(void *state, const fade_frame *frame, fade_estimate 
     sparse *s = state;
     model *m = &s->model;
     bool refitted = true;
-    looks_push(&s->looks, frame);
+    snapshots_push(&s->snapshots, frame);
     if (s->dense.profiler) {
         learn_profile(s, frame);
     }

@@ -8,11 +8,11 @@
 
 enum { MAX_STEPS = 10, MAX_RETREATS = 3, LOOK_AHEAD = 4, MANY_PATHS = 12 };
 
-#define MAX_STEP_CELLS 0.3
-#define COLLISION_CELLS 0.1
-#define MAX_SLIDE_CELLS 0.1
-/* A path that has been proven stays on weaker evidence, so that it does not flicker. */
-#define KEEP_DEVIATES 3.0
+#define MAX_STEP_BINS 0.3
+#define COLLISION_BINS 0.1
+#define MAX_SLIDE_BINS 0.1
+/* A path that has been detected stays on weaker evidence, so that it does not flicker. */
+#define KEEP_Z_SCORE 3.0
 
 void refined_open(refined *r, const sparse_config *config, model *m, search *s, fade_arena *arena)
 {
@@ -22,7 +22,7 @@ void refined_open(refined *r, const sparse_config *config, model *m, search *s, 
     r->step = fade_arena_alloc(arena, k, sizeof(double));
     r->start_s = fade_arena_alloc(arena, k, sizeof(double));
     r->removed_s = fade_arena_alloc(arena, k, sizeof(double));
-    r->levels = fade_arena_alloc(arena, m->looks->max_count, sizeof(float));
+    r->levels = fade_arena_alloc(arena, m->snapshots->max_count, sizeof(float));
 }
 
 static void evaluate(model *m)
@@ -31,12 +31,12 @@ static void evaluate(model *m)
     model_solve(m, m->slots);
 }
 
-/* Levenberg-Marquardt. Returns the fall in cost that the step promises. */
+/* Levenberg-Marquardt. Returns the fall in cost that the step predicts. */
 static double plan_step(refined *r, double damping)
 {
     const model *m = r->model;
     const size_t k = m->count;
-    /* A prior of a quarter of a cell holds paths that the data says little about. */
+    /* A prior of a quarter of a resolution bin holds paths that the data says little about. */
     const double prior = 8 * model_noise(m);
     for (size_t i = 0; i < k; i++) {
         r->step[i] = fabs(m->hessian[i * k + i]) * (1 + damping) + prior;
@@ -48,8 +48,8 @@ static void move(refined *r, double share)
 {
     model *m = r->model;
     for (size_t i = 0; i < m->count; i++) {
-        const double cells = fmax(-MAX_STEP_CELLS, fmin(MAX_STEP_CELLS, r->step[i]));
-        m->paths[i].delay_s = r->start_s[i] + share * cells * m->looks->cell_s;
+        const double bins = fmax(-MAX_STEP_BINS, fmin(MAX_STEP_BINS, r->step[i]));
+        m->paths[i].delay_s = r->start_s[i] + share * bins * m->snapshots->resolution_s;
     }
     evaluate(m);
 }
@@ -65,11 +65,11 @@ static bool take_step(refined *r, double enough)
         r->start_s[i] = m->paths[i].delay_s;
     }
     for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
-        const double promise = plan_step(r, 1e-3 * pow(40, retreat));
-        if (promise <= enough) {
+        const double predicted_reduction = plan_step(r, 1e-3 * pow(40, retreat));
+        if (predicted_reduction <= enough) {
             break;
         }
-        if (!isnan(promise)) {
+        if (!isnan(predicted_reduction)) {
             move(r, 1);
             moved = true;
             if (m->cost < before) {
@@ -91,7 +91,7 @@ static bool remove_collisions(model *m)
     for (size_t i = m->count; i-- > 1;) {
         for (size_t j = 0; j < i; j++) {
             const double apart_s = m->paths[i].delay_s - m->paths[j].delay_s;
-            if (fabs(apart_s) < COLLISION_CELLS * m->looks->cell_s) {
+            if (fabs(apart_s) < COLLISION_BINS * m->snapshots->resolution_s) {
                 m->paths[j].delay_s += apart_s / 2;
                 model_remove(m, i);
                 break;
@@ -130,14 +130,14 @@ static void add_peers(refined *r, double highest)
         double delay_s = 0;
         const double peak = search_peak(r->search, m, first_new, 1.5, &delay_s);
         if (peak < highest / 4 ||
-            peak <= search_threshold(r->search, m, r->search->deviates, peak)) {
+            peak <= search_threshold(r->search, m, r->search->z_score, peak)) {
             break;
         }
         model_add(m, search_unfold(r->search, m, delay_s));
     }
 }
 
-/* With few pilots the paths still to be found make the noise look high. So go on past a peak that
+/* With few pilots the paths still to be found make the noise seem high. So go on past a peak that
  * fails, and let the pruning judge them all against the noise that is left in the end. */
 static size_t look_ahead(const model *m)
 {
@@ -155,13 +155,13 @@ static void grow(refined *r)
         double delay_s = 0;
         search_run(s, m);
         const double peak = search_peak(s, m, m->count, 0, &delay_s);
-        const bool real = peak > search_threshold(s, m, s->deviates, peak);
+        const bool real = peak > search_threshold(s, m, s->z_score, peak);
         m->saturated = real && m->count == m->limit;
         if (m->count == m->limit || round == rounds || peak <= 0) {
             return;
         }
         if (r->config->stop == STOP_NOISE) {
-            const bool room = 2 * (m->count + 1) <= m->looks->max_count;
+            const bool room = 2 * (m->count + 1) <= m->snapshots->max_count;
             if (stalls == 2 || (!real && (patience == 0 || !room))) {
                 return;
             }
@@ -196,19 +196,20 @@ static bool prune_once(refined *r)
 {
     model *m = r->model;
     const search *s = r->search;
-    const double keep = search_threshold(s, m, fmin(KEEP_DEVIATES, s->deviates), 0);
-    const double admit = search_threshold(s, m, s->deviates, 0);
+    const double keep = search_threshold(s, m, fmin(KEEP_Z_SCORE, s->z_score), 0);
+    const double admit = search_threshold(s, m, s->z_score, 0);
     double *margins = r->step;
     for (size_t i = 0; i < m->count; i++) {
-        const double needed = m->paths[i].proven ? keep : admit;
-        margins[i] = needed > 0 ? model_worth(m, i) / needed : 0;
+        const double needed = m->paths[i].detected ? keep : admit;
+        margins[i] = needed > 0 ? model_explained_energy(m, i) / needed : 0;
     }
     size_t n_removed = 0;
     while (n_removed == 0 || !search_is_coarse(m)) {
         size_t worst = m->count;
         for (size_t i = 0; i < m->count; i++) {
             if (margins[i] <= (worst < m->count ? margins[worst] : 1) &&
-                !is_near(r->removed_s, n_removed, m->paths[i].delay_s, 3 * m->looks->cell_s)) {
+                !is_near(r->removed_s, n_removed, m->paths[i].delay_s,
+                         3 * m->snapshots->resolution_s)) {
                 worst = i;
             }
         }
@@ -244,7 +245,7 @@ void refined_fit(refined *r, slot_range slots)
         search_run(r->search, m);
     }
     if (r->config->stop != STOP_NOISE) {
-        search_prove(r->search, m);
+        search_mark_detected(r->search, m);
         return;
     }
     while (prune_once(r)) {
@@ -252,28 +253,28 @@ void refined_fit(refined *r, slot_range slots)
         descend(r);
     }
     for (size_t i = 0; i < m->count; i++) {
-        m->paths[i].proven = true;
+        m->paths[i].detected = true;
     }
     model_regularise(m);
 }
 
 /* The receiver's timing wanders, and takes all paths along. Where that explains all but `allowed`
- * of what a step promises, they are slid together, which costs a tenth of a fit. */
-static bool slide(model *m, double promise, double allowed)
+ * of what a step predicts, they are slid together, which costs a tenth of a fit. */
+static bool slide(model *m, double predicted_reduction, double allowed)
 {
     double gradient = 0, hessian = 0;
     for (size_t i = 0; i < m->count * m->count; i++) {
         gradient += i < m->count ? m->gradient[i] : 0;
         hessian += m->hessian[i];
     }
-    const double cells = gradient / hessian;
-    if (!(hessian > 0 && promise - cells * gradient <= allowed &&
-          fabs(m->slid_s / m->looks->cell_s + cells) < MAX_SLIDE_CELLS)) {
+    const double bins = gradient / hessian;
+    if (!(hessian > 0 && predicted_reduction - bins * gradient <= allowed &&
+          fabs(m->slid_s / m->snapshots->resolution_s + bins) < MAX_SLIDE_BINS)) {
         return false;
     }
-    m->slid_s += cells * m->looks->cell_s;
+    m->slid_s += bins * m->snapshots->resolution_s;
     for (size_t i = 0; i < m->count; i++) {
-        m->paths[i].delay_s += cells * m->looks->cell_s;
+        m->paths[i].delay_s += bins * m->snapshots->resolution_s;
     }
     evaluate(m);
     return true;
@@ -284,13 +285,13 @@ static bool has_moved(refined *r)
     model *m = r->model;
     const double k = (double)m->count;
     model_gradient(m);
-    /* Noise promises half its power for each delay, and as much again for the last fit's error. A
+    /* Noise predicts half its power for each delay, and as much again for the last fit's error. A
      * smaller move than a twentieth of the gains' own error is not worth a fit, whose cost
      * grows with the square of the paths. */
     const double allowed =
         model_noise(m) * (k + k * k / 32 + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows));
-    const double promise = plan_step(r, 1e-3);
-    return !(promise <= allowed || slide(m, promise, allowed));
+    const double predicted_reduction = plan_step(r, 1e-3);
+    return !(predicted_reduction <= allowed || slide(m, predicted_reduction, allowed));
 }
 
 bool refined_holds(refined *r, double noise)
@@ -314,5 +315,5 @@ bool refined_holds(refined *r, double noise)
     search_run(r->search, m);
     const double peak = search_peak(r->search, m, m->count, 0, &delay_s);
     const bool hidden = search_is_coarse(m) && model_noise(m) > 4 * noise;
-    return !hidden && peak <= search_threshold(r->search, m, r->search->deviates, peak);
+    return !hidden && peak <= search_threshold(r->search, m, r->search->z_score, peak);
 }

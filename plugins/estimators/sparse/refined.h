@@ -3,7 +3,7 @@
 #define SPARSE_REFINED_H
 
 #include "config.h"
-#include "search.h"
+#include "peak_search.h"
 
 typedef struct {
     const sparse_config *config;

@@ -7,9 +7,9 @@
 #include <math.h>
 #include <string.h>
 
-#define MERGE_CELLS 0.5
+#define MERGE_BINS 0.5
 /* Neighbours this close are also merged when most of their power cancels. */
-#define OPPOSED_CELLS 1.5
+#define OPPOSED_BINS 1.5
 
 void report_open(report *r, model *m, series *shared, fade_arena *arena)
 {
@@ -27,12 +27,12 @@ static void measure_covariance(report *r)
     const model *m = r->model;
     const size_t k = m->count;
     memset(r->covariance, 0, k * k * sizeof *r->covariance);
-    for (size_t p = 0; p < m->looks->n_patterns; p++) {
+    for (size_t p = 0; p < m->snapshots->n_patterns; p++) {
         const fade_cf *gains = model_gains(m, p, m->slots);
-        matrix_product(PLAIN, ADJOINT, k, k, m->slots.count * m->looks->patterns[p].frame_rows,
+        matrix_product(PLAIN, ADJOINT, k, k, m->slots.count * m->snapshots->patterns[p].frame_rows,
                        gains, gains, r->scratch);
         for (size_t i = 0; i < k * k; i++) {
-            r->covariance[i] += r->scratch[i] / (float)(m->slots.count * m->looks->frame_rows);
+            r->covariance[i] += r->scratch[i] / (float)(m->slots.count * m->snapshots->frame_rows);
         }
     }
 }
@@ -52,7 +52,7 @@ static echo echo_of(const report *r, size_t first, size_t end)
             e.power += share;
             moment_s += share * (paths[i].delay_s - low_s);
         }
-        e.proven |= paths[i].proven;
+        e.detected |= paths[i].detected;
         e.leader = paths[i].power > paths[e.leader].power ? i : e.leader;
     }
     const double width_s = paths[r->by_delay[end - 1]].delay_s - low_s;
@@ -64,14 +64,14 @@ static echo echo_of(const report *r, size_t first, size_t end)
 static bool merge_once(report *r)
 {
     size_t best = 0;
-    double least_cells = OPPOSED_CELLS;
+    double least_bins = OPPOSED_BINS;
     for (size_t i = 1; i < r->n_echoes; i++) {
         const echo *a = &r->echoes[i - 1], *b = &r->echoes[i];
-        const double cells = (b->delay_s - a->delay_s) / r->model->looks->cell_s;
-        if (cells < least_cells && (cells < MERGE_CELLS || echo_of(r, a->first, b->end).power <
-                                                               (a->power + b->power) / 2)) {
+        const double bins = (b->delay_s - a->delay_s) / r->model->snapshots->resolution_s;
+        if (bins < least_bins &&
+            (bins < MERGE_BINS || echo_of(r, a->first, b->end).power < (a->power + b->power) / 2)) {
             best = i;
-            least_cells = cells;
+            least_bins = bins;
         }
     }
     if (best == 0) {
@@ -97,13 +97,13 @@ static void measure_doppler(report *r, double noise)
     series_take(r->series, mix, n);
     series_take_noise(r->series, mix, n, noise);
     for (size_t e = 0; e < n; e++) {
-        motion *m = &r->model->paths[r->echoes[e].leader].echo;
+        doppler_moments *m = &r->model->paths[r->echoes[e].leader].echo;
         /* While the past fills, each measurement repeats the last, and a glitch shows only later.
          */
-        if (r->model->looks->n_pushed <= 2 * r->model->looks->n_slots) {
-            *m = (motion){0};
+        if (r->model->snapshots->n_pushed <= 2 * r->model->snapshots->n_slots) {
+            *m = (doppler_moments){0};
         }
-        series_update_motion(r->series, e, MOTION_STEADY, m);
+        series_update_doppler(r->series, e, DOPPLER_STEADY, m);
     }
 }
 
@@ -118,11 +118,11 @@ void report_refresh(report *r, double noise)
         r->by_delay[at] = i;
     }
     double weight = 0;
-    for (const pattern *p = m->looks->patterns; p < m->looks->patterns + m->looks->n_patterns;
-         p++) {
+    for (const pattern *p = m->snapshots->patterns;
+         p < m->snapshots->patterns + m->snapshots->n_patterns; p++) {
         weight += (double)p->frame_rows * p->weight_sum;
     }
-    const double rows = (double)m->looks->frame_rows;
+    const double rows = (double)m->snapshots->frame_rows;
     r->faint = 2 * noise * (rows + 3 * sqrt(rows)) / weight;
     model_mean_gram(m, r->gram);
     measure_covariance(r);
@@ -131,14 +131,14 @@ void report_refresh(report *r, double noise)
     }
     while (merge_once(r)) {
     }
-    if (!(m->looks->layout->flags & FADE_LAYOUT_INCOHERENT)) {
+    if (!(m->snapshots->layout->flags & FADE_LAYOUT_INCOHERENT)) {
         measure_doppler(r, noise);
     }
 }
 
 static double link_power(const report *r, const echo *e, const fade_cf *gains, size_t link)
 {
-    const looks *l = r->model->looks;
+    const snapshots *l = r->model->snapshots;
     const size_t n = l->layout->n_symbols, links = l->n_tx * l->n_rx, k = r->model->count;
     double energy = 0;
     for (size_t a = e->first; a < e->end; a++) {
@@ -154,22 +154,22 @@ static double link_power(const report *r, const echo *e, const fade_cf *gains, s
 
 /* Over the echoes whose Doppler is known, if they hold most of the power. The differences between
  * their centres count only where they exceed those centres' errors. */
-static double doppler_spread_hz(const report *r)
+static double channel_spread_hz(const report *r)
 {
-    double total = 0, known = 0, first_hz = 0, own_hz2 = 0, apart_hz2 = 0, doubt_hz2 = 0;
+    double total = 0, known = 0, first_hz = 0, own_hz2 = 0, apart_hz2 = 0, standard_error_hz2 = 0;
     for (int pass = 0; pass < 2; pass++) {
         for (const echo *e = r->echoes; e < r->echoes + r->n_echoes; e++) {
-            const motion *m = &r->model->paths[e->leader].echo;
-            const double spread_hz = motion_spread_hz(m);
-            total += pass == 0 && e->proven ? m->power : 0;
-            if (!e->proven || isnan(spread_hz)) {
+            const doppler_moments *m = &r->model->paths[e->leader].echo;
+            const double spread_hz = doppler_spread_hz(m);
+            total += pass == 0 && e->detected ? m->power : 0;
+            if (!e->detected || isnan(spread_hz)) {
                 continue;
             }
             if (pass == 0) {
                 known += m->power;
                 first_hz += m->power * m->centre_hz;
                 own_hz2 += m->power * spread_hz * spread_hz;
-                doubt_hz2 += m->power * m->doubt_hz2;
+                standard_error_hz2 += m->power * m->standard_error_hz2;
             } else {
                 apart_hz2 += m->power * pow(m->centre_hz - first_hz / known, 2);
             }
@@ -178,19 +178,19 @@ static double doppler_spread_hz(const report *r)
     if (!(known > 0.8 * total)) {
         return NAN;
     }
-    return sqrt((own_hz2 + (apart_hz2 > 4 * doubt_hz2 ? apart_hz2 : 0)) / known);
+    return sqrt((own_hz2 + (apart_hz2 > 4 * standard_error_hz2 ? apart_hz2 : 0)) / known);
 }
 
 double report_doppler_band_hz(const report *r)
 {
     double total = 0, known = 0, square_hz2 = 0;
     for (const echo *e = r->echoes; e < r->echoes + r->n_echoes; e++) {
-        const motion *m = &r->model->paths[e->leader].echo;
+        const doppler_moments *m = &r->model->paths[e->leader].echo;
         total += m->power;
-        if (!isnan(motion_centre_hz(m))) {
+        if (!isnan(doppler_centre_hz(m))) {
             known += m->power;
-            square_hz2 +=
-                m->power * (pow(m->centre_hz, 2) + fmax(m->variance_hz2, 0) + m->doubt_hz2);
+            square_hz2 += m->power *
+                          (pow(m->centre_hz, 2) + fmax(m->variance_hz2, 0) + m->standard_error_hz2);
         }
     }
     /* A flat band's edge is at sqrt(3) times its RMS. Too wide costs less than too narrow. */
@@ -199,29 +199,29 @@ double report_doppler_band_hz(const report *r)
 
 void report_write(const report *r, const fade_cf *gains, fade_estimate *out)
 {
-    const looks *l = r->model->looks;
+    const snapshots *l = r->model->snapshots;
     const size_t links = l->n_tx * l->n_rx;
     const bool by_link = out->link_power && (out->wanted & FADE_HAS_LINK_POWER);
     out->has |= FADE_HAS_PATHS | (by_link ? FADE_HAS_LINK_POWER : 0u);
     out->n_paths = 0;
     for (const echo *e = r->echoes; e < r->echoes + r->n_echoes; e++) {
-        const motion *m = &r->model->paths[e->leader].echo;
+        const doppler_moments *m = &r->model->paths[e->leader].echo;
         fade_path found = fade_path_unknown();
         found.delay_s = e->delay_s + r->model->slid_s;
-        found.doppler_hz = motion_centre_hz(m);
-        found.doppler_spread_hz = motion_spread_hz(m);
+        found.doppler_hz = doppler_centre_hz(m);
+        found.doppler_spread_hz = doppler_spread_hz(m);
         found.power_lin = 0;
-        for (size_t link = 0; link < links && e->proven; link++) {
+        for (size_t link = 0; link < links && e->detected; link++) {
             const double power = link_power(r, e, gains, link);
             found.power_lin += power / (double)links;
             if (by_link) {
                 out->link_power[out->n_paths * links + link] = (float)power;
             }
         }
-        /* A weak echo was proven over several frames, but a clear one should show in each. */
+        /* A weak echo was detected over several frames, but a clear one should show in each. */
         if (found.power_lin > (e->power > 10 * r->faint ? r->faint : 0)) {
             out->paths[out->n_paths++] = found;
         }
     }
-    out->doppler_spread_hz = out->n_paths ? doppler_spread_hz(r) : NAN;
+    out->doppler_spread_hz = out->n_paths ? channel_spread_hz(r) : NAN;
 }

@@ -1,8 +1,8 @@
 /* The paths that users see.
  *
- * Fitted paths much closer than a cell can share one true path's power, or have large opposed
- * gains. Either would bias the delay spread, so they are merged into one echo, which has the power
- * and the mean group delay of their summed response. */
+ * Fitted paths much closer than a resolution bin can share one true path's power, or have large
+ * opposed gains. Either would bias the delay spread, so they are merged into one echo, which has
+ * the power and the mean group delay of their summed response. */
 #ifndef SPARSE_REPORT_H
 #define SPARSE_REPORT_H
 
@@ -14,7 +14,7 @@ typedef struct {
     size_t first, end; /* its paths, in `by_delay` */
     size_t leader;     /* the path that keeps its Doppler averages */
     double delay_s, power;
-    bool proven;
+    bool detected;
 } echo;
 
 typedef struct {

@@ -9,27 +9,28 @@
 #include <math.h>
 #include <string.h>
 
-/* A long frame is cut into stretches of half a window, each with looks on both sides. */
-enum { STRETCH_LOOKS = WINDOW_LOOKS / 2, MARGIN_LOOKS = WINDOW_LOOKS / 4 };
+/* A long frame is cut into segments of half a window, each with snapshots on both sides. */
+enum { SEGMENT_SNAPSHOTS = WINDOW_SNAPSHOTS / 2, MARGIN_SNAPSHOTS = WINDOW_SNAPSHOTS / 4 };
 
 /* Just above the first sidelobe, which distinct paths can reach. */
 #define JOINED 0.3f
 
-static void add_stretches(smoother *s, size_t tx, fade_arena *arena)
+static void add_segments(smoother *s, size_t tx, fade_arena *arena)
 {
-    const looks *l = s->model->looks;
-    const sender *from = &l->senders[tx];
-    for (size_t symbol = 0, end = STRETCH_LOOKS; symbol < l->layout->n_symbols;
-         end += STRETCH_LOOKS) {
-        const bool last = end + MARGIN_LOOKS >= from->n_looks;
-        const size_t next = last ? l->layout->n_symbols : from->looks[end].sets->first_symbol;
+    const snapshots *l = s->model->snapshots;
+    const port_snapshots *from = &l->ports[tx];
+    for (size_t symbol = 0, end = SEGMENT_SNAPSHOTS; symbol < l->layout->n_symbols;
+         end += SEGMENT_SNAPSHOTS) {
+        const bool last = end + MARGIN_SNAPSHOTS >= from->n_snapshots;
+        const size_t next = last ? l->layout->n_symbols : from->snapshots[end].sets->first_symbol;
         if (next > symbol) {
-            const size_t size = s->model->capacity * (next - symbol + KERNEL_CHECKS) * WINDOW_LOOKS;
-            s->stretches[s->n_stretches++] =
-                (stretch){.tx = tx,
+            const size_t size =
+                s->model->capacity * (next - symbol + KERNEL_CHECKS) * WINDOW_SNAPSHOTS;
+            s->segments[s->n_segments++] =
+                (segment){.tx = tx,
                           .first_symbol = symbol,
                           .n_symbols = next - symbol,
-                          .end_look = last ? from->n_looks : end + MARGIN_LOOKS,
+                          .end_snapshot = last ? from->n_snapshots : end + MARGIN_SNAPSHOTS,
                           .weights = fade_arena_alloc(arena, size, sizeof(fade_cf))};
             symbol = next;
         }
@@ -38,11 +39,11 @@ static void add_stretches(smoother *s, size_t tx, fade_arena *arena)
 
 void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_arena *arena)
 {
-    const looks *l = m->looks;
-    const size_t k = m->capacity, n_looks = l->frame_rows / l->n_rx;
+    const snapshots *l = m->snapshots;
+    const size_t k = m->capacity, n_snapshots = l->frame_rows / l->n_rx;
     const size_t n_gains = k * l->n_tx * l->n_rx * l->layout->n_symbols;
     *s = (smoother){.model = m, .series = shared, .enabled = enabled};
-    s->stretches = fade_arena_alloc(arena, n_looks, sizeof *s->stretches);
+    s->segments = fade_arena_alloc(arena, n_snapshots, sizeof *s->segments);
     s->order = fade_arena_alloc(arena, k, sizeof *s->order);
     s->clusters = fade_arena_alloc(arena, k, sizeof *s->clusters);
     s->mix = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
@@ -50,11 +51,11 @@ void smoother_open(smoother *s, model *m, series *shared, bool enabled, fade_are
     s->inverse = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
     s->factor = fade_arena_alloc(arena, k * k, sizeof(fade_cf));
     s->designed_times_s =
-        fade_arena_alloc(arena, l->n_slots * n_looks + l->layout->n_symbols, sizeof(double));
+        fade_arena_alloc(arena, l->n_slots * n_snapshots + l->layout->n_symbols, sizeof(double));
     s->components = fade_arena_alloc(arena, n_gains, sizeof(fade_cf));
     s->gains = fade_arena_alloc(arena, n_gains, sizeof(fade_cf));
     for (size_t tx = 0; tx < l->n_tx && !arena->failed; tx++) {
-        add_stretches(s, tx, arena);
+        add_segments(s, tx, arena);
     }
 }
 
@@ -110,26 +111,26 @@ static void find_components(smoother *s)
     }
 }
 
-/* The power above the noise, weighted toward the looks that show it best. It is never taken for
- * less than the looks could hide. */
+/* The power above the noise, weighted toward the snapshots that show it best. It is never taken for
+ * less than the snapshots could hide. */
 static double trace_power(const trace *t, size_t n_rx)
 {
     double excess = 0, weight = 0;
-    for (size_t i = 0; i < t->n_looks; i++) {
+    for (size_t i = 0; i < t->n_snapshots; i++) {
         const double share = 1 / (double)t->noise[i];
         for (size_t rx = 0; rx < n_rx; rx++) {
-            excess += share * fade_power(t->values[rx * t->n_looks + i]) - 1;
+            excess += share * fade_power(t->values[rx * t->n_snapshots + i]) - 1;
             weight += share;
         }
     }
-    return fmax(excess, sqrt((double)(t->n_looks * n_rx)) / 2) / weight;
+    return fmax(excess, sqrt((double)(t->n_snapshots * n_rx)) / 2) / weight;
 }
 
 static void learn(smoother *s, size_t component, bool hasty)
 {
-    const looks *l = s->model->looks;
+    const snapshots *l = s->model->snapshots;
     path *p = &s->model->paths[s->order[component]];
-    series_update_motion(s->series, component, hasty ? MOTION_HASTY : MOTION_PLAIN, &p->own);
+    series_update_doppler(s->series, component, hasty ? DOPPLER_HASTY : DOPPLER_PLAIN, &p->own);
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const trace t = series_trace(s->series, tx, component);
         const double now = trace_power(&t, l->n_rx);
@@ -138,33 +139,34 @@ static void learn(smoother *s, size_t component, bool hasty)
     }
 }
 
-static kernel_input window_of(const smoother *s, const stretch *part, size_t component,
+static kernel_input window_of(const smoother *s, const segment *part, size_t component,
                               const double *symbol_times_s)
 {
-    const looks *l = s->model->looks;
+    const snapshots *l = s->model->snapshots;
     const trace t = series_trace(s->series, part->tx, component);
-    const size_t past = t.n_looks - l->senders[part->tx].n_looks, end = past + part->end_look;
-    const size_t reach = end > WINDOW_LOOKS ? end - WINDOW_LOOKS : 0;
+    const size_t past = t.n_snapshots - l->ports[part->tx].n_snapshots,
+                 end = past + part->end_snapshot;
+    const size_t reach = end > WINDOW_SNAPSHOTS ? end - WINDOW_SNAPSHOTS : 0;
     const size_t first = s->enabled || reach > past ? reach : past;
-    return (kernel_input){.n_looks = end - first,
+    return (kernel_input){.n_snapshots = end - first,
                           .n_rx = l->n_rx,
-                          .rx_stride = t.n_looks,
-                          .look_times_s = t.times_s + first,
+                          .rx_stride = t.n_snapshots,
+                          .snapshot_times_s = t.times_s + first,
                           .noise = t.noise + first,
                           .values = t.values + first,
                           .n_symbols = part->n_symbols,
                           .symbol_times_s = symbol_times_s + part->first_symbol};
 }
 
-static fade_cf *weights_of(const stretch *part, size_t component)
+static fade_cf *weights_of(const segment *part, size_t component)
 {
-    return part->weights + component * (part->n_symbols + KERNEL_CHECKS) * WINDOW_LOOKS;
+    return part->weights + component * (part->n_symbols + KERNEL_CHECKS) * WINDOW_SNAPSHOTS;
 }
 
 static void design(smoother *s, size_t component, const double *symbol_times_s)
 {
     const path *p = &s->model->paths[s->order[component]];
-    for (const stretch *part = s->stretches; part < s->stretches + s->n_stretches; part++) {
+    for (const segment *part = s->segments; part < s->segments + s->n_segments; part++) {
         const kernel_input in = window_of(s, part, component, symbol_times_s);
         if (s->enabled) {
             kernel_wiener(&in, p->tx_power[part->tx], &p->own, weights_of(part, component));
@@ -174,28 +176,29 @@ static void design(smoother *s, size_t component, const double *symbol_times_s)
     }
 }
 
-/* Returns whether the looks were within what the filters expect. */
+/* Returns whether the snapshots were within what the filters expect. */
 static bool apply(smoother *s, size_t component, const double *symbol_times_s, double noise)
 {
-    const looks *l = s->model->looks;
+    const snapshots *l = s->model->snapshots;
     const size_t n_symbols = l->layout->n_symbols;
     double surprise = 0;
-    for (const stretch *part = s->stretches; part < s->stretches + s->n_stretches; part++) {
+    for (const segment *part = s->segments; part < s->segments + s->n_segments; part++) {
         const kernel_input in = window_of(s, part, component, symbol_times_s);
         const fade_cf *weights = weights_of(part, component);
         for (size_t rx = 0; rx < l->n_rx; rx++) {
             const size_t link = (component * l->n_tx + part->tx) * l->n_rx + rx;
-            fade_cf values[WINDOW_LOOKS] = {0}, checks[KERNEL_CHECKS];
-            memcpy(values, in.values + rx * in.rx_stride, in.n_looks * sizeof *values);
+            fade_cf values[WINDOW_SNAPSHOTS] = {0}, checks[KERNEL_CHECKS];
+            memcpy(values, in.values + rx * in.rx_stride, in.n_snapshots * sizeof *values);
             vector_filter(s->components + link * n_symbols + part->first_symbol, weights, values,
                           part->n_symbols);
-            vector_filter(checks, weights + part->n_symbols * WINDOW_LOOKS, values, KERNEL_CHECKS);
+            vector_filter(checks, weights + part->n_symbols * WINDOW_SNAPSHOTS, values,
+                          KERNEL_CHECKS);
             for (size_t i = 0; i < KERNEL_CHECKS; i++) {
                 surprise += fade_power(checks[i]);
             }
         }
     }
-    const double expected = (double)(s->n_stretches * l->n_rx * KERNEL_CHECKS);
+    const double expected = (double)(s->n_segments * l->n_rx * KERNEL_CHECKS);
     return surprise <= (1.2 * expected + 4 * sqrt(expected)) * fmax(noise / s->noise, 1);
 }
 
@@ -213,20 +216,20 @@ static bool retime(double *kept_s, const double *times_s, size_t n, double toler
 
 static bool times_changed(smoother *s, const double *symbol_times_s)
 {
-    const looks *l = s->model->looks;
+    const snapshots *l = s->model->snapshots;
     const double tolerance_s = 1e-4 * l->layout->frame_period_s;
     double *kept_s = s->designed_times_s;
     bool changed = s->designed_frames != l->n_filled;
     s->designed_frames = l->n_filled;
-    for (size_t tx = 0; tx < l->n_tx; kept_s += s->series->n_looks[tx++]) {
-        changed |= retime(kept_s, s->series->times_s[tx], s->series->n_looks[tx], tolerance_s);
+    for (size_t tx = 0; tx < l->n_tx; kept_s += s->series->n_snapshots[tx++]) {
+        changed |= retime(kept_s, s->series->times_s[tx], s->series->n_snapshots[tx], tolerance_s);
     }
     return retime(kept_s, symbol_times_s, l->layout->n_symbols, tolerance_s) || changed;
 }
 
 void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool refitted)
 {
-    const looks *l = s->model->looks;
+    const snapshots *l = s->model->snapshots;
     const size_t k = s->model->count;
     if (refitted) {
         find_components(s);
@@ -260,14 +263,14 @@ void smoother_run(smoother *s, const double *symbol_times_s, double noise, bool 
 void smoother_hold(smoother *s)
 {
     const model *m = s->model;
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     const size_t n_symbols = l->layout->n_symbols, links = l->n_tx * l->n_rx;
     for (size_t link = 0; link < links; link++) {
-        const sender *from = &l->senders[link / l->n_rx];
-        const look *k = from->looks;
+        const port_snapshots *from = &l->ports[link / l->n_rx];
+        const snapshot *k = from->snapshots;
         for (size_t symbol = 0; symbol < n_symbols; symbol++) {
-            k += k + 1 < from->looks + from->n_looks && k[1].sets->first_symbol <= symbol;
-            const fade_cf *gains = model_gains(m, k->pattern, looks_newest(l)) +
+            k += k + 1 < from->snapshots + from->n_snapshots && k[1].sets->first_symbol <= symbol;
+            const fade_cf *gains = model_gains(m, k->pattern, snapshots_newest(l)) +
                                    (k->place * l->n_rx + link % l->n_rx) * m->count;
             for (size_t i = 0; i < m->count; i++) {
                 s->gains[(i * links + link) * n_symbols + symbol] = gains[i];

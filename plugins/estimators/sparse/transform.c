@@ -53,7 +53,7 @@ static void split(const transform *t, const pattern *p, const double *freqs_hz, 
     }
 }
 
-bool transform_open(transform *t, const looks *l, fade_arena *arena)
+bool transform_open(transform *t, const snapshots *l, fade_arena *arena)
 {
     t->fft = fade_fft_create(t->size, FADE_FFT_INVERSE);
     t->in = fade_arena_alloc(arena, t->size, sizeof *t->in);
@@ -80,7 +80,7 @@ FADE_INLINE void add_product_loop(fade_cf *restrict sum, const fade_cf *restrict
 FADE_KERNEL(add_product, add_product_loop,
             (fade_cf * sum, const fade_cf *a, const fade_cf *b, size_t n), (sum, a, b, n))
 
-void transform_run(transform *t, const looks *l, size_t pattern_index, const fade_cf *values,
+void transform_run(transform *t, const snapshots *l, size_t pattern_index, const fade_cf *values,
                    fade_cf *out)
 {
     const pattern_combs *c = &t->combs[pattern_index];

@@ -5,7 +5,7 @@
 #ifndef SPARSE_TRANSFORM_H
 #define SPARSE_TRANSFORM_H
 
-#include "looks.h"
+#include "snapshots.h"
 
 #include <fadescope/dsp.h>
 
@@ -22,10 +22,10 @@ typedef struct {
 } transform;
 
 /* Fill in the first four fields before. Returns false when out of memory. */
-bool transform_open(transform *t, const looks *l, fade_arena *arena);
+bool transform_open(transform *t, const snapshots *l, fade_arena *arena);
 void transform_close(transform *t);
 /* out[m] = sum over pilots i of amplitude_i values_i exp(+j 2 pi f_i delay_m). */
-void transform_run(transform *t, const looks *l, size_t pattern_index, const fade_cf *values,
+void transform_run(transform *t, const snapshots *l, size_t pattern_index, const fade_cf *values,
                    fade_cf *out);
 
 #endif

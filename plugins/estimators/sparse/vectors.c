@@ -120,7 +120,7 @@ FADE_VECTOR_KERNEL(vector_subtract, subtract_loop,
 FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, const fade_cf *values,
                              size_t n)
 {
-    enum { COUNT = WINDOW_LOOKS / FADE_CF_LANES };
+    enum { COUNT = WINDOW_SNAPSHOTS / FADE_CF_LANES };
     const fade_vec signs = fade_vec_of_pair(1, -1);
     fade_vec conjugate[COUNT], crossed[COUNT];
     for (size_t v = 0; v < COUNT; v++) {
@@ -128,7 +128,7 @@ FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, cons
         crossed[v] = fade_vec_times_j(conjugate[v]);
     }
     for (size_t i = 0; i < n; i++) {
-        const fade_vec *w = (const fade_vec *)(weights + i * WINDOW_LOOKS);
+        const fade_vec *w = (const fade_vec *)(weights + i * WINDOW_SNAPSHOTS);
         fade_vec re = {0}, im = {0};
         for (size_t v = 0; v < COUNT; v++) {
             re += w[v] * conjugate[v];
@@ -146,7 +146,8 @@ FADE_INLINE void write_link_loop(const grid *g, const fade_cf *coefficients, siz
                                  size_t orders, fade_cf *restrict out)
 {
     const model *m = g->model;
-    const size_t n = m->looks->layout->n_subcarriers, n_symbols = m->looks->layout->n_symbols;
+    const size_t n = m->snapshots->layout->n_subcarriers,
+                 n_symbols = m->snapshots->layout->n_symbols;
     const size_t k = m->count;
     const fade_cf *steering = m->steering;
     const float *by_symbol = g->by_symbol;

@@ -16,13 +16,13 @@
 #define MAX_SNR 1e6
 
 /* Patterns join the comb, the widest first, unless they overlap what it has. */
-static void choose_patterns(const looks *l, size_t tx, uint32_t *owner, wiener_port *port,
+static void choose_patterns(const snapshots *l, size_t tx, uint32_t *owner, wiener_port *port,
                             fade_arena *arena)
 {
-    const sender *from = &l->senders[tx];
+    const port_snapshots *from = &l->ports[tx];
     while (!arena->failed) {
         size_t best = l->n_patterns, most = 0;
-        for (const look *k = from->looks; k < from->looks + from->n_looks; k++) {
+        for (const snapshot *k = from->snapshots; k < from->snapshots + from->n_snapshots; k++) {
             const pattern *p = &l->patterns[k->pattern];
             const size_t span = p->subcarriers[p->count - 1] - p->subcarriers[0];
             bool clear = k->n_sets == 1 && !port->places[k->pattern];
@@ -44,7 +44,7 @@ static void choose_patterns(const looks *l, size_t tx, uint32_t *owner, wiener_p
 
 static bool open_port(wiener *w, size_t tx, fade_arena *arena)
 {
-    const looks *l = w->looks;
+    const snapshots *l = w->snapshots;
     const size_t n = l->layout->n_subcarriers;
     wiener_port *port = &w->ports[tx];
     pilot_comb *comb = &w->combs[tx];
@@ -68,17 +68,17 @@ static bool open_port(wiener *w, size_t tx, fade_arena *arena)
     }
     /* Hidden pilots make each symbol's pattern its own, and too few of those may be clear. */
     size_t used = 0;
-    for (size_t i = 0; i < l->senders[tx].n_looks && !arena->failed; i++) {
-        used += port->places[l->senders[tx].looks[i].pattern] != NULL;
+    for (size_t i = 0; i < l->ports[tx].n_snapshots && !arena->failed; i++) {
+        used += port->places[l->ports[tx].snapshots[i].pattern] != NULL;
     }
-    return comb->count > 1 && 4 * used >= l->senders[tx].n_looks &&
-           l->senders[tx].n_looks <= MAX_MODES;
+    return comb->count > 1 && 4 * used >= l->ports[tx].n_snapshots &&
+           l->ports[tx].n_snapshots <= MAX_MODES;
 }
 
-void wiener_open(wiener *w, const looks *l, fade_arena *arena)
+void wiener_open(wiener *w, const snapshots *l, fade_arena *arena)
 {
     const size_t columns = l->n_rx * MAX_MODES, n = l->layout->n_subcarriers;
-    w->looks = l;
+    w->snapshots = l;
     w->usable = true;
     for (size_t tx = 0; tx < l->n_tx && w->usable; tx++) {
         w->usable = open_port(w, tx, arena);
@@ -93,10 +93,10 @@ void wiener_open(wiener *w, const looks *l, fade_arena *arena)
 
 void wiener_tune(wiener *w, const double *powers, double noise, double doppler_hz)
 {
-    memcpy(w->powers, powers, w->looks->n_tx * sizeof *powers);
+    memcpy(w->powers, powers, w->snapshots->n_tx * sizeof *powers);
     w->noise = noise;
     w->doppler_hz = doppler_hz;
-    for (size_t tx = 0; tx < w->looks->n_tx; tx++) {
+    for (size_t tx = 0; tx < w->snapshots->n_tx; tx++) {
         w->ports[tx].modes.n_times = 0;
     }
 }
@@ -109,10 +109,10 @@ static double port_snr(const wiener *w, size_t tx)
 void wiener_design(wiener *w, const delay_prior *prior)
 {
     double snr = 0;
-    for (size_t tx = 0; tx < w->looks->n_tx; tx++) {
+    for (size_t tx = 0; tx < w->snapshots->n_tx; tx++) {
         snr = fmax(snr, port_snr(w, tx));
     }
-    tiles_design(&w->tiles, prior, snr * WINDOW_LOOKS / 2);
+    tiles_design(&w->tiles, prior, snr * WINDOW_SNAPSHOTS / 2);
 }
 
 /* The pilot symbols that the filter uses, newest first. */
@@ -124,7 +124,7 @@ typedef struct {
 } history;
 
 /* To a grid far finer than fading can tell, so that a steady stream repeats its times exactly. */
-static double rounded(const looks *l, double time_s)
+static double rounded(const snapshots *l, double time_s)
 {
     const double step_s = l->layout->frame_period_s / 4096;
     return step_s > 0 ? round(time_s / step_s) * step_s : time_s;
@@ -132,21 +132,21 @@ static double rounded(const looks *l, double time_s)
 
 static void recall(const wiener *w, size_t tx, history *h)
 {
-    const looks *l = w->looks;
-    const sender *from = &l->senders[tx];
+    const snapshots *l = w->snapshots;
+    const port_snapshots *from = &l->ports[tx];
     h->count = 0;
-    for (size_t back = 0; back < l->n_filled && h->count < WINDOW_LOOKS; back++) {
+    for (size_t back = 0; back < l->n_filled && h->count < WINDOW_SNAPSHOTS; back++) {
         const size_t slot = (l->newest + l->n_filled - back) % l->n_filled;
         const double start_s = l->frame_times_s[slot] - l->frame_times_s[l->newest];
         if (back > 0 && !(-start_s * w->doppler_hz < MEMORY_PERIODS)) {
             break;
         }
-        for (size_t i = from->n_looks; i-- > 0;) {
-            const look *k = &from->looks[i];
+        for (size_t i = from->n_snapshots; i-- > 0;) {
+            const snapshot *k = &from->snapshots[i];
             const pattern *p = &l->patterns[k->pattern];
             if (w->ports[tx].places[k->pattern]) {
                 h->times_s[h->count] =
-                    rounded(l, start_s + from->times_s[slot * from->n_looks + i]);
+                    rounded(l, start_s + from->times_s[slot * from->n_snapshots + i]);
                 h->patterns[h->count] = k->pattern;
                 h->rows[h->count++] =
                     p->values + (slot * p->frame_rows + k->place * l->n_rx) * p->count;
@@ -174,7 +174,7 @@ static bool same_times(const double *a_s, const double *b_s, size_t n)
 
 static void plan_time(wiener *w, size_t tx, const history *h, const double *symbol_times_s)
 {
-    const looks *l = w->looks;
+    const snapshots *l = w->snapshots;
     const size_t n_symbols = l->layout->n_symbols;
     wiener_port *port = &w->ports[tx];
     time_modes *m = &port->modes;
@@ -232,7 +232,7 @@ static fade_cf interpolated(const fade_cf *x, size_t n, size_t at)
 /* Undoes the weights that the fit gave doubtful pilots, which the filter's design does not have. */
 static void mend_doubtful(wiener *w, size_t tx, size_t n_columns)
 {
-    const looks *l = w->looks;
+    const snapshots *l = w->snapshots;
     const size_t n = w->combs[tx].count;
     for (size_t index = 0; index < l->n_patterns; index++) {
         const pattern *p = &l->patterns[index];
@@ -249,7 +249,7 @@ static void mend_doubtful(wiener *w, size_t tx, size_t n_columns)
 /* Fills `gains`, [rx][mode][point]. */
 static void project(wiener *w, size_t tx, const history *h)
 {
-    const looks *l = w->looks;
+    const snapshots *l = w->snapshots;
     const wiener_port *port = &w->ports[tx];
     const size_t n_modes = port->modes.n_modes;
     for (size_t index = 0; index < l->n_patterns; index++) {
@@ -274,7 +274,7 @@ static void project(wiener *w, size_t tx, const history *h)
 
 void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
 {
-    const looks *l = w->looks;
+    const snapshots *l = w->snapshots;
     const size_t n = l->layout->n_subcarriers, n_symbols = l->layout->n_symbols;
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const wiener_port *port = &w->ports[tx];

@@ -6,8 +6,8 @@
 #ifndef SPARSE_WIENER_H
 #define SPARSE_WIENER_H
 
-#include "looks.h"
 #include "modes.h"
+#include "snapshots.h"
 #include "tiles.h"
 
 typedef struct {
@@ -20,7 +20,7 @@ typedef struct {
 } wiener_port;
 
 typedef struct {
-    const looks *looks;
+    const snapshots *snapshots;
     bool usable;
     pilot_comb combs[FADE_MAX_TX];
     wiener_port ports[FADE_MAX_TX];
@@ -29,7 +29,7 @@ typedef struct {
     fade_cf *row, *gains, *filtered;
 } wiener;
 
-void wiener_open(wiener *w, const looks *l, fade_arena *arena);
+void wiener_open(wiener *w, const snapshots *l, fade_arena *arena);
 /* `powers` is [tx]. `doppler_hz` is the edge of the Doppler band, or NaN when that is unknown. */
 void wiener_tune(wiener *w, const double *powers, double noise, double doppler_hz);
 /* After tuning. This is the dear part. */

@@ -54,7 +54,7 @@ START_TEST(paths_have_their_delay_power_and_doppler)
     ck_assert_double_eq(rig_figure(b.rig, "tap_count"), 4);
     ck_assert_double_eq_tol(rig_figure(b.rig, "response_length_s"), 5.71e-6, 5e-9);
     ck_assert_double_eq_tol(rig_figure(b.rig, "resolution_s") / LTE_CELL_S, 1, 0.01);
-    /* Pure tones could be averaged over all 16 looks, for 12 dB; a causal filter gets half. */
+    /* Pure tones could be averaged over all 16 snapshots, for 12 dB; a causal filter gets half. */
     ck_assert_double_le(bench_nmse_db(&b), decibels(noise * 4 / LTE_PILOTS / power) - 6);
     bench_close(&b);
 }
@@ -100,7 +100,7 @@ static double fading_nmse_db(bench *b, double doppler_hz, double noise)
 START_TEST(smoothing_follows_the_doppler)
 {
     /* A frame of a Jakes process has about 1, 2 and 3.5 dimensions above this noise. The best
-     * estimate from one frame leaves that many of its four looks' worth. */
+     * estimate from one frame leaves that many of its four snapshots' worth. */
     static const double dopplers_hz[] = {5, 70, 300}, dimensions[] = {1, 2, 3.5};
     const double noise = 0.01;
     bench b = bench_lte("", 2, 2);
@@ -114,7 +114,7 @@ START_TEST(smoothing_follows_the_doppler)
 }
 END_TEST
 
-START_TEST(without_smoothing_each_look_keeps_its_noise)
+START_TEST(without_smoothing_each_snapshot_keeps_its_noise)
 {
     const double noise = 0.01;
     bench b = bench_lte("smoothing: false,", 2, 2);
@@ -122,7 +122,7 @@ START_TEST(without_smoothing_each_look_keeps_its_noise)
     bench_run(&b, four, 1, noise, 40);
     bench_nmse_db(&b);
     bench_run(&b, four, 1, noise, 8);
-    /* Straight lines between looks keep 0.76 of their noise on LTE's symbols. */
+    /* Straight lines between snapshots keep 0.76 of their noise on LTE's symbols. */
     const double power = four->amplitude * four->amplitude;
     ck_assert_double_eq_tol(bench_nmse_db(&b), decibels(0.76 * noise / LTE_PILOTS / power), 1.5);
     bench_close(&b);
@@ -226,7 +226,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, paths_have_their_delay_power_and_doppler);
     tcase_add_test(tests, link_power_tells_the_antennas_apart);
     tcase_add_loop_test(tests, smoothing_follows_the_doppler, 0, 3);
-    tcase_add_test(tests, without_smoothing_each_look_keeps_its_noise);
+    tcase_add_test(tests, without_smoothing_each_snapshot_keeps_its_noise);
     tcase_add_test(tests, paths_within_half_a_cell_are_merged);
     tcase_add_test(tests, ordered_finds_whole_taps);
     tcase_add_test(tests, refined_beats_ordered_between_taps);

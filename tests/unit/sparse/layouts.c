@@ -51,7 +51,7 @@ START_TEST(any_layout_gives_the_channel)
     static const struct {
         pilot_rule *where;
         uint32_t n_tx, n_symbols, n_subcarriers, n_rx;
-        double pilots; /* their summed power in one look */
+        double pilots; /* their summed power in one snapshot */
         size_t n_waves;
     } cases[] = {
         {hidden_at_random, 2, 6, 200, 2, 35, 3}, {with_a_hole, 1, 3, 201, 1, 50, 3},
@@ -68,7 +68,7 @@ START_TEST(any_layout_gives_the_channel)
     bench_nmse_db(&b);
     bench_run(&b, three, n, noise, 8);
     ck_assert_uint_eq(b.last->n_paths, n);
-    /* What one look alone would leave. */
+    /* What one snapshot alone would leave. */
     ck_assert_double_le(bench_nmse_db(&b), decibels(noise * (double)n / cases[_i].pilots));
     bench_close(&b);
 }
@@ -91,7 +91,7 @@ START_TEST(one_resource_block_gives_the_response_beyond_it)
     bench_run(&b, two, 2, noise, 4);
     ck_assert_uint_eq(b.last->n_paths, 2);
     /* A delay's error grows with the square of the distance, here by 25 on average, but is shared
-     * by 64 rows. So the whole band is as good as one look's fit is within the block. */
+     * by 64 rows. So the whole band is as good as one snapshot's fit is within the block. */
     ck_assert_double_le(bench_nmse_db(&b), decibels(noise * 2 / 12));
     bench_close(&b);
 }

@@ -1,7 +1,7 @@
 /* Over n independent rows, the energy that noise puts at one delay has a gamma distribution, whose
- * cube root is close to normal. Interference is far from independent between antennas and looks,
- * so n is measured, not counted: otherwise its random peaks would all pass for paths. */
-#include "search.h"
+ * cube root is close to normal. Interference is far from independent between antennas and
+ * snapshots, so n is measured, not counted: otherwise its random peaks would all pass for paths. */
+#include "peak_search.h"
 
 #include "matrix.h"
 
@@ -11,18 +11,18 @@
 #include <math.h>
 #include <string.h>
 
-enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16, FEW_LOOKS = 12 };
+enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16, FEW_SNAPSHOTS = 12 };
 
 /* Keeps rounding from being magnified where a delay is all but explained by the paths. */
 #define LEAST_OUTSIDE 0.01f
 
 bool search_open(search *s, const model *m, double false_alarm, fade_arena *arena)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     const size_t size = fade_fft_size(OVERSAMPLING * (size_t)(l->span_hz / l->step_hz + 1.5));
-    /* A peak can slide to fit the noise, so each cell counts about three times. */
-    const double trials = 3 * fmax((l->last_s - l->first_s) / l->cell_s, 1);
-    s->deviates = fade_z_score(false_alarm / trials);
+    /* A peak can slide to fit the noise, so each resolution bin counts about three times. */
+    const double trials = 3 * fmax((l->last_s - l->first_s) / l->resolution_s, 1);
+    s->z_score = fade_z_score(false_alarm / trials);
     s->spectrum = fade_arena_alloc(arena, size, sizeof(float));
     s->power = fade_arena_alloc(arena, size, sizeof(float));
     s->inside = fade_arena_alloc(arena, size, sizeof(float));
@@ -50,8 +50,8 @@ FADE_INLINE void add_power_loop(float *restrict sum, const float *restrict x, si
 }
 FADE_KERNEL(add_power, add_power_loop, (float *sum, const float *x, size_t n), (sum, x, n))
 
-static void sum_powers(search *s, const looks *l, size_t index, const fade_cf *rows, size_t n_rows,
-                       float *power)
+static void sum_powers(search *s, const snapshots *l, size_t index, const fade_cf *rows,
+                       size_t n_rows, float *power)
 {
     memset(power, 0, s->transform.size * sizeof *power);
     for (size_t row = 0; row < n_rows; row++) {
@@ -62,16 +62,17 @@ static void sum_powers(search *s, const looks *l, size_t index, const fade_cf *r
 }
 
 /* Near a path most of a delay's response is explained already. Dividing by the share that is not
- * gives the true gain from adding it, and lets a neighbour within the same cell be found. */
+ * gives the true gain from adding it, and lets a neighbour within the same resolution bin be found.
+ */
 static void add_pattern(search *s, const model *m, size_t index)
 {
-    const pattern *p = &m->looks->patterns[index];
+    const pattern *p = &m->snapshots->patterns[index];
     const pattern_fit *fit = &m->fits[index];
     const size_t rows = m->slots.count * p->frame_rows;
     matrix_product(PLAIN, ADJOINT, p->count, m->count, m->count, fit->response, fit->whitener,
                    s->basis);
-    sum_powers(s, m->looks, index, s->basis, m->count, s->inside);
-    sum_powers(s, m->looks, index, fit->residual, rows, s->power);
+    sum_powers(s, m->snapshots, index, s->basis, m->count, s->inside);
+    sum_powers(s, m->snapshots, index, fit->residual, rows, s->power);
     const float scale = (float)(1 / p->weight_sum), share = (float)((double)rows / m->rows);
     for (size_t i = 0; i < s->transform.size; i++) {
         const float outside = 1 - scale * s->inside[i];
@@ -88,12 +89,12 @@ static double squared(fade_cf z)
 /* Rows with the covariance C count as (trace C)^2 / sum |C_ij|^2 independent ones. */
 static double independent_antennas(search *s, const model *m)
 {
-    const size_t n_rx = m->looks->n_rx;
+    const size_t n_rx = m->snapshots->n_rx;
     fade_cf *sum = s->covariance, *one = sum + n_rx * n_rx;
     memset(sum, 0, n_rx * n_rx * sizeof *sum);
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        const pattern *p = &m->looks->patterns[index];
-        for (size_t i = 0; i < p->n_looks && p->count > m->count; i++) {
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        const pattern *p = &m->snapshots->patterns[index];
+        for (size_t i = 0; i < p->n_snapshots && p->count > m->count; i++) {
             const fade_cf *rows = m->fits[index].residual + i * n_rx * p->count;
             matrix_product(ADJOINT, PLAIN, n_rx, n_rx, p->count, rows, rows, one);
             for (size_t j = 0; j < n_rx * n_rx; j++) {
@@ -109,21 +110,22 @@ static double independent_antennas(search *s, const model *m)
     return squares > 0 ? diagonal * diagonal / squares : 1;
 }
 
-/* The same between looks, less what chance alone puts off the diagonal. Of a pattern's many looks
- * the first few stand for all. */
-static double independent_looks(const model *m, double antennas)
+/* The same between snapshots, less what chance alone puts off the diagonal. Of a pattern's many
+ * snapshots the first few stand for all. */
+static double independent_snapshots(const model *m, double antennas)
 {
     double diagonal = 0, squares = 0;
-    for (size_t index = 0; index < m->looks->n_patterns; index++) {
-        const pattern *p = &m->looks->patterns[index];
+    for (size_t index = 0; index < m->snapshots->n_patterns; index++) {
+        const pattern *p = &m->snapshots->patterns[index];
         if (p->count <= m->count) {
             continue;
         }
-        const size_t all = m->slots.count * p->n_looks, n = all < FEW_LOOKS ? all : FEW_LOOKS;
-        const size_t size = m->looks->n_rx * p->count;
+        const size_t all = m->slots.count * p->n_snapshots,
+                     n = all < FEW_SNAPSHOTS ? all : FEW_SNAPSHOTS;
+        const size_t size = m->snapshots->n_rx * p->count;
         const double left = (double)(p->count - m->count);
         const fade_cf *rows = m->fits[index].residual;
-        fade_cf c[FEW_LOOKS * FEW_LOOKS];
+        fade_cf c[FEW_SNAPSHOTS * FEW_SNAPSHOTS];
         double shared = 0;
         matrix_product(ADJOINT, PLAIN, n, n, size, rows, rows, c);
         for (size_t i = 0; i < n; i++) {
@@ -153,9 +155,9 @@ static void measure_floor(search *s, const model *m)
         s->sorted[n] = s->spectrum[i];
         n += s->outside[i] > 0.5f;
     }
-    const double cells = (double)(n * m->looks->max_count) / (double)s->transform.size;
+    const double bins = (double)(n * m->snapshots->max_count) / (double)s->transform.size;
     s->floor = INFINITY;
-    if (search_is_coarse(m) || cells < FINE_PILOTS / 2.0) {
+    if (search_is_coarse(m) || bins < FINE_PILOTS / 2.0) {
         return;
     }
     const double median = fade_median(s->sorted, n);
@@ -167,34 +169,34 @@ static void measure_floor(search *s, const model *m)
         const double scatter = (1 - cbrt(fade_median(s->sorted, n_low) / median)) / 0.6745;
         const double seen = 1 / (9 * scatter * scatter + 1e-9);
         /* That is itself uncertain, so it overrules the count only by a clear margin. */
-        if (seen * (1 + 7 / sqrt(cells)) < s->looks_free) {
-            s->looks_free = fmax(seen * (1 - 2 / sqrt(cells)), 1);
+        if (seen * (1 + 7 / sqrt(bins)) < s->independent_rows) {
+            s->independent_rows = fmax(seen * (1 - 2 / sqrt(bins)), 1);
         }
     }
-    s->floor = median / (m->rows * fade_gamma_quantile(s->looks_free, 0));
-    s->floor_freedom = cells * s->looks_free / 2.5; /* the median's efficiency */
+    s->floor = median / (m->rows * fade_gamma_quantile(s->independent_rows, 0));
+    s->floor_freedom = bins * s->independent_rows / 2.5; /* the median's efficiency */
 }
 
 void search_run(search *s, const model *m)
 {
     memset(s->spectrum, 0, s->transform.size * sizeof *s->spectrum);
     memset(s->outside, 0, s->transform.size * sizeof *s->outside);
-    for (size_t p = 0; p < m->looks->n_patterns; p++) {
-        if (m->looks->patterns[p].count > m->count) {
+    for (size_t p = 0; p < m->snapshots->n_patterns; p++) {
+        if (m->snapshots->patterns[p].count > m->count) {
             add_pattern(s, m, p);
         }
     }
     const double antennas = independent_antennas(s, m);
-    s->looks_free = fmax(antennas * independent_looks(m, antennas), 1);
+    s->independent_rows = fmax(antennas * independent_snapshots(m, antennas), 1);
     measure_floor(s, m);
 }
 
-static bool is_clear(const model *m, double delay_s, size_t first_new, double gap_cells)
+static bool is_clear(const model *m, double delay_s, size_t first_new, double gap_bins)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     for (size_t i = 0; i < m->count; i++) {
         const double apart_s = fabs(remainder(delay_s - m->paths[i].delay_s, 1 / l->step_hz));
-        if (apart_s < (i < first_new ? 0.2 : gap_cells) * l->cell_s) {
+        if (apart_s < (i < first_new ? 0.2 : gap_bins) * l->resolution_s) {
             return false;
         }
     }
@@ -205,7 +207,7 @@ static bool is_clear(const model *m, double delay_s, size_t first_new, double ga
  * path's image is no match for it, and noise must not move a path out of the prefix. */
 static double unfold_by_profile(const dense *profile, const model *m, double delay_s)
 {
-    const double period_s = 1 / m->looks->step_hz;
+    const double period_s = 1 / m->snapshots->step_hz;
     double best_s = delay_s, best = dense_level_at(profile, delay_s);
     for (int turns = -1; turns <= MAX_ALIASES; turns++) {
         const double level = dense_level_at(profile, delay_s + turns * period_s);
@@ -223,10 +225,10 @@ static bool shows(const search *s, const model *m, double delay_s)
     return s->profile && dense_level_at(s->profile, unfold_by_profile(s->profile, m, delay_s)) > 0;
 }
 
-double search_peak(const search *s, const model *m, size_t first_new, double gap_cells,
+double search_peak(const search *s, const model *m, size_t first_new, double gap_bins,
                    double *delay_s)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     const size_t size = s->transform.size;
     const double step_s = 1 / (l->step_hz * (double)size);
     const size_t end = (size_t)fmin(ceil((l->last_s - l->first_s) / step_s) + 1, (double)size);
@@ -234,7 +236,7 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
     float height = 0;
     for (size_t i = 0; i < size; i++) {
         if (s->spectrum[i] > height && (i < end || shows(s, m, l->first_s + (double)i * step_s)) &&
-            is_clear(m, l->first_s + (double)i * step_s, first_new, gap_cells)) {
+            is_clear(m, l->first_s + (double)i * step_s, first_new, gap_bins)) {
             best = i;
             height = s->spectrum[i];
         }
@@ -247,24 +249,24 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
     return height + shift * shift * bend / 2;
 }
 
-/* How alike a path's gain is in neighbouring looks: the energy of their sum. At the wrong alias,
- * staggered looks disagree in phase. `most` gets the value for perfect agreement. */
+/* How alike a path's gain is in neighbouring snapshots: the energy of their sum. At the wrong
+ * alias, staggered snapshots disagree in phase. `most` gets the value for perfect agreement. */
 static double agreement(search *s, const model *m, double delay_s, double *most)
 {
-    const looks *l = m->looks;
+    const snapshots *l = m->snapshots;
     fade_cf *response = s->basis, *now = s->covariance, *before = now + l->n_rx;
     double sum = *most = 0;
-    for (const sender *from = l->senders; from < l->senders + l->n_tx; from++) {
-        for (size_t i = 0; i < from->n_looks; i++) {
-            const pattern *p = &l->patterns[from->looks[i].pattern];
+    for (const port_snapshots *from = l->ports; from < l->ports + l->n_tx; from++) {
+        for (size_t i = 0; i < from->n_snapshots; i++) {
+            const pattern *p = &l->patterns[from->snapshots[i].pattern];
             const size_t row =
-                (l->newest - m->slots.first) * p->frame_rows + from->looks[i].place * l->n_rx;
+                (l->newest - m->slots.first) * p->frame_rows + from->snapshots[i].place * l->n_rx;
             for (size_t j = 0; j < p->count; j++) {
                 response[j] =
                     p->amplitudes[j] * fade_turn(-l->layout->freqs_hz[p->subcarriers[j]] * delay_s);
             }
             matrix_product(ADJOINT, PLAIN, 1, l->n_rx, p->count, response,
-                           m->fits[from->looks[i].pattern].residual + row * p->count, now);
+                           m->fits[from->snapshots[i].pattern].residual + row * p->count, now);
             for (size_t rx = 0; rx < l->n_rx; rx++) {
                 if (i > 0) {
                     sum += fade_power(now[rx] + before[rx]);
@@ -282,8 +284,8 @@ double search_unfold(search *s, const model *m, double delay_s)
     if (s->profile) {
         return unfold_by_profile(s->profile, m, delay_s);
     }
-    const fade_layout *layout = m->looks->layout;
-    const double period_s = 1 / m->looks->step_hz;
+    const fade_layout *layout = m->snapshots->layout;
+    const double period_s = 1 / m->snapshots->step_hz;
     const double last_s = fmin(layout->delay_max_s, layout->prefix_s + period_s / 8);
     if (delay_s + period_s > last_s) {
         return delay_s;
@@ -312,39 +314,40 @@ double search_noise(const search *s, const model *m)
 }
 
 /* Paulson's approximation to a quantile of the F distribution, with complex degrees of freedom. */
-static double f_quantile(double above, double below, double deviates)
+static double f_quantile(double above, double below, double z_score)
 {
     const double most = 1e4;
-    const double a = 1 / (9 * above), b = 1 / (9 * below), z2 = deviates * deviates;
+    const double a = 1 / (9 * above), b = 1 / (9 * below), z2 = z_score * z_score;
     const double lead = (1 - b) * (1 - b) - z2 * b;
     if (lead <= 0 || b >= 1) {
         return most;
     }
     const double root = sqrt(a * (1 - b) * (1 - b) + b * (1 - a) * (1 - a) - z2 * a * b);
-    return fmin(pow(((1 - a) * (1 - b) + deviates * root) / lead, 3), most);
+    return fmin(pow(((1 - a) * (1 - b) + z_score * root) / lead, 3), most);
 }
 
-double search_threshold(const search *s, const model *m, double deviates, double peak)
+double search_threshold(const search *s, const model *m, double z_score, double peak)
 {
     const double freedom = fmax(m->freedom - (peak > 0 ? m->rows + 0.5 : 0), 0.5);
     const double noise = fmax(m->residual_energy - peak, model_least_energy(m)) / freedom;
-    double level = noise * f_quantile(s->looks_free, freedom * s->looks_free / m->rows, deviates);
+    double level =
+        noise * f_quantile(s->independent_rows, freedom * s->independent_rows / m->rows, z_score);
     if (isfinite(s->floor)) {
         level = fmin(level, fmax(s->floor, least_noise(m)) *
-                                f_quantile(s->looks_free, s->floor_freedom, deviates));
+                                f_quantile(s->independent_rows, s->floor_freedom, z_score));
     }
     return level * m->rows;
 }
 
 bool search_is_coarse(const model *m)
 {
-    return m->looks->max_count < FINE_PILOTS;
+    return m->snapshots->max_count < FINE_PILOTS;
 }
 
-void search_prove(const search *s, model *m)
+void search_mark_detected(const search *s, model *m)
 {
-    const double needed = search_threshold(s, m, s->deviates, 0);
+    const double needed = search_threshold(s, m, s->z_score, 0);
     for (size_t i = 0; i < m->count; i++) {
-        m->paths[i].proven = model_worth(m, i) > needed;
+        m->paths[i].detected = model_explained_energy(m, i) > needed;
     }
 }

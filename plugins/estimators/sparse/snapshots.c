@@ -1,4 +1,4 @@
-#include "looks.h"
+#include "snapshots.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/simd.h>
@@ -12,8 +12,8 @@
 enum { MIN_PILOTS = 3 };
 enum { FIT_ROWS = 48 };
 
-/* How many consecutive sets make a look, or 0 if all together are too few. */
-static size_t sets_per_look(const fade_pilot_set *sets, size_t n_sets)
+/* How many consecutive sets make a snapshot, or 0 if all together are too few. */
+static size_t sets_per_snapshot(const fade_pilot_set *sets, size_t n_sets)
 {
     uint32_t seen[MIN_PILOTS];
     size_t n_seen = 0;
@@ -38,7 +38,7 @@ static size_t sets_per_look(const fade_pilot_set *sets, size_t n_sets)
     return 0;
 }
 
-static size_t look_count(const look *k)
+static size_t snapshot_count(const snapshot *k)
 {
     size_t count = 0;
     for (size_t s = 0; s < k->n_sets; s++) {
@@ -47,9 +47,9 @@ static size_t look_count(const look *k)
     return count;
 }
 
-static bool has_pattern(const look *k, const pattern *p)
+static bool has_pattern(const snapshot *k, const pattern *p)
 {
-    if (look_count(k) != p->count) {
+    if (snapshot_count(k) != p->count) {
         return false;
     }
     for (size_t s = 0, at = 0; s < k->n_sets; s++) {
@@ -64,9 +64,9 @@ static bool has_pattern(const look *k, const pattern *p)
     return true;
 }
 
-static void copy_pattern(pattern *p, const look *k, fade_arena *arena)
+static void copy_pattern(pattern *p, const snapshot *k, fade_arena *arena)
 {
-    p->count = look_count(k);
+    p->count = snapshot_count(k);
     p->subcarriers = fade_arena_alloc(arena, p->count, sizeof *p->subcarriers);
     p->weights = fade_arena_alloc(arena, p->count, sizeof *p->weights);
     p->amplitudes = fade_arena_alloc(arena, p->count, sizeof *p->amplitudes);
@@ -78,47 +78,47 @@ static void copy_pattern(pattern *p, const look *k, fade_arena *arena)
     }
 }
 
-static fade_status list_looks(looks *l, uint32_t tx, fade_arena *arena, fade_error *err)
+static fade_status list_snapshots(snapshots *l, uint32_t tx, fade_arena *arena, fade_error *err)
 {
     uint32_t n_sets = 0;
     const fade_pilot_set *sets = fade_pilots_sets(l->pilots, tx, &n_sets);
-    const size_t group = sets_per_look(sets, n_sets);
+    const size_t group = sets_per_snapshot(sets, n_sets);
     if (group == 0) {
         return fade_error_set(err, FADE_ERR_UNSUPPORTED,
                               "transmit antenna %u has pilots on fewer than %d subcarriers, which "
                               "cannot show a delay; use the estimator map",
                               tx, MIN_PILOTS);
     }
-    sender *from = &l->senders[tx];
+    port_snapshots *from = &l->ports[tx];
     const size_t n_groups = n_sets / group;
     uint32_t largest = 0;
     for (size_t i = 0; i < n_sets; i++) {
         largest = sets[i].count > largest ? sets[i].count : largest;
     }
-    from->looks = fade_arena_alloc(arena, n_groups, sizeof *from->looks);
-    for (size_t i = 0; i < n_groups && from->looks; i++) {
-        const look k = {.sets = sets + i * group,
-                        .n_sets = i + 1 < n_groups ? group : n_sets - i * group};
+    from->snapshots = fade_arena_alloc(arena, n_groups, sizeof *from->snapshots);
+    for (size_t i = 0; i < n_groups && from->snapshots; i++) {
+        const snapshot k = {.sets = sets + i * group,
+                            .n_sets = i + 1 < n_groups ? group : n_sets - i * group};
         /* A few pilots beside a full symbol cannot give the gains of the paths that it shows. */
-        if (4 * look_count(&k) >= largest) {
-            from->looks[from->n_looks++] = k;
+        if (4 * snapshot_count(&k) >= largest) {
+            from->snapshots[from->n_snapshots++] = k;
         }
     }
     return FADE_OK;
 }
 
-static void find_patterns(looks *l, fade_arena *arena)
+static void find_patterns(snapshots *l, fade_arena *arena)
 {
     for (size_t tx = 0; tx < l->n_tx; tx++) {
-        for (size_t i = 0; i < l->senders[tx].n_looks && !arena->failed; i++) {
-            look *k = &l->senders[tx].looks[i];
+        for (size_t i = 0; i < l->ports[tx].n_snapshots && !arena->failed; i++) {
+            snapshot *k = &l->ports[tx].snapshots[i];
             while (k->pattern < l->n_patterns && !has_pattern(k, &l->patterns[k->pattern])) {
                 k->pattern++;
             }
             if (k->pattern == l->n_patterns) {
                 copy_pattern(&l->patterns[l->n_patterns++], k, arena);
             }
-            k->place = l->patterns[k->pattern].n_looks++;
+            k->place = l->patterns[k->pattern].n_snapshots++;
         }
     }
 }
@@ -139,7 +139,7 @@ static int ascending(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
-static void measure_spacing(looks *l, const pattern *p, double *scratch)
+static void measure_spacing(snapshots *l, const pattern *p, double *scratch)
 {
     for (size_t i = 0; i < p->count; i++) {
         scratch[i] = l->layout->freqs_hz[p->subcarriers[i]];
@@ -149,7 +149,7 @@ static void measure_spacing(looks *l, const pattern *p, double *scratch)
     l->step_hz = fmin(l->step_hz, fade_typical_gap(scratch, p->count));
 }
 
-static void measure_band(looks *l, double *scratch)
+static void measure_band(snapshots *l, double *scratch)
 {
     const double *freqs_hz = l->layout->freqs_hz;
     double moment = 0, weight = 0;
@@ -157,24 +157,24 @@ static void measure_band(looks *l, double *scratch)
     for (const pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
         const double middle_hz = centre_hz(p, freqs_hz);
         for (size_t i = 0; i < p->count; i++) {
-            const double share = (double)p->n_looks * p->weights[i];
+            const double share = (double)p->n_snapshots * p->weights[i];
             moment += share * pow(freqs_hz[p->subcarriers[i]] - middle_hz, 2);
             weight += share;
         }
         measure_spacing(l, p, scratch);
     }
     /* Exactly 1 / (count * step) for an even comb. */
-    l->cell_s = 1 / sqrt(12 * moment / weight + l->step_hz * l->step_hz);
+    l->resolution_s = 1 / sqrt(12 * moment / weight + l->step_hz * l->step_hz);
     for (pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
         const double middle_hz = centre_hz(p, freqs_hz);
         for (size_t i = 0; i < p->count; i++) {
-            p->offsets[i] = (float)((freqs_hz[p->subcarriers[i]] - middle_hz) * l->cell_s);
+            p->offsets[i] = (float)((freqs_hz[p->subcarriers[i]] - middle_hz) * l->resolution_s);
         }
     }
 }
 
 /* One period about the prefix, always with some room before zero. */
-static void place_search(looks *l)
+static void place_search(snapshots *l)
 {
     const fade_layout *layout = l->layout;
     const double period_s = 1 / l->step_hz;
@@ -183,21 +183,22 @@ static void place_search(looks *l)
     l->last_s = fmin(layout->delay_max_s, l->first_s + period_s);
 }
 
-static void size_ring(looks *l, fade_arena *arena)
+static void size_ring(snapshots *l, fade_arena *arena)
 {
-    size_t most_looks = 1;
+    size_t most_snapshots = 1;
     for (size_t tx = 0; tx < l->n_tx; tx++) {
-        most_looks = l->senders[tx].n_looks > most_looks ? l->senders[tx].n_looks : most_looks;
+        most_snapshots =
+            l->ports[tx].n_snapshots > most_snapshots ? l->ports[tx].n_snapshots : most_snapshots;
     }
     /* With few antennas a fit needs more of the past to find the weak paths. */
-    const size_t kept = (size_t)fmax(WINDOW_LOOKS, FIT_ROWS / (double)(l->n_tx * l->n_rx));
-    l->n_slots = most_looks >= kept ? 2 : (kept + most_looks - 1) / most_looks;
+    const size_t kept = (size_t)fmax(WINDOW_SNAPSHOTS, FIT_ROWS / (double)(l->n_tx * l->n_rx));
+    l->n_slots = most_snapshots >= kept ? 2 : (kept + most_snapshots - 1) / most_snapshots;
     l->frame_times_s = fade_arena_alloc(arena, l->n_slots, sizeof(double));
-    for (sender *from = l->senders; from < l->senders + l->n_tx; from++) {
-        from->times_s = fade_arena_alloc(arena, l->n_slots * from->n_looks, sizeof(double));
+    for (port_snapshots *from = l->ports; from < l->ports + l->n_tx; from++) {
+        from->times_s = fade_arena_alloc(arena, l->n_slots * from->n_snapshots, sizeof(double));
     }
     for (pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
-        p->frame_rows = p->n_looks * l->n_rx;
+        p->frame_rows = p->n_snapshots * l->n_rx;
         const size_t rows = l->n_slots * p->frame_rows;
         p->values = fade_arena_alloc(arena, rows * p->count, sizeof *p->values);
         l->frame_rows += p->frame_rows;
@@ -206,7 +207,8 @@ static void size_ring(looks *l, fade_arena *arena)
     }
 }
 
-fade_status looks_open(looks *l, const fade_layout *layout, fade_arena *arena, fade_error *err)
+fade_status snapshots_open(snapshots *l, const fade_layout *layout, fade_arena *arena,
+                           fade_error *err)
 {
     l->layout = layout;
     l->n_tx = layout->n_tx;
@@ -215,15 +217,15 @@ fade_status looks_open(looks *l, const fade_layout *layout, fade_arena *arena, f
     if (!l->pilots) {
         return FADE_ERR_UNSUPPORTED;
     }
-    size_t n_looks = 0;
+    size_t n_snapshots = 0;
     for (uint32_t tx = 0; tx < layout->n_tx; tx++) {
-        const fade_status status = list_looks(l, tx, arena, err);
+        const fade_status status = list_snapshots(l, tx, arena, err);
         if (status != FADE_OK) {
             return status;
         }
-        n_looks += l->senders[tx].n_looks;
+        n_snapshots += l->ports[tx].n_snapshots;
     }
-    l->patterns = fade_arena_alloc(arena, n_looks, sizeof *l->patterns);
+    l->patterns = fade_arena_alloc(arena, n_snapshots, sizeof *l->patterns);
     find_patterns(l, arena);
     if (!arena->failed) {
         size_ring(l, arena);
@@ -234,16 +236,16 @@ fade_status looks_open(looks *l, const fade_layout *layout, fade_arena *arena, f
     }
     measure_band(l, scratch);
     place_search(l);
-    looks_reset(l);
+    snapshots_reset(l);
     return FADE_OK;
 }
 
-void looks_close(looks *l)
+void snapshots_close(snapshots *l)
 {
     fade_pilots_destroy(l->pilots);
 }
 
-void looks_reset(looks *l)
+void snapshots_reset(snapshots *l)
 {
     l->n_filled = l->newest = 0;
     l->n_pushed = 0;
@@ -267,8 +269,8 @@ FADE_INLINE void weigh_loop(float *restrict out, const float *restrict in,
 FADE_KERNEL(weigh, weigh_loop, (float *out, const float *in, const float *amplitudes, size_t n),
             (out, in, amplitudes, n))
 
-/* Returns the look's time. */
-static double store(looks *l, const look *k)
+/* Returns the snapshot's time. */
+static double store(snapshots *l, const snapshot *k)
 {
     pattern *p = &l->patterns[k->pattern];
     fade_cf *rows = p->values + (l->newest * p->frame_rows + k->place * l->n_rx) * p->count;
@@ -284,31 +286,31 @@ static double store(looks *l, const look *k)
     return sum_s / (double)k->n_sets;
 }
 
-void looks_push(looks *l, const fade_frame *frame)
+void snapshots_push(snapshots *l, const fade_frame *frame)
 {
     l->newest = l->n_filled < l->n_slots ? l->n_filled++ : (l->newest + 1) % l->n_slots;
     l->n_pushed++;
     l->frame_times_s[l->newest] = frame->time_s;
     fade_pilots_run(l->pilots, frame);
-    for (sender *from = l->senders; from < l->senders + l->n_tx; from++) {
-        for (size_t i = 0; i < from->n_looks; i++) {
-            from->times_s[l->newest * from->n_looks + i] = store(l, &from->looks[i]);
+    for (port_snapshots *from = l->ports; from < l->ports + l->n_tx; from++) {
+        for (size_t i = 0; i < from->n_snapshots; i++) {
+            from->times_s[l->newest * from->n_snapshots + i] = store(l, &from->snapshots[i]);
         }
     }
 }
 
-double looks_signal_power(const looks *l, double noise)
+double snapshots_signal_power(const snapshots *l, double noise)
 {
     double energy = 0, weight = 0;
     for (const pattern *p = l->patterns; p < l->patterns + l->n_patterns; p++) {
         const size_t size = p->frame_rows * p->count;
-        energy += fade_energy(pattern_values(p, looks_newest(l)), size) - noise * (double)size;
+        energy += fade_energy(pattern_values(p, snapshots_newest(l)), size) - noise * (double)size;
         weight += (double)p->frame_rows * p->weight_sum;
     }
     return energy / weight;
 }
 
-bool looks_trust(looks *l, pattern *p, size_t pilot, double share)
+bool snapshots_reweight(snapshots *l, pattern *p, size_t pilot, double share)
 {
     const float before = p->amplitudes[pilot], after = sqrtf(p->weights[pilot] * (float)share);
     if (after == before) {

@@ -1,40 +1,41 @@
 /* The pilots of the last few frames, arranged for matrix products.
  *
- * A look is one transmit antenna's pilots at one time. Looks on the same subcarriers share a
- * pattern, and a row is what one receive antenna saw of one look. Each frame takes one slot of a
- * ring. Keeping values, not gains, means that the past can be solved again when the paths change.
+ * A snapshot is one transmit antenna's pilots at one time. Snapshots on the same subcarriers share
+ * a pattern, and a row is what one receive antenna saw of one snapshot. Each frame takes one slot
+ * of a ring. Keeping values, not gains, means that the past can be solved again when the paths
+ * change.
  */
-#ifndef SPARSE_LOOKS_H
-#define SPARSE_LOOKS_H
+#ifndef SPARSE_SNAPSHOTS_H
+#define SPARSE_SNAPSHOTS_H
 
 #include <fadescope/pilots.h>
 
-/* How many looks are smoothed together, and so the least of the past that is kept. */
-enum { WINDOW_LOOKS = 16 };
+/* How many snapshots are smoothed together, and so the least of the past that is kept. */
+enum { WINDOW_SNAPSHOTS = 16 };
 
 typedef struct {
     size_t count;          /* pilots */
-    size_t n_looks;        /* in a frame */
-    size_t frame_rows;     /* n_looks * n_rx */
+    size_t n_snapshots;    /* in a frame */
+    size_t frame_rows;     /* n_snapshots * n_rx */
     uint32_t *subcarriers; /* [count] */
     float *weights;        /* [count], as the layout gives them */
     float *amplitudes;     /* [count]: the roots of the weights in force, which whiten the noise */
-    float *offsets;        /* [count]: frequency from the pattern's centre, in 1 / cell_s */
+    float *offsets;        /* [count]: frequency from the pattern's centre, in 1 / resolution_s */
     double weight_sum;     /* of the weights in force */
-    fade_cf *values;       /* [slot][look][rx][count], times `amplitudes` */
+    fade_cf *values;       /* [slot][snapshot][rx][count], times `amplitudes` */
 } pattern;
 
 typedef struct {
-    size_t pattern, place; /* its pattern, and which of that pattern's looks it is */
+    size_t pattern, place; /* its pattern, and which of that pattern's snapshots it is */
     const fade_pilot_set *sets;
     size_t n_sets; /* above 1 only where single sets are too small to show a delay */
-} look;
+} snapshot;
 
 typedef struct {
-    size_t n_looks;
-    look *looks;     /* in time order */
-    double *times_s; /* [slot][look], after that frame's start */
-} sender;
+    size_t n_snapshots;
+    snapshot *snapshots; /* in time order */
+    double *times_s;     /* [slot][snapshot], after that frame's start */
+} port_snapshots;
 
 /* Consecutive slots. */
 typedef struct {
@@ -45,14 +46,14 @@ typedef struct {
     const fade_layout *layout;
     fade_pilots *pilots;
     size_t n_tx, n_rx;
-    sender senders[FADE_MAX_TX];
+    port_snapshots ports[FADE_MAX_TX];
     size_t n_patterns;
     pattern *patterns;
     size_t max_count;  /* the most pilots in a pattern */
     size_t max_rows;   /* the most rows of a pattern, over all slots */
     size_t frame_rows; /* of all patterns */
 
-    double cell_s;          /* delay resolution: one over the pilots' effective bandwidth */
+    double resolution_s;    /* delay resolution: one over the pilots' effective bandwidth */
     double step_hz;         /* the pilots' usual spacing; delays repeat every 1 / step_hz */
     double span_hz;         /* of the widest pattern */
     double first_s, last_s; /* the delays searched: at most one such period */
@@ -60,17 +61,18 @@ typedef struct {
     size_t n_slots, n_filled, newest;
     uint64_t n_pushed;     /* since the last reset */
     double *frame_times_s; /* [slot] */
-} looks;
+} snapshots;
 
-/* `l` starts zeroed, and needs looks_close even after a failure. */
-fade_status looks_open(looks *l, const fade_layout *layout, fade_arena *arena, fade_error *err);
-void looks_close(looks *l);
-void looks_reset(looks *l);
-void looks_push(looks *l, const fade_frame *frame);
+/* `l` starts zeroed, and needs snapshots_close even after a failure. */
+fade_status snapshots_open(snapshots *l, const fade_layout *layout, fade_arena *arena,
+                           fade_error *err);
+void snapshots_close(snapshots *l);
+void snapshots_reset(snapshots *l);
+void snapshots_push(snapshots *l, const fade_frame *frame);
 /* The mean power of the channel in the newest frame, with this noise in each element. */
-double looks_signal_power(const looks *l, double noise);
+double snapshots_signal_power(const snapshots *l, double noise);
 /* Sets the share of its weight that a pilot keeps, which is above 0. Tells whether it changed. */
-bool looks_trust(looks *l, pattern *p, size_t pilot, double share);
+bool snapshots_reweight(snapshots *l, pattern *p, size_t pilot, double share);
 
 /* Whether a pilot's weight says that it lies under a spur. Fits to a diffuse channel lower some
  * weights by chance, but not by 17 dB. */
@@ -79,12 +81,12 @@ static inline bool is_under_spur(const pattern *p, size_t pilot)
     return p->amplitudes[pilot] * p->amplitudes[pilot] < 0.02F * p->weights[pilot];
 }
 
-static inline slot_range looks_newest(const looks *l)
+static inline slot_range snapshots_newest(const snapshots *l)
 {
     return (slot_range){l->newest, 1};
 }
 
-static inline slot_range looks_all(const looks *l)
+static inline slot_range snapshots_all(const snapshots *l)
 {
     return (slot_range){0, l->n_filled};
 }
