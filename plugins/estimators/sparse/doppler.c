@@ -17,7 +17,23 @@
 
 /* The median of fewer steps is too unsure to judge by. */
 enum { LEAST_STEPS = 8 };
+/* Updates come every 16 or 32 frames, so the memory spans many fades at 20 Hz and above. */
 enum { MEMORY_UPDATES = 12, HASTY_UPDATES = 3, MAX_LAG_SNAPSHOTS = 256 };
+
+/* Neighbouring snapshots of a staggered lattice differ in lag by up to a third; a skip doubles it.
+ */
+#define LAG_TOLERANCE 1.5
+/* The loss of correlation is the mean of |a - b|^2 / 2. Over n pairs that share their snapshots,
+ * noise scatters that by sqrt(1.5 / n) of its power. */
+#define PAIR_SCATTER 1.2
+/* The lag should double. More than this means that the pairs straddle skipped frames. */
+#define LEAP 3.0
+/* J0's highest sidelobe: a lower coherence could belong to any spread. */
+#define SIDELOBE_COHERENCE 0.4
+/* A spread is reported from this z-score. Below that it is 0 if the standard error is under 1% of
+ * the correlation. */
+#define SPREAD_Z_SCORE 4.0
+#define CLEAR_LOSS 0.01
 
 typedef struct {
     double coherence, standard_error; /* magnitude over power, and its standard error */
@@ -44,7 +60,7 @@ static double longest_lag_s(const trace *traces, size_t n_traces, size_t lag, do
         scratch[n_short] = scratch[i];
         n_short += scratch[i] <= median_s;
     }
-    return 1.5 * fade_median(scratch, n_short);
+    return LAG_TOLERANCE * fade_median(scratch, n_short);
 }
 
 static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t lag, double limit_s,
@@ -86,7 +102,8 @@ static bool correlate(const trace *traces, size_t n_traces, size_t n_rx, size_t 
     }
     /* The noise level is itself only known to a few percent. */
     *out = (correlation){.coherence = cabs(cross) / signal,
-                         .standard_error = (1.2 * sqrt(noise) + NOISE_POWER_ERROR * noise) / signal,
+                         .standard_error =
+                             (PAIR_SCATTER * sqrt(noise) + NOISE_POWER_ERROR * noise) / signal,
                          .centre_hz = centre_hz + carg(cross) * pairs / (2 * FADE_PI * sum_s),
                          .power = signal / (pairs * (double)n_rx),
                          .lag_s = sqrt(sum_s2 / pairs)};
@@ -117,8 +134,8 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
         }
         /* Across skipped frames the lag leaps, and a fading gain can match itself by chance. */
         const double leap = next.lag_s / best->lag_s;
-        if (leap > 3 && ((1 - best->coherence) * leap * leap > AUTOCORRELATION_MAX_LOSS ||
-                         next.coherence < 0.4)) {
+        if (leap > LEAP && ((1 - best->coherence) * leap * leap > AUTOCORRELATION_MAX_LOSS ||
+                            next.coherence < SIDELOBE_COHERENCE)) {
             break;
         }
         next.first_lag_s = best->first_lag_s;
@@ -219,8 +236,8 @@ double doppler_spread_hz(const doppler_moments *m)
     /* Averaging shrinks the scatter, but not the share that the noise level's own error has. */
     const double standard_error_hz2 = m->standard_error_hz2 / fmin(sqrt(m->n_updates), 2);
     /* Below this the loss is rounding. */
-    if (m->variance_hz2 > 4 * standard_error_hz2 && loss(m, m->variance_hz2) > 1e-6) {
+    if (m->variance_hz2 > SPREAD_Z_SCORE * standard_error_hz2 && loss(m, m->variance_hz2) > 1e-6) {
         return sqrt(m->variance_hz2);
     }
-    return loss(m, standard_error_hz2) < 0.01 ? 0 : NAN;
+    return loss(m, standard_error_hz2) < CLEAR_LOSS ? 0 : NAN;
 }

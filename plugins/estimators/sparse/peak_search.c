@@ -11,7 +11,23 @@
 #include <math.h>
 #include <string.h>
 
-enum { OVERSAMPLING = 2, FINE_PILOTS = 48, MAX_ALIASES = 16, FEW_SNAPSHOTS = 12 };
+/* At two points to a resolution bin, a peak loses at most 0.9 dB before it is interpolated. */
+enum { OVERSAMPLING = 2 };
+/* With fewer pilots than this, too few delays are free of paths for a median to find the floor. */
+enum { FINE_PILOTS = 48 };
+/* These only bound the work. */
+enum { MAX_ALIASES = 16, FEW_SNAPSHOTS = 12 };
+
+/* The z-score of a normal distribution's quartile. */
+#define QUARTILE_Z_SCORE 0.6745
+/* In resolution bins: a peak nearer to a path is that path's own error in delay. */
+#define OWN_PEAK_BINS 0.2
+/* At the true alias neighbouring snapshots agree fully, and at the wrong one of two not at all. An
+ * alias must reach 70% of full agreement, and beat the first by a fifth. */
+#define LEAST_AGREEMENT 0.7
+#define ALIAS_MARGIN 1.2
+/* The median's floor scatters more than the mean, so it is used only when 1.5 dB lower. */
+#define CLEARLY_LOWER 0.7
 
 /* Keeps rounding from being magnified where a delay is all but explained by the paths. */
 #define LEAST_OUTSIDE 0.01f
@@ -166,7 +182,8 @@ static void measure_floor(search *s, const model *m)
         n_low += s->sorted[i] <= median;
     }
     if (median > 0) {
-        const double scatter = (1 - cbrt(fade_median(s->sorted, n_low) / median)) / 0.6745;
+        const double scatter =
+            (1 - cbrt(fade_median(s->sorted, n_low) / median)) / QUARTILE_Z_SCORE;
         const double seen = 1 / (9 * scatter * scatter + 1e-9);
         /* That is itself uncertain, so it overrules the count only by a clear margin. */
         if (seen * (1 + 7 / sqrt(bins)) < s->independent_rows) {
@@ -196,7 +213,7 @@ static bool is_clear(const model *m, double delay_s, size_t first_new, double ga
     const snapshots *l = m->snapshots;
     for (size_t i = 0; i < m->count; i++) {
         const double apart_s = fabs(remainder(delay_s - m->paths[i].delay_s, 1 / l->step_hz));
-        if (apart_s < (i < first_new ? 0.2 : gap_bins) * l->resolution_s) {
+        if (apart_s < (i < first_new ? OWN_PEAK_BINS : gap_bins) * l->resolution_s) {
             return false;
         }
     }
@@ -291,10 +308,10 @@ double search_unfold(search *s, const model *m, double delay_s)
         return delay_s;
     }
     /* Fast fading also lowers the agreement, so an alias must win clearly. */
-    double most = 0, best_s = delay_s, best = 1.2 * agreement(s, m, delay_s, &most);
+    double most = 0, best_s = delay_s, best = ALIAS_MARGIN * agreement(s, m, delay_s, &most);
     for (int turns = 1; turns <= MAX_ALIASES && delay_s + turns * period_s <= last_s; turns++) {
         const double score = agreement(s, m, delay_s + turns * period_s, &most);
-        if (score > 1.01 * best && score > 0.7 * most) {
+        if (score > 1.01 * best && score > LEAST_AGREEMENT * most) {
             best = score;
             best_s = delay_s + turns * period_s;
         }
@@ -310,7 +327,7 @@ static double least_noise(const model *m)
 double search_noise(const search *s, const model *m)
 {
     const double residual = model_noise(m);
-    return s->floor < 0.7 * residual ? fmax(s->floor, least_noise(m)) : residual;
+    return s->floor < CLEARLY_LOWER * residual ? fmax(s->floor, least_noise(m)) : residual;
 }
 
 /* Paulson's approximation to a quantile of the F distribution, with complex degrees of freedom. */

@@ -34,7 +34,7 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
 double search_unfold(search *s, const model *m, double delay_s);
 /* The residual's noise power, leaving out the paths that still stand above it. */
 double search_noise(const search *s, const model *m);
-/* The worth that noise gives a path with a probability of `z_score` standard deviations. For a
+/* The energy that a path fitted to noise explains, at the quantile `z_score`. For a
  * peak not yet in the model, `peak` is its height; otherwise 0. */
 double search_threshold(const search *s, const model *m, double z_score, double peak);
 /* Marks which paths pass the test, where another rule has chosen them. */

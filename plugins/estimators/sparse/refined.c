@@ -6,11 +6,31 @@
 #include <math.h>
 #include <string.h>
 
-enum { MAX_STEPS = 10, MAX_RETREATS = 3, LOOK_AHEAD = 4, MANY_PATHS = 12 };
+/* Gauss-Newton converges in two or three steps from a peak of the search; these only bound it. */
+enum { MAX_STEPS = 10, MAX_RETREATS = 3 };
+/* Peaks tried after one has failed, with few pilots; and the count of paths from which a search may
+ * add several, which is more than a standard profile has. */
+enum { LOOK_AHEAD = 4, MANY_PATHS = 12 };
 
+/* In resolution bins. The cost is near to a parabola within a third of one. */
 #define MAX_STEP_BINS 0.3
+/* Responses this close are 98% alike, and single precision loses their difference. */
 #define COLLISION_BINS 0.1
+/* Sliding further would make the stored snapshots, which do not slide, disagree with the paths. */
 #define MAX_SLIDE_BINS 0.1
+/* Peers are at least this far apart, past each other's first sidelobe, and within 6 dB of the peak.
+ */
+#define PEER_BINS 1.5
+#define PEER_SHARE 0.25
+/* The damping starts as good as nil, and after two retreats it more than halves the step. */
+#define FIRST_DAMPING 1e-3
+#define DAMPING_GROWTH 40.0
+/* 1 / (2 variance) of a prior of a quarter of a resolution bin on each step. */
+#define STEP_PRIOR 8.0
+/* A move that adds less than this share to the gains' own error is not worth a fit. */
+#define NEGLIGIBLE_MOVE 0.05
+/* A rise of 6 dB in the residual is more than few pilots give by chance. */
+#define NOISE_JUMP 4.0
 /* A path that has been detected stays on weaker evidence, so that it does not flicker. */
 #define KEEP_Z_SCORE 3.0
 
@@ -36,8 +56,8 @@ static double plan_step(refined *r, double damping)
 {
     const model *m = r->model;
     const size_t k = m->count;
-    /* A prior of a quarter of a resolution bin holds paths that the data says little about. */
-    const double prior = 8 * model_noise(m);
+    /* The prior holds paths that the data says little about. */
+    const double prior = STEP_PRIOR * model_noise(m);
     for (size_t i = 0; i < k; i++) {
         r->step[i] = fabs(m->hessian[i * k + i]) * (1 + damping) + prior;
     }
@@ -65,7 +85,8 @@ static bool take_step(refined *r, double enough)
         r->start_s[i] = m->paths[i].delay_s;
     }
     for (int retreat = 0; retreat < MAX_RETREATS; retreat++) {
-        const double predicted_reduction = plan_step(r, 1e-3 * pow(40, retreat));
+        const double predicted_reduction =
+            plan_step(r, FIRST_DAMPING * pow(DAMPING_GROWTH, retreat));
         if (predicted_reduction <= enough) {
             break;
         }
@@ -128,8 +149,8 @@ static void add_peers(refined *r, double highest)
     const size_t first_new = m->count - 1, most = first_new + first_new / 3;
     while (m->count >= MANY_PATHS && m->count < most && m->count < m->limit) {
         double delay_s = 0;
-        const double peak = search_peak(r->search, m, first_new, 1.5, &delay_s);
-        if (peak < highest / 4 ||
+        const double peak = search_peak(r->search, m, first_new, PEER_BINS, &delay_s);
+        if (peak < PEER_SHARE * highest ||
             peak <= search_threshold(r->search, m, r->search->z_score, peak)) {
             break;
         }
@@ -190,7 +211,7 @@ static bool is_near(const double *delays_s, size_t n, double delay_s, double rea
     return false;
 }
 
-/* Removes the least worthy of the paths that fail. Taking one away makes its neighbours worth
+/* Removes the weakest of the paths that fail. Taking one away makes its neighbours worth
  * more and, with few pilots, the noise higher, so those wait for the next pass. */
 static bool prune_once(refined *r)
 {
@@ -285,12 +306,12 @@ static bool has_moved(refined *r)
     model *m = r->model;
     const double k = (double)m->count;
     model_gradient(m);
-    /* Noise predicts half its power for each delay, and as much again for the last fit's error. A
-     * smaller move than a twentieth of the gains' own error is not worth a fit, whose cost
-     * grows with the square of the paths. */
+    /* Noise alone predicts a reduction of half its power for each delay, and as much again for the
+     * last fit's error: k, with a scatter that 10 + 2 sqrt(k) covers. The term in k^2 puts up with
+     * more where a fit is dearer. */
     const double allowed =
-        model_noise(m) * (k + k * k / 32 + fmax(10 + 2 * sqrt(k), 0.05 * k * m->rows));
-    const double predicted_reduction = plan_step(r, 1e-3);
+        model_noise(m) * (k + k * k / 32 + fmax(10 + 2 * sqrt(k), NEGLIGIBLE_MOVE * k * m->rows));
+    const double predicted_reduction = plan_step(r, FIRST_DAMPING);
     return !(predicted_reduction <= allowed || slide(m, predicted_reduction, allowed));
 }
 
@@ -305,15 +326,16 @@ bool refined_holds(refined *r, double noise)
     if (m->count > 0 && (explained <= k * m->rows * model_noise(m) || has_moved(r))) {
         return false;
     }
+    /* Three standard errors of this frame's noise power, and 5% for that of the expected one. */
     const double scatter = 1.05 + 3 / sqrt(m->freedom);
     if (m->count > 0 && model_noise(m) <= noise * scatter &&
         model_noise(m) >= noise / (2 * scatter)) {
         return true;
     }
-    /* A change in the noise is no reason for a fit; a path that it brings or bares is. */
+    /* More residual may be a new path, and less may uncover a weak one. Only a path needs a fit. */
     double delay_s = 0;
     search_run(r->search, m);
     const double peak = search_peak(r->search, m, m->count, 0, &delay_s);
-    const bool hidden = search_is_coarse(m) && model_noise(m) > 4 * noise;
+    const bool hidden = search_is_coarse(m) && model_noise(m) > NOISE_JUMP * noise;
     return !hidden && peak <= search_threshold(r->search, m, r->search->z_score, peak);
 }

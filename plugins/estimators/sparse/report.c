@@ -7,6 +7,7 @@
 #include <math.h>
 #include <string.h>
 
+/* In resolution bins. Closer responses are over 40% alike in power. */
 #define MERGE_BINS 0.5
 /* Neighbours this close are also merged when most of their power cancels. */
 #define OPPOSED_BINS 1.5

@@ -10,6 +10,7 @@
 
 /* A gain and a delay take up two pilots; the third tells them from noise. */
 enum { MIN_PILOTS = 3 };
+/* Over this many rows, a path 2 dB under the noise of one resolution bin passes the test. */
 enum { FIT_ROWS = 48 };
 
 /* How many consecutive sets make a snapshot, or 0 if all together are too few. */
