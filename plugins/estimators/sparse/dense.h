@@ -10,6 +10,9 @@
 
 #include <fadescope/profile.h>
 
+/* A filter averages about this many pilot symbols on each subcarrier. */
+#define AVERAGED_SYMBOLS 4.0
+
 typedef struct {
     const snapshots *snapshots;
     fade_profiler *profiler; /* NULL where the layout has no profile */
@@ -44,7 +47,9 @@ void dense_avoid_spurs(dense *d);
 void dense_survey(dense *d);
 /* The mean power at a delay, if that is well above the floor; otherwise, or off the axis, 0. */
 double dense_level_at(const dense *d, double delay_s);
-/* Whether a Wiener filter would do better than the model's paths. */
-bool dense_is_better(const dense *d, const model *m, bool was_dense);
+/* Of the mean power in a bin, in steps of the profile from its start; and its variance. */
+double dense_centroid(const dense *d, size_t bin, double *variance);
+/* How many independent values one frame's noise power rests on. */
+double dense_floor_terms(const dense *d);
 
 #endif
