@@ -112,7 +112,8 @@ void wiener_design(wiener *w, const delay_prior *prior)
     for (size_t tx = 0; tx < w->snapshots->n_tx; tx++) {
         snr = fmax(snr, port_snr(w, tx));
     }
-    tiles_design(&w->tiles, prior, snr * WINDOW_SNAPSHOTS / 2);
+    w->prior = *prior;
+    w->pending_snr = snr * WINDOW_SNAPSHOTS / 2;
 }
 
 /* The pilot symbols that the filter uses, newest first. */
@@ -276,6 +277,10 @@ void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
 {
     const snapshots *l = w->snapshots;
     const size_t n = l->layout->n_subcarriers, n_symbols = l->layout->n_symbols;
+    if (w->pending_snr > 0) {
+        tiles_design(&w->tiles, &w->prior, w->pending_snr);
+        w->pending_snr = 0;
+    }
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const wiener_port *port = &w->ports[tx];
         history h;

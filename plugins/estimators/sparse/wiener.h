@@ -26,13 +26,15 @@ typedef struct {
     wiener_port ports[FADE_MAX_TX];
     tiles tiles;
     double powers[FADE_MAX_TX], noise, doppler_hz;
+    delay_prior prior;  /* that the tiles are to be designed for, with this SNR; */
+    double pending_snr; /* 0 once they are */
     fade_cf *row, *gains, *filtered;
 } wiener;
 
 void wiener_open(wiener *w, const snapshots *l, fade_arena *arena);
 /* `powers` is [tx]. `doppler_hz` is the edge of the Doppler band, or NaN when that is unknown. */
 void wiener_tune(wiener *w, const double *powers, double noise, double doppler_hz);
-/* After tuning. This is the dear part. */
+/* After tuning. The work, which is the dear part, waits until a channel is written. */
 void wiener_design(wiener *w, const delay_prior *prior);
 void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel);
 
