@@ -14,7 +14,7 @@ enum { CROWD = 4 };
 /* A bearing's interval hears of unexplained power within this many frames. */
 enum { UNEXPLAINED_FRAMES = 16 };
 /* An estimator may give a profile in only one frame of so many. */
-enum { LEAST_PROFILE_WINDOW = 3 };
+enum { LEAST_PROFILE_WINDOW = 7 };
 
 #define CROWDED_BINS 1.25
 /* Paths nearer than this, in resolution bins, differ in bearing or Doppler and not in delay. */
@@ -278,6 +278,7 @@ delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *ou
     describe_fading(m, h, of_run ? m->run_s : window_s(m), out, &e);
     if (m->has_store) {
         e.own = spread_of(&m->bins, of_run, threshold_db, h);
+        e.draws = e.own.found ? fmin(e.draws, m->bins.sum->frames) : e.draws;
     }
     if (m->check.profiler && (e.own.found || !isnan(e.rms_s))) {
         e.host = spread_of(&m->check.bins, of_run, threshold_db, h);

@@ -11,6 +11,8 @@
 /* About what the gate asks of one bin, and of a tail. */
 #define PATH_Z_SCORE 4.5
 #define TAIL_Z_SCORE 2.5
+/* In resolution bins: a path stands for the power within its main lobe. */
+#define COVER_BINS 1.5
 /* Noise's own scatter, measured on a dozen bins, is seldom twice what it should be. */
 #define REPEATING 4.0
 /* Where the FFT window starts is known to a sixth of the prefix, a quarter of a typical correction.
@@ -169,7 +171,11 @@ profile_spread profile_spread_of(profile_bins *b, double threshold_db, const del
     measure_errors(b, &p, threshold_db, &out);
     for (size_t e = 0; cover && e < b->count; e++) {
         const double delay_s = axis->first_s + b->centroid[e] * axis->step_s;
-        b->kept[e] = b->kept[e] && delay_histogram_covers(cover, delay_s, 1.5 * axis->resolution_s);
+        /* Where sidelobes beat, the centroid is far from the bin and may lie anywhere. */
+        const bool own = fabs(b->centroid[e] - b->place[e]) < b->gate.bins_per_resolution;
+        b->kept[e] =
+            b->kept[e] &&
+            (!own || delay_histogram_covers(cover, delay_s, COVER_BINS * axis->resolution_s));
     }
     const pooled covered = pool_ports(b, 0, b->store->n_tx);
     out.uncovered_share = fmax(1 - covered.power / p.power, 0);

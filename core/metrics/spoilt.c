@@ -20,10 +20,10 @@ frame_levels spoilt_note(spoilt_watch *w, frame_levels now)
     frame_levels sound = {INFINITY, 0};
     for (size_t i = 0; i < n; i++) {
         size_t below = 0;
-        for (size_t j = 0; j < n; j++) {
+        for (size_t j = 0; w->noise[i] < sound.noise && j < n; j++) {
             below += w->noise[j] <= w->noise[i];
         }
-        sound.noise = below > n / 4 ? fmin(sound.noise, w->noise[i]) : sound.noise;
+        sound.noise = below > n / 4 ? w->noise[i] : sound.noise;
     }
     /* Fading moves the signal, so it is that of the last frame with little noise. */
     for (size_t i = w->count - n; i < w->count; i++) {

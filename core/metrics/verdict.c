@@ -117,8 +117,9 @@ spread_verdict verdict_of(const spread_evidence *e)
         include(&range, (fade_interval){e->least_s * e->least_s, e->most_s * e->most_s});
     }
     /* On a still channel the profile may be as far out as the paths. */
-    if (v.from_profile && e->draws < ENOUGH_DRAWS && e->rms_s > v.rms_s) {
-        range.high = e->rms_s * e->rms_s;
+    if (v.from_profile && e->draws < ENOUGH_DRAWS &&
+        (e->rms_s > v.rms_s || is_covered(p, NOTABLE))) {
+        include(&range, (fade_interval){e->rms_s * e->rms_s, e->rms_s * e->rms_s});
     }
     if (p->found) {
         const bool is_diffuse = v.from_profile || !e->are_paths || e->is_crowded ||

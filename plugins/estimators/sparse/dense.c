@@ -8,7 +8,7 @@
 enum { MEMORY_FRAMES = 128, YOUNG_FRAMES = 4, SETTLED_FRAMES = 16 };
 /* Where a profile has this many bins over all links, it may be taken from one frame in a few. The
  * stride is prime to the lengths of pilot sequences. */
-enum { MANY_BINS = 2000, STRIDE = 3 };
+enum { MANY_BINS = 2000, STRIDE = 7 };
 /* Fewer bins of noise than this say too little of one frame's. */
 enum { LEAST_FREE_BINS = 4 };
 

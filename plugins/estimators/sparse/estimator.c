@@ -183,7 +183,7 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
 static bool follow_dense(sparse *s)
 {
     if (s->n_frames < s->next_fit) {
-        model_solve(&s->model, snapshots_newest(&s->snapshots));
+        model_project(&s->model, snapshots_newest(&s->snapshots));
         return false;
     }
     refined_fit(&s->refined, snapshots_all(&s->snapshots));
@@ -283,7 +283,7 @@ static void after_fit(sparse *s)
 static double dense_noise(const sparse *s)
 {
     const model *m = &s->model;
-    double noise = s->dense.frame_noise;
+    double noise = isnan(s->dense.frame_noise) ? s->noise * s->floor_share : s->dense.frame_noise;
     if (m->energy > HIGH_SNR * noise * m->freedom) {
         const double by_differences = fade_pilots_noise(s->snapshots.pilots);
         noise = by_differences < CLEARLY_LESS * noise ? by_differences : noise;
@@ -361,9 +361,7 @@ fade_status sparse_estimate(void *state, const fade_frame *frame, fade_estimate 
     if (refitted) {
         after_fit(s);
     }
-    const double noise = s->is_dense && !isnan(s->dense.frame_noise)
-                             ? dense_noise(s)
-                             : model_newest_noise(m) * s->floor_share;
+    const double noise = s->is_dense ? dense_noise(s) : model_newest_noise(m) * s->floor_share;
     if (s->is_dense) {
         smoother_hold(&s->smoother);
     } else if (m->count > 0) {

@@ -44,6 +44,30 @@ void matrix_subtract(size_t m, size_t n, size_t k, const fade_cf *a, const fade_
     }
 }
 
+void matrix_product_into(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
+                         fade_cf *c, size_t c_stride)
+{
+    const fade_cf one = 1, zero = 0;
+    if (m >= VECTOR_LEAST_ROWS) {
+        vector_product(m, n, k, a, b, c, c_stride);
+    } else if (m > 0) {
+        cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)m, (int)n, (int)k, &one, a,
+                    (int)m, b, k ? (int)k : 1, &zero, c, (int)c_stride);
+    }
+}
+
+void matrix_mix(size_t m, size_t k, const fade_cf *const *rows, const float *weights, fade_cf *out)
+{
+    if (m >= VECTOR_LEAST_ROWS) {
+        vector_mix(m, k, rows, weights, out);
+        return;
+    }
+    memset(out, 0, m * sizeof *out);
+    for (size_t i = 0; i < k * m; i++) {
+        out[i % m] += weights[i / m] * rows[i / m][i % m];
+    }
+}
+
 static bool factorise(size_t n, const fade_cf *gram, const double *ridge, double least,
                       fade_cf *lower)
 {

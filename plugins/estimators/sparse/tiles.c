@@ -4,9 +4,9 @@
 
 #include <fadescope/dsp.h>
 
-#include <cblas.h>
 #include <lapacke.h>
 #include <math.h>
+#include <string.h>
 
 /* Pilots on each side of a tile's outputs. With fewer the error rises at the seams. */
 enum { MARGIN_POINTS = 7 };
@@ -94,6 +94,7 @@ bool tiles_open(tiles *t, const fade_layout *layout, const pilot_comb *combs, si
     t->at_output = fade_arena_alloc(arena, PRIOR_STEPS, sizeof(fade_cf));
     t->covariance = fade_arena_alloc(arena, (size_t)TILE_POINTS * TILE_POINTS, sizeof(fade_cf));
     t->by_delay = fade_arena_alloc(arena, (size_t)TILE_POINTS * PRIOR_STEPS, sizeof(fade_cf));
+    t->columns = fade_arena_alloc(arena, TILE_POINTS * max_columns, sizeof(fade_cf));
     t->gains = fade_arena_alloc(arena, TILE_POINTS * max_columns, sizeof(fade_cf));
     return true;
 }
@@ -168,21 +169,21 @@ void tiles_design(tiles *t, const delay_prior *prior, double snr)
 void tiles_run(tiles *t, size_t tx, const fade_cf *in, size_t n_columns, const double *snrs,
                size_t n_snrs, fade_cf *out)
 {
-    static const fade_cf one = 1, zero = 0;
     for (const tile *part = t->tiles[tx]; part < t->tiles[tx] + t->n_tiles[tx]; part++) {
         const tile_design *d = part->design;
-        const int rank = (int)d->rank, stride = rank > 0 ? rank : 1, n = (int)part->n_points;
-        cblas_cgemm(CblasColMajor, CblasConjTrans, CblasNoTrans, rank, (int)n_columns, n, &one,
-                    d->analysis, n, in + part->first_point, (int)part->comb->count, &zero, t->gains,
-                    stride);
+        const size_t n = part->n_points;
+        for (size_t column = 0; column < n_columns; column++) {
+            memcpy(t->columns + column * n, in + column * part->comb->count + part->first_point,
+                   n * sizeof *in);
+        }
+        matrix_product(ADJOINT, PLAIN, d->rank, n_columns, n, d->analysis, t->columns, t->gains);
         for (size_t column = 0; column < n_columns; column++) {
             const float snr = (float)snrs[column % n_snrs];
             for (size_t r = 0; r < d->rank; r++) {
                 t->gains[column * d->rank + r] *= snr * d->powers[r] / (snr * d->powers[r] + 1);
             }
         }
-        cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)part->n_outputs, (int)n_columns,
-                    rank, &one, d->synthesis, (int)part->n_outputs, t->gains, stride, &zero,
-                    out + part->first_output, (int)t->layout->n_subcarriers);
+        matrix_product_into(part->n_outputs, n_columns, d->rank, d->synthesis, t->gains,
+                            out + part->first_output, t->layout->n_subcarriers);
     }
 }

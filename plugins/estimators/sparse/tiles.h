@@ -39,7 +39,7 @@ typedef struct {
     tile *tiles[FADE_MAX_TX];
     size_t n_designs;
     tile_design designs[MAX_DESIGNS];
-    fade_cf *at_points, *at_output, *covariance, *by_delay, *gains;
+    fade_cf *at_points, *at_output, *covariance, *by_delay, *columns, *gains;
 } tiles;
 
 /* `combs` is [tx], and must outlive it. False when the pilots are too irregular. */

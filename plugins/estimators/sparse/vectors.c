@@ -192,3 +192,38 @@ FADE_VECTOR_KERNEL(vector_write_link, write_link_unrolled,
                    (const grid *g, const fade_cf *coefficients, size_t stride, size_t orders,
                     fade_cf *out),
                    (g, coefficients, stride, orders, out))
+
+FADE_INLINE void product_loop(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
+                              fade_cf *restrict c, size_t c_stride)
+{
+    for (size_t first = 0; first < m; first = next_chunk(first, m)) {
+        for (size_t column = 0; column < n; column++) {
+            combine((fade_vec *)(c + column * c_stride + first), a + first, m, b + column * k, 1,
+                    k);
+        }
+    }
+}
+FADE_VECTOR_KERNEL(vector_product, product_loop,
+                   (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c,
+                    size_t c_stride),
+                   (m, n, k, a, b, c, c_stride))
+
+FADE_INLINE void mix_loop(size_t m, size_t k, const fade_cf *const *rows, const float *weights,
+                          fade_cf *restrict out)
+{
+    for (size_t first = 0; first < m; first = next_chunk(first, m)) {
+        fade_vec sums[CHUNK_VECTORS] = {{0}};
+        for (size_t i = 0; i < k; i++) {
+            for (size_t v = 0; v < CHUNK_VECTORS; v++) {
+                sums[v] += fade_vec_load(rows[i] + first + v * FADE_CF_LANES) * weights[i];
+            }
+        }
+        for (size_t v = 0; v < CHUNK_VECTORS; v++) {
+            fade_vec_store(out + first + v * FADE_CF_LANES, sums[v]);
+        }
+    }
+}
+FADE_VECTOR_KERNEL(vector_mix, mix_loop,
+                   (size_t m, size_t k, const fade_cf *const *rows, const float *weights,
+                    fade_cf *out),
+                   (m, k, rows, weights, out))

@@ -1,9 +1,9 @@
 #include "wiener.h"
 
-#include <fadescope/dsp.h>
-#include <fadescope/simd.h>
+#include "matrix.h"
 
-#include <cblas.h>
+#include <fadescope/dsp.h>
+
 #include <math.h>
 #include <string.h>
 
@@ -212,16 +212,6 @@ static void plan_time(wiener *w, size_t tx, const history *h, const double *symb
     }
 }
 
-FADE_INLINE void add_scaled_loop(float *restrict sum, const float *restrict x, float weight,
-                                 size_t n)
-{
-    for (size_t i = 0; i < n; i++) {
-        sum[i] += weight * x[i];
-    }
-}
-FADE_KERNEL(add_scaled, add_scaled_loop, (float *sum, const float *x, float weight, size_t n),
-            (sum, x, weight, n))
-
 /* The mean of a point's neighbours, turned as the channel turns from point to point. */
 static fade_cf interpolated(const fade_cf *x, size_t n, size_t at)
 {
@@ -258,14 +248,16 @@ static void project(wiener *w, size_t tx, const history *h)
         for (size_t column = 0; port->places[index] && column < l->n_rx * n_modes; column++) {
             const float *weights = port->weights[index * MAX_MODES + column % n_modes];
             fade_cf *gains = w->gains + column * w->combs[tx].count;
-            memset(w->row, 0, count * sizeof *w->row);
+            const fade_cf *rows[MODE_TIMES];
+            float shares[MODE_TIMES];
+            size_t n_rows = 0;
             for (size_t i = 0; i < h->count; i++) {
                 if (h->patterns[i] == index) {
-                    add_scaled((float *)w->row,
-                               (const float *)(h->rows[i] + column / n_modes * count), weights[i],
-                               2 * count);
+                    rows[n_rows] = h->rows[i] + column / n_modes * count;
+                    shares[n_rows++] = weights[i];
                 }
             }
+            matrix_mix(count, n_rows, rows, shares, w->row);
             for (size_t i = 0; i < count; i++) {
                 gains[port->places[index][i]] = w->row[i];
             }
@@ -296,10 +288,14 @@ void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
         mend_doubtful(w, tx, l->n_rx * n_modes);
         tiles_run(&w->tiles, tx, w->gains, l->n_rx * n_modes, snrs, n_modes, w->filtered);
         for (size_t rx = 0; rx < l->n_rx; rx++) {
-            cblas_sgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)(2 * n), (int)n_symbols,
-                        (int)n_modes, 1, (const float *)(w->filtered + rx * n_modes * n),
-                        (int)(2 * n), port->by_symbol, MAX_MODES, 0,
-                        (float *)(channel + (tx * l->n_rx + rx) * n_symbols * n), (int)(2 * n));
+            const fade_cf *rows[MAX_MODES];
+            for (size_t mode = 0; mode < n_modes; mode++) {
+                rows[mode] = w->filtered + (rx * n_modes + mode) * n;
+            }
+            for (size_t symbol = 0; symbol < n_symbols; symbol++) {
+                matrix_mix(n, n_modes, rows, port->by_symbol + symbol * MAX_MODES,
+                           channel + ((tx * l->n_rx + rx) * n_symbols + symbol) * n);
+            }
         }
     }
 }
