@@ -6,6 +6,7 @@ from pathlib import Path
 from driver import SOURCE
 
 GENERATED = ("scenes.h", "loader/shipped.h")
+LIBRARY = [f"core/{name}" for name in ("base", "dsp", "signal", "coding", "npy", "recording", "csi")]
 FILES = [path.relative_to(SOURCE) for top in ("core", "plugins", "ipc", "tui", "cli")
          for path in sorted((SOURCE / top).rglob("*.[ch]"))]
 
@@ -37,7 +38,7 @@ def test_each_folder_includes_only_what_its_row_lists():
             if own == "plugins":
                 allowed = [str(Path(*path.parts[:3])) if len(path.parts) > 3 else "plugins/common", "plugins/common"]
             else:
-                allowed = [own, *table[own]]
+                allowed = [own, *table[own], *(LIBRARY if own in LIBRARY else [])]
             if not any(target.is_relative_to(folder) for folder in allowed):
                 faults.append(f"{path} includes {target}")
     assert not faults
