@@ -1,5 +1,6 @@
 #include "delay_meter.h"
 
+#include "mean_profile.h"
 #include "pilot_check.h"
 #include "profile.h"
 #include "verdict.h"
@@ -293,6 +294,18 @@ delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *ou
     out->k_factor_db =
         pilot_check_k_factor_db(&m->check, of_run ? &m->check.run : &m->check.window);
     return (delay_notes){v.flags, v.unexplained_share, m->profiler ? kept : NAN};
+}
+
+void delay_meter_mean_profile(delay_meter *m, mean_profile *out)
+{
+    profile_bins *bins = m->has_store && m->store.run.frames > 0              ? &m->bins
+                         : m->check.profiler && m->check.store.run.frames > 0 ? &m->check.bins
+                                                                              : NULL;
+    if (bins) {
+        profile_bins_load(bins, &bins->store->run);
+    }
+    mean_profile_fill(out, bins, m->from_profile || m->profiler ? NULL : &m->all,
+                      m->config.threshold_db);
 }
 
 double delay_meter_unexplained(delay_meter *m)

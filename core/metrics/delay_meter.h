@@ -36,6 +36,7 @@ typedef struct {
 } delay_notes;
 
 typedef struct delay_meter delay_meter;
+struct mean_profile;
 
 /* Returns NULL and fills *err on failure. */
 delay_meter *delay_meter_create(const delay_meter_config *config, fade_error *err);
@@ -50,6 +51,8 @@ void delay_meter_clear_window(delay_meter *m);
 delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *out);
 /* After the figures of the window. */
 void delay_meter_plot(const delay_meter *m, profile_plot *plot);
+/* After the figures of the run. */
+void delay_meter_mean_profile(delay_meter *m, struct mean_profile *out);
 /* The last share that was flagged as unexplained, brought up to date now and then. */
 double delay_meter_unexplained(delay_meter *m);
 

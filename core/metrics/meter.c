@@ -497,3 +497,8 @@ bool meter_summary(meter *m, report *out)
     out->time_s = m->first_time_s;
     return true;
 }
+
+void meter_mean_profile(meter *m, struct mean_profile *out)
+{
+    delay_meter_mean_profile(m->delays, out);
+}

@@ -41,5 +41,7 @@ void meter_reset(meter *m);
 void meter_report(meter *m, report *out, profile_plot *plot);
 /* False when no frame was added. */
 bool meter_summary(meter *m, report *out);
+/* Right after an estimator's summary: the profile that its delay figures come from. */
+void meter_mean_profile(meter *m, struct mean_profile *out);
 
 #endif
