@@ -11,6 +11,9 @@ enum { FINE_STEPS = 4 };
 /* Fading and phase noise between the combs leave an image of each path. Up to a Doppler shift of
  * half the frame rate, or 12 degrees of phase noise, it is at least 13 dB down. */
 #define IMAGE_RATIO 20.0
+/* Power within 30 dB of the strongest is one cluster across gaps of up to a main lobe's width. */
+#define JOINING_SHARE 1e-3
+#define JOINING_BINS 4.0
 
 void profile_bins_init(profile_bins *b, const profile_store *store, prefix_loss prefix,
                        fade_arena *arena)
@@ -165,6 +168,26 @@ static void measure_local(profile_bins *b, size_t tx)
     }
 }
 
+/* Power at the end of the axis that runs on into what lies at its start is early, not late. */
+static void rejoin_early(profile_bins *b)
+{
+    const double n = b->store->axis.n_bins, gap = JOINING_BINS * b->gate.bins_per_resolution;
+    double first = n;
+    for (size_t e = 0; e < b->count; e++) {
+        first = b->local[e] > JOINING_SHARE * b->strongest ? fmin(first, b->centroid[e]) : first;
+    }
+    for (size_t e = b->count; first < gap && e-- > 0;) {
+        const double early = b->centroid[e] - n;
+        if (early > first - gap && early > -n / 8) {
+            b->place[e] -= n;
+            b->centroid[e] = early;
+            b->local[e] /= b->gain[e];
+            b->gain[e] = 1;
+            first = b->local[e] > JOINING_SHARE * b->strongest ? fmin(first, early) : first;
+        }
+    }
+}
+
 void profile_bins_load(profile_bins *b, const profile_sum *sum)
 {
     const profile_store *s = b->store;
@@ -191,6 +214,7 @@ void profile_bins_load(profile_bins *b, const profile_sum *sum)
         describe_bin(b, e);
     }
     measure_local(b, s->n_tx);
+    rejoin_early(b);
     const double apart = s->axis.ambiguity_s / s->axis.step_s;
     for (size_t e = 0; e < b->count; e++) {
         b->is_image[e] = apart > 0 && IMAGE_RATIO * b->local[e] / b->gain[e] <

@@ -99,7 +99,9 @@ static void plan_axis(fade_profiler *p, const fade_layout *layout, size_t cycle)
     p->step_hz = p->snapshots->lattice.step_hz;
     const double period_s = 1 / p->step_hz, step_s = period_s / (double)size;
     const double resolution_s = period_s / (double)n;
-    const double lead_s = fmin(fmax(period_s / 8, LEAD_BINS * resolution_s), period_s / 4);
+    /* Room for the skirt of the earliest path that the layout allows. */
+    const double earliest_s = LEAD_BINS * resolution_s - fmin(layout->delay_min_s, 0);
+    const double lead_s = fmin(fmax(period_s / 8, earliest_s), period_s / 4);
     /* Where the layout itself spans a period, as a sweep's does, it says where that starts. */
     const bool whole = fabs((layout->delay_max_s - layout->delay_min_s) / period_s - 1) < 0.1;
     const double first_s =
