@@ -22,6 +22,11 @@ add_project_arguments(
                              '-ffp-contract=fast', '-fopenmp-simd', '-Wno-psabi'),
   '-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64',
   language: 'c')
+if host_machine.cpu_family() == 'aarch64' and cc.get_id() == 'gcc' and cc.version().version_compare('<13')
+  # gcc 12 crashes when it vectorises a running maximum there.
+  add_project_arguments('-fno-builtin-fmax', '-fno-builtin-fmin', '-fno-builtin-fmaxf', '-fno-builtin-fminf',
+                        language: 'c')
+endif
 if cc.get_id() == 'clang'
   # glibc defines these for gcc alone.
   add_project_arguments('-DCMPLX(x,y)=__builtin_complex((double)(x),(double)(y))',
