@@ -241,9 +241,9 @@ static fade_status send_all(capture *c, double seconds, fade_error *err)
 {
     /* A file that plays once would be over before a host that started second had joined. */
     const fade_stream *sent = &c->info.stream;
-    /* Our own host is on its way, and what comes through a pipe cannot be played again. */
+    /* Under `watch`, which asks for quiet, a host is on its way, so a pipe or a loop waits too. */
     const bool waits =
-        !sent->live && (sent->n_samples || (c->args->stay && c->info.playback.is_recording));
+        !sent->live && (sent->n_samples || (c->args->quiet && c->info.playback.is_recording));
     if (waits && !c->args->quiet) {
         say("waiting for a host before playing");
     }

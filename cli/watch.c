@@ -12,10 +12,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* A shorter recording would be over before it was seen, so it is slowed, by at most 2^9. */
-#define SHORTEST_SHOW_S 2.0
-enum { SLOWEST_OCTAVE = -9 };
-
 static void add_number(json_t *source, const char *key, double value)
 {
     if (!isnan(value)) {
@@ -72,7 +68,7 @@ static exit_status watch_radio(const arguments *args)
 }
 
 /* The capture would say the same, but only after the screen had been taken over. */
-static fade_status try_recording(const arguments *args, double *duration_s, fade_error *err)
+static fade_status try_recording(const arguments *args, fade_error *err)
 {
     struct stat info;
     const char *path = args->operands[0];
@@ -90,14 +86,9 @@ static fade_status try_recording(const arguments *args, double *duration_s, fade
                                             .carrier_hz = args->carrier_hz,
                                             .n_channels = (uint32_t)fmax(args->channels, 0)};
     fade_recording *recording = fade_recording_open(path, &options, err);
-    fade_recording_info about = {.struct_size = sizeof about, .duration_s = NAN};
-    if (!recording) {
-        return err->code;
-    }
-    fade_recording_get_info(recording, &about);
-    *duration_s = about.duration_s;
+    const fade_status status = recording ? FADE_OK : err->code;
     fade_recording_close(recording);
-    return FADE_OK;
+    return status;
 }
 
 /* The capture reads these as `analyze` does, with the waveform's keys. */
@@ -112,22 +103,15 @@ static exit_status watch_logs(const arguments *args, const waveform *kind)
     return launch(args, &(launch_request){.sets = {type, "capture.source=null"}});
 }
 
-static exit_status watch_recording(const arguments *given)
+static exit_status watch_recording(const arguments *args)
 {
-    static arguments args;
     fade_error err = {0};
-    double duration_s = NAN;
-    if (try_recording(given, &duration_s, &err) != FADE_OK) {
+    if (try_recording(args, &err) != FADE_OK) {
         return fail(&err);
     }
-    args = *given;
-    if (isnan(args.speed) && wants_dashboard(&args) && duration_s > 0 &&
-        duration_s < SHORTEST_SHOW_S) {
-        args.speed = exp2(fmax(floor(log2(duration_s / SHORTEST_SHOW_S)), SLOWEST_OCTAVE));
-    }
     return watch_source(
-        &args,
-        json_pack("{ssssss*}", "plugin", "file", "path", args.operands[0], "format", args.format),
+        args,
+        json_pack("{ssssss*}", "plugin", "file", "path", args->operands[0], "format", args->format),
         (launch_request){0});
 }
 

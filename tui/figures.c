@@ -5,6 +5,8 @@
 
 /* No profile's correlation falls to one half before arccos(1/2) / (2 pi rms): Fleury, 1996. */
 #define FLEURY_FACTOR 6.0
+/* The ends of a narrower interval would look alike to one decimal. */
+#define NARROW_DEG 0.3
 
 const char *figure_name(figure which)
 {
@@ -67,6 +69,9 @@ label format_interval(const channel_figures *c, figure which)
     label low = is_doa ? format_plain("%.1f deg", range.low) : format_si(range.low, "s"),
           out = {"N/A"};
     const label high = is_doa ? format_plain("%.1f deg", range.high) : format_si(range.high, "s");
+    if (is_doa && range.high >= range.low && range.high - range.low < NARROW_DEG) {
+        return format_plain("+-%.2f deg", ceil(100 * (range.high - range.low) / 2) / 100);
+    }
     char *unit = strchr(low.text, ' ');
     if (unit && strstr(high.text, unit)) {
         *unit = '\0';

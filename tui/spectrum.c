@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-enum { TRANSFORMS = 8, MEMORY = 12 };
+/* Fewer would show mostly their own scatter, and more would cost a fast stream time. */
+enum { PER_BLOCK = 4, FEWEST_SUMMED = 4, MOST_SUMMED = 128 };
 
 static void transform(spectrum *s)
 {
@@ -11,22 +12,24 @@ static void transform(spectrum *s)
     if (!isfinite(fade_energy(bins, SPECTRUM_POINTS))) {
         return;
     }
-    s->n_averaged += s->n_averaged < MEMORY;
     for (size_t k = 0; k < SPECTRUM_POINTS; k++) {
         const float power = fade_power(bins[(k + SPECTRUM_POINTS / 2) % SPECTRUM_POINTS]);
-        s->power[k] =
-            s->n_averaged > 1 ? s->power[k] + (power - s->power[k]) / (float)s->n_averaged : power;
+        s->power[k] = (s->n_summed ? s->power[k] : 0) + power;
     }
+    s->n_summed++;
 }
 
-bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, bool swap_iq,
-                  float db[SPECTRUM_POINTS])
+void spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, bool swap_iq)
 {
     s->fft = s->fft ? s->fft : fade_fft_create(SPECTRUM_POINTS, FADE_FFT_FORWARD);
-    s->n_averaged = channel == s->channel ? s->n_averaged : 0;
+    s->n_summed = channel == s->channel ? s->n_summed : 0;
+    s->filled = channel == s->channel && !(block->flags & (FADE_BLOCK_GAP | FADE_BLOCK_RETUNED))
+                    ? s->filled
+                    : 0;
     s->channel = channel;
     uint32_t done = 0;
-    for (size_t i = 0; s->fft && i < block->n_samples && done < TRANSFORMS; i++) {
+    for (size_t i = 0;
+         s->fft && i < block->n_samples && done < PER_BLOCK && s->n_summed < MOST_SUMMED; i++) {
         /* A Hann window, scaled so that a full-scale tone reads 0 dB. */
         fade_cf *value = &s->gathered[s->filled];
         block_to_floats(block, i * block->n_channels + channel, 1, value);
@@ -39,11 +42,18 @@ bool spectrum_add(spectrum *s, const fade_block *block, uint32_t channel, bool s
             done++;
         }
     }
-    s->filled = done ? 0 : s->filled;
-    for (size_t k = 0; done && k < SPECTRUM_POINTS; k++) {
-        db[k] = 10 * log10f(s->power[k] + 1e-30F);
+}
+
+bool spectrum_take(spectrum *s, float db[SPECTRUM_POINTS])
+{
+    if (s->n_summed < FEWEST_SUMMED) {
+        return false;
     }
-    return done > 0;
+    for (size_t k = 0; k < SPECTRUM_POINTS; k++) {
+        db[k] = 10 * log10f(s->power[k] / (float)s->n_summed + 1e-30F);
+    }
+    s->n_summed = 0;
+    return true;
 }
 
 void spectrum_free(spectrum *s)

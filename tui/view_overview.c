@@ -30,10 +30,12 @@ static label detail(const picture *p, const plugin_view *s, figure which)
     } else if (which == FIGURE_DOPPLER && isfinite(c->doppler_spread_hz)) {
         snprintf(out.text, sizeof out.text, "spread %.12s",
                  format_si(c->doppler_spread_hz, "Hz").text);
+    } else if (which == FIGURE_POWER && p->model->shown.n_tx == 0 && p->model->n_antennas) {
+        const antenna_level *level = &p->model->levels[p->model->link_shown % p->model->n_antennas];
+        out = format_plain("whole input %.1f dBFS", 10 * log10(level->power));
     } else if (which == FIGURE_POWER && isfinite(c->power_db)) {
-        out = p->model->shown.n_tx == 0       ? (label){"in the band"}
-              : isfinite(c->pilot_power_dbfs) ? (label){"of one pilot"}
-                                              : (label){"on the source's scale"};
+        out = isfinite(c->pilot_power_dbfs) ? (label){"of one pilot"}
+                                            : (label){"on the source's scale"};
     }
     return out;
 }
@@ -87,7 +89,10 @@ static void draw_figure(const picture *p, rect r, figure which)
 
 static bool is_possible(const stream_view *v, figure which)
 {
-    return which == FIGURE_DOA ? v->n_rx > 1 : which >= FIGURE_SNR || v->n_tx > 0;
+    /* Packets with phases of their own have no Doppler. */
+    return which == FIGURE_DOA       ? v->n_rx > 1
+           : which == FIGURE_DOPPLER ? v->n_tx && first_to_give(v, which)
+                                     : which >= FIGURE_SNR || v->n_tx > 0;
 }
 
 /* Those of each plugin whose figures are on show. */

@@ -1,53 +1,11 @@
-#include "host.h"
-#include "courses.h"
-#include "gpsd.h"
-#include "health.h"
-#include "keeper.h"
-#include "output/outputs.h"
+#include "host_state.h"
 #include "process.h"
-#include "reload.h"
 
-#include "ipc/result_socket.h"
 #include "system/clock.h"
-#include "tui/board.h"
-#include "tui/spectrum.h"
 
 #include <math.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum { MAX_COMMANDS = 16 };
-
-struct host {
-    const arguments *args;
-    const own_capture *own; /* or NULL */
-    reloader reloader;
-    settings *first; /* the link keeps the configuration that it started with */
-    outputs *outputs;
-    result_socket *results;
-    sink to_outputs, sink;
-    fade_log log;
-    subscriber *subscriber;
-    receiver *receiver;
-    health health;
-    stream_info info;
-    fade_block format;
-    fade_error failure;
-    keeper keeper;
-    gps_link *gps;
-    receiver_place place;
-    course_history courses;
-    report turned; /* a result's, with the course in its bearing */
-    double chores_s, status_s, spectrum_s, last_frame_s;
-    uint64_t frames_seen, bytes_seen;
-    spectrum spectrum;
-
-    pthread_mutex_t lock; /* over the rest */
-    board *board;         /* NULL without a dashboard */
-    ui_command commands[MAX_COMMANDS];
-    size_t n_commands;
-};
 
 static void take_result(void *user, const result *given)
 {
@@ -66,30 +24,14 @@ static void take_result(void *user, const result *given)
     if (r.frame) {
         health_add_result(&h->health, r.latency_s);
     }
-    if (r.profile) {
-        pthread_mutex_lock(&h->lock);
-        board_add_result(h->board, &r);
-        pthread_mutex_unlock(&h->lock);
-    }
-}
-
-static void show_event(void *user, json_t *event)
-{
-    host *h = user;
-    const char *name = json_string_value(json_object_get(event, "event"));
-    if (h->board && strcmp(name, "status") != 0 && strcmp(name, "truth") != 0 &&
-        strcmp(name, "packet") != 0) {
-        pthread_mutex_lock(&h->lock);
-        view_model_add_event(&h->board->model, event);
-        pthread_mutex_unlock(&h->lock);
-    }
+    host_show_result(h, &r);
 }
 
 static void take_event(void *user, json_t *event)
 {
     host *h = user;
     h->to_outputs.events.take(h->outputs, event);
-    show_event(h, event);
+    host_show_event(h, event);
 }
 
 static void take_warning(void *user, const char *message)
@@ -165,23 +107,6 @@ host *host_create(const arguments *args, const own_capture *own, bool has_dashbo
     return h;
 }
 
-static void watch_spectrum(host *h, const fade_block *block)
-{
-    const samples *input = receiver_samples(h->receiver);
-    if (h->board && block->type != FADE_CHANNEL_STATE && input->n_rx &&
-        input->n_channels == block->n_channels && now_s() > h->spectrum_s) {
-        pthread_mutex_lock(&h->lock);
-        view_model *b = &h->board->model;
-        if (spectrum_add(&h->spectrum, block, input->channel_of[b->link_shown % input->n_rx],
-                         h->reloader.config->waveform.swap_iq,
-                         b->spectrum_db[b->n_spectra % WATERFALL_ROWS])) {
-            b->n_spectra++;
-            h->spectrum_s = now_s() + VIEW_EVERY_S;
-        }
-        pthread_mutex_unlock(&h->lock);
-    }
-}
-
 /* The sender's place, or else that of our own gpsd. A recording was not made here and now. */
 static void locate(host *h, fade_block *block)
 {
@@ -204,18 +129,13 @@ static void take_block(host *h, const fade_block *block, const block_origin *fro
     marked.flags |= from->new_stream ? FADE_BLOCK_GAP | FADE_BLOCK_RETUNED : 0;
     h->health.first_samples_s = h->format.n_channels ? h->health.first_samples_s : now_s();
     h->format = *block;
-    if (h->board && h->info.playback.is_recording && (block->flags & FADE_BLOCK_GAP)) {
-        pthread_mutex_lock(&h->lock);
-        board_outdate(h->board);
-        pthread_mutex_unlock(&h->lock);
-    }
     keeper_write(&h->keeper, &marked, &h->sink.events);
+    host_show_block(h, block);
     pipeline_hurry(receiver_pipeline(h->receiver), subscriber_status(h->subscriber)->backlog > 0.3);
     if (receiver_push(h->receiver, &stamped, from, &err) != FADE_OK) {
         send_event(&h->sink.events, "error", NULL, "%s", err.message);
         h->failure = pipeline_frames(receiver_pipeline(h->receiver)) ? h->failure : err;
     }
-    watch_spectrum(h, block);
     h->health.excused_s = block->n_samples ? now_s() : h->health.excused_s;
 }
 
@@ -238,63 +158,6 @@ static void take_info(host *h, const delivery *d)
         receiver_pause(h->receiver, NULL);
         send_event(&h->sink.events, "end", NULL, "the source has ended");
     }
-}
-
-static link_view view_of_link(const host *h, double bytes_per_s)
-{
-    const link_status *link = subscriber_status(h->subscriber);
-    const input_settings *input = &h->first->input;
-    link_view v = {.malformed = link->malformed,
-                   .last_samples_s = link->last_samples_s,
-                   .bytes_per_s = bytes_per_s,
-                   .latency_s = h->health.n_latencies ? h->health.recent_latency_s : NAN,
-                   .latitude_deg = h->place.latitude_deg,
-                   .longitude_deg = h->place.longitude_deg,
-                   .course_deg = h->place.course_deg,
-                   .is_live = link->last_samples_s > 0 && !h->health.is_stale,
-                   .ended = h->info.ended,
-                   .can_tune = input->control && !h->info.playback.is_recording};
-    const char *slash = strrchr(h->info.name, '/');
-    snprintf(v.endpoint, sizeof v.endpoint, "%.127s",
-             !h->own             ? *(const char *const *)input->connect.items
-             : !h->info.name[0]  ? "the capture"
-             : slash && slash[1] ? slash + 1
-                                 : h->info.name);
-    if (now_s() < link->last_message_s + STALE_S) {
-        memcpy(v.source, h->info.name, sizeof v.source);
-    }
-    memcpy(v.detail, link->detail, sizeof v.detail);
-    memcpy(v.recording, h->keeper.name, sizeof v.recording);
-    return v;
-}
-
-static void update_model(host *h, double elapsed_s)
-{
-    const uint64_t bytes = subscriber_status(h->subscriber)->bytes;
-    const samples *input = receiver_samples(h->receiver);
-    const playback_state *at = &h->info.playback;
-    pthread_mutex_lock(&h->lock);
-    view_model *b = &h->board->model;
-    const double rate = b->link.bytes_per_s;
-    b->link = view_of_link(h, rate + 0.2 * ((double)(bytes - h->bytes_seen) / elapsed_s - rate));
-    b->playback = (playback_view){at->is_recording, at->paused,     h->first->input.control != NULL,
-                                  at->position_s,   at->duration_s, at->speed};
-    b->format = h->format;
-    b->receiver = *receiver_state(h->receiver);
-    if (h->failure.code && !pipeline_frames(receiver_pipeline(h->receiver))) {
-        snprintf(b->receiver.waiting_for, sizeof b->receiver.waiting_for, "%s", h->failure.message);
-    }
-    b->last_frame_s = h->last_frame_s;
-    b->edit_refused = h->reloader.is_refused;
-    b->n_antennas = view_model_has_samples(b) ? input->n_rx : 0;
-    memcpy(b->levels, input->levels, b->n_antennas * sizeof *b->levels);
-    b->threshold_db = h->reloader.config->metrics.threshold_db;
-    b->offset_hz = h->reloader.config->waveform.offset_hz;
-    h->board->n_true_paths = h->info.has_truth && !h->health.is_stale ? h->info.n_paths : 0;
-    memcpy(h->board->true_paths, h->info.paths, h->board->n_true_paths * sizeof(fade_path));
-    board_update(h->board, receiver_pipeline(h->receiver), elapsed_s);
-    pthread_mutex_unlock(&h->lock);
-    h->bytes_seen = bytes;
 }
 
 /* A driver's own chatter is kept for when the capture fails. */
@@ -367,9 +230,7 @@ static void do_chores(host *h)
     if (now > h->status_s + 1) {
         send_status(h);
     }
-    if (h->board) {
-        update_model(h, now - h->chores_s);
-    }
+    host_show_state(h, now - h->chores_s);
     outputs_flush(h->outputs);
     const char *failure = h->board ? outputs_new_failure(h->outputs) : NULL;
     if (failure) {
@@ -445,34 +306,6 @@ exit_status host_finish(host *h)
     h->outputs = NULL;
     destroy(h);
     return outcome;
-}
-
-void host_read_model(host *h, const choices *chosen, view_model *copy)
-{
-    pthread_mutex_lock(&h->lock);
-    board_read(h->board, chosen->transmitter, chosen->link, copy);
-    pthread_mutex_unlock(&h->lock);
-}
-
-void host_read_news(host *h, view_model *copy)
-{
-    pthread_mutex_lock(&h->lock);
-    view_model_copy_news(copy, &h->board->model);
-    pthread_mutex_unlock(&h->lock);
-}
-
-void host_command(host *h, const ui_command *w)
-{
-    pthread_mutex_lock(&h->lock);
-    if (h->n_commands < MAX_COMMANDS) {
-        h->commands[h->n_commands++] = *w;
-    }
-    pthread_mutex_unlock(&h->lock);
-}
-
-void host_tell(host *h, const char *event, const char *message)
-{
-    send_event(&(event_sink){h, show_event}, event, NULL, "%s", message);
 }
 
 const input_settings *host_input(const host *h)

@@ -62,7 +62,7 @@ static void stop_on_failure(int number, siginfo_t *child, void *context)
     }
 }
 
-static void exec_capture(const arguments *args)
+static void exec_capture(const arguments *args, bool stays)
 {
     static const char *argv[12 + 2 * MAX_SETS + MAX_OPERANDS];
     char start[48], speed[48];
@@ -70,7 +70,9 @@ static void exec_capture(const arguments *args)
     argv[n++] = program_path();
     argv[n++] = "capture";
     argv[n++] = "--quiet";
-    argv[n++] = "--stay";
+    if (stays) {
+        argv[n++] = "--stay";
+    }
     if (args->config) {
         argv[n++] = "-c";
         argv[n++] = args->config;
@@ -94,6 +96,7 @@ static void exec_capture(const arguments *args)
 
 static pid_t start_capture(const arguments *args, int log)
 {
+    const bool stays = wants_dashboard(args);
     sigset_t child_ends, before;
     sigemptyset(&child_ends);
     sigaddset(&child_ends, SIGCHLD);
@@ -110,7 +113,7 @@ static pid_t start_capture(const arguments *args, int log)
         /* It ends with us, even if we are killed. */
         prctl(PR_SET_PDEATHSIG, SIGTERM);
         if (getppid() == parent && dup2(log, STDERR_FILENO) >= 0 && dup2(log, STDOUT_FILENO) >= 0) {
-            exec_capture(args);
+            exec_capture(args, stays);
         }
         _exit(EXIT_FAILED);
     }

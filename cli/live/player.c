@@ -10,6 +10,9 @@
 #include <string.h>
 
 #define PAUSE_S 0.01
+/* A shorter recording would be over before it was seen, so --stay slows it, by at most 2^9. */
+#define SHORTEST_SHOW_S 2.0
+enum { SLOWEST_OCTAVE = -9 };
 
 /* A log can only be read from its start, so a seek back opens it again. */
 typedef struct {
@@ -192,7 +195,14 @@ static fade_status take_options(player *p, fade_error *err)
                               args->start_s, at.duration_s);
     }
     p->wanted_s = args->start_s > 0 ? args->start_s : NAN;
-    return isnan(args->speed) ? FADE_OK : player_control(p, "speed", args->speed, err);
+    const bool loops = p->source && source_stream(p->source)->n_samples == 0;
+    const bool is_short =
+        args->stay && !loops && at.duration_s > 0 && at.duration_s < SHORTEST_SHOW_S;
+    const double speed =
+        is_short && isnan(args->speed)
+            ? exp2(fmax(floor(log2(at.duration_s / SHORTEST_SHOW_S)), SLOWEST_OCTAVE))
+            : args->speed;
+    return isnan(speed) ? FADE_OK : player_control(p, "speed", speed, err);
 }
 
 player *player_open(const settings *config, const arguments *args, fade_error *err)

@@ -28,7 +28,7 @@ def test_views_keys_and_sizes(program, terminal):
     terminal.wait(r"Delay spread +1[89]\.\d us +true 18\.9 us")
     # |1 - p + p exp(2 pi j f 40 us)| falls to one half at 9.26 kHz.
     terminal.wait(r"Coherence BW +9\.\d\d kHz +true 9\.2\d kHz +rule of thumb 1[01]\.\d kHz")
-    terminal.wait(r"DOA +(19|20)\.\d deg +true 20\.0 deg +95%: \d+\.\d to \d+\.\d deg")
+    terminal.wait(r"DOA +(19|20)\.\d deg +true 20\.0 deg +95%: (\d+\.\d to |\+-)\d+\.\d+ deg")
     assert re.search("[\u2801-\u28ff]", terminal.screen()) and re.search(COLOUR, terminal.screen("-e"))
     for key, text in [("2", "tx 0 to rx 0: sparse"), ("a", "tx 0 to rx 1: sparse"), ("e", "rx 1: joint"),
                       ("Tab", "Delay and angle: joint"), ("Right", "Compass: joint"), ("5", r"EVM \d"),

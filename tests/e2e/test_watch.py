@@ -125,8 +125,8 @@ def test_pause_step_seek_and_speed(program, terminal):
 
 
 def test_two_cells_are_listed_and_chosen(program, terminal):
-    terminal.start("watch", two_cells(program), "--set", "waveform={type: lte, cells: 2}", "--speed", 0.2)
-    terminal.wait("AT END")
+    terminal.start("watch", two_cells(program), "--set", "waveform={type: lte, cells: 2}")
+    terminal.wait(r"AT END .* x0\.0625")  # slowed, since it is short
     # The spreads are 943 and 472 ns, and each cell is noise to the other.
     first, second = r"(8[5-9]\d ns|9\d\d ns|1\.0\d us)", r"(4[2-9]\d|5[0-2]\d) ns"
     terminal.wait(rf"of 2  LTE cell 77(.|\n)*Delay spread +{first}")
@@ -186,5 +186,7 @@ def test_two_bands_of_bursts_keep_their_bearings(program, terminal):
     scale = next(line for line in lines if " 433.94 " in line)
     middles = {name: np.mean(next(filter(None, (re.search(rf"\[=* {name} =*\]", line) for line in lines))).span())
                for name in ("low", "high")}
+    newest = lines[next(i for i, line in enumerate(lines) if "Waterfall" in line) + 1]
+    assert "▓" not in newest[:40] and re.search("[▓█]{6}", newest[40:]), "\n".join(lines)  # only the high one is left
     centre = scale.index("433.92") + 3  # and the plot's 73 columns span 100 kHz
     assert middles == pytest.approx({"low": centre - 73 / 4, "high": centre + 73 / 4}, abs=1.5)
