@@ -37,7 +37,8 @@ class Stream:
 
     def capture(self):
         """From a copy, which the edits of a test leave alone."""
-        return self.program.start("capture", "-c", self.program.config({**self.settings, "estimators": []}, "capture.yaml"))
+        copy = self.program.config({**self.settings, "estimators": []}, "capture.yaml")
+        return self.program.start("capture", "-c", copy)
 
 
 def is_running(pid):

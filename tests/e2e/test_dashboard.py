@@ -172,8 +172,8 @@ def test_a_real_cell_looped(program, terminal):
     if not recording.exists():
         pytest.skip(f"needs {recording}")
     endpoint = free_endpoint()
-    config = program.config({"capture": {"bind": endpoint, "source": {"plugin": "file", "path": str(recording), "loop": True}},
-                             "input": {"connect": endpoint}})
+    source = {"plugin": "file", "path": str(recording), "loop": True}
+    config = program.config({"capture": {"bind": endpoint, "source": source}, "input": {"connect": endpoint}})
     program.start("capture", "-c", config)
     terminal.start("run", "-c", config)
     terminal.wait("LOCKED +LTE cell 301")
