@@ -14,6 +14,7 @@ exit_status run_host(const arguments *args);
 exit_status run_keygen(const arguments *args);
 exit_status run_plugins(const arguments *args);
 exit_status run_record(const arguments *args);
+exit_status run_report(const arguments *args);
 exit_status run_scan(const arguments *args);
 exit_status run_sweep(const arguments *args);
 exit_status run_tune(const arguments *args);

@@ -26,6 +26,10 @@ static const command commands[] = {
     {"analyze", "RECORDING [-c FILE]", "Run the estimators on a file, losing no frame",
      "config set summary csv dump with-frames json tag start duration " FILE_OPTIONS, 0,
      MAX_OPERANDS, run_analyze},
+    {"report", "RECORDING... -o DIR",
+     "Make a page, a table and tap files of many recordings. It also takes logs of channel state, "
+     "and the JSON Lines of a drive",
+     "config set output force jobs tag start duration " FILE_OPTIONS, 1, MAX_OPERANDS, run_report},
     {"record", "NAME [-c FILE]", "Write the source, or else the network's stream, as SigMF",
      "config set seconds remote force ", 1, 1, run_record},
     {"tune", "-c FILE", "Set a remote radio's carrier or gain", "config set carrier gain ", 0, 0,
@@ -39,7 +43,8 @@ static const command commands[] = {
      "config set vary trials frames warm-up metric output force shard merge jobs ", 0, MAX_OPERANDS,
      run_sweep},
     {"bench", "",
-     "Time each stage beside a reference. The groups are link, lte, diffuse, nr, wifi, detectors, music and scale",
+     "Time each stage beside a reference. The groups are link, lte, diffuse, nr, wifi, detectors, "
+     "music and scale",
      "only ", 0, 0, run_bench},
     {"plugins", "[NAME]", "List the plugins, or one plugin's parameters", "config set verify ", 0,
      1, run_plugins},

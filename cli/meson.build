@@ -1,5 +1,6 @@
 subdir('live')
-cli_sources = live_sources + files(
+subdir('report')
+cli_sources = live_sources + report_sources + files(
   'analyze.c', 'args.c', 'bench.c', 'bench/isolation.c', 'bench/link.c', 'bench/plugins.c',
   'bench/stages.c', 'bench/timing.c', 'bench/wifi.c', 'calibrate.c', 'capture.c', 'check.c',
   'demo.c', 'feed.c', 'keygen.c', 'main.c', 'plugins.c', 'process.c', 'radio.c', 'record.c',

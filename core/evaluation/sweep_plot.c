@@ -1,28 +1,11 @@
-/* The picture, through gnuplot. The script comes on its standard input and the picture leaves on
- * its standard output, so no file name is ever part of a command. */
+/* A sweep's picture. */
 #include "sweep.h"
 
-#include <fadescope/text.h>
+#include "system/gnuplot.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
-#include <spawn.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
-/* Single quotes keep backquotes and macros from being expanded. */
-static void write_text(FILE *script, const char *text)
-{
-    char plain[256];
-    fade_text_printable(plain, sizeof plain, text);
-    fputc('\'', script);
-    for (const char *c = plain; *c; c++) {
-        fprintf(script, *c == '\'' ? "'%c" : "%c", *c == '`' || *c == '@' || *c == '"' ? '?' : *c);
-    }
-    fputc('\'', script);
-}
 
 static bool all_numbers(const json_t *values)
 {
@@ -91,7 +74,7 @@ static void write_panel(FILE *script, const json_t *sweep, json_t *names, metric
                     json_is_true(is_bound) ? 0 : 3 + style,
                     json_is_true(is_bound) ? "lc 'black' dt" : "lc",
                     json_is_true(is_bound) ? 2 : style);
-            write_text(script, name);
+            gnuplot_write_text(script, name);
             lead = ",";
         }
     }
@@ -147,10 +130,10 @@ static void write_script(FILE *script, const json_t *sweep, json_t *names, uint3
             "layout %d,%d\nset xlabel ",
             png ? "pngcairo" : "svg", (count > 1 ? 440 : 640) * columns, (400 + 20 * curves) * rows,
             curves + 4, rows, columns);
-    write_text(script, json_string_value(json_object_get(sweep, "key")));
+    gnuplot_write_text(script, json_string_value(json_object_get(sweep, "key")));
     for (size_t v = 0; !all_numbers(values) && v < json_array_size(values); v++) {
         fputs(v ? ", " : "\nset xtics (", script);
-        write_text(script, json_string_value(json_array_get(values, v)));
+        gnuplot_write_text(script, json_string_value(json_array_get(values, v)));
         fprintf(script, " %zu%s", v, v + 1 == json_array_size(values) ? ")" : "");
     }
     fputs(json_array_size(values) == 1 ? "\nset autoscale x\nset offsets 1, 1\n" : "\n", script);
@@ -160,31 +143,6 @@ static void write_script(FILE *script, const json_t *sweep, json_t *names, uint3
         }
     }
     fputs("unset multiplot\n", script);
-}
-
-static fade_status run_gnuplot(FILE *script, const char *path, fade_error *err)
-{
-    posix_spawn_file_actions_t actions;
-    pid_t child = 0;
-    int status = 0;
-    rewind(script);
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
-    posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, path, O_WRONLY | O_CREAT | O_TRUNC,
-                                     0666);
-    const int refusal =
-        posix_spawnp(&child, "gnuplot", &actions, NULL,
-                     (char *const[]){"gnuplot", "--default-settings", NULL}, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    if (refusal == 0 && waitpid(child, &status, 0) == child && status == 0) {
-        return FADE_OK;
-    }
-    unlink(path);
-    return fade_error_set(err, refusal == ENOENT ? FADE_ERR_UNSUPPORTED : FADE_ERR_IO,
-                          "no picture: %s",
-                          refusal == ENOENT ? "it needs gnuplot (Debian: gnuplot-nox)"
-                          : refusal         ? strerror(refusal)
-                                            : "gnuplot failed");
 }
 
 fade_status sweep_draw(const json_t *sweep, const char *path, fade_error *err)
@@ -197,7 +155,7 @@ fade_status sweep_draw(const json_t *sweep, const char *path, fade_error *err)
         panels ? strerror(errno) : "no plugin has a value above zero for these metrics");
     if (script) {
         write_script(script, sweep, names, panels, strcmp(path + strlen(path) - 4, ".png") == 0);
-        status = run_gnuplot(script, path, err);
+        status = gnuplot_run(script, path, err);
         fclose(script);
     }
     json_decref(names);

@@ -22,14 +22,16 @@ typedef struct {
     const profile_plot *profile;     /* not NULL: this result is a view, and has every part */
     bool is_reported; /* the report is one of those asked for, and not only a view's */
     double latency_s; /* since the frame's last sample arrived */
+    const struct mean_profile *mean_profile; /* of an estimator's summary, if asked for */
 } result;
 
 typedef struct {
     void *user;
     void (*result)(void *user, const result *r);
     event_sink events;
-    uint32_t parts;        /* of each estimate */
-    bool wants_reports;    /* for every frame */
+    uint32_t parts;     /* of each estimate */
+    bool wants_reports; /* for every frame */
+    bool wants_mean_profiles;
     double view_every_s;   /* 0: no views */
     double report_every_s; /* of the signal's time; 0 or NaN: for every frame */
     /* Optional. Sees each frame before any plugin, as a result with no name and no report. */

@@ -1,6 +1,7 @@
 #include "stream.h"
 
 #include "loader/buffers.h"
+#include "metrics/mean_profile.h"
 #include "system/clock.h"
 
 #include <math.h>
@@ -345,8 +346,13 @@ static void summarise(lane *l)
 {
     const sink *to = &l->stream->shared->sink;
     report summary;
-    if (check(l) && l->n_results > l->n_summarised && instance_summary(l->instance, &summary)) {
-        const result r = result_of(l, &summary);
+    mean_profile room;
+    mean_profile *profile =
+        to->wants_mean_profiles && l->entry->about->kind == FADE_ESTIMATOR ? &room : NULL;
+    if (check(l) && l->n_results > l->n_summarised &&
+        instance_summary(l->instance, &summary, profile)) {
+        result r = result_of(l, &summary);
+        r.mean_profile = profile;
         to->result(to->user, &r);
         l->n_summarised = UINT64_MAX;
     }

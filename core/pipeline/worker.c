@@ -232,13 +232,16 @@ const fade_error *instance_fault(const instance *i)
     return i->worker->is_stuck ? &stuck : &i->fault;
 }
 
-bool instance_summary(instance *i, report *out)
+bool instance_summary(instance *i, report *out, struct mean_profile *profile)
 {
     if (instance_await(i, 0) != PLUGIN_READY) {
         return false;
     }
     pthread_mutex_lock(&i->meter_lock);
     const bool any = i->meter && meter_summary(i->meter, out);
+    if (any && profile) {
+        meter_mean_profile(i->meter, profile);
+    }
     pthread_mutex_unlock(&i->meter_lock);
     return any;
 }

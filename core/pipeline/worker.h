@@ -46,8 +46,9 @@ uint32_t instance_lag(const instance *i);
 const fade_error *instance_fault(const instance *i);
 /* Moves the plugin's oldest waiting warning to `text`. */
 bool instance_take_warning(instance *i, char *text, size_t size);
-/* Of the jobs that have run so far. False when there is nothing to tell. */
-bool instance_summary(instance *i, report *out);
+/* Of the jobs that have run so far. False when there is nothing to tell. `profile` is NULL, or
+ * for an estimator. */
+bool instance_summary(instance *i, report *out, struct mean_profile *profile);
 
 /* How many jobs its queue holds, and how many are submitted and not yet collected. */
 size_t instance_depth(const instance *i);
