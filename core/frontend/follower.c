@@ -46,6 +46,7 @@ struct follower {
     uint64_t pulled_in_until;    /* frames before this one have already taught the tracker */
     int64_t search_end;
     uint32_t misses;
+    uint64_t heard_frames; /* a bit for each frame of the pilots' cycle that has held the signal */
 };
 
 static void drop_signal(follower *f)
@@ -153,6 +154,7 @@ static void begin(follower *f)
     f->first_time_s = f->time_s + f->where.start / f->input->rate_hz;
     f->first_count = f->count;
     f->misses = f->failed_searches = 0;
+    f->heard_frames = 0;
     f->announces_lock = true;
     f->state = FOLLOWING;
 }
@@ -338,7 +340,9 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
     advance(f, 1);
     const double kept = 2 + demod_lookback(f->demod);
     samples_drop_before(f->input, (int64_t)fmin(floor(f->where.start) - kept, (double)end));
-    f->misses = present ? 0 : f->misses + expected;
+    const uint64_t place = UINT64_C(1) << facts.pilot_frame % 64;
+    f->heard_frames |= present ? place : 0;
+    f->misses = present ? 0 : f->misses + (expected || f->heard_frames & place);
     if (present) {
         pass_frame(f, &facts, grid);
     }
