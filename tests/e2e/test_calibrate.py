@@ -18,7 +18,8 @@ def received(bearing_deg, seed):
     rng, count = np.random.default_rng(seed), 1 << 17
     across = 0 if bearing_deg is None else np.sin(np.radians(bearing_deg)) * 0.083 * 1.8e9 / 299792458
     turns = np.arange(4) * across + PHASES_DEG / 360
-    response = 10 ** (GAINS_DB[:, None] / 20) * np.exp(2j * np.pi * (turns[:, None] - np.outer(DELAYS, np.fft.fftfreq(count))))
+    response = 10 ** (GAINS_DB[:, None] / 20) * np.exp(2j * np.pi * (turns[:, None] -
+                                                                     np.outer(DELAYS, np.fft.fftfreq(count))))
     return np.fft.ifft(np.fft.fft(noise(rng, count)) * response) + 0.1 * noise(rng, (4, count))
 
 

@@ -83,14 +83,16 @@ def test_shipped_configuration_is_valid(program, path):
     ("metrics:", "detectors: [{plugin: mrc, channel: mapp}]\nmetrics:",
      "c.yaml:19: detectors.0.channel: no estimator 'mapp' gives the channel; did you mean 'map'?"),
     ("metrics:", "array: {calibration: gone.json}\nmetrics:", "c.yaml:19: array.calibration: cannot read gone.json"),
-    ("    sample_rate_hz: 1000000\n", "    sample_rate_hz: 1000000\n    interferers: [" + "{}, " * 33 + "]\n", "c.yaml:3: capture.source: "),
+    ("    sample_rate_hz: 1000000\n", "    sample_rate_hz: 1000000\n    interferers: [" + "{}, " * 33 + "]\n",
+     "c.yaml:3: capture.source: "),
 ])
 def test_a_mistake_is_located(program, old, new, message):
     assert message in refusal(program, "check", "-c", write(program, SCENE.replace(old, new)))
 
 
 def test_check_tries_the_estimators_on_a_simulated_source(program):
-    message = refusal(program, "check", "-c", write(program, SCENE), "--set", "estimators={plugin: probe, fault: refuse}")
+    message = refusal(program, "check", "-c", write(program, SCENE), "--set",
+                      "estimators={plugin: probe, fault: refuse}")
     assert "told to refuse" in message
 
 

@@ -88,9 +88,11 @@ def test_a_change_of_rate_is_named_and_followed(program, sockets):
 def test_the_frame_path_allocates_nothing(program):
     def allocations(seconds):
         recording = record(program, LTE, seconds, prb=6, channels=2, paths=two_paths(), snr_db=20)
-        config = program.config({"array": LINE, "estimators": ["ls", "sparse", "average", "joint"], "detectors": ["mmse"]})
+        config = program.config({"array": LINE, "estimators": ["ls", "sparse", "average", "joint"],
+                                 "detectors": ["mmse"]})
         done = subprocess.run([program.path, "analyze", recording, "-c", config, "--summary"], capture_output=True,
-                              text=True, check=True, env={**program.env, "LD_PRELOAD": str(BUILD / "tests/preload/count_malloc.so")})
+                              text=True, check=True,
+                              env={**program.env, "LD_PRELOAD": str(BUILD / "tests/preload/count_malloc.so")})
         return int(done.stderr.split()[-1])
     # 800 more frames; a buffer may still grow once or twice.
     assert allocations(1) - allocations(0.2) < 10

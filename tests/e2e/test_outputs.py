@@ -36,7 +36,8 @@ def test_a_result_says_what_when_and_where(program, scene):
     found = results(lines, "sparse")
     assert len(found) == 30 and found[0]["time_s"] == pytest.approx(0.02, abs=1e-6)
     assert found[5]["utc"][:23] in ("2024-05-01T12:01:00.015", "2024-05-01T12:01:00.014")
-    assert [found[5][key] for key in ("source", "tag", "latitude_deg", "longitude_deg")] == [scene.name, "roof", 51.2, 4.4]
+    keys = ("source", "tag", "latitude_deg", "longitude_deg")
+    assert [found[5][key] for key in keys] == [scene.name, "roof", 51.2, 4.4]
     assert not events(program.lines("analyze", scene, "--summary"), "start")
 
 
@@ -82,7 +83,8 @@ def test_a_log_is_added_to_however_it_was_left(program, scene, how):
 
 
 def test_a_dump_has_frames_axes_and_the_true_channel(program):
-    config = program.config({"capture": {"source": {"plugin": "sim", "snr_db": 60, "channels": 2, "paths": two_paths()}},
+    config = program.config({"capture": {"source": {"plugin": "sim", "snr_db": 60, "channels": 2,
+                                                    "paths": two_paths()}},
                              "waveform": {"type": "ofdm", "pilots": "block", "sync": "none"}, "estimators": ["ls"]})
     command = ("analyze", "-c", config, "--duration", "10ms", "--summary", "--dump", "out", "--with-frames")
     assert "replacing" not in program.ok(*command).stderr
@@ -114,7 +116,8 @@ def test_no_output_replaces_an_input(program, scene):
 def piped(program, scene, *options):
     """An analyze that has read the recording from a pipe, and waits for more."""
     command = [program.path, "analyze", "-", "--format", "cf32", "--rate", str(RATE_HZ), *options]
-    host = subprocess.Popen(command, cwd=program.folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    host = subprocess.Popen(command, cwd=program.folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                            stderr=subprocess.PIPE)
     host.stdin.write(scene.with_suffix(".sigmf-data").read_bytes() * 3)
     host.stdin.flush()
     return host

@@ -39,7 +39,8 @@ def test_the_other_waveforms_are_listed(program, waveform, rate_hz):
 
 
 def test_noise_holds_nothing(program):
-    done = program.call("scan", program.write_sigmf("noise", noise(np.random.default_rng(1), (1, 200_000)), 4 * RATE_HZ))
+    done = program.call("scan",
+                        program.write_sigmf("noise", noise(np.random.default_rng(1), (1, 200_000)), 4 * RATE_HZ))
     assert (done.returncode, done.stdout) == (3, "") and "no signal" in done.stderr
 
 

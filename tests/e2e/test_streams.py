@@ -45,7 +45,8 @@ def test_threads_change_no_line_of_several_streams(program):
 
 def test_a_summary_tells_two_carriers_apart(program):
     samples = cell(program, 0.1)
-    captures = [{"core:sample_start": 0, "core:frequency": 806e6}, {"core:sample_start": 96000, "core:frequency": 1815e6}]
+    captures = [{"core:sample_start": 0, "core:frequency": 806e6},
+                {"core:sample_start": 96000, "core:frequency": 1815e6}]
     lines = analyze(program, program.write_sigmf("retuned", samples, RATE_HZ, captures=captures), LTE, "--summary")
     assert [(line["transmitter"], line["carrier_hz"]) for line in lines] == [("cell 1", 806e6), ("cell 1", 1815e6)]
 

@@ -132,11 +132,13 @@ GROUPED_HZ = np.r_[-28:-1:2, -1:28:2, 28] * 312.5e3
 def test_csi_with_every_estimator(program, freqs_hz, dtype, order, coherent):
     rng, times_s = np.random.default_rng(1), np.arange(40)[:, None, None] * 0.01
     turns = np.arange(3)[:, None] * 0.083 * 1.8e9 / 299792458
-    channel = sum(gain * np.exp(2j * np.pi * (doppler_hz * times_s - freqs_hz * delay_s + turns * np.sin(np.radians(doa))))
+    channel = sum(gain * np.exp(2j * np.pi * (doppler_hz * times_s - freqs_hz * delay_s +
+                                              turns * np.sin(np.radians(doa))))
                   for gain, delay_s, doa, doppler_hz in [(1, 0, 25, 5), (10 ** -0.15, 200e-9, -40, -8)])
     channel = channel + 0.03 * noise(rng, channel.shape)
     if not coherent:
-        channel *= np.exp(2j * np.pi * (rng.uniform(0, 1, times_s.shape) - freqs_hz * rng.uniform(0, 3e-7, times_s.shape)))
+        channel *= np.exp(2j * np.pi * (rng.uniform(0, 1, times_s.shape) -
+                                        freqs_hz * rng.uniform(0, 3e-7, times_s.shape)))
     np.save(program.folder / "csi.npy", np.asarray(channel, dtype, order=order))
     waveform = {"type": "csi", "carrier_hz": 1.8e9, "subcarrier_offsets_hz": freqs_hz.tolist(), "coherent": coherent,
                 "snapshot_interval_s": 0.01, "snapshots_per_frame": 10}
@@ -164,7 +166,8 @@ def test_hidden_pilots_rank_estimators_as_the_truth_does(program):
     times_s = (np.arange(frames * 14).reshape(frames, 14, 1) * 288 + 160) / RATE_HZ
     freqs_hz = (np.arange(192) - 96) * RATE_HZ / 256
     truth = sum(10 ** (path.get("power_db", 0) / 20) *
-                np.exp(2j * np.pi * (path["doppler_hz"] * times_s - freqs_hz * path.get("delay_s", 0))) for path in paths)
+                np.exp(2j * np.pi * (path["doppler_hz"] * times_s - freqs_hz * path.get("delay_s", 0)))
+                for path in paths)
     nmse = {name: np.mean(abs(np.load(program.folder / f"arrays/{name}.channel.npy")[:, 0, 0] - truth) ** 2) /
             np.mean(abs(truth) ** 2) for name in names}
     assert sorted(names, key=nmse.get) == sorted(names, key=lambda name: found[name]["hidden_error_db"])
