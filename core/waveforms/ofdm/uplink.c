@@ -8,8 +8,7 @@
 
 enum {
     MOST_SYMBOLS = 14,
-    LEAST_SEARCH = 10 /* subframes */,
-    LEAST_TRACKED = 12 /* pilots in a row */
+    LEAST_SEARCH = 10 /* subframes */
 };
 
 #define SUBFRAME_S 1e-3
@@ -278,8 +277,7 @@ static void describe_whole(const uplink *u, followed_signal *sent)
     const size_t plane = (size_t)s->n_symbols * s->n_subcarriers;
     const size_t size = plane * UPLINK_SUBFRAMES * s->n_tx;
     fade_cf *pilots = fade_arena_alloc(&sent->arena, size, sizeof *pilots);
-    /* Thinned pilots have white noise, which the tracker expects, but it needs enough of them. */
-    const size_t step = p->count / p->thinning >= LEAST_TRACKED ? p->thinning : 1;
+    const size_t step = p->thinning; /* for white noise, which the tracker expects */
     for (size_t i = 0; pilots && i < size / plane * p->n_rows; i++) {
         const size_t first = i / p->n_rows * plane, row = i % p->n_rows,
                      symbol = p->rows[row].symbol;

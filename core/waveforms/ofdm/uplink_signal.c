@@ -7,7 +7,7 @@
 enum {
     SRS_SHIFTS = 8,
     SRS_PRB_STEP = 4,
-    LEAST_PILOTS = 6 /* of each user, for a fit of two paths */
+    LEAST_PILOTS = 12 /* of each user: with fewer the tracker loses the timing */
 };
 
 fade_status uplink_check_keys(const ofdm_keys *w, bool is_uplink, const node *map, fade_error *err)
