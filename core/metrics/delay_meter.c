@@ -1,6 +1,7 @@
 #include "delay_meter.h"
 
 #include "mean_profile.h"
+#include "origins.h"
 #include "pilot_check.h"
 #include "profile.h"
 #include "verdict.h"
@@ -34,6 +35,7 @@ struct delay_meter {
     double *times_s; /* [frame] */
     double run_s;    /* that the run's frames cover */
     delay_histogram recent, all;
+    origins origins;
     pilot_check check;
     bool has_store; /* of the estimator's profiles, made when the first comes */
     profile_store store;
@@ -181,6 +183,15 @@ static void enter_profile(delay_meter *m, const delay_input *in, bool given)
     }
 }
 
+static void add_to_run(delay_meter *m, const delay_frame *frame)
+{
+    delay_histogram_add(&m->all, frame);
+    /* The front end aligns incoherent frames to each other, across gaps too. */
+    if (!(m->config.layout->flags & FADE_LAYOUT_INCOHERENT)) {
+        origins_add(&m->origins, frame, &m->all.axis, m->config.threshold_db);
+    }
+}
+
 static double window_s(const delay_meter *m)
 {
     const size_t oldest = m->held < m->config.window_frames ? 0 : (m->newest + 1) % m->held;
@@ -204,7 +215,7 @@ void delay_meter_add(delay_meter *m, const delay_input *in)
         enter_paths(m, e, frame);
     }
     if (in->to_run) {
-        delay_histogram_add(&m->all, frame);
+        add_to_run(m, frame);
     }
     enter_profile(m, in, (parts & FADE_HAS_PROFILE) && e->profile.n_bins && m->config.layout->n_tx);
     pilot_check_add(&m->check, in->frame, in->place % PROFILE_CLASSES, e->noise_power_lin,
@@ -214,7 +225,7 @@ void delay_meter_add(delay_meter *m, const delay_input *in)
 void delay_meter_commit(delay_meter *m)
 {
     for (size_t i = 0; i < m->held; i++) {
-        delay_histogram_add(&m->all, &m->frames[i]);
+        add_to_run(m, &m->frames[i]);
     }
     m->run_s += window_s(m);
     if (m->has_store) {
@@ -225,6 +236,7 @@ void delay_meter_commit(delay_meter *m)
 
 void delay_meter_clear_window(delay_meter *m)
 {
+    origins_begin(&m->origins);
     m->held = 0;
     m->next_look = m->n_added;
     if (m->has_store) {
@@ -253,6 +265,8 @@ static void describe_fading(const delay_meter *m, const delay_histogram *h, doub
     /* Ports are placed to fade apart, but the antennas of a receiving array often fade together. */
     e->links = fmax(l->n_tx * sqrt(l->n_rx), 1);
     e->draws = fmax(fmin(1 + DRAWS_PER_SPREAD * spread_hz * duration_s, (double)h->n_frames), 1);
+    e->may_fade =
+        isnan(c->doppler_spread_hz) && h->n_frames > 1 && !(l->flags & FADE_LAYOUT_INCOHERENT);
     e->is_fast = reach_hz * l->frame_period_s > FAST_TURNS;
 }
 
@@ -284,13 +298,17 @@ delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *ou
     if (m->check.profiler && (e.own.found || !isnan(e.rms_s))) {
         e.host = spread_of(&m->check.bins, of_run, threshold_db, h);
     }
-    const spread_verdict v = verdict_of(&e);
+    spread_verdict v = verdict_of(&e);
     if (v.from_profile) {
         profile_fill_figures(&m->bins, threshold_db, out);
         out->delay.rms_s = v.rms_s;
     }
     m->from_profile = v.from_profile;
     out->rms_interval_s = v.interval_s;
+    if (of_run) {
+        origins_correct(&m->origins, m->config.layout, out);
+        v.flags |= out->rms_interval_s.low == 0 ? FLAG_UNRESOLVED : 0U;
+    }
     out->k_factor_db =
         pilot_check_k_factor_db(&m->check, of_run ? &m->check.run : &m->check.window);
     return (delay_notes){v.flags, v.unexplained_share, m->profiler ? kept : NAN};

@@ -66,7 +66,8 @@ static fade_interval profile_interval(const spread_evidence *e, const profile_sp
                                       double variance, bool is_diffuse)
 {
     const double draws = e->links * e->draws, v = fmax(variance, 0);
-    const double one_draw = e->draws > STILL_DRAWS ? p->fading_error : p->taper_error;
+    const double one_draw =
+        e->draws > STILL_DRAWS || e->may_fade ? p->fading_error : p->taper_error;
     const double relative = is_diffuse && v > 0 ? one_draw / (v * sqrt(draws)) : 0;
     const double factor = exp(Z_95 * fmin(relative, 1));
     const double noise = Z_95 * hypot(p->noise_error, p->prefix_error);

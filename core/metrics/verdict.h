@@ -16,6 +16,7 @@ typedef struct {
     profile_spread host; /* of the host's own */
     double resolution_s;
     double links, draws; /* that fade independently, and of that fading in each */
+    bool may_fade;       /* it could show Doppler, but none was measured */
     bool is_fast;        /* the channel changes within a frame */
 } spread_evidence;
 

@@ -72,7 +72,8 @@ bool dense_is_better(const dense *d, const model *m, bool was_dense)
 {
     const double far = power_far_from_paths(d, m);
     /* What rounding leaves of a noiseless channel is not worth a filter. */
-    if (m->count == 0 || m->residual_energy <= ROUNDING_MARGIN * model_least_energy(m)) {
+    if ((m->count == 0 && !(far > 0)) ||
+        m->residual_energy <= ROUNDING_MARGIN * model_least_energy(m)) {
         return false;
     }
     /* A few distinct paths that leave a residual have moved, and the next fit follows them. */
@@ -82,4 +83,30 @@ bool dense_is_better(const dense *d, const model *m, bool was_dense)
         diffuse ? unexplained_power(d, m, far) / d->recent_noise * points * AVERAGED_SYMBOLS : 0;
     return d->prior.freedom > 0 && (m->count > 1 || missed > 0) &&
            d->prior.freedom < 2 * (double)m->count + missed;
+}
+
+bool dense_add_peaks(const dense *d, model *m, size_t count)
+{
+    const fade_profile *axis = fade_profiler_last(d->profiler);
+    const size_t before = m->count;
+    while (m->count < count && m->count < m->limit) {
+        double best = 0, best_s = 0;
+        for (size_t i = 0; i < axis->n_bins; i++) {
+            const double delay_s = axis->first_s + (double)i * axis->step_s;
+            bool clear = d->gate.level[i] > best && dense_level_at(d, delay_s) > 0;
+            for (size_t k = 0; clear && k < m->count; k++) {
+                const double apart_s =
+                    remainder(delay_s - m->paths[k].delay_s, 1 / m->snapshots->step_hz);
+                clear = fabs(apart_s) > CROWDED_BINS * axis->resolution_s;
+            }
+            best = clear ? d->gate.level[i] : best;
+            best_s = clear ? delay_s : best_s;
+        }
+        if (best == 0) {
+            break;
+        }
+        model_add(m, best_s);
+        m->paths[m->count - 1].detected = true;
+    }
+    return m->count > before;
 }

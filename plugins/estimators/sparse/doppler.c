@@ -118,14 +118,15 @@ static double variance_hz2(const correlation *c)
 static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *scratch,
                     correlation *best)
 {
+    const size_t least = traces->least_lag;
     /* Twice, since unequal lags blur a correlation until its centre has been taken out. */
-    const double first_s = longest_lag_s(traces, n_traces, 1, scratch);
-    if (!correlate(traces, n_traces, n_rx, 1, first_s, 0, best) ||
-        !correlate(traces, n_traces, n_rx, 1, first_s, best->centre_hz, best)) {
+    const double first_s = longest_lag_s(traces, n_traces, least, scratch);
+    if (!correlate(traces, n_traces, n_rx, least, first_s, 0, best) ||
+        !correlate(traces, n_traces, n_rx, least, first_s, best->centre_hz, best)) {
         return false;
     }
     best->first_lag_s = best->lag_s;
-    for (size_t lag = 2; lag <= MAX_LAG_SNAPSHOTS; lag *= 2) {
+    for (size_t lag = 2 * least; lag <= MAX_LAG_SNAPSHOTS; lag *= 2) {
         correlation next;
         const double limit_s = longest_lag_s(traces, n_traces, lag, scratch);
         if (best->coherence + 2 * best->standard_error < LEAST_COHERENCE ||

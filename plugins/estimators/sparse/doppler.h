@@ -18,6 +18,7 @@ typedef struct {
 /* One gain over time, as one transmit antenna's snapshots give it. */
 typedef struct {
     size_t n_snapshots;
+    size_t least_lag;      /* in snapshots */
     size_t first, end;     /* of those that count */
     const double *times_s; /* [snapshot], ascending */
     const float *noise;    /* [snapshot]: the variance of a value */

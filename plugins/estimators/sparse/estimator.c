@@ -17,6 +17,8 @@ enum { FIT_INTERVAL = 16 };
 /* Beside a dense part, paths only describe the channel, and this many are plenty. A profile that
  * has power in thrice as many resolution bins is dense without a trial. */
 enum { DENSE_PATHS = 16, DENSE_OCCUPANCY = 3 * DENSE_PATHS };
+/* The dense filter takes its Doppler band from the paths, and needs a few. */
+enum { DOPPLER_PATHS = 4 };
 /* A fit's cost grows with the pilots and the cube of the paths. Past this, paths stay few. */
 enum { MANY_PILOTS = 2048 };
 /* The dense filter is designed again when the profile is twice as old, or after this many frames.
@@ -47,6 +49,7 @@ typedef struct {
     uint64_t alone_until; /* until then, fits use the newest frame alone */
     double noise;         /* of the last fit */
     double floor_share;   /* the part of that which was not unfitted paths */
+    bool is_diffuse;      /* the paths leave part of the channel in their residual */
     bool is_dense;        /* the channel comes from the Wiener filter, and not from the paths */
     uint64_t next_design; /* the profile's age at which that filter is out of date */
 } sparse;
@@ -229,14 +232,21 @@ static void choose_model(sparse *s)
     if (s->dense.age > 1) {
         dense_survey(&s->dense);
     }
-    s->is_dense = may_be_dense(s) && !isnan(s->dense.recent_noise) &&
-                  (dense_is_better(&s->dense, m, was_dense) || (was_dense && m->saturated));
+    s->is_diffuse = !isnan(s->dense.recent_noise) &&
+                    (dense_is_better(&s->dense, m, was_dense) || (was_dense && m->saturated));
+    s->is_dense = s->is_diffuse && may_be_dense(s);
+    /* A gain then also holds what lies a comb's period away, which turns from comb to comb as
+     * Doppler would. So only like combs are compared. */
+    const fade_profile *axis = fade_profiler_last(s->dense.profiler);
+    const bool staggered = s->is_dense && axis->ambiguity_s > 0;
+    s->series.least_lag =
+        staggered ? (size_t)lround(axis->n_bins * axis->step_s / axis->ambiguity_s) : 1;
     s->next_design = was_dense ? s->next_design : 0;
     const size_t before = m->count;
     const bool few = s->is_dense || (may_be_dense(s) && s->snapshots.max_count > MANY_PILOTS);
     model_measure(m);
     model_limit(m, few ? DENSE_PATHS : FADE_MAX_PATHS);
-    if (m->count < before) {
+    if (m->count < before || (s->is_dense && dense_add_peaks(&s->dense, m, DOPPLER_PATHS))) {
         model_prepare(m);
         model_solve(m, m->slots);
     }
@@ -266,7 +276,7 @@ static void after_fit(sparse *s)
         choose_model(s);
     }
     s->noise = model_noise(m);
-    const double floor = s->is_dense ? s->dense.recent_noise : search_noise(&s->search, m);
+    const double floor = s->is_diffuse ? s->dense.recent_noise : search_noise(&s->search, m);
     s->floor_share = s->noise > 0 ? fmin(floor / s->noise, 1) : 1;
     m->slid_s = 0;
     model_measure(m);

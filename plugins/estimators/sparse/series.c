@@ -13,6 +13,7 @@ void series_open(series *s, const model *m, fade_arena *arena)
     const size_t k = m->capacity;
     size_t all_snapshots = 0;
     s->model = m;
+    s->least_lag = 1;
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const size_t n = l->n_slots * l->ports[tx].n_snapshots;
         s->times_s[tx] = fade_arena_alloc(arena, n, sizeof(double));
@@ -95,6 +96,7 @@ trace series_trace(const series *s, size_t tx, size_t output)
 {
     const size_t n = s->n_snapshots[tx];
     return (trace){.n_snapshots = n,
+                   .least_lag = s->least_lag,
                    .end = n,
                    .times_s = s->times_s[tx],
                    .noise = s->noise[tx] + output * n,

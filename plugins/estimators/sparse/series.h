@@ -6,6 +6,7 @@
 
 typedef struct {
     const model *model;
+    size_t least_lag; /* that Doppler is measured at, in snapshots */
     size_t n_snapshots[FADE_MAX_TX];
     double *times_s[FADE_MAX_TX]; /* [snapshot], oldest first, after the newest frame's start */
     fade_cf *values[FADE_MAX_TX]; /* [output][rx][snapshot] */

@@ -66,12 +66,12 @@ static bool open_port(wiener *w, size_t tx, fade_arena *arena)
             comb->subcarriers[comb->count++] = k;
         }
     }
-    /* Hidden pilots make each symbol's pattern its own, and too few of those may be clear. */
+    /* Without some of its symbols, as where their pilots overlap, the filter loses to the paths. */
     size_t used = 0;
     for (size_t i = 0; i < l->ports[tx].n_snapshots && !arena->failed; i++) {
         used += port->places[l->ports[tx].snapshots[i].pattern] != NULL;
     }
-    return comb->count > 1 && 4 * used >= l->ports[tx].n_snapshots &&
+    return comb->count > 1 && used == l->ports[tx].n_snapshots &&
            l->ports[tx].n_snapshots <= MAX_MODES;
 }
 

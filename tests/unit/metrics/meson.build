@@ -1,1 +1,1 @@
-suites += {'metrics': files('metrics.c')}
+suites += {'metrics': files('meter.c', 'metrics.c', 'neighbours.c', 'profile.c')}

@@ -1,5 +1,5 @@
 /* Delay statistics and bearings, against their closed forms. */
-#include "suite.h"
+#include "suites.h"
 
 #include "metrics/bearings.h"
 #include "metrics/delays.h"
@@ -85,5 +85,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, one_path_has_no_spread_and_none_has_no_figures);
     tcase_add_test(tests, bearings_wrap_and_fold);
     suite_add_tcase(suite, tests);
+    suite_add_tcase(suite, profile_tests());
+    suite_add_tcase(suite, meter_tests());
+    suite_add_tcase(suite, neighbour_tests());
     return suite;
 }

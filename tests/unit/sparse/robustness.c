@@ -182,6 +182,53 @@ START_TEST(a_diffuse_channel_takes_a_tap_for_each_cell)
 }
 END_TEST
 
+START_TEST(a_dense_channel_is_filtered_out_to_the_staggered_range)
+{
+    /* 14 us take 63 resolution bins, and a symbol has 50 pilots. */
+    enum { TAPS = 100 };
+    const double noise = _i ? 1e-3 : 0.3, length_s = 14e-6;
+    double delays_s[TAPS], powers[TAPS], measured = 0;
+    for (int i = 0; i < TAPS; i++) {
+        delays_s[i] = length_s * i / TAPS;
+        powers[i] = 1.0 / TAPS;
+    }
+    bench b = bench_lte("", 1, 2);
+    for (int frame = 0; frame < 24; frame++) {
+        if (frame == 16) {
+            bench_nmse_db(&b);
+        }
+        scene_fade(b.scene, 3, delays_s, powers, TAPS, 20);
+        bench_score(&b, scene_send(b.scene, noise));
+        measured += frame >= 16 ? b.last->noise_power_lin / 8 : 0;
+    }
+    ck_assert_double_eq(rig_figure(b.rig, "dense"), 1);
+    /* Least squares on 65 gains from one frame's 200 pilots. With little noise the change within
+     * the frame takes as many again, and the band's edges are extrapolated. */
+    ck_assert_double_le(bench_nmse_db(&b), decibels(noise * 65 / 200 * (_i ? 4 : 1)));
+    /* Eight frames of 30 free bins: 7% at one sigma. The profile leaks at about -32 dB. */
+    ck_assert_double_eq_tol(measured, noise, 0.25 * noise + 7e-4);
+    ck_assert_msg(!(b.last->doppler_spread_hz > 25), "%g Hz", b.last->doppler_spread_hz);
+    bench_close(&b);
+}
+END_TEST
+
+START_TEST(a_jump_in_phase_is_no_doppler_spread)
+{
+    const wave still[] = {{0.3e-6, 1, 0}, {1.5e-6, 0.5, 0}};
+    bench b = bench_lte("", 1, 1);
+    for (int frame = 0; frame < 50; frame++) {
+        bench_waves(&b, still, 2);
+        const fade_frame *sent = scene_send(b.scene, 1e-3);
+        for (size_t i = 0; frame >= (_i ? 25 : 1) && i < antenna_size(&b); i++) {
+            b.scene->received[i] *= I;
+        }
+        bench_score(&b, sent);
+    }
+    ck_assert_double_le(b.last->doppler_spread_hz, 3);
+    bench_close(&b);
+}
+END_TEST
+
 /* Runs the same noisy frames, times `gain` and later by `delay_s`. */
 static void run_changed(bench *b, fade_cf gain, double delay_s)
 {
@@ -261,6 +308,8 @@ TCase *robustness_tests(void)
     tcase_add_loop_test(tests, an_interferer_breeds_no_paths, 0, 4);
     tcase_add_test(tests, spurs_are_left_out);
     tcase_add_loop_test(tests, a_diffuse_channel_takes_a_tap_for_each_cell, 0, 2);
+    tcase_add_loop_test(tests, a_dense_channel_is_filtered_out_to_the_staggered_range, 0, 2);
+    tcase_add_loop_test(tests, a_jump_in_phase_is_no_doppler_spread, 0, 2);
     tcase_add_loop_test(tests, scale_phase_delay_and_instruction_set_change_nothing, 0, 5);
     tcase_add_test(tests, a_reset_and_an_unwanted_grid_change_no_later_result);
     return tests;
