@@ -67,7 +67,8 @@ static void read_input(void *user, size_t index)
                                   : measure_input(c->args, in, c->n_inputs < c->n_threads))) {
         c->lacks_memory = true;
     } else if (in->has_failed && in->first->error) {
-        say("%s failed: %s", in->path, in->first->error);
+        const bool is_named = strstr(in->first->error, in->path);
+        say("%s%s%s", is_named ? "" : in->path, is_named ? "" : ": ", in->first->error);
     } else if (in->first->basis == BASIS_NONE && !stop_requested()) {
         say("%s: no signal", in->path);
     }

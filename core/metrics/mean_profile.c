@@ -8,6 +8,8 @@ enum { MAX_CELLS = MAX_TAPS / 2 };
 
 /* In resolution bins: a cell with less spread than this is one tap. */
 #define ONE_TAP_BINS 0.05
+/* A cell this far under the threshold holds only the skirt of a path in the next. */
+#define SKIRT_DB 10.0
 /* The curve goes this many resolution bins past the taps, to show the floor. */
 #define MARGIN_BINS 8.0
 
@@ -35,10 +37,15 @@ static void add_bin(delay_cells *c, delay_bin bin, double step_s, double at_s, d
 }
 
 /* Two equal taps, a standard deviation to each side, have the cell's mean and spread. */
-static void list_taps(const delay_cells *c, double resolution_s, tap_list *out)
+static void list_taps(const delay_cells *c, double resolution_s, double threshold_db, tap_list *out)
 {
+    double strongest = 0;
+    for (size_t i = 0; i < MAX_CELLS; i++) {
+        strongest = fmax(strongest, c->sums[i].power);
+    }
+    const double least = strongest * pow(10, -(threshold_db + SKIRT_DB) / 10);
     for (const delay_bin *sum = c->sums; sum < c->sums + MAX_CELLS; sum++) {
-        if (!(sum->power > 0)) {
+        if (!(sum->power > least)) {
             continue;
         }
         const double mean_s = sum->first / sum->power, at_s = c->first_s + mean_s;
@@ -67,7 +74,7 @@ static double port_shift(const delay_bin *moments, size_t n_tx, size_t tx)
                : 0;
 }
 
-static void taps_of_profile(const profile_bins *b, tap_list *out)
+static void taps_of_profile(const profile_bins *b, mean_profile *out)
 {
     const fade_profile *axis = &b->store->axis;
     const size_t n_tx = b->store->n_tx;
@@ -96,10 +103,10 @@ static void taps_of_profile(const profile_bins *b, tap_list *out)
             }
         }
     }
-    list_taps(&cells, axis->resolution_s, out);
+    list_taps(&cells, axis->resolution_s, out->threshold_db, &out->kept);
 }
 
-static void taps_of_paths(const delay_histogram *h, tap_list *out)
+static void taps_of_paths(const delay_histogram *h, mean_profile *out)
 {
     const delay_axis *axis = &h->axis;
     delay_bin ports[FADE_MAX_TX] = {0};
@@ -125,7 +132,7 @@ static void taps_of_paths(const delay_histogram *h, tap_list *out)
             }
         }
     }
-    list_taps(&cells, 1 / axis->bandwidth_hz, out);
+    list_taps(&cells, 1 / axis->bandwidth_hz, out->threshold_db, &out->kept);
 }
 
 /* The axis is periodic, so the curve may run over either end. */
@@ -162,9 +169,9 @@ void mean_profile_fill(mean_profile *out, profile_bins *bins, const delay_histog
     }
     if (paths && paths->axis.bandwidth_hz > 0) {
         out->bandwidth_hz = paths->axis.bandwidth_hz;
-        taps_of_paths(paths, &out->kept);
+        taps_of_paths(paths, out);
     } else if (bins) {
-        taps_of_profile(bins, &out->kept);
+        taps_of_profile(bins, out);
     }
     if (bins && bins->strongest > 0 && out->kept.count) {
         draw_curve(bins, out);

@@ -139,13 +139,24 @@ static scale scale_of(const chart *c, const chart_axis *axis)
         s = (scale){s.min / 1.5, s.max * 1.5, 1, ""};
     } else if (s.max - s.min > 1e-6 * fabs(s.max)) {
         const double margin = axis == &c->shade ? 0 : (s.max - s.min) / 20;
-        s = (scale){s.min >= 0 ? fmax(s.min - margin, 0) : s.min - margin, s.max + margin, 1, ""};
+        s = (scale){s.min - margin, s.max + margin, 1, ""};
     } else {
         const double margin = s.max != 0 ? fabs(s.max) / 10 : 1;
         s = (scale){s.max != 0 ? s.min - margin : 0, s.max + margin, 1, ""};
     }
     choose_prefix(&s, axis);
     return s;
+}
+
+/* gnuplot labels only the decades, of which a short axis may have none. */
+static void write_log_tics(FILE *script, const char *name, const scale *s)
+{
+    const double decade = pow(10, floor(log10(s->min * s->factor)));
+    for (int32_t i = 0; s->max < 500 * s->min && i < 4; i++) {
+        const double ten = decade * pow(10, i);
+        fprintf(script, "set %stics %s(%g, %g, %g)\n", name, i ? "add " : "", ten, 2 * ten,
+                5 * ten);
+    }
 }
 
 static void write_axis(FILE *script, const char *name, const chart_axis *axis, const scale *s)
@@ -158,6 +169,7 @@ static void write_axis(FILE *script, const char *name, const chart_axis *axis, c
     fprintf(script, "'\nset format %s '%%g'\n", name);
     if (axis->is_log) {
         fprintf(script, "set logscale %s\n", name);
+        write_log_tics(script, name, s);
     } else {
         /* At most six steps of 1, 2 or 5, so that long labels do not touch. */
         const double least = (s->max - s->min) * s->factor / 6, ten = pow(10, floor(log10(least)));
@@ -206,6 +218,9 @@ static void write_style(FILE *script, const curve *k, size_t index, size_t turn,
         break;
     case DRAW_POINTS:
         fprintf(script, "using 1:2:3:4 with yerrorbars pt 7 ps 0.55 lc rgb '#%s'", colour);
+        break;
+    case DRAW_CROSSES:
+        fputs("with points pt 2 ps 0.7 lc rgb '#777777'", script);
         break;
     case DRAW_REFERENCE:
         fprintf(script, "with lines dt %s lc rgb '#444444'", dashes[turn % FADE_COUNT(dashes)]);

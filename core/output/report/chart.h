@@ -11,7 +11,8 @@ typedef enum {
     DRAW_LINE,
     DRAW_STEPS,
     DRAW_STEMS,
-    DRAW_POINTS,    /* with their intervals as bars */
+    DRAW_POINTS, /* with their intervals as bars */
+    DRAW_CROSSES,
     DRAW_BAND,      /* a line, with its intervals shaded */
     DRAW_REFERENCE, /* a dashed line */
     DRAW_SHADED,    /* points, coloured by `value` */

@@ -46,7 +46,7 @@ static const char method[] =
     "steady power over the fading power, from the moments of the channel's power. N/A means that a "
     "figure could not be measured.</p>\n"
     "<p>A profile's curve is the power in one resolution bin, noise included, against the "
-    "strongest bin. The band's taper widens each path, and lowers a lone one by up to 2 dB. The "
+    "strongest bin. The band's taper widens each path, and lowers a lone one by up to 3 dB. The "
     "taps stand for the power that was counted; where that is diffuse they are not single echoes. "
     "Delays count from the first tap.</p>\n"
     "<p>A window is one result line, which covers the last few frames. Windows overlap, and on a "

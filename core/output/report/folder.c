@@ -105,10 +105,10 @@ static fade_status end_file(FILE *out, const file_path *path, fade_error *err)
     return FADE_ERR_IO;
 }
 
-/* The source's name without its folder and ending. */
-static void stem_of(const place *p, char *stem, size_t size)
+/* A file's name without its folder and ending. */
+static void stem_of(const char *source, char *stem, size_t size)
 {
-    const char *source = json_text_at(p->line, "source"), *slash = strrchr(source, '/');
+    const char *slash = strrchr(source, '/');
     const char *name = slash && slash[1] ? slash + 1 : source, *dot = strrchr(name, '.');
     snprintf(stem, size, "%.*s", (int)(dot && dot > name ? (size_t)(dot - name) : strlen(name)),
              name);
@@ -125,11 +125,11 @@ static bool claim_name(json_t *taken, const char *name)
 }
 
 /* A source's first place has its name. The others add what sets them apart, or else a number. */
-static void name_place(place *p, const place *first_of_source, json_t *taken)
+static void name_place(place *p, const char *source, const place *first_of_source, json_t *taken)
 {
     static const char *const keys[] = {"transmitter", "estimator"};
     char whole[4 * MAX_NAME_BYTES], cut[MAX_NAME_BYTES + 1], name[2 * MAX_NAME_BYTES];
-    stem_of(p, whole, sizeof whole / 2);
+    stem_of(source, whole, sizeof whole / 2);
     for (size_t i = 0; i < FADE_COUNT(keys); i++) {
         const char *own = json_text_at(p->line, keys[i]);
         if (strcmp(own, json_text_at(first_of_source->line, keys[i])) != 0) {
@@ -147,6 +147,27 @@ static void name_place(place *p, const place *first_of_source, json_t *taken)
     p->name = fade_arena_text(&p->arena, name);
 }
 
+static const char *source_of(const place *p)
+{
+    return json_text_at(p->line, "source");
+}
+
+/* JSON Lines of one source are named as a recording is, since that source may be just "soapy". */
+static void name_places(const report_input *in, json_t *taken)
+{
+    bool has_several = false;
+    for (const place *p = in->first; p; p = p->next) {
+        has_several = has_several || strcmp(source_of(p), source_of(in->first)) != 0;
+    }
+    for (place *p = in->first; p; p = p->next) {
+        const place *first = in->first;
+        while (first != p && strcmp(source_of(first), source_of(p)) != 0) {
+            first = first->next;
+        }
+        name_place(p, has_several ? source_of(p) : in->path, first, taken);
+    }
+}
+
 static bool list_places(report_job *job, report_input *inputs, size_t n_inputs)
 {
     size_t count = 0;
@@ -157,13 +178,8 @@ static bool list_places(report_job *job, report_input *inputs, size_t n_inputs)
     json_t *taken = json_object();
     bool is_whole = job->places.items && taken;
     for (size_t i = 0; i < n_inputs && is_whole; i++) {
+        name_places(&inputs[i], taken);
         for (place *p = inputs[i].first; p; p = p->next) {
-            const place *first = inputs[i].first;
-            while (strcmp(json_text_at(first->line, "source"), json_text_at(p->line, "source")) !=
-                   0) {
-                first = first->next;
-            }
-            name_place(p, first, taken);
             is_whole = is_whole && p->name;
             job->places.items[job->places.count++] = p;
         }

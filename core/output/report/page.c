@@ -10,6 +10,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 /* A place's pictures take about 100 kB. Those of later places are linked, to keep the page usable.
  */
@@ -28,11 +29,11 @@ static const char head[] =
     "margin:0 auto;padding:12px 24px 48px}\n"
     "h1{font-size:26px;margin:12px 0 2px}h2{font-size:19px;margin:26px 0 8px}\n"
     "h3{font-size:16px;margin:22px 0 2px;padding-top:12px;border-top:1px solid #d8dde3}\n"
-    "h3,p,dd,td:first-child{overflow-wrap:anywhere}p{margin:4px 0}\n"
+    "h3,p,dd,.bad,td:first-child{overflow-wrap:anywhere}p{margin:4px 0}\n"
     "a{color:#0063a0;text-decoration:none}a:hover{text-decoration:underline}\n"
     ".scroll{overflow-x:auto}table{border-collapse:collapse;width:100%;font-size:14px}\n"
     "th,td{padding:4px 8px;text-align:left;border-bottom:1px solid #e4e8ec;vertical-align:top}\n"
-    "th{background:#f2f5f8}td:first-child{min-width:8em}\n"
+    "th{background:#f2f5f8}td:first-child{min-width:10em}\n"
     ".n{text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums}.t{white-space:"
     "nowrap}\n"
     ".soft,figcaption{color:#59636e}.bad{color:#b3261e}\n"
@@ -124,10 +125,13 @@ static void write_flags(FILE *out, const place *p)
         const char *name = json_string_value(json_array_get(flags, i));
         fprintf(out, "<a class=\"flag\" href=\"#flag-%s\">%s</a> ", name, name);
     }
-    if (p->error) {
-        fputs("<span class=\"bad\">Failed: ", out);
-        write_html_text(out, p->error);
-        fputs("</span>", out);
+}
+
+static void write_fact(FILE *out, const char *before, const char *text)
+{
+    if (*text) {
+        fputs(before, out);
+        write_html_text(out, text);
     }
 }
 
@@ -137,28 +141,29 @@ static void write_spread(FILE *out, const window *w)
         fprintf(out, "<td class=\"n\">under %s<td>", format_si(w->spread_high_s, "s").text);
         return;
     }
-    fprintf(out, "<td class=\"n\">%s<td class=\"t soft\">", format_si(w->spread_s, "s").text);
+    fprintf(out, "<td class=\"n\">%s<td class=\"soft\">", format_si(w->spread_s, "s").text);
     if (!isnan(w->spread_high_s)) {
-        fprintf(out, "%s to %s", format_si(w->spread_low_s, "s").text,
-                format_si(w->spread_high_s, "s").text);
+        fprintf(out, "<span class=\"t\">%s to</span> <span class=\"t\">%s</span>",
+                format_si(w->spread_low_s, "s").text, format_si(w->spread_high_s, "s").text);
     }
 }
 
 static void write_row(FILE *out, const place *p, size_t index, bool with_bearings)
 {
     const window w = window_of(p->line);
-    char utc[20];
-    snprintf(utc, sizeof utc, "%s", json_text_at(p->line, "utc"));
-    if (strchr(utc, 'T')) {
-        *strchr(utc, 'T') = ' ';
+    const double utc_s = place_utc_s(p);
+    const time_t seconds = isnan(utc_s) ? 0 : (time_t)llround(utc_s);
+    struct tm parts;
+    char utc[64] = "N/A";
+    if (!isnan(utc_s) && gmtime_r(&seconds, &parts)) {
+        strftime(utc, sizeof utc, "<span class=\"t\">%F</span> %T", &parts);
     }
     fprintf(out, "<tr><td><a href=\"#place-%zu\">", index + 1);
     write_html_text(out, p->name);
     fputs(p->basis == BASIS_MEDIANS ? "</a> <span class=\"soft\">medians</span>" : "</a>", out);
     fputs("<td class=\"t\">", out);
     write_html_text(out, json_text_at(p->line, "transmitter"));
-    fputs("<td class=\"t\">", out);
-    write_html_text(out, *utc ? utc : "N/A");
+    fprintf(out, "<td>%s", utc);
     fprintf(out, "<td class=\"n\">%s<td class=\"n\">%s",
             format_plain("%.7g MHz", figure_at(p->line, "carrier_hz") / 1e6).text,
             format_plain("%.1f dB", w.snr_db).text);
@@ -171,6 +176,8 @@ static void write_row(FILE *out, const place *p, size_t index, bool with_bearing
     }
     fputs("<td>", out);
     write_flags(out, p);
+    write_fact(out,
+               "\n<tr><td><td class=\"bad\" colspan=\"10\">Failed: ", p->error ? p->error : "");
     fputc('\n', out);
 }
 
@@ -190,14 +197,6 @@ static void write_table(FILE *out, const place_list *places)
         write_row(out, places->items[i], i, with_bearings);
     }
     fputs("</table></div>\n", out);
-}
-
-static void write_fact(FILE *out, const char *before, const char *text)
-{
-    if (*text) {
-        fputs(before, out);
-        write_html_text(out, text);
-    }
 }
 
 static void write_taps_link(FILE *out, const place *p)
@@ -239,6 +238,7 @@ static void write_place(FILE *out, const page_content *content, size_t index)
     fputs("</p>\n<p>", out);
     write_flags(out, p);
     write_fact(out, " ", json_text_at(p->line, "note"));
+    write_fact(out, "</p>\n<p class=\"bad\">Failed: ", p->error ? p->error : "");
     fputs("</p>\n", out);
     write_pictures(out, content->folder,
                    content->pictures + SURVEY_PICTURES + index * PLACE_PICTURES, PLACE_PICTURES,

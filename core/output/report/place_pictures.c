@@ -14,6 +14,22 @@ static double to_db(double power_lin)
     return 10 * log10(power_lin);
 }
 
+/* The most power of the taps within one resolution bin, which is what the curve is set against. */
+static double strongest_bin(const mean_profile *m)
+{
+    const tap *taps = m->kept.taps;
+    double strongest = 1;
+    for (uint32_t i = 0; i < m->kept.count; i++) {
+        double sum = 0;
+        for (uint32_t k = i;
+             k < m->kept.count && (taps[k].delay_s - taps[i].delay_s) * m->bandwidth_hz <= 1; k++) {
+            sum += taps[k].power_lin;
+        }
+        strongest = fmax(strongest, sum);
+    }
+    return strongest;
+}
+
 static void delay_profile(chart *c, const place *p)
 {
     const mean_profile *m = &p->profile;
@@ -30,10 +46,11 @@ static void delay_profile(chart *c, const place *p)
         first_s = fmin(first_s, delay_s);
         last_s = fmax(last_s, delay_s);
     }
+    const double reference_db = to_db(strongest_bin(m));
     curve *stems = chart_add_curve(c, "taps", DRAW_STEMS, m->kept.count);
     for (uint32_t i = 0; i < m->kept.count; i++) {
-        curve_add(stems, taps[i].delay_s - taps->delay_s, to_db(taps[i].power_lin));
-        lowest_db = fmin(lowest_db, to_db(taps[i].power_lin));
+        curve_add(stems, taps[i].delay_s - taps->delay_s, to_db(taps[i].power_lin) - reference_db);
+        lowest_db = fmin(lowest_db, to_db(taps[i].power_lin) - reference_db);
     }
     const double margin_s = m->count ? 0 : fmax(last_s / 10, 10e-9);
     c->title = "Delay profile";
@@ -118,15 +135,20 @@ static void over_time(chart *c, const place *p, size_t offset, curve_style style
     if (p->windows.count < 2) {
         return;
     }
+    /* A log's clock may have run for years, which no axis could label. */
+    double first_s = NAN;
+    for (size_t i = 0; i < p->windows.count; i++) {
+        first_s = fmin(first_s, windows[i].time_s);
+    }
     curve *line = chart_add_curve(c, "windows", style, p->windows.count);
     for (const window *w = windows; w < windows + p->windows.count; w++) {
-        chart_point *point = curve_add(line, w->time_s, window_figure(w, offset));
+        chart_point *point = curve_add(line, w->time_s - first_s, window_figure(w, offset));
         if (offset == offsetof(window, spread_s)) {
             point->low = w->spread_low_s;
             point->high = w->spread_high_s;
         }
     }
-    c->x = (chart_axis){.title = "Time", "time_s", "s"};
+    c->x = (chart_axis){.title = "Time", "elapsed_s", "s"};
 }
 
 static void spread_over_time(chart *c, const place *p)

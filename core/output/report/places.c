@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 /* A longer drive is thinned evenly, to at least half as many. */
 enum { MAX_WINDOWS = 1024, MAX_PATH_LISTS = 16 };
@@ -77,6 +78,17 @@ double window_figure(const window *w, size_t offset)
     double value = NAN;
     memcpy(&value, (const char *)w + offset, sizeof value);
     return value;
+}
+
+double place_utc_s(const place *p)
+{
+    struct tm parts = {0};
+    const char *rest = strptime(json_text_at(p->line, "utc"), "%Y-%m-%dT%H:%M:%S", &parts);
+    const size_t digits = rest && *rest == '.' ? 1 + strspn(rest + 1, "0123456789") : 0;
+    if (!rest || (strcmp(rest + digits, "Z") != 0 && strcmp(rest + digits, "+00:00") != 0)) {
+        return NAN;
+    }
+    return (double)timegm(&parts) + (digits ? strtod(rest, NULL) : 0);
 }
 
 bool place_has_taps(const place *p)
@@ -321,6 +333,10 @@ static void take_medians(place *p)
         json_object_set_new(line, figures[i].key, json_figure(median));
     }
     const double spread_s = figure_at(line, "rms_delay_spread_s");
+    json_object_set_new(line, "coherence_bw_90_hz",
+                        json_figure(coherence_bandwidth_hz(spread_s, 50)));
+    json_object_set_new(line, "coherence_bw_50_hz",
+                        json_figure(coherence_bandwidth_hz(spread_s, 5)));
     const char *name = NULL;
     json_object_foreach (p->flag_counts, name, count) {
         /* Windows without a signal are in no median, so they cast no doubt on one. */

@@ -66,6 +66,8 @@ bool line_has_flag(const json_t *line, const char *name);
 /* The figures of a line, less those that its flags say are not the channel's. */
 window window_of(const json_t *line);
 double window_figure(const window *w, size_t offset);
+/* Since 1970; NaN when unknown. */
+double place_utc_s(const place *p);
 bool place_has_taps(const place *p);
 /* Whether its windows lie at different positions. */
 bool place_moves(const place *p);

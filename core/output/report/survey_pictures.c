@@ -116,8 +116,8 @@ static void add_caption(chart *c, const char *name, const population *all, size_
         snprintf(doubt, sizeof doubt, ", %.0f unresolved", all->unresolved);
     }
     const size_t used = strlen(c->caption);
-    snprintf(c->caption + used, sizeof c->caption - used, "%s%s: %.0f of %.0f%s.", used ? " " : "",
-             name, all->total, all->offered, doubt);
+    snprintf(c->caption + used, sizeof c->caption - used, "%s%.0f of %.0f %s%s.", used ? " " : "",
+             all->total, all->offered, name, doubt);
 }
 
 /* Each estimator has curves of its own, or a place would count once for each. */
@@ -164,21 +164,13 @@ static void k_factor_cdf(chart *c, const place_list *places)
     distribution(c, places, offsetof(window, k_factor_db), k_factors_db);
 }
 
-/* Since 1970; NaN when unknown. */
-static double utc_s(const place *p)
-{
-    struct tm parts = {0};
-    const char *rest = strptime(json_text_at(p->line, "utc"), "%Y-%m-%dT%H:%M:%S", &parts);
-    return rest && (*rest == '.' || *rest == 'Z') ? (double)timegm(&parts) : NAN;
-}
-
 static void over_the_survey(chart *c, const place_list *places, size_t offset)
 {
     const char *estimators[MAX_ESTIMATORS];
     double first_s = NAN, last_s = NAN;
     for (size_t i = 0; i < places->count; i++) {
-        first_s = fmin(first_s, utc_s(places->items[i]));
-        last_s = fmax(last_s, utc_s(places->items[i]));
+        first_s = fmin(first_s, place_utc_s(places->items[i]));
+        last_s = fmax(last_s, place_utc_s(places->items[i]));
     }
     const size_t n_estimators = last_s > first_s ? list_estimators(places, estimators) : 0;
     for (size_t k = 0; k < n_estimators; k++) {
@@ -188,18 +180,18 @@ static void over_the_survey(chart *c, const place_list *places, size_t offset)
             const window w = window_of(p->line);
             if (strcmp(json_text_at(p->line, "estimator"), estimators[k]) == 0) {
                 chart_point *at =
-                    curve_add(points, (utc_s(p) - first_s) / 60, window_figure(&w, offset));
+                    curve_add(points, (place_utc_s(p) - first_s) / 60, window_figure(&w, offset));
                 at->low = offset == offsetof(window, spread_s) ? w.spread_low_s : NAN;
                 at->high = offset == offsetof(window, spread_s) ? w.spread_high_s : NAN;
             }
         }
     }
-    const time_t start = n_estimators ? (time_t)first_s : 0;
+    const time_t start = n_estimators ? (time_t)llround(first_s) : 0;
     struct tm parts;
     if (gmtime_r(&start, &parts)) {
         strftime(c->caption, sizeof c->caption, "Each place, from %F %T UTC.", &parts);
     }
-    c->x = (chart_axis){.title = "Time", "time_min", "min"};
+    c->x = (chart_axis){.title = "Time", "elapsed_min", "min"};
 }
 
 static void spread_by_time(chart *c, const place_list *places)
@@ -237,7 +229,7 @@ static void track(chart *c, const place_list *places)
         n_moving += place_moves(places->items[i]) ? places->items[i]->windows.count : 0;
     }
     const size_t stride = n_moving / MAX_TRACK_POINTS + 1, room = places->count + MAX_TRACK_POINTS;
-    curve *others = chart_add_curve(c, "no delay spread", DRAW_POINTS, room);
+    curve *others = chart_add_curve(c, "no delay spread", DRAW_CROSSES, room);
     curve *measured = chart_add_curve(c, "measured", DRAW_SHADED, room);
     window first = {.latitude_deg = NAN};
     for (size_t i = 0; i < places->count; i++) {
