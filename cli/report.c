@@ -84,7 +84,7 @@ static exit_status conclude(const campaign *c)
     size_t n_measured = 0, n_failed = 0;
     for (const report_input *in = c->inputs; in < c->inputs + c->n_inputs; in++) {
         n_failed += in->has_failed;
-        n_measured += !in->has_failed && in->first->basis != BASIS_NONE;
+        n_measured += !in->has_failed && in->first && in->first->basis != BASIS_NONE;
     }
     say("wrote %s/index.html: %zu measured, %zu without a signal, %zu failed", c->args->output,
         n_measured, c->n_inputs - n_measured - n_failed, n_failed);

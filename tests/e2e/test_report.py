@@ -222,13 +222,22 @@ def test_lines_give_the_same_however_they_were_saved(quick, encoding, newline):
 @pytest.mark.parametrize("text, reason", [
     (json.dumps(result(0)) + '\n{"estimator": \n\n', "line 2 is not one whole JSON object"),
     (json.dumps(result(0), indent=1), "line 1 is not one whole JSON object"),
+    (json.dumps(result(0, snr_db="20")), "line 1 has snr_db as text"),
     ("", "no line with an `estimator`"), ("x" * (1 << 20), "longer than"), ("x\n" * 2000, "are not JSON objects"),
     ("".join(json.dumps(result(0, frames=1, paths=[])) + "\n" for _ in range(1025)), "over 1024 places")],
-    ids=["damaged", "indented", "empty", "long", "other", "many"])
+    ids=["damaged", "indented", "quoted", "empty", "long", "other", "many"])
 def test_bad_lines_are_named(quick, text, reason):
     (quick.folder / "a.jsonl").write_text(text)
     assert quick.call("report", "a.jsonl", "-o", "out").returncode == 1
     assert reason in rows_of(quick.folder / "out")["a"]["error"]
+
+
+def test_lines_that_python_has_rewritten(quick):
+    line = result(0, k_factor_db=np.nan, snr_db=-np.inf, tag='\\" NaN', utc="2025-05-14 14:30:00.9+05:30")
+    quick.ok("report", write_lines(quick, [line]), "-o", "out")
+    row = rows_of(quick.folder / "out")["drive"]
+    assert (row["k_factor_db"], row["snr_db"], row["tag"], row["rms_delay_spread_s"]) == ("", "", '\\" NaN', "1e-07")
+    assert "2025-05-14 09:00:01" in Page(quick.folder / "out/index.html").text
 
 
 def test_names_from_files_stay_text(program):

@@ -111,7 +111,67 @@ static fade_status next_line(line_reader *r, fade_error *err)
 
 typedef struct {
     uint64_t n_damaged, first_damaged, n_strays_in_a_row;
+    fade_error first_cause;
 } damage;
+
+/* Python writes these words for unknown numbers. An empty list is JSON, is as unknown as null, and
+ * fits in their place. */
+static void replace_non_numbers(char *text)
+{
+    static const char *const words[] = {"NaN", "Infinity", "-Infinity"};
+    bool in_string = false;
+    for (char *c = text; *c; c++) {
+        for (size_t i = 0; !in_string && i < FADE_COUNT(words); i++) {
+            if (strncmp(c, words[i], strlen(words[i])) == 0) {
+                memset(c, ' ', strlen(words[i]));
+                c[0] = '[';
+                c[1] = ']';
+            }
+        }
+        in_string = in_string != (*c == '"');
+        c += in_string && c[0] == '\\' && c[1];
+    }
+}
+
+/* A figure in quotes would pass for unknown. Figures are the keys that end in a unit. */
+static const char *quoted_figure(json_t *line)
+{
+    static const char *const units[] = {"_s", "_hz", "_db", "_dbfs", "_deg"};
+    const char *key = NULL;
+    const json_t *value = NULL;
+    json_object_foreach (line, key, value) {
+        const char *unit = json_string_length(value) ? strrchr(key, '_') : NULL;
+        for (size_t i = 0; unit && i < FADE_COUNT(units); i++) {
+            if (strcmp(unit, units[i]) == 0) {
+                return key;
+            }
+        }
+    }
+    return NULL;
+}
+
+/* NULL, with the cause, unless the text is one object. */
+static json_t *parse_line(char *text, fade_error *cause)
+{
+    json_error_t error = {0};
+    if (*text != '{') {
+        fade_error_set(cause, FADE_ERR_FORMAT,
+                       "is not one JSON object; `jq -c` puts each on a line");
+        return NULL;
+    }
+    replace_non_numbers(text);
+    json_t *line = json_loads(text, 0, &error);
+    const char *quoted = json_object_get(line, "estimator") ? quoted_figure(line) : NULL;
+    if (quoted) {
+        fade_error_set(cause, FADE_ERR_FORMAT, "has %.64s as text, and not as a number", quoted);
+        json_decref(line);
+        return NULL;
+    }
+    if (!line) {
+        fade_error_set(cause, FADE_ERR_FORMAT, "is not one whole JSON object (%s)", error.text);
+    }
+    return line;
+}
 
 /* Standard error may have been sent to the same file, so a line without a brace is passed over. */
 static fade_status take_line(report_input *in, const line_reader *r, damage *d, const fade_log *log,
@@ -122,14 +182,16 @@ static fade_status take_line(report_input *in, const line_reader *r, damage *d, 
     if (!text) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for a line");
     }
-    const char *start = text + strspn(text, " \xef\xbb\xbf");
-    json_t *line = *start == '{' ? json_loads(start, 0, NULL) : NULL;
+    fade_error cause = {0};
+    char *start = text + strspn(text, " \xef\xbb\xbf");
+    json_t *line = parse_line(start, &cause);
     const bool is_damaged = !line && (*start == '{' || strstr(start, "\":"));
     d->n_strays_in_a_row = line ? 0 : d->n_strays_in_a_row + (*start != '\0');
     free(text);
     if (is_damaged && !r->is_whole && in->first) {
         fade_warn(log, "%s: its last line is cut short, and was left out", in->path);
     } else if (is_damaged) {
+        d->first_cause = d->n_damaged ? d->first_cause : cause;
         d->first_damaged = d->n_damaged++ ? d->first_damaged : r->number;
     }
     const bool is_result = *json_text_at(line, "estimator") && !*json_text_at(line, "event");
@@ -157,9 +219,9 @@ static fade_status read_lines(report_input *in, line_reader *r, const fade_log *
         return status;
     }
     if (d.n_damaged) {
-        return fade_error_set(err, FADE_ERR_FORMAT,
-                              "line %llu is not one whole JSON object; %llu such left out",
-                              (unsigned long long)d.first_damaged, (unsigned long long)d.n_damaged);
+        return fade_error_set(err, FADE_ERR_FORMAT, "line %llu %s. Lines left out: %llu",
+                              (unsigned long long)d.first_damaged, d.first_cause.message,
+                              (unsigned long long)d.n_damaged);
     }
     return in->first ? FADE_OK
                      : fade_error_set(err, FADE_ERR_FORMAT, "it has no line with an `estimator`");

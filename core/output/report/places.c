@@ -82,13 +82,17 @@ double window_figure(const window *w, size_t offset)
 
 double place_utc_s(const place *p)
 {
-    struct tm parts = {0};
-    const char *rest = strptime(json_text_at(p->line, "utc"), "%Y-%m-%dT%H:%M:%S", &parts);
-    const size_t digits = rest && *rest == '.' ? 1 + strspn(rest + 1, "0123456789") : 0;
-    if (!rest || (strcmp(rest + digits, "Z") != 0 && strcmp(rest + digits, "+00:00") != 0)) {
+    struct tm parts = {0}, zone = {0};
+    const char *clock = strptime(json_text_at(p->line, "utc"), "%Y-%m-%d", &parts);
+    const char *rest = clock && *clock ? strptime(clock + 1, "%H:%M:%S", &parts) : NULL;
+    if (!rest) {
         return NAN;
     }
-    return (double)timegm(&parts) + (digits ? strtod(rest, NULL) : 0);
+    const size_t digits = *rest == '.' ? 1 + strspn(rest + 1, "0123456789") : 0;
+    const char *end = rest[digits] ? strptime(rest + digits, "%z", &zone) : "";
+    return end && !*end
+               ? (double)(timegm(&parts) - zone.tm_gmtoff) + (digits ? strtod(rest, NULL) : 0)
+               : NAN;
 }
 
 bool place_has_taps(const place *p)
@@ -98,12 +102,12 @@ bool place_has_taps(const place *p)
 
 bool place_moves(const place *p)
 {
-    const window *first = NULL;
+    window first = {.latitude_deg = NAN};
     for (size_t i = 0; i < p->windows.count; i++) {
         const window *w = &place_windows(p)[i];
-        first = first || isnan(w->latitude_deg) ? first : w;
+        first = isnan(first.latitude_deg) ? *w : first;
         if (!isnan(w->latitude_deg) &&
-            (w->latitude_deg != first->latitude_deg || w->longitude_deg != first->longitude_deg)) {
+            (w->latitude_deg != first.latitude_deg || w->longitude_deg != first.longitude_deg)) {
             return true;
         }
     }
@@ -354,8 +358,9 @@ static void take_medians(place *p)
 
 bool input_finish(report_input *in, json_t *about, const char *error)
 {
-    if (!in->first && add_place(in)) {
-        in->first->line = about ? json_incref(about) : json_object();
+    place *only = in->first ? NULL : add_place(in);
+    if (only) {
+        only->line = about ? json_incref(about) : json_object();
     }
     json_decref(about);
     in->has_failed = error != NULL;
