@@ -221,14 +221,14 @@ static double edge_evidence(const uplink_search *o, const hypothesis *h, const h
     const uplink_plan *p = o->plan;
     const fade_signal *s = o->signal;
     subframe_view view, best_view;
-    uint32_t number = 0;
+    uint32_t number = 0, best_number = 0;
     prediction sums = {.target = {0}};
     fade_cf values[UPLINK_MAX_PILOTS];
     for (size_t nth = 0; view_subframe(o, h, nth, &view, &number) &&
-                         view_subframe(o, best, nth, &best_view, &number);
+                         view_subframe(o, best, nth, &best_view, &best_number);
          nth++) {
         const bool present =
-            uplink_users_find(o->users, &best_view, number, SEARCHED_PILOTS).present;
+            uplink_users_find(o->users, &best_view, best_number, SEARCHED_PILOTS).present;
         for (size_t i = 0; present && i < p->n_rows * view.n_rx; i++) {
             const size_t symbol = p->rows[i % p->n_rows].symbol,
                          column = p->rows[i % p->n_rows].column;
@@ -245,6 +245,19 @@ static double edge_evidence(const uplink_search *o, const hypothesis *h, const h
     return predicted_power(&sums);
 }
 
+/* The best of the ten that have the same subframes under other numbers. A handset that always sends
+ * in one subframe can match another one's cyclic shifts at a false offset. */
+static hypothesis weigh_subframes(const uplink_search *o, size_t symbol, int32_t shift)
+{
+    const size_t n_symbols = o->signal->n_symbols;
+    hypothesis best = {0};
+    for (size_t number = 0; number < UPLINK_SUBFRAMES; number++) {
+        const hypothesis h = weigh(o, symbol % n_symbols + number * n_symbols, shift);
+        best = h.strength > best.strength ? h : best;
+    }
+    return best;
+}
+
 static hypothesis find_frame(const uplink_search *o)
 {
     hypothesis best = {0};
@@ -258,7 +271,7 @@ static hypothesis find_frame(const uplink_search *o)
     double most = 0;
     for (int32_t shift = -o->reach; o->plan->count >= SHORTEST_CHIRP && shift <= o->reach;
          shift++) {
-        const hypothesis h = weigh(o, best.symbol, shift);
+        const hypothesis h = weigh_subframes(o, best.symbol, shift);
         const double evidence =
             h.strength > RIVAL_SHARE * best.strength ? edge_evidence(o, &h, &best) : 0;
         chosen = evidence > most ? h : chosen;
