@@ -19,6 +19,11 @@ enum {
 /* Offsets that come within this share of the best one's strength may be the true one. */
 #define RIVAL_SHARE 0.2
 
+/* The prefixes' peak, in power over the mean. A clean signal gives about 30, and noise, which has
+ * some 30 independent timings, about 4. At a false timing a Zadoff-Chu sequence would still match,
+ * with a false offset. */
+#define LEAST_PEAK 7.0
+
 typedef struct {
     fade_arena arena;
     const search *s;
@@ -27,6 +32,7 @@ typedef struct {
     const uplink_users *users;
     uint32_t antennas[ANTENNAS], n_antennas;
     double scale;
+    bool has_symbols;
     int32_t reach;        /* whole subcarriers of offset, either way */
     size_t n_rows, width; /* of the grid */
     fade_cf *grid;        /* [antenna][symbol of the search][subcarrier] */
@@ -99,16 +105,19 @@ static bool find_symbols(uplink_search *o, timing *where)
         sum += (double complex)products[i] - (i >= prefix ? products[i - prefix] : 0);
         place = place + 1 < slot ? place + 1 : place + 1 - slot;
     }
+    double mean_power = 0;
     for (size_t start = 0; start < size; start++) {
         sum = 0;
         for (size_t symbol = 0; symbol < signal->n_symbols / 2; symbol++) {
             sum += folded[(start + (size_t)lround(body_start(signal, symbol) * o->scale)) % size];
         }
+        mean_power += creal(sum * conj(sum)) / (double)size;
         if (cabs(sum) > cabs(best)) {
             best = sum;
             where->start = (double)o->s->first + (double)start - slot;
         }
     }
+    o->has_symbols = creal(best * conj(best)) > LEAST_PEAK * mean_power;
     /* A lag that is no whole body turns the signal by its own frequency too. */
     const double centre = (signal->bins[0] + signal->bins[signal->n_subcarriers - 1]) / 2.0;
     const double turns =
@@ -290,9 +299,9 @@ fade_status search_uplink(const ofdm_keys *w, const fade_signal *signal, const u
                         fmax(-signal->bins[0], signal->bins[signal->n_subcarriers - 1]);
     o.reach = (int32_t)fmax(0, fmin(round(s->max_cfo_hz / FADE_LTE_SPACING_HZ), room));
     *found = (timing){.scale = o.scale, .backoff = signal->prefixes[1] / 4.0};
-    const bool ready =
-        o.n_antennas == 0 || (find_symbols(&o, found) && transform_symbols(&o, *found));
-    const hypothesis h = ready && o.n_antennas ? find_frame(&o) : (hypothesis){0};
+    const bool ready = (o.n_antennas == 0 || find_symbols(&o, found)) &&
+                       (!o.has_symbols || transform_symbols(&o, *found));
+    const hypothesis h = ready && o.has_symbols ? find_frame(&o) : (hypothesis){0};
     fade_arena_free(&o.arena);
     if (!ready) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the search");
