@@ -8,6 +8,9 @@ enum { MAX_CELLS = MAX_TAPS / 2 };
 
 /* In resolution bins: a cell with less spread than this is one tap. */
 #define ONE_TAP_BINS 0.05
+/* So is one whose spread makes less than this share of the whole variance. Its halves might
+ * otherwise fall under the threshold when they are played back. */
+#define ONE_TAP_SHARE 0.005
 /* A cell this far under the threshold holds only the skirt of a path in the next. */
 #define SKIRT_DB 10.0
 /* The curve goes this many resolution bins past the taps, to show the floor. */
@@ -40,9 +43,12 @@ static void add_bin(delay_cells *c, delay_bin bin, double step_s, double at_s, d
 static void list_taps(const delay_cells *c, double resolution_s, double threshold_db, tap_list *out)
 {
     double strongest = 0;
-    for (size_t i = 0; i < MAX_CELLS; i++) {
-        strongest = fmax(strongest, c->sums[i].power);
+    delay_bin all = {0};
+    for (const delay_bin *sum = c->sums; sum < c->sums + MAX_CELLS; sum++) {
+        strongest = fmax(strongest, sum->power);
+        all = (delay_bin){all.power + sum->power, all.first + sum->first, all.second + sum->second};
     }
+    const double negligible = ONE_TAP_SHARE * (all.second - all.first * all.first / all.power);
     const double least = strongest * pow(10, -(threshold_db + SKIRT_DB) / 10);
     for (const delay_bin *sum = c->sums; sum < c->sums + MAX_CELLS; sum++) {
         if (!(sum->power > least)) {
@@ -50,7 +56,8 @@ static void list_taps(const delay_cells *c, double resolution_s, double threshol
         }
         const double mean_s = sum->first / sum->power, at_s = c->first_s + mean_s;
         const double spread_s = sqrt(fmax(sum->second / sum->power - mean_s * mean_s, 0));
-        if (spread_s > ONE_TAP_BINS * resolution_s) {
+        if (spread_s > ONE_TAP_BINS * resolution_s &&
+            sum->power * spread_s * spread_s > negligible) {
             out->taps[out->count++] = (tap){at_s - spread_s, sum->power / 2};
             out->taps[out->count++] = (tap){at_s + spread_s, sum->power / 2};
         } else {

@@ -170,6 +170,14 @@ def test_taps_of_a_diffuse_channel_play_back_with_its_spread(quick, estimator):
     assert line["rms_delay_spread_s"] == pytest.approx(want_s, rel=0.15)
 
 
+def test_weak_taps_survive_the_threshold_when_played_back(quick):
+    place = record(quick, "a", 0.1, profile="tdl-a", delay_spread_s=4e-7, k_factor_db=4, doppler_hz=100)
+    quick.ok("report", place, "-o", "out")
+    taps = yaml.safe_load((quick.folder / "out/a.taps.yaml").read_text())
+    (line,) = quick.lines("analyze", record(quick, "b", prb=50, paths=taps["paths"]), "--summary")
+    assert line["rms_delay_spread_s"] == pytest.approx(taps["rms_delay_spread_s"], rel=0.1)
+
+
 def test_each_estimator_is_a_place_and_an_array_gives_an_angle_spectrum(quick):
     array = {"array": {"geometry": "ula", "spacing_m": 0.083}}
     place = record(quick, "a", rest=array, prb=6, channels=4, paths=[{"doa_deg": -25}])
