@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent / "e2e"))
-from driver import PROGRAM, SOURCE, Program, free_endpoint, parse_lines  # noqa: E402
+from driver import PROGRAM, SOURCE, Program, free_endpoint, parse_lines, wait_for  # noqa: E402
 
 LINEUPS = [["sparse", "ls"], ["sparse", "map", {"plugin": "joint", "every": 10}], ["average", "music"],
            [{"plugin": "sparse", "isolate": True}, "ls",
@@ -46,7 +46,8 @@ def soak(program: Program, seconds: float) -> bool:
     endpoint = free_endpoint()
     source = {"plugin": "sim", "prb": 6, "ports": 2, "channels": 4, "profile": "eva", "doa_deg": 20, "snr_db": 20}
     settings = {"capture": {"source": source, "bind": endpoint}, "input": {"connect": endpoint},
-                "array": {"geometry": "ula", "spacing_m": 0.083}, "detectors": ["mmse"]}
+                "array": {"geometry": "ula", "spacing_m": 0.083}, "estimators": LINEUPS[-1],
+                "detectors": ["mmse"]}
     host = program.start("run", "-c", program.config(settings), "--csv", "/dev/null", "--summary")
     samples: list[tuple[int, ...]] = []
     end = time.monotonic() + seconds
@@ -55,6 +56,8 @@ def soak(program: Program, seconds: float) -> bool:
         source["cell_id"] = len(samples) % 504
         with subprocess.Popen([PROGRAM, "capture", "-c", program.config(settings, "capture.yaml")],
                               stderr=subprocess.DEVNULL) as capture:
+            # Each stream starts under the same plugins, so that all hold as much.
+            wait_for(lambda: host.err.read_text().count("locked:") > len(samples), "the lock")
             for lineup in LINEUPS:
                 program.config({**settings, "estimators": lineup})
                 time.sleep(1)

@@ -2,6 +2,7 @@
 
 #include "system/files.h"
 
+#include <malloc.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -109,6 +110,8 @@ static loading *load(loading *l)
 static void *load_and_let_go(void *argument)
 {
     loading *l = argument;
+    /* The plugins of earlier swaps leave holes in the heap, which would stay resident. */
+    malloc_trim(0);
     fade_error ignored;
     const node *root = l->request.path ? tree_load(&l->arena, l->request.path, &ignored) : NULL;
     list_named(l, node_get(root, "estimators"));
