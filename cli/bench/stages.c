@@ -75,8 +75,14 @@ fade_status bench_lte(const bench *b, fade_error *err)
 fade_status bench_diffuse(const bench *b, fade_error *err)
 {
     char path[512];
-    fade_status status = bench_record(b, "{capture: {source: {plugin: sim, sample_type: ci16, profile: exponential, delay_spread_s: 500 ns, doppler_hz: 100, snr_db: 20, prb: 100, ports: 2, channels: 4}}, " ARRAY ", " MAIN_JOB "}", "1", path, err);
-    timed_run run = {.config = "estimators: [sparse]", .recording = path, .warm_up = 64, .frames = 900};
+    fade_status status = bench_record(
+        b,
+        "{capture: {source: {plugin: sim, sample_type: ci16, profile: exponential, delay_spread_s: "
+        "500 ns, doppler_hz: 100, snr_db: 20, prb: 100, ports: 2, channels: 4}}, " ARRAY
+        ", " MAIN_JOB "}",
+        "1", path, err);
+    timed_run run = {
+        .config = "estimators: [sparse]", .recording = path, .warm_up = 64, .frames = 900};
     status = status == FADE_OK ? bench_time(&run, err) : status;
     if (status == FADE_OK) {
         bench_row("sparse", run.stage_s[0], run.stage_s[0] / run.floor_s, "floors", 3);
@@ -89,11 +95,15 @@ fade_status bench_nr(const bench *b, fade_error *err)
     static const struct {
         const char *name, *seconds, *unit;
         double divisor, limit;
-    } rows[] = {{"the first search, of 20 ms", "0.021", "s", 1, 0.5}, {"following one beam for 2 s", "2", "of real time", 2, 0.25}};
+    } rows[] = {{"the first search, of 20 ms", "0.021", "s", 1, 0.5},
+                {"following one beam for 2 s", "2", "of real time", 2, 0.25}};
     for (size_t i = 0; i < FADE_COUNT(rows); i++) {
         char path[512];
         double cpu_s = 0, peak_bytes = 0;
-        if (bench_record(b, "{capture: {source: {" CHANNEL ", sample_rate_hz: 30.72M, carrier_hz: 3.5G}}, waveform: nr}", rows[i].seconds, path, err) ||
+        if (bench_record(b,
+                         "{capture: {source: {" CHANNEL
+                         ", sample_rate_hz: 30.72M, carrier_hz: 3.5G}}, waveform: nr}",
+                         rows[i].seconds, path, err) ||
             analyze(b, path, &cpu_s, &peak_bytes, err)) {
             return FADE_ERR_IO;
         }

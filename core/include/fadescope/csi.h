@@ -15,8 +15,8 @@ typedef struct {
     bool unmended;      /* a card's values as it logged them, junk included */
 
     /* Touchstone. */
-    fade_list sweeps; /* of const char *: several files, in place of the one that is opened */
-    fade_list parameters;    /* of const char *, as "S21": one for each antenna */
+    fade_list sweeps;     /* of const char *: several files, in place of the one that is opened */
+    fade_list parameters; /* of const char *, as "S21": one for each antenna */
     bool files_are_elements; /* of one array, and not the places of one antenna */
 
     /* Arrays in .npy, .npz and .mat files. */

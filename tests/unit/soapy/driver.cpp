@@ -284,7 +284,11 @@ class TestRadio : public SoapySDR::Device
         for (size_t t = 0; t < n; t++, count++) {
             band = count >= tuned_at ? static_cast<int>(carrier_hz / 100e6) : band;
             for (size_t i = 0; i < channels.size(); i++) {
-                const std::complex<double> value = args.count("air") ? heard() : std::complex<double>(static_cast<double>(count % 101), static_cast<double>(channels[i]) + 8 * band);
+                const std::complex<double> value =
+                    args.count("air")
+                        ? heard()
+                        : std::complex<double>(static_cast<double>(count % 101),
+                                               static_cast<double>(channels[i]) + 8 * band);
                 store(planes[i], 2 * t, static_cast<int>(std::lround(value.real())));
                 store(planes[i], 2 * t + 1, static_cast<int>(std::lround(value.imag())));
             }
@@ -303,12 +307,15 @@ class TestRadio : public SoapySDR::Device
         if (air.empty()) {
             std::ifstream file(option("air"), std::ios::binary | std::ios::ate);
             air.resize(static_cast<size_t>(file.tellg()) / sizeof air[0]);
-            file.seekg(0).read(reinterpret_cast<char *>(air.data()), static_cast<std::streamsize>(air.size() * sizeof air[0]));
+            file.seekg(0).read(reinterpret_cast<char *>(air.data()),
+                               static_cast<std::streamsize>(air.size() * sizeof air[0]));
             air_hz = std::stod(option("air_hz"));
         }
         const double turns = (air_hz - carrier_hz) / rate_hz;
         const std::complex<double> sent = air[static_cast<size_t>(count) % air.size()];
-        return std::abs(turns) < 0.3 ? sent * std::polar(1.0, 2 * M_PI * turns * static_cast<double>(count)) : 0;
+        return std::abs(turns) < 0.3
+                   ? sent * std::polar(1.0, 2 * M_PI * turns * static_cast<double>(count))
+                   : 0;
     }
 
     long long ticks() const
