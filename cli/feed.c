@@ -2,6 +2,7 @@
 
 #include "ipc/subscriber.h"
 #include "system/clock.h"
+#include "waveforms/waveform.h"
 
 #include <fadescope/channel_state.h>
 #include <fadescope/recording.h>
@@ -196,10 +197,11 @@ static fade_status trim_samples(feed *f, fade_block *block)
 
 static fade_status trim_state(feed *f, const fade_block *block)
 {
-    if (block->n_samples == 0) {
+    const fade_channel_state *snapshot = block->data;
+    if (block->n_samples == 0 || snapshot->flags & STATE_PREVIEW) {
         return FADE_OK;
     }
-    const double time_s = ((const fade_channel_state *)block->data)->time_s;
+    const double time_s = snapshot->time_s;
     f->first_state_s = isnan(f->first_state_s) ? time_s : f->first_state_s;
     f->done_s = time_s - f->first_state_s - f->skip_s;
     return f->done_s >= f->left_s           ? FADE_END

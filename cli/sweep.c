@@ -3,6 +3,7 @@
 #include "process.h"
 
 #include "system/clock.h"
+#include "system/parallel.h"
 
 #include <limits.h>
 #include <math.h>
@@ -188,8 +189,9 @@ static void show_progress(sweeper *s)
     }
 }
 
-static void *work(void *argument)
+static void work(void *argument, size_t thread)
 {
+    (void)thread;
     sweeper *s = argument;
     pthread_mutex_lock(&s->lock);
     while (s->next < s->n_runs && s->failure.code == FADE_OK && !stop_requested()) {
@@ -208,28 +210,19 @@ static void *work(void *argument)
         }
     }
     pthread_mutex_unlock(&s->lock);
-    return NULL;
 }
 
 static fade_status run_all(sweeper *s, fade_error *err)
 {
-    pthread_t threads[MAX_JOBS];
     const double jobs = isnan(s->args->jobs) ? fmin((double)sysconf(_SC_NPROCESSORS_ONLN), MAX_JOBS)
                                              : s->args->jobs;
-    size_t started = 0;
     for (size_t run = 0; run < s->n_runs; run++) {
         json_array_append_new(json_object_get(s->sweep, "runs"), json_null());
         s->total += run % s->n_shards == s->shard;
     }
     s->next = s->shard;
     s->began_s = s->told_s = now_s();
-    while ((double)started + 1 < jobs && pthread_create(&threads[started], NULL, work, s) == 0) {
-        started++;
-    }
-    work(s);
-    while (started > 0) {
-        pthread_join(threads[--started], NULL);
-    }
+    run_in_parallel((size_t)jobs, (size_t)jobs, work, s);
     if (s->failure.code != FADE_OK) {
         return (*err = s->failure).code;
     }

@@ -1,7 +1,7 @@
 #include "player.h"
 
 #include "system/clock.h"
-#include "waveforms/csi/csi.h"
+#include "waveforms/waveform.h"
 
 #include <fadescope/channel_state.h>
 #include <fadescope/recording.h>

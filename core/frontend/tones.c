@@ -47,7 +47,7 @@ static void pick(samples *s, periodogram *p)
     for (size_t k = 0; k < size; k++) {
         total += p->power[k];
     }
-    while (s->n_tones < MAX_TONES) {
+    while (size > 0 && s->n_tones < MAX_TONES) {
         size_t peak = 0;
         for (size_t k = 1; k < size; k++) {
             peak = p->power[k] > p->power[peak] ? k : peak;

@@ -194,8 +194,11 @@ static void add_to_run(delay_meter *m, const delay_frame *frame)
 
 static double window_s(const delay_meter *m)
 {
+    if (m->held == 0) {
+        return 0;
+    }
     const size_t oldest = m->held < m->config.window_frames ? 0 : (m->newest + 1) % m->held;
-    return m->held ? m->times_s[m->newest] - m->times_s[oldest] : 0;
+    return m->times_s[m->newest] - m->times_s[oldest];
 }
 
 void delay_meter_add(delay_meter *m, const delay_input *in)

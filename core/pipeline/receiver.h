@@ -32,7 +32,7 @@ void receiver_describe(receiver *r, const fade_stream *described);
 void receiver_locate(receiver *r, double latitude_deg, double longitude_deg);
 /* Samples or channel state. After an error it ignores blocks until their format changes. `from`
  * may be NULL. */
-fade_status receiver_push(receiver *r, const fade_block *block, const block_origin *from,
+fade_status receiver_push(receiver *r, const fade_block *given, const block_origin *from,
                           fade_error *err);
 /* Uses up the samples that are left; the next block starts afresh. */
 fade_status receiver_pause(receiver *r, fade_error *err);

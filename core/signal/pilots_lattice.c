@@ -101,7 +101,7 @@ static bool choose_step(placement *p, double *gaps_hz)
         gaps_hz[i] = p->freqs_hz[p->used[i + 1]] - p->freqs_hz[p->used[i]];
     }
     qsort(gaps_hz, n, sizeof *gaps_hz, ascending);
-    for (size_t i = n / 2, end = i; i < n; i = end) {
+    for (size_t i = n / 2, end; i < n; i = end) {
         /* A file's frequencies may be rounded, so gaps that are alike are averaged. */
         size_t first = i;
         double sum_hz = 0;

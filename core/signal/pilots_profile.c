@@ -225,7 +225,7 @@ static void set_centre(const fade_profiler *p, snapshot *s, double centre_s)
     s->centre_s = centre_s;
     fade_ramp(s->taper, n, 0, p->step_hz * (p->profile.first_s - centre_s));
     for (size_t i = 0; i < n; i++) {
-        s->slope[i] = s->taper[i] * CMPLXF(0, s->shape[2 * i + 1]);
+        s->slope[i] = s->taper[i] * CMPLXF(0.0F, s->shape[2 * i + 1]);
         s->taper[i] *= s->shape[2 * i];
     }
     for (size_t first = 0, end = 0; first < n; first = end) {

@@ -1,1 +1,1 @@
-host_sources += files('files.c', 'json.c', 'labels.c')
+host_sources += files('files.c', 'gnuplot.c', 'json.c', 'labels.c', 'parallel.c')

@@ -11,7 +11,7 @@ extern const waveform lte_waveform, nr_waveform, wifi_waveform, ofdm_waveform, d
 static const waveform *const waveforms[] = {&lte_waveform,  &nr_waveform,   &wifi_waveform,
                                             &ofdm_waveform, &dsss_waveform, &sounding_waveform,
                                             &csi_waveform,  &blind_waveform};
-enum { WAVEFORMS = FADE_COUNT(waveforms), MAX_TABLES = 3 };
+enum { WAVEFORMS = sizeof waveforms / sizeof(const waveform *), MAX_TABLES = 3 };
 
 #define SECTION waveform_settings
 static const fade_param sample_rows[] = {

@@ -6,6 +6,11 @@
 #include "config/bind.h"
 #include "frontend/context.h"
 
+/* Beside the own flags of a snapshot of channel state. A file's first snapshots come twice: the
+ * first time only to learn the equipment's faults from, so that the first frames are mended and
+ * flagged like later ones. */
+enum { STATE_PREVIEW = 1 << 30 };
+
 typedef enum {
     /* It takes link_keys: a continuous signal with pilots, whose data a detector can read. */
     WAVEFORM_LINK = 1,

@@ -198,3 +198,8 @@ def test_a_long_log_takes_no_more_memory(program):
             peaks_kb.append(int(status.split("VmHWM:")[1].split()[0]))
     process.popen.wait(30)
     assert peaks_kb[1] < peaks_kb[0] + 1000 and "waveform.sender" in process.err.read_text()
+
+
+def test_a_duration_within_the_first_packets(program):
+    lines = results(program.lines("analyze", store(program, of_card("atheros", 10)), "--duration", "4.5ms"), "sparse")
+    assert [line["time_s"] for line in lines] == pytest.approx(np.arange(5) * 1e-3, abs=1e-9)

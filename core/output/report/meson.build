@@ -2,4 +2,3 @@ host_sources += files(
   'chart.c', 'explanations.c', 'folder.c', 'json_lines.c', 'page.c', 'place_pictures.c', 'places.c',
   'survey_pictures.c', 'tables.c',
 )
-host_sources += files('../../system/gnuplot.c', '../../system/parallel.c')

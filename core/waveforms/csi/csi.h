@@ -7,10 +7,6 @@
 typedef enum { FILTER_ESTIMATE, FILTER_KEEP } filter_mode;
 typedef enum { FILES_POSITIONS, FILES_ELEMENTS } files_mode;
 
-/* Beside a snapshot's own flags. A file's first snapshots come twice: the first time only to learn
- * the equipment's faults from, so that the first frames are mended and flagged like later ones. */
-enum { STATE_PREVIEW = 1 << 30 };
-
 typedef struct {
     double carrier_hz, snapshot_interval_s, tap_interval_s, bandwidth_hz;
     fade_list subcarrier_offsets_hz, snapshot_times_s, dimensions, parameter;

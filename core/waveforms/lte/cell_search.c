@@ -329,7 +329,7 @@ fade_status search_lte(const search *s, const cell_query *query, acquisition *fo
     }
     /* Outwards from the carrier, either side in turn. The nearest band gives the reason. */
     fade_status status = search_near(s, query, 0, found, err);
-    for (int32_t n = 2; status == FADE_AGAIN && n / 2 * 2 - 1 < reach_hz(s) / SYNC_REACH_HZ; n++) {
+    for (int32_t n = 2; status == FADE_AGAIN && n - n % 2 - 1 < reach_hz(s) / SYNC_REACH_HZ; n++) {
         const int32_t band = n % 2 ? -(n / 2) : n / 2;
         fade_error why = {0};
         status = search_near(s, query, band * band_hz, found, &why);

@@ -250,7 +250,7 @@ static void *create(const waveform_settings *w, const waveform_context *context,
                             .follower = follower_create(context, &w->link, &plan, NULL, err)};
         ready = slot->follower != NULL;
     }
-    if (ready && w->link.sync == SYNC_NONE) {
+    if (ready && r->slots->receiver && w->link.sync == SYNC_NONE) {
         r->slots->found.cell = given_cell(keys);
         ready = follow_cell(r->slots, &r->slots->found.cell, err) == FADE_OK;
     }

@@ -156,7 +156,7 @@ START_TEST(a_band_shuts_out_a_stronger_neighbour)
     expect_waves(rig_estimate(r, &f->frame), &(wave){200, 1}, 1, 0.2);
     fade_error err;
     ck_assert_ptr_null(rig_create("{plugin: music, band_hz: [433e6, 434e6]}", &f->layout, &err));
-    ck_assert_ptr_nonnull(strstr(err.message, "about the carrier"));
+    ck_assert_ptr_nonnull(strstr(err.message, "holds none of the"));
     finish(f, r);
 }
 END_TEST
