@@ -252,7 +252,7 @@ static void follow_centre(const fade_profiler *p, snapshot *s)
     s->turn = p->n_runs == 0 ? 0 : s->turn * (1 - 1.0 / CENTRE_FRAMES);
     for (size_t rx = 0; rx < p->n_rx; rx++) {
         const fade_cf turn = fade_dot(p->values + rx * size, p->values + rx * size + 1, n - 1);
-        s->turn += isfinite(crealf(turn) + cimagf(turn)) ? turn : 0;
+        s->turn += isfinite(fade_energy(&turn, 1)) ? turn : 0;
     }
     if (!isnan(s->centre_s) && p->n_runs >= CENTRE_FRAMES / 2 && p->n_runs % CENTRE_FRAMES != 0) {
         return;

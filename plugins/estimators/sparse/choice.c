@@ -4,6 +4,8 @@
 
 /* Paths fitted to a diffuse channel come about one to a resolution bin, and within this many. */
 #define CROWDED_BINS 1.5
+/* In gains. Near the noise a fit loses a path or two by chance, which is no reason to change. */
+#define HYSTERESIS 4.0
 /* A residual within 20 dB of single precision's floor is not the channel's. */
 #define ROUNDING_MARGIN 100.0
 /* The floors of the profile and of the fit differ by this share even on a sparse channel. */
@@ -81,8 +83,8 @@ bool dense_is_better(const dense *d, const model *m, bool was_dense)
     const double points = d->gate.n_bins / d->gate.bins_per_resolution;
     const double missed =
         diffuse ? unexplained_power(d, m, far) / d->recent_noise * points * AVERAGED_SYMBOLS : 0;
-    return d->prior.freedom > 0 && (m->count > 1 || missed > 0) &&
-           d->prior.freedom < 2 * (double)m->count + missed;
+    return d->prior.freedom > 0 && (m->count > 1 || missed > 0 || was_dense) &&
+           d->prior.freedom < 2 * (double)m->count + missed + (was_dense ? HYSTERESIS : 0);
 }
 
 bool dense_add_peaks(const dense *d, model *m, size_t count)

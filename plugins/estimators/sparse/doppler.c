@@ -127,7 +127,7 @@ static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *s
     }
     best->first_lag_s = best->lag_s;
     for (size_t lag = 2 * least; lag <= MAX_LAG_SNAPSHOTS; lag *= 2) {
-        correlation next;
+        correlation next = {0};
         const double limit_s = longest_lag_s(traces, n_traces, lag, scratch);
         if (best->coherence + 2 * best->standard_error < LEAST_COHERENCE ||
             !correlate(traces, n_traces, n_rx, lag, limit_s, best->centre_hz, &next)) {
@@ -192,7 +192,7 @@ void doppler_update(doppler_moments *m, const trace *traces, size_t n_traces, si
         steady[i] = between_jumps(traces[i], n_rx, scratch);
     }
     traces = mode == DOPPLER_STEADY ? steady : traces;
-    correlation c;
+    correlation c = {0};
     if (!measure(traces, n_traces, n_rx, scratch, &c)) {
         return;
     }

@@ -258,8 +258,9 @@ double search_peak(const search *s, const model *m, size_t first_new, double gap
             height = s->spectrum[i];
         }
     }
-    const double before = s->spectrum[(best + size - 1) % size];
-    const double after = s->spectrum[(best + 1) % size], bend = 2.0 * height - before - after;
+    const double before = s->spectrum[best > 0 ? best - 1 : size - 1];
+    const double after = s->spectrum[best + 1 < size ? best + 1 : 0],
+                 bend = 2.0 * height - before - after;
     const bool summit = before < height && after < height;
     const double shift = summit ? fade_parabola_peak(before, height, after) : 0;
     *delay_s = l->first_s + ((double)best + shift) * step_s;

@@ -75,10 +75,12 @@ double snapshots_signal_power(const snapshots *l, double noise);
 bool snapshots_reweight(snapshots *l, pattern *p, size_t pilot, double share);
 
 /* Whether a pilot's weight says that it lies under a spur. Fits to a diffuse channel lower some
- * weights by chance, but not by 17 dB. */
+ * weights by chance: by less than 17 dB, or 35 dB at the band's edges, where their error gathers.
+ */
 static inline bool is_under_spur(const pattern *p, size_t pilot)
 {
-    return p->amplitudes[pilot] * p->amplitudes[pilot] < 0.02F * p->weights[pilot];
+    const float share = pilot < 2 || pilot + 2 >= p->count ? 3e-4F : 0.02F;
+    return p->amplitudes[pilot] * p->amplitudes[pilot] < share * p->weights[pilot];
 }
 
 static inline slot_range snapshots_newest(const snapshots *l)

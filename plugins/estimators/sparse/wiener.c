@@ -275,7 +275,7 @@ void wiener_write(wiener *w, const double *symbol_times_s, fade_cf *channel)
     }
     for (size_t tx = 0; tx < l->n_tx; tx++) {
         const wiener_port *port = &w->ports[tx];
-        history h;
+        history h = {0};
         double snrs[MAX_MODES];
         recall(w, tx, &h);
         plan_time(w, tx, &h, symbol_times_s);

@@ -18,7 +18,8 @@ static void add_cell(const fade_lte_cell *cell, uint32_t subframe, float gain, d
     fade_lte_pilots(cell, SUBCARRIERS, subframe, pilots);
     for (uint32_t i = 0; i < cell->ports * plane; i++) {
         const double freq_hz = fade_lte_bin(i % SUBCARRIERS, SUBCARRIERS) * FADE_LTE_SPACING_HZ;
-        grid[i % plane] += gain * pilots[i] * fade_turn((i < plane ? 0 : 0.3) - freq_hz * delay_s);
+        grid[i < plane ? i : i - plane] +=
+            gain * pilots[i] * fade_turn((i < plane ? 0 : 0.3) - freq_hz * delay_s);
     }
 }
 
