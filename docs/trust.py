@@ -16,9 +16,10 @@ import numpy as np
 
 DOPPLER_HZ, SECONDS, THRESHOLD_DB, TAPS = 70, 0.1, 25, 40
 USUAL = {"bandwidth_mhz": 4.5, "snr_db": 15.0, "spread_ns": 500.0}
-AXES = {"bandwidth_mhz": ("Occupied bandwidth, MHz", [1.08, 2.7, 4.5, 9, 18]),
-        "snr_db": ("SNR, dB", [-3, 0, 5, 15, 30]),
-        "spread_ns": ("RMS delay spread, ns", [15, 50, 150, 500, 2000])}
+AXES: dict[str, tuple[str, list[float]]] = {
+    "bandwidth_mhz": ("Occupied bandwidth, MHz", [1.08, 2.7, 4.5, 9, 18]),
+    "snr_db": ("SNR, dB", [-3, 0, 5, 15, 30]),
+    "spread_ns": ("RMS delay spread, ns", [15, 50, 150, 500, 2000])}
 CURVES = ["delay spread", "coherence bandwidth, 50%", "Doppler spread", "SNR, as a ratio"]
 
 
