@@ -1,11 +1,6 @@
 #include "estimator.h"
 
-#include "cache.h"
-#include "decide.h"
-#include "filter.h"
-#include "levels.h"
-#include "weighted.h"
-#include "window_search.h"
+#include "report.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -13,16 +8,12 @@
 #include <stdlib.h>
 
 enum {
-    MAX_PASSES = 5,             /* over a frame in which the windows are first found, or lost */
-    MIN_DIFFERENCE_VALUES = 32, /* fewer pilots in a frame do not measure its noise */
+    MAX_PASSES = 5, /* over a frame in which the windows are first found, or lost */
 };
 
 /* Missing pilots leak a path over all delays. The leakage peaks at about this many times its mean,
  * and at fixed delays, so averaging does not flatten it. */
 #define UNEVEN_SCATTER 4.0
-
-/* A residual this many times the noise measured without a model is not noise. */
-#define MISFIT 2.0
 
 /* With no measure of the noise, the first search assumes an SNR of 20 dB. */
 #define FIRST_NOISE_SHARE 0.01
@@ -38,36 +29,9 @@ enum {
  */
 #define HELD_RES_BINS 0.25
 
-struct map_estimator {
-    fade_arena arena;
-    const map_config *config;
-    const fade_layout *layout;
-    fade_pilots *pilots;
-    map_observation seen;
-    map_cache cache;
-    map_search search;
-    map_levels levels;
-    map_decider decider;
-    map_weighted weighted; /* unused with a flat profile */
-    map_centre centre;
-    map_windows windows; /* in use */
-    double plan_snr_db;
-    double *fixed_ridges;         /* [tx][rx]; NULL when the SNR is tracked */
-    double *zero_ridges;          /* [tx][rx], all infinite */
-    double difference_noise_lin;  /* measured without a model at the last search, or NaN */
-    double difference_over_model; /* its average ratio to the residual's noise */
-    double n_ratios;
-    bool started, had_signal;
-};
-
 static bool learns(const map_estimator *m)
 {
     return m->config->delay_profile == MAP_PROFILE_LEARNT;
-}
-
-static bool is_given(fade_interval window)
-{
-    return !isnan(window.low);
 }
 
 /* `span` is the grid's extent along the window's axis. */
@@ -80,11 +44,6 @@ static map_window next_window(fade_interval given, map_window found, double widt
         return (map_window){0, 0}; /* one point: every window gives the same estimate */
     }
     return (map_window){found.centre, map_quantise_width(found.width, width, 1 / span)};
-}
-
-static double band_hz(const fade_layout *layout)
-{
-    return layout->freqs_hz[layout->n_subcarriers - 1] - layout->freqs_hz[0];
 }
 
 static map_windows next_windows(const map_estimator *m, const map_windows *found)
@@ -240,19 +199,9 @@ static void search_first(map_estimator *m, const fade_frame *frame)
     map_search_run(&m->search, frame->time_s, NULL);
 }
 
-/* NaN where the noise from differences could read low. */
-static double difference_over_residual(const map_estimator *m)
-{
-    const map_geometry *geometry = &m->search.geometry;
-    if (geometry->short_sets || geometry->n_values < MIN_DIFFERENCE_VALUES) {
-        return NAN;
-    }
-    return m->difference_noise_lin / (m->levels.live_share * m->levels.noise_lin);
-}
-
 static void search_windows(map_estimator *m, const fade_frame *frame, const fade_cf *channel)
 {
-    const double ratio = fmax(1e-4, fmin(1, DIFFERENCE_MARGIN * difference_over_residual(m)));
+    const double ratio = fmax(1e-4, fmin(1, DIFFERENCE_MARGIN * map_noise_ratio(m)));
     for (size_t rx = 0; rx < m->layout->n_rx; rx++) {
         const double residual_lin = m->levels.now[rx].noise_lin;
         m->search.noise_lin[rx] = search_floor(m, residual_lin, ratio * residual_lin);
@@ -337,74 +286,6 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
     }
 }
 
-static void report_window(double *figures, map_window window, bool matters)
-{
-    figures[0] = matters ? window.centre - window.width / 2 : NAN;
-    figures[1] = matters ? window.centre + window.width / 2 : NAN;
-}
-
-static void report_plan(const map_estimator *m, const map_plan *plan, double *figures)
-{
-    const bool has_signal = m->levels.has_signal;
-    report_window(figures + MAP_FIGURE_DELAY_LOW, m->windows.delay_s,
-                  is_given(m->config->delay_window_s) || (has_signal && band_hz(m->layout) > 0));
-    report_window(figures + MAP_FIGURE_DOPPLER_LOW, m->windows.doppler_hz,
-                  is_given(m->config->doppler_window_hz) ||
-                      (has_signal && m->layout->n_symbols > 1));
-    figures[MAP_FIGURE_RANK] = (double)plan->max_unknowns;
-    figures[MAP_FIGURE_TIME_RANK] = (double)plan->max_time_rank;
-    figures[MAP_FIGURE_FREQ_RANK] = (double)plan->max_freq_rank;
-    figures[MAP_FIGURE_TILES] = (double)plan->n_tiles;
-    figures[MAP_FIGURE_LATTICE] = plan->lattice;
-}
-
-/* The residual holds whatever lies outside the windows, so two measures that need no window check
- * it. Both can only read high. */
-static void report_noise(map_estimator *m, fade_estimate *out)
-{
-    const map_levels *levels = &m->levels;
-    if (!levels->noise_measured) {
-        if (m->search.geometry.n_values >= MIN_DIFFERENCE_VALUES) {
-            out->noise_power_lin = fade_pilots_noise(m->pilots) / levels->live_share;
-        }
-        return;
-    }
-    const double now = difference_over_residual(m);
-    if (m->search.searched && now > 0) {
-        m->n_ratios = fmin(m->n_ratios + 1, 16);
-        m->difference_over_model += (fmin(now, 2) - m->difference_over_model) / m->n_ratios;
-    }
-    const double by_differences = m->n_ratios >= 4 ? fmax(now, m->difference_over_model) : NAN;
-    const double ratio = fmin(by_differences, m->search.floor_ratio);
-    out->noise_power_lin = levels->noise_lin;
-    if (ratio * MISFIT < 1 && levels->snr_db < 50) { /* beyond it the residual is rounding */
-        out->noise_power_lin *= ratio;
-        snprintf(out->note, sizeof out->note,
-                 "part of the channel lies outside the windows or the rank in use");
-    }
-}
-
-static void report(map_estimator *m, const map_plan *plan, fade_estimate *out)
-{
-    report_plan(m, plan, out->figures);
-    if (isnan(m->levels.noise_lin)) {
-        snprintf(out->note, sizeof out->note, "the pilots are all zero");
-        return;
-    }
-    report_noise(m, out);
-    if (!m->levels.has_signal) {
-        const map_windows *w = &m->windows;
-        const fade_interval delays_s = is_given(m->config->delay_window_s)
-                                           ? m->config->delay_window_s
-                                           : m->search.geometry.delays_s;
-        snprintf(out->note, sizeof out->note,
-                 "no signal above the noise at delays of %.3g to %.3g us, near %.3g Hz of Doppler",
-                 delays_s.low * 1e6, delays_s.high * 1e6, w->doppler_hz.centre);
-    } else if (!(m->layout->flags & FADE_LAYOUT_INCOHERENT)) {
-        out->doppler_spread_hz = m->search.doppler_spread_hz;
-    }
-}
-
 static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade_estimate *out,
                                  fade_error *err)
 {
@@ -427,7 +308,7 @@ static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade
             return map_cache_failure(&m->cache, err);
         }
         rebuild(m, plan, frame, false, out);
-        report_plan(m, plan, out->figures);
+        map_report_plan(m, plan, out->figures);
         out->figures[MAP_FIGURE_DECIDED] = share;
     }
     return FADE_OK;
@@ -460,7 +341,7 @@ fade_status map_estimator_run(map_estimator *m, const fade_frame *frame, fade_es
     if (learns(m)) {
         use_profile(m, plan, frame, out);
     }
-    report(m, plan, out);
+    map_report(m, plan, out);
     map_levels_commit(&m->levels, m->layout);
     map_search_end_frame(&m->search);
     m->started = true;
