@@ -108,7 +108,8 @@ uint32_t watch_slips(slip_watch *w, const frame_shape *shape, const fade_cf *gri
         h->odd_frames = is_odd ? h->odd_frames + 1 : stays ? h->odd_frames : 0;
         if (h->odd_frames == 0) {
             h->coherence += (coherence - h->coherence) / USUAL_FRAMES;
-            h->power += (powers[rx] - h->power) / (h->power > 0 ? USUAL_FRAMES : 1);
+            const double bounded = fmin(powers[rx], SPIKE_POWER * h->power);
+            h->power = h->power > 0 ? h->power + (bounded - h->power) / USUAL_FRAMES : powers[rx];
         }
         slipped = h->odd_frames >= LASTING ? rx : slipped;
     }

@@ -8,6 +8,12 @@
 
 #include <fadescope/simd.h>
 
+/* These helpers are always inlined, so no vector crosses a call, and they need no OpenMP flag. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpragmas"
+#pragma GCC diagnostic ignored "-Wpsabi"
+#pragma GCC diagnostic ignored "-Wunknown-pragmas"
+
 /* Any of these may be read from or written to an array of its elements, at any alignment. */
 #define FADE_VECTOR_OF(lanes) __attribute__((vector_size(4 * (lanes)), aligned(4), may_alias))
 
@@ -201,5 +207,7 @@ FADE_INLINE float fade_vec_least(fade_vec x)
     x = fade_vec_min(x, FADE_SHUFFLE(x, x, (2, 3, 0, 1), (2, 3, 0, 1, 6, 7, 4, 5)));
     return x[0] < x[1] ? x[0] : x[1];
 }
+
+#pragma GCC diagnostic pop
 
 #endif
