@@ -31,8 +31,8 @@ static fade_status measure_array(const arguments *args, const settings *config, 
     uint64_t tuning_id = 0;
     fade_status status = FADE_OK;
     while (status == FADE_OK) {
-        fade_block block;
-        block_origin from;
+        fade_block block = {0};
+        block_origin from = {0};
         status = calibrate_read(input, &block, &from, err);
         if (status == FADE_OK && block.type == FADE_CHANNEL_STATE) {
             status =

@@ -38,7 +38,7 @@ static fade_status collect(feed *input, double skip_s, double seconds, sample_ru
     run->block.n_samples = 0;
     for (const double end_s = now_s() + seconds + PATIENCE_S;
          status <= FADE_AGAIN && run->block.n_samples < wanted && !stop_requested();) {
-        fade_block block;
+        fade_block block = {0};
         status = now_s() < end_s ? feed_read(input, &block, NULL, err)
                                  : fade_error_set(err, FADE_ERR_IO,
                                                   "no unbroken %g s of samples came", seconds);

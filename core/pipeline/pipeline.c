@@ -1,6 +1,7 @@
 #include "pipeline.h"
 
 #include "loader/buffers.h"
+#include "system/clock.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -11,7 +12,9 @@
 /* Past this much, streams are evicted before there are MAX_STREAMS, but FEWEST_STREAMS always fit.
  */
 #define STREAM_BUDGET_BYTES 160e6
-enum { FEWEST_STREAMS = 8 };
+/* A live run meets new cells without end, so of those that have gone it keeps only a few. */
+#define GONE_S 10.0
+enum { FEWEST_STREAMS = 8, KEPT_WHEN_GONE = 3 };
 
 struct pipeline {
     settings *config;
@@ -21,6 +24,7 @@ struct pipeline {
     /* In the order of their start. */
     frame_stream *streams[MAX_STREAMS];
     uint64_t ids[MAX_STREAMS], last_used[MAX_STREAMS];
+    double last_used_s[MAX_STREAMS];
     size_t n_streams;
     uint64_t n_started, n_opened, latest_id;
 };
@@ -71,6 +75,7 @@ static void remove_stream(pipeline *p, size_t place)
         p->streams[place] = p->streams[place + 1];
         p->ids[place] = p->ids[place + 1];
         p->last_used[place] = p->last_used[place + 1];
+        p->last_used_s[place] = p->last_used_s[place + 1];
     }
 }
 
@@ -120,6 +125,15 @@ static bool is_full(const pipeline *p)
            (p->n_streams >= FEWEST_STREAMS && bytes > STREAM_BUDGET_BYTES);
 }
 
+static size_t count_gone(const pipeline *p)
+{
+    size_t count = 0;
+    for (size_t place = 0; place < p->n_streams; place++) {
+        count += now_s() - p->last_used_s[place] > GONE_S;
+    }
+    return count;
+}
+
 static void evict_idlest(pipeline *p)
 {
     size_t idlest = 0;
@@ -147,6 +161,9 @@ static void remark_on_array(const pipeline *p, const scene_facts *scene)
 static fade_status start_stream(pipeline *p, const frame_shape *shape, const source_facts *source,
                                 fade_error *err)
 {
+    while (count_gone(p) > KEPT_WHEN_GONE) {
+        evict_idlest(p);
+    }
     if (is_full(p)) {
         evict_idlest(p);
     }
@@ -163,6 +180,7 @@ static fade_status start_stream(pipeline *p, const frame_shape *shape, const sou
         remark_on_array(p, frame_pool_scene(frames));
     }
     p->ids[p->n_streams] = p->n_started;
+    p->last_used_s[p->n_streams] = INFINITY;
     p->streams[p->n_streams++] = s;
     stream_set_workers(s, p->workers, p->config->n_plugins);
     /* A live input cannot wait long for each of many stations. */
@@ -189,6 +207,7 @@ frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts 
     }
     p->latest_id = shape->stream = p->ids[place];
     p->last_used[place] = ++p->n_opened;
+    p->last_used_s[place] = p->shared.mode == RUN_LIVE ? now_s() : INFINITY;
     return stream_buffer(p->streams[place]);
 }
 

@@ -118,6 +118,9 @@ static double variance_hz2(const correlation *c)
 static bool measure(const trace *traces, size_t n_traces, size_t n_rx, double *scratch,
                     correlation *best)
 {
+    if (n_traces == 0) {
+        return false;
+    }
     const size_t least = traces->least_lag;
     /* Twice, since unequal lags blur a correlation until its centre has been taken out. */
     const double first_s = longest_lag_s(traces, n_traces, least, scratch);

@@ -159,7 +159,7 @@ static void recall(const wiener *w, size_t tx, history *h)
     for (size_t i = 1; i < h->count; i++) {
         visits += h->patterns[i] == h->patterns[0];
     }
-    const double span_s = h->times_s[0] - h->times_s[h->count - 1];
+    const double span_s = h->count ? h->times_s[0] - h->times_s[h->count - 1] : 0;
     h->doppler_hz = !isnan(w->doppler_hz) ? w->doppler_hz : span_s > 0 ? visits / (2 * span_s) : 0;
 }
 
