@@ -1,5 +1,5 @@
 #include "meter.h"
-#include "sample.h"
+#include "records.h"
 #include "scores.h"
 #include "spoilt.h"
 
@@ -18,20 +18,6 @@ enum { TRIAL_FRAMES = 8 };
 /* A glitch raises the mean of the frames' Doppler spreads, and not their median. Fading alone
  * parts the two by less than this. */
 #define DOPPLER_OVER_MEDIAN 1.3
-
-/* A frame's own values, of which a summary takes the medians. */
-typedef struct {
-    double doa_deg, doa_std_deg, angular_spread_deg, doppler_hz, doppler_spread_hz, delay_s,
-        n_paths;
-    double interfered, unexplained; /* 1 if the estimator says so, or 0 */
-    double figures[FADE_MAX_FIGURES];
-} frame_values;
-
-typedef struct {
-    frame_values values;
-    fade_path paths[FADE_MAX_PATHS];
-    char note[FADE_NOTE_SIZE];
-} frame_record;
 
 struct meter {
     fade_arena arena;
@@ -226,44 +212,6 @@ static void close_frame(meter *m)
     }
 }
 
-/* Keeps the paths within the threshold, strongest first, with what cannot be known taken out. */
-static void list_paths(meter *m, const observed_frame *frame, const fade_estimate *e)
-{
-    const char *obstacle =
-        m->scene->array.obstacle ? m->scene->array.obstacle : frame->bearing_obstacle;
-    fade_path *list = m->last.paths;
-    uint32_t count = 0;
-    for (; count < e->n_paths; count++) {
-        fade_path p = e->paths[count];
-        if (obstacle && !isnan(p.doa_deg)) {
-            snprintf(m->last.note, sizeof m->last.note, "%s", obstacle);
-        }
-        p.doa_deg = obstacle ? NAN : bearing_fold(&m->scene->array, p.doa_deg);
-        p.doa_std_deg = obstacle ? NAN : p.doa_std_deg;
-        if (m->scene->layout.flags & FADE_LAYOUT_INCOHERENT) {
-            p.doppler_hz = p.doppler_std_hz = p.doppler_spread_hz = NAN;
-        }
-        uint32_t place = count;
-        for (; place > 0 && list[place - 1].power_lin < p.power_lin; place--) {
-            list[place] = list[place - 1];
-        }
-        list[place] = p;
-    }
-    while (count &&
-           !(list[count - 1].power_lin > list->power_lin * pow(10, -m->config.threshold_db / 10))) {
-        count--;
-    }
-    frame_values *v = &m->last.values;
-    v->n_paths = count;
-    if (count) {
-        v->doa_deg = list->doa_deg;
-        v->doa_std_deg = list->doa_std_deg;
-        v->doppler_hz = list->doppler_hz;
-        v->delay_s = list->delay_s;
-        v->angular_spread_deg = angular_spread_deg(list, count);
-    }
-}
-
 /* The signal is 0 where the estimator looked for paths and found none, and NaN where it does not.
  */
 static frame_levels levels_of(const meter *m, const fade_estimate *e)
@@ -334,7 +282,7 @@ void meter_add_estimate(meter *m, const observed_frame *frame, const fade_estima
     tally *t = open_frame(m, frame, estimate->figures, estimate->note), measured = {0};
     const bool has_channel = estimate->has & estimate->wanted & FADE_HAS_CHANNEL;
     if (m->plugin->parts & estimate->has & FADE_HAS_PATHS) {
-        list_paths(m, frame, estimate);
+        record_paths(&m->last, m->scene, frame, estimate, m->config.threshold_db);
     }
     const uint32_t doubts = (estimate->doubts & FADE_DOUBT_INTERFERENCE ? FLAG_INTERFERENCE : 0U) |
                             (estimate->doubts & FADE_DOUBT_UNEXPLAINED ? FLAG_UNEXPLAINED : 0U);
@@ -445,45 +393,15 @@ void meter_report(meter *m, report *out, profile_plot *plot)
     }
 }
 
-static double known(double distance)
-{
-    return isnan(distance) ? 0 : fabs(distance);
-}
-
-static const frame_record *typical_frame(const meter *m, const frame_values *median)
-{
-    const frame_record *records = (const frame_record *)m->records.items, *best = records;
-    double least = INFINITY;
-    for (const frame_record *r = records; r < records + m->records.count; r++) {
-        const frame_values *v = &r->values;
-        const double distance =
-            fabs(v->n_paths - median->n_paths) +
-            (v->n_paths == 0 && median->n_paths > 0 ? 100 : 0) +
-            known((v->delay_s - median->delay_s) * layout_bandwidth_hz(&m->scene->layout) * 10) +
-            known(bearing_difference(v->doa_deg, median->doa_deg)) +
-            known((v->doppler_hz - median->doppler_hz) * m->scene->layout.frame_period_s * 10);
-        best = distance <= least ? r : best;
-        least = fmin(least, distance);
-    }
-    return best;
-}
-
 bool meter_summary(meter *m, report *out)
 {
     if (m->whole.frames == 0) {
         return false;
     }
-    double medians[sizeof(frame_values) / sizeof(double)];
-    for (size_t i = 0; i < FADE_COUNT(medians); i++) {
-        const size_t offset = i * sizeof(double);
-        medians[i] = thinned_median(
-            &m->values, offset,
-            offset == offsetof(frame_values, doa_deg) && !m->scene->array.is_line, m->scratch);
-    }
-    frame_values median;
-    memcpy(&median, medians, sizeof median);
+    const frame_values median = record_medians(&m->values, &m->scene->array, m->scratch);
     end_trial(m);
-    fill_report(m, &m->whole, true, &median, typical_frame(m, &median), out);
+    fill_report(m, &m->whole, true, &median,
+                record_typical(&m->records, &m->scene->layout, &median), out);
     out->flags |=
         m->run_flags | (m->whole.spoilt_frames > MANY_SPOILT * m->whole.frames ? FLAG_SPOILT : 0U);
     out->flags |= (median.interfered > 0 ? FLAG_INTERFERENCE : 0U) |
