@@ -135,7 +135,7 @@ static void judge_spacing(const delay_meter *m, delay_frame *frame, size_t group
         }
     }
     frame->resolved = count > 1 && bins[count - 1] - bins[0] > SAME_DELAY_BINS;
-    frame->pair = frame->resolved && count == 2;
+    frame->pair = frame->resolved && count == 2 && frame->count == 2;
     for (size_t i = 1, run = 1; i < count; i++) {
         run = bins[i] - bins[i - 1] < CROWDED_BINS ? run + 1 : 1;
         frame->crowded = frame->crowded || run >= CROWD;

@@ -137,8 +137,12 @@ spread_verdict verdict_of(const spread_evidence *e)
         v.flags |= FLAG_UNEXPLAINED;
         v.unexplained_share = v.from_profile ? 0 : e->host.uncovered_share;
     }
-    v.interval_s =
-        (fade_interval){root(range.low - pow(FILTER_BINS * e->resolution_s, 2)), root(range.high)};
+    /* A filter can add to a spread or mask it. Only fading tells a small spread from a steep one.
+     */
+    const double added_s =
+        (e->draws > STILL_DRAWS ? FILTER_BINS : STEEP_FILTER_BINS) * e->resolution_s;
+    v.interval_s = (fade_interval){root(range.low - added_s * added_s),
+                                   fmax(root(range.high), FILTER_BINS * e->resolution_s)};
     v.flags |= v.interval_s.low == 0 ? FLAG_UNRESOLVED : 0U;
     return v;
 }
