@@ -186,7 +186,9 @@ static bool follow_refined(sparse *s, const fade_frame *frame)
 static bool follow_dense(sparse *s)
 {
     if (s->n_frames < s->next_fit) {
-        model_project(&s->model, snapshots_newest(&s->snapshots));
+        if (s->dense.n_passed == 0) {
+            model_project(&s->model, snapshots_newest(&s->snapshots));
+        }
         return false;
     }
     refined_fit(&s->refined, snapshots_all(&s->snapshots));
@@ -372,9 +374,10 @@ fade_status sparse_estimate(void *state, const fade_frame *frame, fade_estimate 
         after_fit(s);
     }
     const double noise = s->is_dense ? dense_noise(s) : model_newest_noise(m) * s->floor_share;
-    if (s->is_dense) {
+    /* Beside a dense part, the paths' powers are measured only as often as the profile. */
+    if (s->is_dense && (refitted || s->dense.n_passed == 0)) {
         smoother_hold(&s->smoother);
-    } else if (m->count > 0) {
+    } else if (!s->is_dense && m->count > 0) {
         smoother_run(&s->smoother, frame->times_s, refitted ? s->noise * s->floor_share : noise,
                      refitted);
     }
