@@ -31,9 +31,12 @@ enum { LEAST_FREE_BINS = 4 };
  * from the whole band: a still channel differs from one part of it to the next. */
 static const struct {
     double least_spread, share;
-} tapers[] = {{0, 1}, {0.8, 0.6}, {2, 0.3}};
+} tapers[] = {{0, 1}, {0.3, 0.6}, {2, 0.3}};
 /* A spread must fall to this share of its taper's least before that is given up. */
 #define TAPER_HYSTERESIS 0.75
+/* Wi-Fi radios, whose frames are incoherent, have filters steep enough to need Hann's up to here.
+ */
+#define INCOHERENT_HANN_SPREAD 0.8
 /* With fewer points than this, a flatter taper's sidelobes would hide the floor. */
 #define FLAT_TAPER_POINTS 48.0
 /* Of the highest bin: the usual threshold of 25 dB. */
@@ -275,7 +278,9 @@ static void choose_taper(dense *d, double spread)
 {
     size_t best = 0;
     const bool wide = d->gate.n_bins >= FLAT_TAPER_POINTS * d->gate.bins_per_resolution;
-    for (size_t i = 1; wide && i < FADE_COUNT(tapers); i++) {
+    const bool steep = (d->snapshots->layout->flags & FADE_LAYOUT_INCOHERENT) &&
+                       spread < INCOHERENT_HANN_SPREAD * (d->taper > 0 ? TAPER_HYSTERESIS : 1);
+    for (size_t i = 1; wide && !steep && i < FADE_COUNT(tapers); i++) {
         best = spread >= tapers[i].least_spread * (i <= d->taper ? TAPER_HYSTERESIS : 1) ? i : best;
     }
     if (best != d->taper) {
