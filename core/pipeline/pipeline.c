@@ -14,7 +14,7 @@
 #define STREAM_BUDGET_BYTES 160e6
 /* A live run meets new cells without end, so of those that have gone it keeps only a few. */
 #define GONE_S 10.0
-enum { FEWEST_STREAMS = 8, KEPT_WHEN_GONE = 3 };
+enum { FEWEST_STREAMS = 8, KEPT_WHEN_GONE = 2 };
 
 struct pipeline {
     settings *config;
