@@ -124,5 +124,7 @@ fade_status bench_music(const bench *b, fade_error *err)
               NAN);
     bench_row("music", run.stage_s[0], run.stage_s[0] / numpy_s, "of NumPy", 0.25);
     bench_row("the blind front end before it", run.front_s, run.front_s / numpy_s, "of NumPy", NAN);
+    bench_row("both", run.front_s + run.stage_s[0], (run.front_s + run.stage_s[0]) / numpy_s,
+              "of NumPy", 0.6);
     return FADE_OK;
 }

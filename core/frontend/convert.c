@@ -14,6 +14,19 @@ FADE_INLINE void split_as(const uint8_t *restrict in, uint8_t *restrict out, siz
     }
 }
 
+/* For the counts that have no shuffle, a channel at a time keeps the inner loop long. */
+FADE_INLINE void split_any(const uint8_t *restrict in, uint8_t *restrict out, size_t count,
+                           size_t n_channels, size_t size)
+{
+    for (size_t c = 0; c < n_channels; c++) {
+        const uint8_t *from = in + c * size;
+#pragma GCC unroll 8
+        for (size_t i = 0; i < count; i++, from += n_channels * size) {
+            memcpy(out + (c * CONVERT_CHUNK + i) * size, from, size);
+        }
+    }
+}
+
 /* With constant sizes the compiler turns the copies into shuffles. */
 FADE_INLINE void split_sized(const uint8_t *in, uint8_t *out, size_t count, size_t n_channels,
                              size_t size)
@@ -23,7 +36,7 @@ FADE_INLINE void split_sized(const uint8_t *in, uint8_t *out, size_t count, size
     } else if (n_channels == 4) {
         split_as(in, out, count, 4, size);
     } else {
-        split_as(in, out, count, n_channels, size);
+        split_any(in, out, count, n_channels, size);
     }
 }
 
