@@ -10,6 +10,9 @@
 enum { MIN_POINTS = 16 };
 /* Wi-Fi's widest, at the centre of 160 MHz, has 11. */
 enum { WIDEST_HOLE = 12 };
+/* So many separate holes within so few points are where an interferer was cut out. Its skirts lie
+ * on the pilots around them, and would pass for a diffuse channel. Wi-Fi's own holes make three. */
+enum { RAGGED_HOLES = 5, RAGGED_POINTS = 24 };
 
 /* Interpolated points colour the noise, so only so many may be. */
 #define MAX_HOLE_SHARE 0.15
@@ -93,6 +96,20 @@ static bool place_points(placement *p, double step_hz)
     return (double)p->n_holes <= MAX_HOLE_SHARE * (double)p->n_points;
 }
 
+static bool is_ragged(const placement *p)
+{
+    size_t starts[RAGGED_HOLES] = {0}, count = 0;
+    for (size_t point = 1; point < p->n_points; point++) {
+        if (p->chosen[point] == UINT32_MAX && p->chosen[point - 1] != UINT32_MAX) {
+            starts[count++ % RAGGED_HOLES] = point;
+            if (count >= RAGGED_HOLES && point - starts[count % RAGGED_HOLES] < RAGGED_POINTS) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 /* The finest lattice that the pilots fill, trying the gaps from the median up. */
 static bool choose_step(placement *p, double *gaps_hz)
 {
@@ -112,7 +129,7 @@ static bool choose_step(placement *p, double *gaps_hz)
             sum_hz += gaps_hz[end];
         }
         if (sum_hz > 0 && place_points(p, sum_hz / (double)(end - first))) {
-            return true;
+            return !is_ragged(p);
         }
     }
     return false;
