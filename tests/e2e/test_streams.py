@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from driver import events, results
-from scenes import LTE, RATE_HZ, analyze, no_signal, record, samples_of, summary, two_path_rms_s, two_paths, warnings
+from scenes import (LTE, RATE_HZ, analyze, no_signal, noise, record, samples_of, summary, two_path_rms_s, two_paths,
+                    warnings)
 
 
 def cell(program, seconds=0.1, channels=1, **source):
@@ -163,3 +164,9 @@ def test_a_fading_channel_is_no_cable(program):
     recording = record(program, LTE, 0.2, prb=25, profile="eva", doppler_hz=70, snr_db=30)
     done = program.call("calibrate", recording, "--through", "-o", "radios.cal")
     assert done.returncode == 3 and "needs a cable" in done.stderr and not (program.folder / "radios.cal").exists()
+
+
+def test_a_cell_that_ends_is_given_up_within_20_subframes(program):
+    samples = np.c_[cell(program, 0.05), 1e-3 * noise(np.random.default_rng(1), (1, round(0.08 * RATE_HZ)))]
+    unlock, = events(program.lines("analyze", program.write_sigmf("ends", samples, RATE_HZ)), "unlock")
+    assert 0.05 < unlock["time_s"] < 0.072
