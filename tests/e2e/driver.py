@@ -15,6 +15,10 @@ PROGRAM = BUILD / "fadescope"
 PROBES = BUILD / "tests/plugins"
 
 
+def is_sanitized() -> bool:
+    return b"__asan_init" in PROGRAM.read_bytes()
+
+
 def free_endpoint():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -6,7 +6,7 @@ import pytest
 import zmq
 from pytest import approx
 
-from driver import BUILD, results
+from driver import BUILD, is_sanitized, results
 from links import info_message, samples_message, wait_event, wait_subscriber
 from links import sockets_fixture  # noqa: F401
 from scenes import LINE, LTE, OFDM, RATE_HZ, analyze, record, samples_of, two_path_rms_s, two_paths
@@ -85,6 +85,7 @@ def test_a_change_of_rate_is_named_and_followed(program, sockets):
         assert results(part, "ls")[-1]["rms_delay_spread_s"] == approx(two_path_rms_s(4e-6), rel=0.1)
 
 
+@pytest.mark.skipif(is_sanitized(), reason="a sanitizer has its own allocator")
 def test_the_frame_path_allocates_nothing(program):
     def allocations(seconds):
         recording = record(program, LTE, seconds, prb=6, channels=2, paths=two_paths(), snr_db=20)

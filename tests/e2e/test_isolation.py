@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from driver import BUILD, PROBES, SOURCE, events, parse_lines, results, wait_for
+from driver import PROBES, SOURCE, events, is_sanitized, parse_lines, results, wait_for
 from live import Stream, is_running, probe
 
 SCENE = {"capture": {"source": {"plugin": "sim", "prb": 6, "channels": 2, "snr_db": 25,
@@ -154,7 +154,7 @@ def test_a_hung_plugin_does_not_hold_off_sigterm(program, isolate, threads):
 
 
 def test_a_limit_on_addresses_gives_results_or_the_reason(program):
-    if b"__asan_init" in (BUILD / "fadescope").read_bytes():
+    if is_sanitized():
         pytest.skip("a sanitizer reserves terabytes")
     args = analysis(program, ["sparse", "map", {"plugin": "joint", "every": 10}])
     expected = program.ok(*args).stdout

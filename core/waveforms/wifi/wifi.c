@@ -188,7 +188,9 @@ static fade_status send_frame(wifi *w, const wifi_packet *p, wifi_station *stati
             station->has_several_antennas || wifi_profile_suggests_shifts(station->profile);
         facts->flags = shifted ? FLAG_CYCLIC_SHIFT : 0;
     }
-    snprintf(shape->title, sizeof shape->title, "Wi-Fi %s", shape->transmitter);
+    char name[sizeof shape->transmitter];
+    memcpy(name, shape->transmitter, sizeof name);
+    snprintf(shape->title, sizeof shape->title, "Wi-Fi %s", name);
     shape->stream = station->streams[kind].id;
     const frame_buffer *buffer = port->open(port->user, shape, err);
     if (!buffer) {
