@@ -301,3 +301,8 @@ void child_stop(child *c)
     }
     free(c);
 }
+
+pid_t child_pid(const child *c)
+{
+    return c->end.code == FADE_OK ? c->process.pid : 0;
+}

@@ -3,6 +3,7 @@
 #define CORE_LOADER_CHILD_H
 
 #include "protocol.h"
+#include <sys/types.h>
 
 /* What only the program knows. Set it before any thread starts. Without it, as in the tests, the
  * child is the build tree's program. */
@@ -35,6 +36,8 @@ child *child_start(const char *path, const char *name, const child_options *opti
                    fade_error *err);
 /* Accepts NULL. It is given a moment to end by itself. */
 void child_stop(child *c);
+/* 0 once it has ended. */
+pid_t child_pid(const child *c);
 
 typedef struct {
     uint32_t lag;

@@ -1,4 +1,5 @@
 /* Calls a plugin in a process of its own, which serves all its instances. */
+#include "affinity.h"
 #include "exchange.h"
 #include "runner.h"
 
@@ -17,6 +18,7 @@ typedef struct {
     bool is_ready;
     fade_error fault; /* why it could not be made ready */
     uint32_t n_created;
+    core_sharing sharing;
 } isolated_runner;
 
 typedef struct {
@@ -181,8 +183,13 @@ static fade_status run(isolated_runner *r, remote_instance *i, const fade_frame 
         i->frames_mapped = shared_size(i->frames);
         ask(r, i, (child_request){.call = CALL_MAP_FRAMES}, shared_fd(i->frames), &i->fault);
     }
-    return i->fault.code == FADE_OK ? ask(r, i, request, -1, err)
-                                    : fade_error_set(err, i->fault.code, "%s", i->fault.message);
+    if (i->fault.code != FADE_OK) {
+        return fade_error_set(err, i->fault.code, "%s", i->fault.message);
+    }
+    sharing_begin(&r->sharing, child_pid(r->child));
+    const fade_status status = ask(r, i, request, -1, err);
+    sharing_end(&r->sharing, child_pid(r->child));
+    return status;
 }
 
 static fade_status estimate(runner *r, void *instance, const fade_frame *frame, fade_estimate *out,

@@ -1,1 +1,1 @@
-host_sources += files('blas.c', 'exchange.c', 'in_process.c', 'isolated.c', 'serve.c', 'shared.c')
+host_sources += files('affinity.c', 'blas.c', 'exchange.c', 'in_process.c', 'isolated.c', 'serve.c', 'shared.c')
