@@ -20,7 +20,7 @@ static const struct {
     {"nr", "NR, 30.72 MS/s of ci16, one antenna: analyze with sparse", bench_nr},
     {"detectors", "Detectors, for each frame", bench_detectors},
     {"music", "Covariance and MUSIC on 5 x 2^20 samples", bench_music},
-    {"wifi", "Wi-Fi, 20 MS/s of ci16, half busy, SNR 30 dB: analyze with sparse", bench_wifi},
+    {"wifi", "Wi-Fi, 20 MS/s of ci16, half busy, SNR 30 dB: sparse, one thread", bench_wifi},
     {"scale", "Ten times the size, against the usual one", bench_scale},
 };
 

@@ -100,6 +100,15 @@ static void read_events(connection *c, link_end *link)
     }
 }
 
+bool connection_set_queue(connection *c, link_end *link, int queue)
+{
+    read_events(c, link);
+    if (c->state == CONNECTED) {
+        socket_set(c->socket, ZMQ_RCVHWM, queue);
+    }
+    return c->state == CONNECTED;
+}
+
 bool connection_is_spent(connection *c, link_end *link)
 {
     read_events(c, link);

@@ -24,6 +24,9 @@ fade_status connection_open(connection *c, link_end *link, int type, int queue, 
 void connection_close(connection *c);
 /* Takes and counts a waiting message, and of several frames the last. */
 bool connection_receive(connection *c, link_end *link, zmq_msg_t *message);
+/* Only while connected: libzmq may crash when it changes the queue of a connection that is ending.
+ */
+bool connection_set_queue(connection *c, link_end *link, int queue);
 /* True when it has failed or ended, holds no more messages, and is due to be opened again. */
 bool connection_is_spent(connection *c, link_end *link);
 /* Waits for a message on any that is open, and advances the link's waiting clock. */

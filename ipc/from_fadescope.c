@@ -154,9 +154,9 @@ static void fit_queue(fadescope_link *s, bool is_empty)
     const size_t bytes = s->largest_bytes > WIRE_LEAST_BYTES ? s->largest_bytes : WIRE_LEAST_BYTES;
     const int queue = queue_length(s->link->config->queue_bytes, bytes + WIRE_HEADER_BYTES);
     if (s->connection.socket && s->largest_bytes &&
-        (queue < s->queue || (queue > s->queue && is_empty))) {
+        (queue < s->queue || (queue > s->queue && is_empty)) &&
+        connection_set_queue(&s->connection, s->link, queue)) {
         s->queue = queue;
-        socket_set(s->connection.socket, ZMQ_RCVHWM, queue);
     }
 }
 

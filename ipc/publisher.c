@@ -12,8 +12,17 @@
 #include <unistd.h>
 #include <zmq.h>
 
+/* libzmq writes to freed memory if the queues' length is set while a connection is ending. That
+ * takes one exchange with its own thread, so after a host has left we wait this long, and for this
+ * many turns, since a suspended process makes none. */
+#define SETTLING_S 0.1
+enum { SETTLING_TURNS = 5 };
+
 struct publisher {
-    void *context, *socket, *control;
+    void *context, *socket, *control, *departures;
+    bool needs_sizing;
+    double settled_s;
+    uint32_t turns_to_settle;
     authenticator *authenticator;
     const fade_log *log;
     wire_message last;
@@ -29,6 +38,9 @@ static void *bound(publisher *o, int type, int queue, const char *endpoint, fade
     void *socket = socket_open(o->context, type, queue, SMALL_MESSAGE_BYTES);
     if (type == ZMQ_XPUB) {
         socket_set(socket, ZMQ_XPUB_VERBOSE, 1);
+        o->departures = socket_open(o->context, ZMQ_PAIR, 0, -1);
+        zmq_socket_monitor(socket, "inproc://departures", ZMQ_EVENT_DISCONNECTED);
+        zmq_connect(o->departures, "inproc://departures");
     }
     if (o->authenticator) {
         authenticator_guard(o->authenticator, socket);
@@ -94,10 +106,19 @@ static void send_message(const publisher *o, const wire_message *m, const void *
     }
 }
 
-static void size_queues(const publisher *o)
+static void size_queues(publisher *o)
 {
-    socket_set(o->socket, ZMQ_SNDHWM,
-               queue_length(o->queue_bytes, o->message_bytes + WIRE_HEADER_BYTES));
+    uint16_t event[3];
+    while (zmq_recv(o->departures, event, sizeof event, ZMQ_DONTWAIT) >= 0) {
+        socket_skip_rest(o->departures);
+        o->settled_s = now_s() + SETTLING_S;
+        o->turns_to_settle = SETTLING_TURNS;
+    }
+    if (o->needs_sizing && o->turns_to_settle == 0) {
+        o->needs_sizing = false;
+        socket_set(o->socket, ZMQ_SNDHWM,
+                   queue_length(o->queue_bytes, o->message_bytes + WIRE_HEADER_BYTES));
+    }
 }
 
 /* ZeroMQ counts messages, so the queue's length follows their size. It grows only for the first,
@@ -107,6 +128,7 @@ static void fit_queue(publisher *o, double wanted_bytes)
     const size_t bytes = (size_t)fmax(WIRE_LEAST_BYTES, fmin(wanted_bytes, WIRE_SEND_BYTES));
     if (bytes > o->message_bytes) {
         o->message_bytes = bytes;
+        o->needs_sizing = true;
         size_queues(o);
     }
 }
@@ -180,15 +202,15 @@ bool publisher_serve(publisher *o, control_handler *handle, void *user)
     if (o->control) {
         control_serve(o->control, handle, user);
     }
+    o->turns_to_settle -= o->turns_to_settle && now_s() > o->settled_s;
     bool joined = false;
     uint8_t first = 0;
     for (int32_t turn = 0; turn < 16 && zmq_recv(o->socket, &first, 1, ZMQ_DONTWAIT) >= 0; turn++) {
         joined = joined || first == 1;
     }
     /* A new connection starts with the length that the socket had when it was bound. */
-    if (joined && o->message_bytes) {
-        size_queues(o);
-    }
+    o->needs_sizing = o->needs_sizing || (joined && o->message_bytes);
+    size_queues(o);
     return joined;
 }
 
@@ -196,6 +218,10 @@ void publisher_close(publisher *o, double linger_s)
 {
     if (o) {
         socket_set(o->socket, ZMQ_LINGER, (int)(linger_s * 1e3));
+        if (o->socket) {
+            zmq_socket_monitor(o->socket, NULL, 0);
+        }
+        socket_close(&o->departures);
         socket_close(&o->socket);
         socket_close(&o->control);
         authenticator_close(o->authenticator);

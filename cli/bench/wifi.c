@@ -89,8 +89,9 @@ fade_status bench_wifi(const bench *b, fade_error *err)
                                     {"a thousand addresses: peak memory", 1000, 100, 0, false}};
     char path[512], output[300];
     snprintf(path, sizeof path, "%s/wifi.sigmf-meta", b->folder);
-    const char *const argv[] = {program_path(),       "analyze",   path, "--set",
-                                "waveform.type=wifi", "--summary", NULL};
+    const char *const argv[] = {
+        program_path(), "analyze",   path,        "--set", "waveform.type=wifi",
+        "--set",        "threads=1", "--summary", NULL};
     for (const traffic *t = loads; t < loads + FADE_COUNT(loads); t++) {
         const bool is_crowd = t == loads + FADE_COUNT(loads) - 1;
         double cpu_s[RUNS], peak_bytes = 0;

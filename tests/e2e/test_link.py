@@ -231,3 +231,15 @@ def test_binding_takes_neither_a_busy_port_nor_a_file(program, sockets):
     (program.folder / "notes").write_text("mine")
     done = program.call("capture", "-c", program.config(linked(capture={"bind": "ipc://notes"})), "--seconds", 0.01)
     assert done.returncode == 2 and (program.folder / "notes").read_text() == "mine"
+
+
+def test_a_capture_outlives_hosts_that_replace_each_other(program):
+    endpoint = free_endpoint()
+    capture = program.start("capture", "-c", program.config({"capture": {"source": SIM, "bind": endpoint}}))
+    with zmq.Context() as context:
+        for _ in range(60):
+            with context.socket(zmq.SUB) as host:
+                host.subscribe(b"")
+                host.connect(endpoint)
+                assert host.poll(10_000)
+    assert capture.stop() == 0
