@@ -226,6 +226,9 @@ fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error
                                   s->centre_hz + l->freqs_hz[k]);
         }
     }
+    if (divides != ((l->flags & FADE_LAYOUT_EQUALISED) != 0)) {
+        s->scene.layout.flags ^= FADE_LAYOUT_EQUALISED;
+    }
     s->corrects = c != NULL;
     for (size_t rx = 0; rx < l->n_rx; rx++) {
         receiver_error e = c ? c->errors[s->channel_of[rx]] : (receiver_error){0};

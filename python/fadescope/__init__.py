@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # The values of Layout.elements.
 ELEMENT_UNUSED, ELEMENT_PILOT, ELEMENT_DATA = range(3)
 # The bits of Layout.flags.
-LAYOUT_UNEVEN, LAYOUT_INCOHERENT = 1, 2
+LAYOUT_UNEVEN, LAYOUT_INCOHERENT, LAYOUT_EQUALISED = 1, 2, 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,8 @@ typedef enum {
     /* Each symbol came with its own phase and timing. The front end has aligned them, so Doppler
      * and absolute delay mean nothing. */
     FADE_LAYOUT_INCOHERENT = 2,
+    /* A through calibration has divided out the radios' filters, so the band's edges are true. */
+    FADE_LAYOUT_EQUALISED = 4,
 } fade_layout_flag;
 
 /* What stays the same from frame to frame. When it changes, plugins are created anew. */

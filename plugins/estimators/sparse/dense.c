@@ -283,6 +283,10 @@ static void choose_taper(dense *d, double spread)
     for (size_t i = 1; wide && !steep && i < FADE_COUNT(tapers); i++) {
         best = spread >= tapers[i].least_spread * (i <= d->taper ? TAPER_HYSTERESIS : 1) ? i : best;
     }
+    const uint32_t flags = d->snapshots->layout->flags;
+    if (best > 0 && (flags & FADE_LAYOUT_EQUALISED) && !(flags & FADE_LAYOUT_INCOHERENT)) {
+        best = FADE_COUNT(tapers) - 1;
+    }
     if (best != d->taper) {
         d->taper = best;
         fade_profiler_set_taper(d->profiler, tapers[best].share);
