@@ -4,6 +4,7 @@
 #include "columns.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -120,12 +121,6 @@ static void drop_noise(const survey *s, const double *freqs_hz, bool *usable)
     }
 }
 
-static int by_size(const void *left, const void *right)
-{
-    const double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 /* Runs far under the channel's power that end in cliffs. A receiver's noise can be smoothed or have
  * spurs, and then it correlates. */
 static void drop_weak(const survey *s, bool *usable)
@@ -136,7 +131,7 @@ static void drop_weak(const survey *s, bool *usable)
     for (size_t k = 0; k < s->count; k++) {
         s->scratch[k] = s->power[k];
     }
-    qsort(s->scratch, s->count, sizeof *s->scratch, by_size);
+    qsort(s->scratch, s->count, sizeof *s->scratch, fade_ascending);
     const double limit = MAX_WEAK * s->scratch[s->count - 1 - rank];
     for (size_t first = 0, end = 0; first < s->count; first = end + 1) {
         for (end = first; end < s->count && s->power[end] < limit;) {

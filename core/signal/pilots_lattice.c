@@ -1,6 +1,7 @@
 #include "pilots_lattice.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/statistics.h>
 
 #include <math.h>
 #include <stdlib.h>
@@ -49,12 +50,6 @@ size_t lattice_cycle(const fade_layout *layout, const fade_pilot_set *sets, size
         visited += mark(seen, &sets[cycle++]);
     }
     return cycle ? cycle : 1;
-}
-
-static int ascending(const void *a, const void *b)
-{
-    const double x = *(const double *)a, y = *(const double *)b;
-    return (x > y) - (x < y);
 }
 
 /* The subcarriers that have a pilot, and which of them each point of a lattice takes. */
@@ -117,7 +112,7 @@ static bool choose_step(placement *p, double *gaps_hz)
     for (size_t i = 0; i < n; i++) {
         gaps_hz[i] = p->freqs_hz[p->used[i + 1]] - p->freqs_hz[p->used[i]];
     }
-    qsort(gaps_hz, n, sizeof *gaps_hz, ascending);
+    qsort(gaps_hz, n, sizeof *gaps_hz, fade_ascending);
     for (size_t i = n / 2, end; i < n; i = end) {
         /* A file's frequencies may be rounded, so gaps that are alike are averaged. */
         size_t first = i;

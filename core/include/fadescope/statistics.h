@@ -21,4 +21,11 @@ FADE_EXPORT double fade_z_score(double tail);
  * Hilferty's cube root. Chi-square over its n degrees of freedom has a shape of n / 2. */
 FADE_EXPORT double fade_gamma_quantile(double shape, double z_score);
 
+/* For qsort, on doubles that are not NaN. */
+static inline int fade_ascending(const void *left, const void *right)
+{
+    const double a = *(const double *)left, b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
 #endif

@@ -134,18 +134,12 @@ static double centre_hz(const pattern *p, const double *freqs_hz)
     return sum_hz / weight;
 }
 
-static int ascending(const void *a, const void *b)
-{
-    const double x = *(const double *)a, y = *(const double *)b;
-    return (x > y) - (x < y);
-}
-
 static void measure_spacing(snapshots *l, const pattern *p, double *scratch)
 {
     for (size_t i = 0; i < p->count; i++) {
         scratch[i] = l->layout->freqs_hz[p->subcarriers[i]];
     }
-    qsort(scratch, p->count, sizeof *scratch, ascending);
+    qsort(scratch, p->count, sizeof *scratch, fade_ascending);
     l->span_hz = fmax(l->span_hz, scratch[p->count - 1] - scratch[0]);
     l->step_hz = fmin(l->step_hz, fade_typical_gap(scratch, p->count));
 }
