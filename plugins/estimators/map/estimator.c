@@ -75,6 +75,7 @@ void map_estimator_reset(map_estimator *m)
     map_search_reset(&m->search);
     map_levels_reset(&m->levels, m->layout);
     map_weighted_reset(&m->weighted);
+    map_ici_reset(&m->ici);
     m->windows = (map_windows){0};
     m->plan_snr_db = isnan(m->config->snr_db) ? MAP_FIRST_SNR_DB : m->config->snr_db;
     m->difference_noise_lin = NAN;
@@ -135,8 +136,12 @@ static fade_status prepare(map_estimator *m, fade_error *err)
                          &m->arena)) {
         return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the window search");
     }
-    if (learns(m) && !map_weighted_init(&m->weighted, layout, &m->arena)) {
-        return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the learnt profile");
+    if (learns(m)) {
+        map_ici_init(&m->ici, layout, &m->arena);
+        map_levels_init(&m->without_ici, layout, &m->arena);
+        if (!map_weighted_init(&m->weighted, layout, &m->arena)) {
+            return fade_error_set(err, FADE_ERR_NOMEM, "no memory for the learnt profile");
+        }
     }
     map_estimator_reset(m);
     const fade_status status = config->decision_rounds > 0
@@ -221,15 +226,15 @@ static map_plan *project(map_estimator *m, const map_observation *seen)
     return plan;
 }
 
-static void rebuild(const map_estimator *m, const map_plan *plan, const fade_frame *frame,
-                    bool weighted, fade_estimate *out)
+static void rebuild(const map_estimator *m, const map_plan *plan, const map_levels *levels,
+                    const fade_frame *frame, bool weighted, fade_estimate *out)
 {
-    const double *tracked = m->levels.has_signal ? m->levels.ridges : m->zero_ridges;
+    const double *tracked = levels->has_signal ? levels->ridges : m->zero_ridges;
     const size_t n_rx = m->layout->n_rx;
     for (const map_solver *s = plan->solvers; s < plan->solvers + plan->n_solvers; s++) {
         const double *ridges = (m->fixed_ridges ? m->fixed_ridges : tracked) + s->tx * n_rx;
         if (weighted) {
-            map_weighted_shrink(&m->weighted, plan, s, ridges, m->levels.now);
+            map_weighted_shrink(&m->weighted, plan, s, ridges, levels->now);
         } else {
             map_shrink(plan, s, 0, n_rx, ridges);
         }
@@ -268,7 +273,7 @@ static map_plan *follow(map_estimator *m, const fade_frame *frame, fade_estimate
         acquiring = acquiring || m->levels.noise_rose || (m->levels.has_signal && !m->had_signal);
         const bool searching = acquiring || map_search_due(&m->search);
         if (searching || (out->wanted & FADE_HAS_CHANNEL && !learns(m))) {
-            rebuild(m, plan, frame, false, out);
+            rebuild(m, plan, &m->levels, frame, false, out);
         }
         if (searching) {
             m->difference_noise_lin = fade_pilots_noise(m->pilots);
@@ -307,23 +312,49 @@ static fade_status use_decisions(map_estimator *m, const fade_frame *frame, fade
         if (!plan) {
             return map_cache_failure(&m->cache, err);
         }
-        rebuild(m, plan, frame, false, out);
+        rebuild(m, plan, &m->levels, frame, false, out);
         map_report_plan(m, plan, out->figures);
         out->figures[MAP_FIGURE_DECIDED] = share;
     }
     return FADE_OK;
 }
 
+/* Projects the pilots again without their ICI, and returns the levels that then apply. */
+static const map_levels *remove_ici(map_estimator *m, map_plan *plan, const fade_frame *frame,
+                                    const fade_cf *channel)
+{
+    if (!map_ici_cancel(&m->ici, frame, channel, m->levels.now)) {
+        return &m->levels;
+    }
+    fade_frame cleaned = *frame;
+    cleaned.received = m->ici.cleaned;
+    fade_pilots_run(m->pilots, &cleaned);
+    map_project(plan, m->layout, &m->centre);
+    map_levels_scale_noise(&m->without_ici, &m->levels, m->layout, m->ici.noise_shares);
+    return &m->without_ici;
+}
+
 /* A frame joins the profile only after its own estimate, or its noise would pass for signal. */
 static void use_profile(map_estimator *m, map_plan *plan, const fade_frame *frame,
                         fade_estimate *out)
 {
-    map_weighted_update(&m->weighted, plan, &m->centre);
-    if ((out->wanted | out->has) & FADE_HAS_CHANNEL) {
-        rebuild(m, plan, frame, true, out);
+    map_window doppler_hz = m->windows.doppler_hz;
+    if (!is_given(m->config->doppler_window_hz)) {
+        doppler_hz.width = fmin(doppler_hz.width, m->search.windows.doppler_hz.width);
     }
-    if (m->levels.has_signal) {
-        map_profile_record(&m->weighted.profile, plan, &m->centre, &m->levels);
+    const window_axis time = {m->cache.times_s, m->layout->n_symbols, doppler_hz.width,
+                              (window_shape)m->config->doppler_shape};
+    map_weighted_update(&m->weighted, plan, &m->centre, &time, &m->levels);
+    const map_levels *levels = &m->levels;
+    if (map_ici_matters(&m->ici, doppler_hz, levels)) {
+        rebuild(m, plan, levels, frame, true, out);
+        levels = remove_ici(m, plan, frame, out->channel);
+    }
+    if ((out->wanted | out->has) & FADE_HAS_CHANNEL) {
+        rebuild(m, plan, levels, frame, true, out);
+    }
+    if (levels->has_signal) {
+        map_profile_record(&m->weighted.profile, plan, &m->centre, levels);
     }
 }
 

@@ -52,6 +52,19 @@ void map_levels_commit(map_levels *levels, const fade_layout *layout)
     memcpy(levels->before, levels->now, layout->n_rx * sizeof *levels->before);
 }
 
+void map_levels_scale_noise(map_levels *to, const map_levels *from, const fade_layout *layout,
+                            const double *shares)
+{
+    to->has_signal = from->has_signal;
+    for (size_t rx = 0; rx < layout->n_rx; rx++) {
+        to->now[rx] = from->now[rx];
+        to->now[rx].noise_lin *= shares[rx];
+        for (size_t link = rx; link < (size_t)layout->n_tx * layout->n_rx; link += layout->n_rx) {
+            to->ridges[link] = from->ridges[link] * shares[rx];
+        }
+    }
+}
+
 FADE_INLINE void fit_loop(const float *modes, const float *gains, size_t n, double ridge, fit *sum)
 {
     double explained = 0, fitted_dof = 0, coefficient_power = 0;

@@ -29,6 +29,9 @@ void map_levels_reset(map_levels *levels, const fade_layout *layout);
  * when the plan cannot measure the noise. */
 void map_levels_measure(map_levels *levels, const map_plan *plan, const fade_layout *layout,
                         double fallback_noise_lin);
+/* Copies the current frame's levels, with each antenna's noise times its entry in `shares`. */
+void map_levels_scale_noise(map_levels *to, const map_levels *from, const fade_layout *layout,
+                            const double *shares);
 void map_levels_commit(map_levels *levels, const fade_layout *layout);
 
 #endif

@@ -5,6 +5,7 @@
 #include "cache.h"
 #include "decide.h"
 #include "estimator.h"
+#include "ici.h"
 #include "weighted.h"
 #include "window_search.h"
 
@@ -20,7 +21,9 @@ struct map_estimator {
     map_search search;
     map_levels levels;
     map_decider decider;
-    map_weighted weighted; /* unused with a flat profile */
+    map_weighted weighted; /* these three are unused with a flat profile */
+    map_ici ici;
+    map_levels without_ici;
     map_centre centre;
     map_windows windows; /* in use */
     double plan_snr_db;

@@ -3,7 +3,6 @@
 #include <fadescope/dsp.h>
 
 #include <cblas.h>
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -11,7 +10,7 @@ enum {
     MAX_COLUMNS = 256,   /* the cost grows with the cube; what is left out gets the flat prior */
     MAX_AGE_FRAMES = 16, /* spreads the cost of an update, which is that of several frames */
     /* Address space, of which a small grid touches little. */
-    POOL_BYTES = 32 << 20,
+    POOL_BYTES = 64 << 20,
     SCRATCH_BYTES = 96 << 20,
 };
 
@@ -19,6 +18,9 @@ enum {
  * pilots see it at -20 dB it is as good as zero. */
 enum { MAX_SCORING_STEPS = 10, LONGEST_SCORING_STEP = 8 };
 #define NEGLIGIBLE_SNR 0.01
+
+/* A Doppler window that widens by more than this does not wait for the next update. */
+#define WIDENED 1.1
 
 static const fade_cf one = 1, zero = 0;
 
@@ -41,109 +43,45 @@ void map_weighted_reset(map_weighted *w)
     w->plan_serial = w->n_frames = 0;
 }
 
-/* Fills `planar`, [column][real, imaginary][stride], with the strongest products of a time
- * eigenvector and a component, as unknowns. Returns how many. */
-static size_t list_products(const map_solver *s, const map_components *c, size_t most,
-                            memory_pool scratch, float *planar)
-{
-    float *time_powers = pool_take(&scratch, s->n_time, sizeof *time_powers);
-    size_t *taken = pool_take(&scratch, s->n_time, sizeof *taken), count = 0;
-    if (scratch.failed) {
-        return 0;
-    }
-    for (size_t at = 0; at < s->time->span.count * s->n_time; at++) {
-        time_powers[at % s->n_time] += s->at_symbols[at] * s->at_symbols[at];
-    }
-    for (; count < most; count++, planar += 2 * s->stride) {
-        size_t best = 0;
-        float largest = 0;
-        for (size_t i = 0; i < s->n_time; i++) {
-            if (taken[i] < c->count && time_powers[i] * c->shares[taken[i]] > largest) {
-                largest = time_powers[i] * c->shares[taken[i]];
-                best = i;
-            }
-        }
-        if (largest == 0) {
-            break;
-        }
-        const fade_cf *vector = c->vectors + taken[best]++ * s->freq->basis.rank;
-        for (size_t j = 0; j < s->keep[best]; j++) {
-            planar[s->offsets[best] + j] = crealf(vector[j]);
-            planar[s->stride + s->offsets[best] + j] = cimagf(vector[j]);
-        }
-    }
-    return count;
-}
-
-static void interleave(fade_cf *out, const float *planar, size_t n_rows, size_t stride)
-{
-    for (size_t row = 0; row < n_rows; row++, out += stride, planar += 2 * stride) {
-        for (size_t m = 0; m < stride; m++) {
-            out[m] = CMPLXF(planar[m], planar[stride + m]);
-        }
-    }
-}
-
-/* With the products A in the modes, decomposes A^H Q A, so that any SNR can be solved for at once.
+/* The plan's Doppler window was rounded up, which overrates the fastest changes. But a spectrum
+ * with long tails needs that room, so the pilots decide between it and the window that was found.
  */
-static map_subspace make_subspace(const map_solver *s, const map_components *c, size_t most,
-                                  memory_pool *pool, memory_pool scratch)
+static map_subspace likelier_subspace(map_weighted *w, const map_plan *plan, const map_solver *s,
+                                      const window_axis *found, const map_components *c,
+                                      const map_levels *levels, memory_pool scratch)
 {
-    const size_t n = s->stride;
-    most = map_min(most, s->n_time * c->count);
-    float *unknowns = pool_take(&scratch, 2 * most * n, sizeof *unknowns);
-    float *modes = pool_take(&scratch, 2 * most * n, sizeof *modes);
-    double complex *seen = pool_take(&scratch, most * n, sizeof *seen);
-    const size_t count = scratch.failed ? 0 : list_products(s, c, most, scratch, unknowns);
-    const hermitian_eigen e = hermitian_eigen_take(&scratch, count);
-    fade_cf *rotation = pool_take(&scratch, count * count, sizeof *rotation);
-    map_subspace result = {.columns = pool_take(pool, count * n, sizeof(fade_cf))};
-    result.powers = pool_take(pool, count * n, sizeof(float));
-    result.gains = pool_take(pool, count, sizeof(float));
-    if (count == 0 || pool->failed || scratch.failed) {
-        return result;
+    /* Each subspace gets an even share of the pool, of which the columns may take half. */
+    const size_t room = POOL_BYTES / 4 / plan->n_solvers / sizeof(fade_cf);
+    const size_t most = map_min(MAX_COLUMNS, room / s->stride), n_rx = w->profile.layout->n_rx;
+    window_axis rounded = *found;
+    rounded.width = plan->key.doppler_width_hz;
+    const map_subspace wide = map_subspace_make(s, &rounded, c, most, &w->pool, scratch);
+    if (found->width >= rounded.width) {
+        return wide;
     }
-    map_change_basis(s, &s->to_modes, unknowns, modes, count);
-    fade_cf *products = (fade_cf *)unknowns;
-    interleave(products, modes, count, n);
-    /* In double, since at a high SNR gains 100 dB below the largest still count. */
-    for (size_t column = 0; column < count; column++) {
-        for (size_t m = 0; m < n; m++) {
-            seen[column * n + m] = sqrtf(s->gains[m]) * products[column * n + m];
-        }
-    }
-    cblas_zherk(CblasColMajor, CblasUpper, CblasConjTrans, (int)count, (int)n, 1, seen, (int)n, 0,
-                e.matrix, (int)count);
-    /* The pilots see nothing of a column whose gain is under a thousandth of any ridge. */
-    result.count = hermitian_eigen_solve(&e, 1e-3 * map_usable_ridge(s, 0), FLT_MAX);
-    for (size_t i = 0; i < result.count * count; i++) {
-        rotation[i] = (fade_cf)e.vectors[i];
-        result.gains[i / count] = (float)e.values[i / count];
-    }
-    cblas_cgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, (int)n, (int)result.count, (int)count,
-                &one, products, (int)n, rotation, (int)count, &zero, result.columns, (int)n);
-    for (size_t i = 0; i < count * n; i++) {
-        result.powers[i] = fade_power(result.columns[i]);
-    }
-    return result;
+    const map_subspace narrow = map_subspace_make(s, found, c, most, &w->pool, scratch);
+    return map_subspace_log_likelihood(s, &narrow, levels, n_rx, scratch) >
+                   map_subspace_log_likelihood(s, &wide, levels, n_rx, scratch)
+               ? narrow
+               : wide;
 }
 
-void map_weighted_update(map_weighted *w, const map_plan *plan, const map_centre *centre)
+void map_weighted_update(map_weighted *w, const map_plan *plan, const map_centre *centre,
+                         const window_axis *time, const map_levels *levels)
 {
     /* At first, whenever the profile has a quarter more frames. */
     const uint64_t age = w->profile.n_frames - w->n_frames;
     if (plan->serial == w->plan_serial && centre->delay_s == w->delay_s && 4 * age <= w->n_frames &&
-        age < MAX_AGE_FRAMES) {
+        age < MAX_AGE_FRAMES && time->width <= WIDENED * w->doppler_width_hz) {
         return;
     }
     w->plan_serial = plan->serial;
     w->delay_s = centre->delay_s;
+    w->doppler_width_hz = time->width;
     w->n_frames = w->profile.n_frames;
     w->pool.used = 0;
     w->pool.failed = false;
     w->subspaces = pool_take(&w->pool, plan->n_solvers, sizeof *w->subspaces);
-    /* Each solver gets an even share of the pool, of which the columns may take half. */
-    const size_t room = POOL_BYTES / 2 / plan->n_solvers / sizeof(fade_cf);
     memory_pool scratch = w->scratch;
     map_components components = {0};
     for (size_t i = 0; w->subspaces && i < plan->n_solvers; i++) {
@@ -152,8 +90,7 @@ void map_weighted_update(map_weighted *w, const map_plan *plan, const map_centre
             scratch = w->scratch;
             components = map_profile_components(&w->profile, s->freq, centre, &scratch);
         }
-        w->subspaces[i] = make_subspace(s, &components, map_min(MAX_COLUMNS, room / s->stride),
-                                        &w->pool, scratch);
+        w->subspaces[i] = likelier_subspace(w, plan, s, time, &components, levels, scratch);
     }
 }
 
@@ -240,7 +177,7 @@ void map_weighted_shrink(const map_weighted *w, const map_plan *plan, const map_
     f.amplitudes = pool_take(&scratch, f.space->count + 1, sizeof *f.amplitudes);
     for (size_t rx = 0; rx < n_rx && !scratch.failed; rx++) {
         if (isfinite(ridges[rx]) && receivers[rx].noise_lin > 0) {
-            interleave(f.modes, s->modes + 2 * rx * n, 1, n);
+            map_interleave(f.modes, s->modes + 2 * rx * n, 1, n);
             shrink_link(&f, map_usable_ridge(s, ridges[rx]), receivers[rx].noise_lin,
                         plan->shrunk + 2 * rx * n);
         }

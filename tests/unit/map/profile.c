@@ -3,6 +3,7 @@
 #include "suite.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define LEARNT "{plugin: map, delay_profile: learnt}"
@@ -105,6 +106,96 @@ START_TEST(a_diffuse_channel_loses_under_half_a_db)
 }
 END_TEST
 
+/* Each link gets three paths with Doppler shifts of up to 400 Hz. `slopes` gets the channel's
+ * change over one symbol. */
+static void set_moving_paths(scene *s, fade_cf *slopes)
+{
+    static const double delays_s[] = {0.13e-6, 1.71e-6, 3.9e-6};
+    const fade_layout *l = &s->layout;
+    const size_t n = l->n_subcarriers, plane = l->n_symbols * n;
+    scene_clear(s);
+    memset(slopes, 0, channel_size(s) * sizeof *slopes);
+    for (size_t first = 0; first < channel_size(s); first += plane) {
+        for (size_t p = 0; p < FADE_COUNT(delays_s); p++) {
+            const double doppler_hz = 800 * (fade_rng_uniform(&s->rng) - 0.5);
+            const fade_cf gain = fade_rng_gauss(&s->rng);
+            for (size_t i = 0; i < plane; i++) {
+                const fade_cf value = gain * fade_turn(doppler_hz * l->times_s[i / n] -
+                                                       delays_s[p] * l->freqs_hz[i % n]);
+                s->channel[first + i] += value;
+                slopes[first + i] += (float)(2 * FADE_PI * doppler_hz / SPACING_HZ) * I * value;
+            }
+        }
+    }
+}
+
+/* The DFT of a ramp over a window that starts `early` symbols before the prefix ends. */
+static void add_ici(scene *s, const fade_cf *slopes, double early)
+{
+    const fade_layout *l = &s->layout;
+    const size_t n = l->n_subcarriers, plane = l->n_symbols * n;
+    fade_cf *taps = calloc(n, sizeof *taps);
+    for (size_t from = 0; from < plane; from++) {
+        const size_t k = from % n;
+        for (size_t to = 0; to < n; to++) {
+            const double d = (l->freqs_hz[k] - l->freqs_hz[to]) / SPACING_HZ;
+            taps[to] = to == k ? 0 : fade_turn(-d * early) / ((float)(2 * FADE_PI * d) * I);
+        }
+        for (size_t link = 0; link < (size_t)l->n_tx * l->n_rx; link++) {
+            const fade_cf z = slopes[link * plane + from] * s->sent[link / l->n_rx * plane + from];
+            fade_cf *row = s->received + link % l->n_rx * plane + from - k;
+            for (size_t to = 0; to < n; to++) {
+                row[to] += taps[to] * z;
+            }
+        }
+    }
+    free(taps);
+}
+
+#define MOVING                                                                                     \
+    "{plugin: map, delay_profile: learnt, doppler_window_hz: [-400, 400], "                        \
+    "delay_window_s: [-1e-6, 5e-6]}"
+
+static const struct {
+    grid g;
+    double early;
+} moving[] = {
+    {{1, 1, 7, 120, 2, 4, 2, .modulation = "64qam", .seed = 1}, 0},
+    {{3, 6, 7, 120, 2, 6, 3, .seed = 2}, 0.05},
+};
+
+/* The ICI is (2 pi 400 / 15000)^2 / 36 of the signal, or -31 dB. With noise at -34 dB it would
+ * cost up to 4.7 dB. A tenth of it comes from beyond the taps, and the first estimate takes some
+ * for channel. */
+START_TEST(inter_carrier_interference_costs_under_2_db)
+{
+    scene *s = grid_scene(moving[_i].g);
+    rig *rigs[] = {rig_create(MOVING, &s->layout, NULL), rig_create(MOVING, &s->layout, NULL)};
+    const double noise_lin = 3 * s->layout.n_tx * pow(10, -3.4);
+    enum { WARM_UP = 20, FRAMES = 20 };
+    score sums[2] = {{0}};
+    fade_cf *slopes = calloc(channel_size(s), sizeof *slopes);
+    for (int n = 0; n < WARM_UP + FRAMES; n++) {
+        set_moving_paths(s, slopes);
+        const fade_frame *frame = scene_send(s, noise_lin);
+        for (size_t i = 0; i < 2; i++) {
+            if (i == 1) {
+                add_ici(s, slopes, moving[_i].early);
+            }
+            const fade_estimate *got = rig_estimate(rigs[i], frame);
+            if (n >= WARM_UP) {
+                score_add(&sums[i], got->channel, s->channel, channel_size(s));
+            }
+        }
+    }
+    ck_assert_double_lt(score_db(&sums[1]), score_db(&sums[0]) + 2);
+    free(slopes);
+    rig_destroy(rigs[0]);
+    rig_destroy(rigs[1]);
+    scene_destroy(s);
+}
+END_TEST
+
 START_TEST(reset_and_silence_forget_the_profile)
 {
     scene *s = grid_scene(sparse[0].g);
@@ -149,6 +240,7 @@ Suite *test_suite(void)
                         FADE_COUNT(sparse));
     tcase_add_test(c, a_new_path_is_estimated_in_its_first_frame);
     tcase_add_loop_test(c, a_diffuse_channel_loses_under_half_a_db, 0, FADE_COUNT(diffuse));
+    tcase_add_loop_test(c, inter_carrier_interference_costs_under_2_db, 0, FADE_COUNT(moving));
     tcase_add_loop_test(c, reset_and_silence_forget_the_profile, 0, 2);
     tcase_add_test(c, decisions_are_refused);
     suite_add_tcase(suite, c);
