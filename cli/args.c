@@ -3,6 +3,7 @@
 
 #include <fadescope/text.h>
 
+#include <ctype.h>
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
@@ -82,6 +83,13 @@ static bool takes(const command *c, const option *o)
     return strncmp(c->options, word + 1, (size_t)length - 1) == 0 || strstr(c->options, word);
 }
 
+/* A count may follow its letter directly, as in -j4. A name may not: -config is a slip for
+ * --config. */
+static bool is_joined_count(const char *word)
+{
+    return word[1] != '-' && isdigit((unsigned char)word[2]);
+}
+
 static const option *find_option(const command *c, const char *word, fade_error *err)
 {
     char name[64];
@@ -90,7 +98,9 @@ static const option *find_option(const command *c, const char *word, fade_error 
     suggestion near = {.typed = name};
     for (const option *o = options; o < options + FADE_COUNT(options); o++) {
         if (takes(c, o)) {
-            if (word[1] == '-' ? strcmp(name, o->name) == 0 : word[1] == o->letter && !word[2]) {
+            if (word[1] == '-' ? strcmp(name, o->name) == 0
+                               : word[1] == o->letter &&
+                                     (!word[2] || (o->kind == COUNT && is_joined_count(word)))) {
                 return o;
             }
             suggestion_offer(&near, o->name);
@@ -136,7 +146,7 @@ fade_status args_parse(const command *c, int argc, char **argv, arguments *args,
     }
     bool only_operands = false;
     for (int i = 0; i < argc; i++) {
-        const char *word = argv[i], *attached = strchr(word, '=');
+        const char *word = argv[i];
         if (only_operands || word[0] != '-' || word[1] == '\0') {
             if (args->n_operands == c->max_operands) {
                 return fade_error_set(err, FADE_ERR_RANGE, "%s does not expect '%s'", c->name,
@@ -149,14 +159,15 @@ fade_status args_parse(const command *c, int argc, char **argv, arguments *args,
             return FADE_END;
         }
         only_operands = strcmp(word, "--") == 0;
+        const char *equals = strchr(word, '=');
+        const char *attached = is_joined_count(word) ? word + 2 : equals ? equals + 1 : NULL;
         const option *o = only_operands ? NULL : find_option(c, word, err);
         if (o && o->kind == FLAG && !attached) {
             *(bool *)((char *)args + o->offset) = true;
         } else if (o && (o->kind == FLAG || (!attached && i + 1 == argc))) {
             return fade_error_set(err, FADE_ERR_RANGE, "--%s takes %s", o->name,
                                   o->value ? o->value : "no value");
-        } else if (!only_operands &&
-                   (!o || store(o, attached ? attached + 1 : argv[++i], args, err))) {
+        } else if (!only_operands && (!o || store(o, attached ? attached : argv[++i], args, err))) {
             return FADE_ERR_RANGE;
         }
     }

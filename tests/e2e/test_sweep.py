@@ -24,7 +24,7 @@ def table(program, name="sweep"):
 def test_shards_and_threads_give_one_result(program):
     config = program.config(SMALL)
     program.ok("sweep", "-c", config, *QUICK, "-o", "whole")
-    program.ok("sweep", "-c", config, *QUICK, "-o", "single", "-j", 1)
+    program.ok("sweep", "-c", config, *QUICK, "-o", "single", "-j1")
     for part in (1, 2, 3, 4):
         program.ok("sweep", "-c", config, *QUICK, "--shard", f"{part}/4")
     shards = sorted(path.name for path in program.folder.glob("sweep.*.json"))
