@@ -2,9 +2,30 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
-/* Each block starts with a link to the one before, padded to keep the alignment. */
-enum { ALIGNMENT = 64 };
+enum {
+    ALIGNMENT = 64,
+    /* From here on, a system call costs little beside clearing the block. */
+    LARGE_BYTES = 64 << 10,
+};
+
+/* Each block starts with this, padded to keep the alignment. */
+typedef struct header {
+    struct header *before;
+    size_t bytes;
+} header;
+
+/* Gives the whole pages of a large block back to the system. They read as zeros afterwards, and
+ * take no memory until they are written. Returns how many bytes that is, from *skipped on. */
+static size_t release_pages(char *data, size_t bytes, size_t *skipped)
+{
+    const size_t page = bytes >= LARGE_BYTES ? (size_t)sysconf(_SC_PAGESIZE) : 0;
+    *skipped = page ? (page - (uintptr_t)data % page) % page : 0;
+    const size_t whole = page && bytes > *skipped ? (bytes - *skipped) / page * page : 0;
+    return whole && madvise(data + *skipped, whole, MADV_DONTNEED) == 0 ? whole : 0;
+}
 
 void *fade_arena_alloc(fade_arena *arena, size_t count, size_t size)
 {
@@ -15,10 +36,14 @@ void *fade_arena_alloc(fade_arena *arena, size_t count, size_t size)
         arena->failed = true;
         return NULL;
     }
-    memset(block, 0, ALIGNMENT + bytes);
-    *(void **)block = arena->blocks;
+    char *data = (char *)block + ALIGNMENT;
+    size_t skipped = 0;
+    const size_t released = release_pages(data, bytes, &skipped), head = released ? skipped : 0;
+    memset(data, 0, head);
+    memset(data + head + released, 0, bytes - head - released);
+    *(header *)block = (header){arena->blocks, bytes};
     arena->blocks = block;
-    return (char *)block + ALIGNMENT;
+    return data;
 }
 
 char *fade_arena_text(fade_arena *arena, const char *text)
@@ -30,10 +55,13 @@ char *fade_arena_text(fade_arena *arena, const char *text)
 
 void fade_arena_free(fade_arena *arena)
 {
-    void *block = arena->blocks;
+    header *block = arena->blocks;
     *arena = (fade_arena){0};
     while (block) {
-        void *before = *(void **)block;
+        header *before = block->before;
+        size_t skipped = 0;
+        /* Or the holes that plugins and streams leave in each thread's heap stay resident. */
+        release_pages((char *)block + ALIGNMENT, block->bytes, &skipped);
         free(block);
         block = before;
     }

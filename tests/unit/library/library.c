@@ -7,6 +7,8 @@
 #include <fadescope/pilots.h>
 #include <fadescope/simd.h>
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 enum { COUNT = 1037 }; /* no multiple of any vector */
 
@@ -44,6 +46,32 @@ START_TEST(a_tone_fills_one_bin_at_any_alignment)
         ck_assert_double_lt(cabsf(out[k] - (k == BIN ? SIZE : 0)), 1e-4);
     }
     fade_fft_destroy(fft);
+}
+END_TEST
+
+/* Large blocks are cleared by the system, but for their ends, and here lie where others have been.
+ */
+START_TEST(an_arena_gives_zeros_at_every_size)
+{
+    for (size_t size = 1; size < 3000000; size += size / 2 + 1) {
+        volatile uint8_t *dirty = malloc(2 * size);
+        for (size_t i = 0; i < 2 * size; i++) {
+            dirty[i] = 0xff;
+        }
+        free((void *)dirty);
+        fade_arena arena = {0};
+        uint8_t *before = fade_arena_alloc(&arena, size, 1), any = 0;
+        for (size_t i = 0; i < size; i++) {
+            any |= before[i];
+        }
+        memset(before, 0xff, size);
+        const uint8_t *after = fade_arena_alloc(&arena, size, 1);
+        for (size_t i = 0; i < size; i++) {
+            any |= after[i] | (uint8_t)~before[i];
+        }
+        ck_assert_msg(any == 0, "at %zu bytes", size);
+        fade_arena_free(&arena);
+    }
 }
 END_TEST
 
@@ -126,6 +154,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, vector_tools_match_plain_sums, 0, SIMD_LEVELS);
     tcase_add_loop_test(tests, a_tone_fills_one_bin_at_any_alignment, 0, 2);
     tcase_add_test(tests, medians);
+    tcase_add_test(tests, an_arena_gives_zeros_at_every_size);
     tcase_add_test(tests, the_gold_sequence_follows_its_recurrences);
     tcase_add_test(tests, a_wave_from_the_right_reaches_plus_x_first);
     tcase_add_loop_test(tests, pilots_separate_the_antennas_and_show_the_noise, 0,
