@@ -50,13 +50,12 @@ zmq_dep = dependency('libzmq', include_type: 'system')
 curses_dep = dependency('ncursesw').partial_dependency(links: true, link_args: true, includes: true)
 # Without one of these, its formats or sources are refused with a message that says so.
 optional_deps = {}
-foreach name, package : {'pcap': 'libpcap', 'matio': 'matio', 'gps': 'libgps'}
+foreach name, package : {'pcap': 'libpcap', 'gps': 'libgps'}
   found = dependency(package, required: get_option(name), include_type: 'system')
   optional_deps += {name: declare_dependency(dependencies: found,
     compile_args: found.found() ? '-DFADE_HAVE_' + name.to_upper() : [])}
 endforeach
 pcap_dep = optional_deps['pcap']
-matio_dep = optional_deps['matio']
 gps_dep = optional_deps['gps']
 
 subdir('core')

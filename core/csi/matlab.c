@@ -3,14 +3,44 @@
 
 #ifdef FADE_HAVE_MATIO
 
-#include "bytes.h"
+#include "mat_check.h"
 
+#include <dlfcn.h>
 #include <matio.h>
+#include <pthread.h>
 #include <stdio.h>
-#include <sys/stat.h>
-#include <unistd.h>
+#include <string.h>
 
-enum { MAX_DEPTH = 4, HEADER_BYTES = 128, TAG_BYTES = 8 };
+enum { MAX_DEPTH = 4 };
+
+/* matio brings some forty other libraries, which would slow every command's start. So it is loaded
+ * for the first MATLAB file. */
+#define MATIO_CALLS(each)                                                                          \
+    each(Close) each(LogInitFunc) each(Open) each(SizeOfClass) each(VarFree)                       \
+        each(VarGetNumberOfFields) each(VarGetStructFieldByIndex) each(VarGetStructFieldByName)    \
+            each(VarRead) each(VarReadNextInfo)
+#define DECLARE(name) __typeof__(Mat_##name) *(name);
+static struct {
+    MATIO_CALLS(DECLARE)
+    fade_error fault;
+} matio;
+
+static void *find_call(void *library, const char *name)
+{
+    void *call = library ? dlsym(library, name) : NULL;
+    if (!call && matio.fault.code == FADE_OK) {
+        fade_error_set(&matio.fault, FADE_ERR_UNSUPPORTED, "reading .mat files needs matio: %s",
+                       dlerror());
+    }
+    return call;
+}
+
+static void load_matio(void)
+{
+    void *library = dlopen(FADE_MATIO_LIBRARY, RTLD_NOW);
+#define FIND(name) matio.name = (__typeof__(matio.name))find_call(library, "Mat_" #name);
+    MATIO_CALLS(FIND)
+}
 
 static bool is_numeric(const matvar_t *m)
 {
@@ -42,9 +72,8 @@ static uint64_t add(catalogue *c, matvar_t *m, const char *prefix, uint32_t dept
         c->items[c->count++] = v;
     }
     if (m->class_type == MAT_C_STRUCT && size == 1 && depth < MAX_DEPTH && m->data) {
-        /* A damaged file can claim billions of fields. */
-        for (size_t i = 0; i < Mat_VarGetNumberOfFields(m) && i < MAX_VARIABLES; i++) {
-            size += add(c, Mat_VarGetStructFieldByIndex(m, i, 0), v.name, depth + 1);
+        for (size_t i = 0; i < matio.VarGetNumberOfFields(m) && i < MAX_VARIABLES; i++) {
+            size += add(c, matio.VarGetStructFieldByIndex(m, i, 0), v.name, depth + 1);
         }
     }
     return size;
@@ -81,15 +110,15 @@ static fade_status load(catalogue *c, const variable *v, fade_cf *values, double
 {
     char path[VARIABLE_NAME_SIZE], *rest = path;
     memcpy(path, v->name, sizeof path);
-    matvar_t *outer = Mat_VarRead(c->file, strsep(&rest, ".")), *m = outer;
+    matvar_t *outer = matio.VarRead(c->file, strsep(&rest, ".")), *m = outer;
     while (m && rest) {
-        m = Mat_VarGetStructFieldByName(m, strsep(&rest, "."), 0);
+        m = matio.VarGetStructFieldByName(m, strsep(&rest, "."), 0);
     }
     variable found = {0};
     const size_t count = variable_size(v);
     const bool sound = m && m->data && is_numeric(m) && describe(m, &found) &&
                        variable_size(&found) == count &&
-                       m->nbytes == count * Mat_SizeOfClass(m->class_type);
+                       m->nbytes == count * matio.SizeOfClass(m->class_type);
     const mat_complex_split_t parts = !sound         ? (mat_complex_split_t){NULL, NULL}
                                       : m->isComplex ? *(mat_complex_split_t *)m->data
                                                      : (mat_complex_split_t){m->data, NULL};
@@ -102,7 +131,7 @@ static fade_status load(catalogue *c, const variable *v, fade_cf *values, double
                 CMPLXF((float)real, parts.Im ? (float)number_at(parts.Im, m->class_type, i) : 0);
         }
     }
-    Mat_VarFree(outer);
+    matio.VarFree(outer);
     return parts.Re ? FADE_OK
                     : fade_error_set(err, FADE_ERR_FORMAT, "its variable %s is damaged", v->name);
 }
@@ -110,27 +139,8 @@ static fade_status load(catalogue *c, const variable *v, fade_cf *values, double
 static void close_file(catalogue *c)
 {
     if (c->file) {
-        Mat_Close(c->file);
+        matio.Close(c->file);
     }
-}
-
-/* matio gives what it could not read of a version 5 file as if it were data. */
-static bool is_cut_short(int fd)
-{
-    uint8_t bytes[HEADER_BYTES];
-    struct stat info;
-    if (fstat(fd, &info) != 0 || pread(fd, bytes, HEADER_BYTES, 0) != HEADER_BYTES) {
-        return true;
-    }
-    const bool swapped = bytes[HEADER_BYTES - 2] == 'M';
-    if ((swapped ? be16 : le16)(bytes + HEADER_BYTES - 4) != MAT_FT_MAT5) {
-        return false;
-    }
-    off_t at = HEADER_BYTES;
-    for (size_t n = 0; n <= MAX_VARIABLES && pread(fd, bytes, TAG_BYTES, at) == TAG_BYTES; n++) {
-        at += TAG_BYTES + (off_t)(swapped ? __builtin_bswap32(le32(bytes + 4)) : le32(bytes + 4));
-    }
-    return at > info.st_size;
 }
 
 static void say_nothing(int level, char *message)
@@ -141,21 +151,29 @@ static void say_nothing(int level, char *message)
 
 fade_status list_mat(reader *r, catalogue *c, fade_error *err)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_matio);
+    if (matio.fault.code != FADE_OK) {
+        return fade_error_set(err, matio.fault.code, "%s", matio.fault.message);
+    }
     c->load = load;
     c->close = close_file;
-    if (!r->in.is_file || is_cut_short(r->in.fd)) {
-        return fade_error_set(err, FADE_ERR_FORMAT, "it is cut short, or not a regular file");
+    const fade_status status =
+        r->in.is_file ? mat_check(r->in.fd, err)
+                      : fade_error_set(err, FADE_ERR_FORMAT, "it is not a regular file");
+    if (status != FADE_OK) {
+        return status;
     }
-    Mat_LogInitFunc("fadescope", say_nothing);
-    c->file = Mat_Open(r->path, MAT_ACC_RDONLY);
+    matio.LogInitFunc("fadescope", say_nothing);
+    c->file = matio.Open(r->path, MAT_ACC_RDONLY);
     if (!c->file) {
         return fade_error_set(err, FADE_ERR_FORMAT, "matio cannot open it as a MATLAB file");
     }
     size_t count = 0;
-    for (matvar_t *m; (m = Mat_VarReadNextInfo(c->file));) {
+    for (matvar_t *m; (m = matio.VarReadNextInfo(c->file));) {
         const bool too_large =
             add(c, m, "", 0) > MAX_LOADED_VALUES && m->class_type == MAT_C_STRUCT;
-        Mat_VarFree(m);
+        matio.VarFree(m);
         if (++count > MAX_VARIABLES || too_large) {
             return fade_error_set(err, FADE_ERR_RANGE,
                                   "it has over %d variables, or a structure of over 2^26 values",

@@ -11,6 +11,7 @@ from driver import results
 
 SWEEP_HZ = 5e9 + 1e6 * np.arange(101)
 WIFI_HZ = logs.tones_of(20)[0] * 312_500.0
+MAT_HEADER = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
 ARRAY = {"geometry": "ula", "spacing_m": 0.03}
 
 
@@ -130,8 +131,7 @@ def mat_element(name, value):
 
 def save_mat(path, **variables):
     packed = [zlib.compress(mat_element(*item)) for item in variables.items()]
-    path.write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
-                     + b"".join(struct.pack("<II", 15, len(item)) + item for item in packed))
+    path.write_bytes(MAT_HEADER + b"".join(struct.pack("<II", 15, len(item)) + item for item in packed))
 
 
 def save(program, kind, **variables):
@@ -181,6 +181,29 @@ def test_a_cut_file_is_named(program, kind):
     path.write_bytes(path.read_bytes()[:-200])
     done = program.call("analyze", path)
     assert done.returncode in (1, 2) and "cut short" in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("at, claim", [(16, 1), (32, 1 << 30), (36, 3), (60, 1), (68, 1 << 30)],
+                         ids=["cell", "rows", "columns", "name length", "names"])
+def test_a_matlab_structure_that_claims_more_than_it_holds(program, compressed, at, claim):
+    element = bytearray(mat_element("vna", {"freq": SWEEP_HZ, "S21": swept()}))
+    struct.pack_into("<I", element, at, claim)
+    packed = zlib.compress(element)
+    (program.folder / "a.mat").write_bytes(MAT_HEADER + (struct.pack("<II", 15, len(packed)) + packed
+                                                         if compressed else element))
+    done = program.call("analyze", "a.mat")
+    assert done.returncode in (1, 2) and "damaged" in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("kind", ["mat", "npz"])
+def test_a_changed_bit_in_a_compressed_file_is_no_figure(program, kind):
+    path = program.folder / save(program, kind, f=SWEEP_HZ, H=swept())
+    data = bytearray(path.read_bytes())
+    data[-600] ^= 4
+    path.write_bytes(data)
+    done = program.call("analyze", path)
+    assert done.returncode in (1, 2) and "damaged" in done.stderr, done.stderr
 
 
 def packets(freqs_hz=WIFI_HZ, n_rx=1, count=40, **paths):
