@@ -6,10 +6,12 @@
 #include "runner/runner.h"
 #include "runner/serve.h"
 
+#include <cblas.h>
 #include <errno.h>
 #include <fadescope/text.h>
 #include <limits.h>
 #include <malloc.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -137,24 +139,58 @@ static bool print_for_plugin(const char *plugin, const char *line)
     return true;
 }
 
-void process_prepare(char **argv)
+static cpu_set_t usable_cores;
+static bool is_held_to_one_core;
+
+/* OpenBLAS starts a thread for each usable core before main, and they only get in the plugins' way.
+ * Until then it is shown one core. This runs before any library has started, when the environment
+ * cannot be changed yet. */
+static void hold_to_one_core(int argc, char **argv, char **environment)
 {
-    /* OpenBLAS starts its threads before main, and they only get in the plugins' way. Under a limit
-     * on memory they may never get their buffers, and then never end. */
+    (void)argc, (void)argv;
+    static const char asked[] = "OPENBLAS_NUM_THREADS=";
+    for (; *environment; environment++) {
+        if (strncmp(*environment, asked, sizeof asked - 1) == 0) {
+            return;
+        }
+    }
+    const int core = sched_getcpu();
+    if (core >= 0 && sched_getaffinity(0, sizeof usable_cores, &usable_cores) == 0) {
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        CPU_SET((size_t)core, &one);
+        is_held_to_one_core = sched_setaffinity(0, sizeof one, &one) == 0;
+    }
+}
+__attribute__((section(".preinit_array"),
+               used)) static void (*const before_libraries)(int, char **,
+                                                            char **) = hold_to_one_core;
+
+/* Where that has not worked, the program starts again with the variable set. So it does under a
+ * limit on memory, where the threads may never get their buffers, and then never end. */
+static void keep_blas_to_one_thread(char **argv, bool is_limited)
+{
+    if (is_held_to_one_core) {
+        sched_setaffinity(0, sizeof usable_cores, &usable_cores);
+    }
     const char *threads = getenv("OPENBLAS_NUM_THREADS");
-    const bool is_limited = address_space_is_limited();
     if ((!threads || (is_limited && strcmp(threads, "1") != 0)) &&
-        setenv("OPENBLAS_NUM_THREADS", "1", 1) == 0) {
+        setenv("OPENBLAS_NUM_THREADS", "1", 1) == 0 && openblas_get_num_threads() > 1) {
         execv(program_path(), argv);
     }
+}
+
+void process_prepare(char **argv)
+{
+    const bool is_limited = address_space_is_limited();
+    keep_blas_to_one_thread(argv, is_limited);
     /* Or each large message is mapped, faulted in and unmapped again. */
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 128 << 20);
     mallopt(M_TOP_PAD, is_limited ? 1 << 20 : 16 << 20);
-    if (is_limited) {
-        /* Each further arena reserves 64 MB of addresses. */
-        mallopt(M_ARENA_MAX, 1);
-    }
+    /* Each further heap would keep its own holes, which malloc_trim does not reach, and reserve 64
+     * MB of addresses. No hot loop allocates. */
+    mallopt(M_ARENA_MAX, 1);
     if (strcmp(argv[1], CHILD_ARGUMENT) == 0 && argv[2] && argv[3]) {
         exit(serve_plugin(argv[2], strcmp(argv[3], "copy") == 0));
     }
