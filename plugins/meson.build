@@ -1,6 +1,7 @@
 # Each folder's meson.build sets `sources`, and may add to `needs` and `options`. Files with
-# FADE_VECTOR_KERNEL go in `kernels` instead. No sources, as when an optional library is missing,
-# means no plugin. A plugin includes only the public headers, common/ and its own folder.
+# FADE_VECTOR_KERNEL go in `kernels` instead, and those with FADE_WIDE_VECTOR_KERNEL in `wide_kernels`.
+# No sources, as when an optional library is missing, means no plugin. A plugin includes only the
+# public headers, common/ and its own folder.
 plugin_folders = {
   'estimators': ['average', 'joint', 'ls', 'map', 'music', 'sparse'],
   'detectors': ['irc', 'mld', 'mmse', 'mrc', 'qrm', 'rake', 'whiten'],
@@ -13,11 +14,15 @@ foreach kind, names : plugin_folders
   foreach name : names
     sources = []
     kernels = []
+    wide_kernels = []
     needs = [fadescope_dep, common_dep]
     options = []
     subdir(kind / name)
-    foreach kernel : kernels
+    foreach kernel : kernels + wide_kernels
       sources += [kernel, baseline.process(kernel)]
+    endforeach
+    foreach kernel : wide_kernels
+      sources += widest.process(kernel)
     endforeach
     if sources.length() > 0
       plugins += shared_module(name, sources,

@@ -82,7 +82,7 @@ fade_status calibrator_add(calibrator *c, const fade_block *block, fade_error *e
     for (; c->input.end - c->input.first >= BLOCK;
          samples_drop_before(&c->input, c->input.first + BLOCK)) {
         samples_survey(&c->input, c->input.first, BLOCK);
-        stft_run(c->stft, &c->input, c->input.first, c->grid);
+        stft_run(c->stft, &c->input, c->input.first, 0, c->signal.n_symbols, c->grid);
         for (size_t i = 0; i < n_rx * BLOCK; i++) {
             const size_t at = i / BLOCK * BINS + i % BINS;
             c->powers[at] += fade_power(c->grid[i]);

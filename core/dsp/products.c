@@ -24,8 +24,9 @@ FADE_INLINE void dot_loop(const fade_cf *a, const fade_cf *b, size_t n, fade_cf 
     }
     *total = sum;
 }
-FADE_VECTOR_KERNEL(dot_product, dot_loop,
-                   (const fade_cf *a, const fade_cf *b, size_t n, fade_cf *total), (a, b, n, total))
+FADE_WIDE_VECTOR_KERNEL(dot_product, dot_loop,
+                        (const fade_cf *a, const fade_cf *b, size_t n, fade_cf *total),
+                        (a, b, n, total))
 
 /* The last few go through a vector too, so that a value rounds alike wherever it lies. */
 FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b, size_t n)
@@ -40,5 +41,6 @@ FADE_INLINE void multiply_loop(fade_cf *out, const fade_cf *a, const fade_cf *b,
         out[i] = CMPLXF(z[0], z[1]);
     }
 }
-FADE_VECTOR_KERNEL(fade_multiply, multiply_loop,
-                   (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n), (out, a, b, n))
+FADE_WIDE_VECTOR_KERNEL(fade_multiply, multiply_loop,
+                        (fade_cf * out, const fade_cf *a, const fade_cf *b, size_t n),
+                        (out, a, b, n))

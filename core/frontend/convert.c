@@ -1,7 +1,6 @@
 #include "convert.h"
-#include "shuffles.h"
 
-#include <fadescope/vector.h>
+#include <fadescope/simd.h>
 #include <string.h>
 
 FADE_INLINE void split_as(const uint8_t *restrict in, uint8_t *restrict out, size_t count,
@@ -115,56 +114,13 @@ void convert_values(const uint8_t *in, fade_sample_type type, float scale, fade_
     convert(in, out, count, &(conversion){type, scale, offset});
 }
 
-typedef uint32_t half_bits __attribute__((vector_size(16), aligned(1), may_alias));
-
-/* The instants are taken in the order 0 1 4 5 2 3 6 7, which parting the mixer's I and Q gives and
- * joining the output's undoes. */
-FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
-                           size_t count)
-{
-    static const size_t firsts[4] = {0, 1, 4, 5};
-    const size_t instant = q->instant, stride = q->stride;
-    /* I and Q are each read as the top half of a word. */
-    const float scale = q->scale / 65536;
-    float offsets[4][2];
-    for (size_t c = 0; c < 4; c++) {
-        offsets[c][0] = crealf(q->offsets[c]) / scale;
-        offsets[c][1] = cimagf(q->offsets[c]) / scale;
-    }
-    for (size_t i = 0; i < count; i += 8, in += 8 * instant) {
-        fade_uvec8 rows[4];
-        for (size_t r = 0; r < 4; r++) {
-            rows[r] = __builtin_shufflevector(*(const half_bits *)(in + firsts[r] * instant),
-                                              *(const half_bits *)(in + (firsts[r] + 2) * instant),
-                                              0, 1, 2, 3, 4, 5, 6, 7);
-        }
-        const fade_uvec8 low[2] = {LOW_PAIRS(rows[0], rows[1]), LOW_PAIRS(rows[2], rows[3])};
-        const fade_uvec8 high[2] = {HIGH_PAIRS(rows[0], rows[1]), HIGH_PAIRS(rows[2], rows[3])};
-        const fade_uvec8 channels[4] = {LOW_HALVES(low[0], low[1]), HIGH_HALVES(low[0], low[1]),
-                                        LOW_HALVES(high[0], high[1]),
-                                        HIGH_HALVES(high[0], high[1])};
-        const fade_vec8 early = *(const fade_vec8 *)(mixer + i),
-                        late = *(const fade_vec8 *)(mixer + i + 4);
-        const fade_vec8 by_re = scale * EVENS(early, late);
-        const fade_vec8 by_im = scale * ODDS(early, late);
-        for (size_t c = 0; c < 4; c++) {
-            const fade_vec8 re =
-                __builtin_convertvector((fade_ivec8)(channels[c] << 16), fade_vec8) - offsets[c][0];
-            const fade_vec8 im =
-                __builtin_convertvector((fade_ivec8)(channels[c] & 0xffff0000U), fade_vec8) -
-                offsets[c][1];
-            const fade_vec8 out_re = re * by_re - im * by_im, out_im = re * by_im + im * by_re;
-            *(fade_vec8 *)(out + c * stride + i) = LOW_PAIRS(out_re, out_im);
-            *(fade_vec8 *)(out + c * stride + i + 4) = HIGH_PAIRS(out_re, out_im);
-        }
-    }
-}
-FADE_KERNEL(quad_kernel, quad_loop,
-            (const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out, size_t count),
-            (in, q, mixer, out, count))
-
 void convert_quad(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
                   size_t count)
 {
-    quad_kernel(in, q, mixer, out, count);
+#if defined(__x86_64__)
+    (fade_simd_level() == FADE_SIMD_AVX512 ? convert_quad_avx512 : convert_quad_avx2)(in, q, mixer,
+                                                                                      out, count);
+#else
+    (void)in, (void)q, (void)mixer, (void)out, (void)count;
+#endif
 }

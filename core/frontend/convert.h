@@ -6,6 +6,7 @@
 
 /* Small enough for the planes to stay in the first cache. */
 enum { CONVERT_CHUNK = 256 };
+enum { QUAD_STEP = 16 }; /* the lanes of the widest kernel */
 
 /* out = value * scale - offset, for `count` values that lie side by side. */
 void convert_values(const uint8_t *in, fade_sample_type type, float scale, fade_cf offset,
@@ -23,8 +24,12 @@ typedef struct {
 } quad;
 
 /* All steps in one pass, for the usual case: out = (value * scale - offset) * mixer. `count` is a
- * multiple of 8. */
+ * multiple of QUAD_STEP. It needs AVX2 or more. */
 void convert_quad(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
                   size_t count);
+void convert_quad_avx2(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                       size_t count);
+void convert_quad_avx512(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                         size_t count);
 
 #endif

@@ -10,20 +10,11 @@
 
 enum { LONGEST_TAPER = 8 }; /* samples */
 
-/* Subcarriers that lie side by side in a transform's output. */
-typedef struct {
-    uint32_t first, count;
-    size_t bin, offset; /* in the FFT, and from the lowest bin */
-} run;
-
 struct demod {
     fade_arena arena;
     const fade_signal *signal;
     size_t n_rx, size, span, stride;
-    run *runs;
-    size_t n_runs;
-    fade_fft *fft;
-    symbol_fft *fused; /* or NULL */
+    symbol_fft *fft;
     fade_cf *mixer, *in, *out, *ramp;
 
     size_t window, chirp_size;
@@ -37,18 +28,6 @@ void timing_move(timing *t, double distance)
     t->start += distance * t->scale;
     t->phase_turns += distance * t->scale * t->cfo_turns;
     t->phase_turns -= rint(t->phase_turns);
-}
-
-static void find_runs(demod *d)
-{
-    const int32_t *bins = d->signal->bins;
-    for (uint32_t k = 0; k < d->signal->n_subcarriers; k++) {
-        if (k == 0 || bins[k] != bins[k - 1] + 1 || bins[k] == 0) {
-            const size_t bin = (size_t)(bins[k] < 0 ? bins[k] + (int64_t)d->size : bins[k]);
-            d->runs[d->n_runs++] = (run){k, 0, bin, (size_t)(bins[k] - bins[0])};
-        }
-        d->runs[d->n_runs - 1].count++;
-    }
 }
 
 demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
@@ -67,7 +46,6 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     d->window = (size_t)(length * 1.001 + d->taper) + 2;
     d->stride = (d->window + 7) / 8 * 8 + 8; /* off a power of two, which would thrash the cache */
     d->chirp_size = fade_fft_size(d->window + d->span);
-    d->runs = fade_arena_alloc(&d->arena, signal->n_subcarriers, sizeof *d->runs);
     d->mixer = fade_arena_alloc(&d->arena, d->window, sizeof(fade_cf));
     d->before = fade_arena_alloc(&d->arena, d->window, sizeof(fade_cf));
     d->in = fade_arena_alloc(&d->arena, d->stride * n_rx, sizeof(fade_cf));
@@ -76,17 +54,13 @@ demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx)
     d->out = fade_arena_alloc(&d->arena, d->chirp_size, sizeof(fade_cf));
     d->work = fade_arena_alloc(&d->arena, d->chirp_size, sizeof(fade_cf));
     d->filter = fade_arena_alloc(&d->arena, d->chirp_size, sizeof(fade_cf));
-    d->fft = fade_fft_create(d->size, FADE_FFT_FORWARD);
-    if (symbol_fft_suits(d->size)) {
-        d->fused = symbol_fft_create(&d->arena, d->size, signal->bins, signal->n_subcarriers);
-    }
+    d->fft = symbol_fft_create(d->size, signal->bins, signal->n_subcarriers);
     d->forward = fade_fft_create(d->chirp_size, FADE_FFT_FORWARD);
     d->inverse = fade_fft_create(d->chirp_size, FADE_FFT_INVERSE);
     if (d->arena.failed || !d->fft || !d->forward || !d->inverse) {
         demod_destroy(d);
         return NULL;
     }
-    find_runs(d);
     return d;
 }
 
@@ -98,7 +72,7 @@ double demod_lookback(const demod *d)
 void demod_destroy(demod *d)
 {
     if (d) {
-        fade_fft_destroy(d->fft);
+        symbol_fft_destroy(d->fft);
         fade_fft_destroy(d->forward);
         fade_fft_destroy(d->inverse);
         fade_arena_free(&d->arena);
@@ -127,13 +101,18 @@ static void plan_chirp(demod *d, double length)
     d->planned_length = length;
 }
 
-static void chirp_transform(demod *d, const fade_cf *in)
+static void chirp_transform(demod *d, const fade_cf *in, fade_cf *row)
 {
     memcpy(d->work, in, d->window * sizeof *in);
     memset(d->work + d->window, 0, (d->chirp_size - d->window) * sizeof *in);
     fade_fft_run(d->forward, d->work, d->out);
     fade_multiply(d->work, d->out, d->filter, d->chirp_size);
     fade_fft_run(d->inverse, d->work, d->out);
+    fade_multiply(d->out, d->out, d->ramp, d->span);
+    const int32_t *bins = d->signal->bins;
+    for (size_t k = 0; k < d->signal->n_subcarriers; k++) {
+        row[k] = d->out[bins[k] - bins[0]];
+    }
 }
 
 /* How far, in subcarriers, the outermost one lies from where a transform of `period` looks. */
@@ -147,18 +126,10 @@ static void transform_symbol(demod *d, bool chirp, fade_cf *row)
 {
     const size_t plane = (size_t)d->signal->n_symbols * d->signal->n_subcarriers;
     for (size_t rx = 0; rx < d->n_rx; rx++) {
-        if (d->fused && !chirp) {
-            symbol_fft_run(d->fused, d->in + rx * d->stride, d->ramp, row + rx * plane);
-            continue;
-        }
         if (chirp) {
-            chirp_transform(d, d->in + rx * d->stride);
+            chirp_transform(d, d->in + rx * d->stride, row + rx * plane);
         } else {
-            fade_fft_run(d->fft, d->in + rx * d->stride, d->out);
-        }
-        for (const run *r = d->runs; r < d->runs + d->n_runs; r++) {
-            fade_multiply(row + rx * plane + r->first, d->out + (chirp ? r->offset : r->bin),
-                          d->ramp + r->offset, r->count);
+            symbol_fft_run(d->fft, d->in + rx * d->stride, d->ramp, row + rx * plane);
         }
     }
 }

@@ -73,8 +73,9 @@ typedef struct {
 /* Frames of one transmitter and one shape are a stream, with its own plugins and statistics. */
 typedef struct {
     void *user;
-    /* The stream's buffer for its next frame, valid until the next call to `open`. It starts the
-     * stream if need be, which may evict the one that has been idle longest. NULL on failure. */
+    /* The stream's buffer for its next frame, which keeps what is written to it until it is
+     * submitted or another stream is opened. It starts the stream if need be, which may evict the
+     * one that has been idle longest. NULL on failure. */
     frame_buffer *(*open)(void *user, frame_shape *shape, fade_error *err);
     /* Sends the frame in the buffer just opened. */
     void (*submit)(void *user, const frame_shape *shape, const frame_facts *facts);

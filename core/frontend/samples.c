@@ -30,7 +30,6 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
-    /* That kernel is eight floats wide by design. */
     s->has_quads = s->type == FADE_CI16 && n_rx >= 4 && fade_simd_level() >= FADE_SIMD_AVX2;
     for (uint32_t rx = 0; rx < n_rx; rx++) {
         s->channel_of[rx] = (uint16_t)(channel_of ? channel_of[rx] : rx);
@@ -38,8 +37,13 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
     }
     s->planes = aligned_alloc(64, sizeof(fade_cf) * CONVERT_CHUNK * s->n_channels);
     s->floats = aligned_alloc(64, sizeof(fade_cf) * CONVERT_CHUNK * n_rx);
-    return s->planes && s->floats ? FADE_OK
-                                  : fade_error_set(err, FADE_ERR_NOMEM, "no memory for samples");
+    s->ones = aligned_alloc(64, sizeof(fade_cf) * CONVERT_CHUNK);
+    for (size_t i = 0; s->ones && i < CONVERT_CHUNK; i++) {
+        s->ones[i] = 1;
+    }
+    return s->planes && s->floats && s->ones
+               ? FADE_OK
+               : fade_error_set(err, FADE_ERR_NOMEM, "no memory for samples");
 }
 
 void samples_free(samples *s)
@@ -47,6 +51,7 @@ void samples_free(samples *s)
     free(s->bytes);
     free(s->planes);
     free(s->floats);
+    free(s->ones);
     *s = (samples){0};
 }
 
@@ -149,12 +154,12 @@ static void read_chunk(samples *s, int64_t first, size_t count, const fade_cf *m
 
 /* The last four overlap the others when the antennas are no multiple of four. */
 static void read_quads(const samples *s, const uint8_t *in, size_t count, const fade_cf *mixer,
-                       fade_cf *out, size_t stride)
+                       bool without_dc, fade_cf *out, size_t stride)
 {
     for (size_t next = 0; next < s->n_rx; next += 4) {
         const size_t rx = next + 4 <= s->n_rx ? next : s->n_rx - 4;
         quad q = {instant_bytes(s), (float)(1 / s->full_scale), {0}, stride};
-        for (size_t c = 0; c < 4 && s->removes_dc; c++) {
+        for (size_t c = 0; c < 4 && without_dc; c++) {
             q.offsets[c] = s->levels[rx + c].dc;
         }
         convert_quad(in + rx * fade_sample_size(FADE_CI16), &q, mixer, out + rx * stride, count);
@@ -163,19 +168,19 @@ static void read_quads(const samples *s, const uint8_t *in, size_t count, const 
 
 /* Through the same kernel, so that where a block ends changes no bit of the result. */
 static void read_few(samples *s, const uint8_t *in, size_t count, const fade_cf *mixer,
-                     fade_cf *out, size_t stride)
+                     bool without_dc, fade_cf *out, size_t stride)
 {
-    fade_cf padded[8] = {0};
+    fade_cf padded[QUAD_STEP] = {0}, *rows = (fade_cf *)(s->planes + QUAD_STEP * instant_bytes(s));
     memcpy(padded, mixer, count * sizeof *mixer);
     memcpy(s->planes, in, count * instant_bytes(s));
-    read_quads(s, s->planes, 8, padded, s->floats, 8);
+    read_quads(s, s->planes, QUAD_STEP, padded, without_dc, rows, QUAD_STEP);
     for (size_t rx = 0; rx < s->n_rx; rx++) {
-        memcpy(out + rx * stride, s->floats + rx * 8, count * sizeof *out);
+        memcpy(out + rx * stride, rows + rx * QUAD_STEP, count * sizeof *out);
     }
 }
 
 static void read_as_stored(samples *s, int64_t first, size_t count, const fade_cf *mixer,
-                           fade_cf *out, size_t stride)
+                           bool without_dc, fade_cf *out, size_t stride)
 {
     if (first < s->first || first + (int64_t)count > s->end) {
         /* What lies outside the run is silence. */
@@ -184,18 +189,18 @@ static void read_as_stored(samples *s, int64_t first, size_t count, const fade_c
         }
     }
     const int64_t end = first + (int64_t)count < s->end ? first + (int64_t)count : s->end;
-    const bool by_quads = s->has_quads && mixer;
+    const bool in_one_go = s->has_quads && mixer && s->n_channels <= 8;
     for (int64_t at = first > s->first ? first : s->first; at < end;) {
         const size_t done = (size_t)(at - first);
-        size_t step =
-            run_length(s, at, end, by_quads && s->n_channels <= 8 ? SIZE_MAX : CONVERT_CHUNK);
-        if (!by_quads) {
-            read_chunk(s, at, step, mixer ? mixer + done : NULL, s->removes_dc, out + done, stride);
-        } else if (step >= 8) {
-            step -= step % 8;
-            read_quads(s, bytes_at(s, at), step, mixer + done, out + done, stride);
+        size_t step = run_length(s, at, end, in_one_go ? SIZE_MAX : CONVERT_CHUNK);
+        const fade_cf *by = mixer ? mixer + done : s->has_quads ? s->ones : NULL;
+        if (!s->has_quads) {
+            read_chunk(s, at, step, by, without_dc, out + done, stride);
+        } else if (step >= QUAD_STEP) {
+            step -= step % QUAD_STEP;
+            read_quads(s, bytes_at(s, at), step, by, without_dc, out + done, stride);
         } else {
-            read_few(s, bytes_at(s, at), step, mixer + done, out + done, stride);
+            read_few(s, bytes_at(s, at), step, by, without_dc, out + done, stride);
         }
         at += (int64_t)step;
     }
@@ -235,7 +240,7 @@ void samples_read(samples *s, int64_t first, size_t count, const fade_cf *mixer,
 {
     const bool is_plain = !s->mirrored && s->offset_turns == 0 && s->n_tones == 0;
     const size_t pieces = s->n_tones ? (count + s->notch_length / 2) / s->notch_length : 0;
-    read_as_stored(s, first, count, is_plain ? mixer : NULL, out, stride);
+    read_as_stored(s, first, count, is_plain ? mixer : NULL, s->removes_dc, out, stride);
     for (size_t rx = 0; !is_plain && rx < s->n_rx; rx++, out += stride) {
         undo_tuning(s, first, count, out);
         for (size_t i = 0; i < pieces * s->n_tones; i++) {
@@ -315,12 +320,7 @@ void samples_survey(samples *s, int64_t first, size_t count)
     memset(sums, 0, s->n_rx * sizeof *sums);
     for (int64_t at = first; at < end; at += CONVERT_CHUNK) {
         const size_t step = (size_t)(end - at < CONVERT_CHUNK ? end - at : CONVERT_CHUNK);
-        const size_t part = run_length(s, at, end, step);
-        read_chunk(s, at, part, NULL, false, s->floats, CONVERT_CHUNK);
-        if (part < step) {
-            read_chunk(s, at + (int64_t)part, step - part, NULL, false, s->floats + part,
-                       CONVERT_CHUNK);
-        }
+        read_as_stored(s, at, step, NULL, false, s->floats, CONVERT_CHUNK);
         for (size_t rx = 0; rx < s->n_rx; rx++) {
             add_up(s->floats + rx * CONVERT_CHUNK, step, (float)rail, &sums[rx]);
         }

@@ -28,7 +28,7 @@ typedef struct {
     size_t n_tones, notch_length;
 
     uint8_t *bytes, *planes;
-    fade_cf *floats;
+    fade_cf *floats, *ones; /* the second stands in for no mixer */
     size_t capacity;
     int64_t base, first, end; /* bytes[0], the oldest kept, and one past the newest */
     const uint8_t *lent;      /* the samples from lent_first on, or NULL */

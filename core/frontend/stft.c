@@ -1,5 +1,6 @@
 #include "stft.h"
 #include "describe.h"
+#include "symbol_fft.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -9,7 +10,7 @@ enum { BINS = 256 };
 struct stft {
     size_t size, n_symbols, n_rx;
     fade_cf *window, *in;
-    fade_fft *fft;
+    symbol_fft *fft;
 };
 
 stft *stft_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_signal *signal)
@@ -23,27 +24,28 @@ stft *stft_create(fade_arena *arena, size_t block_samples, uint32_t n_rx, fade_s
     stft *b = fade_arena_alloc(arena, 1, sizeof *b);
     fade_cf *window = fade_arena_alloc(arena, size, sizeof *window);
     fade_cf *in = fade_arena_alloc(arena, size * n_rx, sizeof *in);
-    if (!b || !window || !in || !describe_plain_grid(arena, signal, 0)) {
+    if (arena->failed || !describe_plain_grid(arena, signal, 0)) {
         return NULL;
     }
     /* A Tukey window of unit mean power: its leakage falls as fast as Hann's, and its flat half
-     * wastes fewer samples. The alternating sign puts the lowest bin first. */
+     * wastes fewer samples. */
     for (size_t i = 0; i < size; i++) {
         const double edge = fmin((double)i, (double)(size - i)) / (double)size;
         const double taper = pow(sin(2 * FADE_PI * fmin(edge, 0.25)), 2);
-        window[i] = (float)((i % 2 ? -taper : taper) * sqrt(16 / (11.0 * (double)size)));
+        window[i] = (float)(taper * sqrt(16 / (11.0 * (double)size)));
     }
-    *b = (stft){size, signal->n_symbols, n_rx, window, in, fade_fft_create(size, FADE_FFT_FORWARD)};
+    *b = (stft){
+        size, signal->n_symbols, n_rx, window, in, symbol_fft_create(size, signal->bins, size)};
     return b->fft ? b : NULL;
 }
 
-void stft_run(stft *b, samples *s, int64_t first, fade_cf *grid)
+void stft_run(stft *b, samples *s, int64_t first, size_t from, size_t to, fade_cf *grid)
 {
-    for (size_t symbol = 0; symbol < b->n_symbols; symbol++) {
+    for (size_t symbol = from; symbol < to; symbol++) {
         samples_read(s, first + (int64_t)(symbol * b->size), b->size, b->window, b->in, b->size);
         for (size_t rx = 0; rx < b->n_rx; rx++) {
-            fade_fft_run(b->fft, b->in + rx * b->size,
-                         grid + (rx * b->n_symbols + symbol) * b->size);
+            symbol_fft_run(b->fft, b->in + rx * b->size, NULL,
+                           grid + (rx * b->n_symbols + symbol) * b->size);
         }
     }
 }
@@ -51,6 +53,6 @@ void stft_run(stft *b, samples *s, int64_t first, fade_cf *grid)
 void stft_destroy(stft *b)
 {
     if (b) {
-        fade_fft_destroy(b->fft);
+        symbol_fft_destroy(b->fft);
     }
 }

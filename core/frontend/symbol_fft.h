@@ -1,5 +1,6 @@
-/* An FFT of a power of two that writes only the used bins, already rotated, into the grid. That
- * saves the pass over its output that FFTW needs. */
+/* An FFT that writes only the used bins, already rotated, into the grid. With AVX2 or more, and a
+ * size of 64 times a product of twos, threes and fives, it does so as it goes. Otherwise FFTW
+ * transforms, and a second pass picks the bins. */
 #ifndef CORE_FRONTEND_SYMBOL_FFT_H
 #define CORE_FRONTEND_SYMBOL_FFT_H
 
@@ -7,11 +8,11 @@
 
 typedef struct symbol_fft symbol_fft;
 
-/* Whether it takes this size, and is the faster on this processor. */
-bool symbol_fft_suits(size_t size);
-/* `bins` ascend from -size / 2 or more. Returns NULL when the arena fails. */
-symbol_fft *symbol_fft_create(fade_arena *arena, size_t size, const int32_t *bins, size_t count);
-/* out[k] = the transform at bins[k], times rotations[bins[k] - bins[0]]. */
+/* `bins` ascend, from -size / 2 or more, over at most `size`; NULL means those from 0. Returns NULL
+ * when out of memory. */
+symbol_fft *symbol_fft_create(size_t size, const int32_t *bins, size_t count);
+/* out[k] = the transform at bins[k], times rotations[bins[k] - bins[0]] unless that is NULL. */
 void symbol_fft_run(symbol_fft *fft, const fade_cf *in, const fade_cf *rotations, fade_cf *out);
+void symbol_fft_destroy(symbol_fft *fft); /* accepts NULL */
 
 #endif

@@ -18,6 +18,8 @@ FADE_EXPORT void fade_simd_limit(fade_simd highest);
  *     FADE_KERNEL(scale, scale_loop, (float *x, size_t n), (x, n))
  */
 #if defined(__x86_64__)
+#define FADE_FOR_AVX2 __attribute__((target("avx2,fma")))
+#define FADE_FOR_AVX512 __attribute__((target("avx2,fma,avx512f,avx512vl,avx512bw,avx512dq")))
 #define FADE_KERNEL(name, body, parameters, arguments)                                             \
     FADE_WIDE_KERNELS(name, body, parameters, arguments)                                           \
     static void name parameters                                                                    \
@@ -25,12 +27,11 @@ FADE_EXPORT void fade_simd_limit(fade_simd highest);
         FADE_DISPATCH(name, body, arguments)                                                       \
     }
 #define FADE_WIDE_KERNELS(name, body, parameters, arguments)                                       \
-    __attribute__((target("avx2,fma"))) static void name##_avx2 parameters                         \
+    FADE_FOR_AVX2 static void name##_avx2 parameters                                               \
     {                                                                                              \
         body arguments;                                                                            \
     }                                                                                              \
-    __attribute__((target(                                                                         \
-        "avx2,fma,avx512f,avx512vl,avx512bw,avx512dq"))) static void name##_avx512 parameters      \
+    FADE_FOR_AVX512 static void name##_avx512 parameters                                           \
     {                                                                                              \
         body arguments;                                                                            \
     }

@@ -1,8 +1,9 @@
 /* Vectors of the machine's own width, for kernels whose shuffles the vectoriser would not find.
  *
- * A fade_vec has FADE_LANES floats: 8 for AVX2, and 4 for NEON and SSE2. A compiler splits a wider
- * vector into moves of single lanes, so a kernel written with these helpers, and with no list of
- * lanes of its own, is fast everywhere. Complex values are interleaved, as in memory. */
+ * A fade_vec has FADE_LANES floats: 8 for AVX2, 4 for NEON and SSE2, and 16 for AVX-512 in a kernel
+ * that asks for it. A compiler splits a wider vector into moves of single lanes, so a kernel
+ * written with these helpers, and with no list of lanes of its own, is fast everywhere. Complex
+ * values are interleaved, as in memory. */
 #ifndef FADESCOPE_VECTOR_H
 #define FADESCOPE_VECTOR_H
 
@@ -24,23 +25,37 @@ typedef float fade_vec8 FADE_VECTOR_OF(8);
 typedef int32_t fade_ivec8 FADE_VECTOR_OF(8);
 typedef uint32_t fade_uvec8 FADE_VECTOR_OF(8);
 
-/* FADE_BY_WIDTH picks one of two lists of lanes, each in brackets. */
+/* FADE_BY_WIDTH picks one of two lists of lanes, each in brackets. It has none for 16. */
 #define FADE_UNBRACKET(...) __VA_ARGS__
-#if defined(__x86_64__) && !defined(FADE_BASELINE)
+#if defined(__x86_64__) && defined(FADE_WIDEST)
+#define FADE_LANES 16
+#define FADE_EACH_QUARTER(f, ...)                                                                  \
+    f(0, __VA_ARGS__), f(1, __VA_ARGS__), f(2, __VA_ARGS__), f(3, __VA_ARGS__)
+#elif defined(__x86_64__) && !defined(FADE_BASELINE)
 #define FADE_LANES 8
+#define FADE_EACH_QUARTER(f, ...) f(0, __VA_ARGS__), f(1, __VA_ARGS__)
 #define FADE_BY_WIDTH(four, eight) FADE_UNBRACKET eight
 #else
 #define FADE_LANES 4
+#define FADE_EACH_QUARTER(f, ...) f(0, __VA_ARGS__)
 #define FADE_BY_WIDTH(four, eight) FADE_UNBRACKET four
 #endif
 #define FADE_CF_LANES (FADE_LANES / 2) /* complex values in a vector */
-#define FADE_MAX_LANES 8               /* pad shared buffers to this */
+#define FADE_MAX_LANES 8               /* of a FADE_VECTOR_KERNEL; pad shared buffers to this */
 
 typedef float fade_vec FADE_VECTOR_OF(FADE_LANES);
 typedef int32_t fade_ivec FADE_VECTOR_OF(FADE_LANES); /* a comparison gives -1 or 0 */
 typedef uint32_t fade_uvec FADE_VECTOR_OF(FADE_LANES);
 
 #define FADE_SHUFFLE(a, b, four, eight) __builtin_shufflevector(a, b, FADE_BY_WIDTH(four, eight))
+/* The same shuffle within each four lanes, which is cheap at any width: 0 to 3 are lanes of a, and
+ * 4 to 7 of b. */
+#define FADE_SHUFFLE4(a, b, ...)                                                                   \
+    __builtin_shufflevector(a, b, FADE_EACH_QUARTER(FADE_QUARTER, __VA_ARGS__))
+#define FADE_QUARTER(q, i, j, k, l)                                                                \
+    FADE_LANE(q, i), FADE_LANE(q, j), FADE_LANE(q, k), FADE_LANE(q, l)
+#define FADE_LANE(q, i) (4 * (q) + (i) % 4 + (i) / 4 * FADE_LANES)
+#define FADE_REPEATED(q, ...) __VA_ARGS__
 
 /* As FADE_KERNEL, but `name` is external, and on x86-64 the portable path has 4 lanes. For that the
  * file is compiled a second time with -DFADE_BASELINE, so it may define nothing else that is
@@ -68,6 +83,31 @@ typedef uint32_t fade_uvec FADE_VECTOR_OF(FADE_LANES);
     }
 #endif
 
+/* The same, with 16 lanes for AVX-512. The file is compiled a third time, with -DFADE_WIDEST, and
+ * all its kernels must be of this kind. */
+#if defined(__x86_64__) && defined(FADE_WIDEST)
+#define FADE_WIDE_VECTOR_KERNEL(name, body, parameters, arguments)                                 \
+    void name##_avx512 parameters;                                                                 \
+    FADE_FOR_AVX512 void name##_avx512 parameters                                                  \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }
+#elif defined(__x86_64__) && !defined(FADE_BASELINE)
+#define FADE_WIDE_VECTOR_KERNEL(name, body, parameters, arguments)                                 \
+    void name##_baseline parameters;                                                               \
+    void name##_avx512 parameters;                                                                 \
+    FADE_FOR_AVX2 static void name##_avx2 parameters                                               \
+    {                                                                                              \
+        body arguments;                                                                            \
+    }                                                                                              \
+    void name parameters                                                                           \
+    {                                                                                              \
+        FADE_DISPATCH(name, name##_baseline, arguments)                                            \
+    }
+#else
+#define FADE_WIDE_VECTOR_KERNEL FADE_VECTOR_KERNEL
+#endif
+
 FADE_INLINE fade_vec fade_vec_load(const void *from)
 {
     return *(const fade_vec *)from;
@@ -89,19 +129,19 @@ FADE_INLINE void fade_vec_store(void *to, fade_vec x)
 FADE_INLINE fade_vec fade_vec_of(float x)
 {
     const fade_vec first = {x};
-    return FADE_SHUFFLE(first, first, (0, 0, 0, 0), (0, 0, 0, 0, 0, 0, 0, 0));
+    return __builtin_shufflevector(first, first, FADE_EACH_QUARTER(FADE_REPEATED, 0, 0, 0, 0));
 }
 
 /* `re` in the even lanes and `im` in the odd ones. */
 FADE_INLINE fade_vec fade_vec_of_pair(float re, float im)
 {
-    return (fade_vec){FADE_BY_WIDTH((re, im, re, im), (re, im, re, im, re, im, re, im))};
+    return (fade_vec){FADE_EACH_QUARTER(FADE_REPEATED, re, im, re, im)};
 }
 
 /* Exchanges each value's real and imaginary parts. */
 FADE_INLINE fade_vec fade_vec_swap(fade_vec x)
 {
-    return FADE_SHUFFLE(x, x, (1, 0, 3, 2), (1, 0, 3, 2, 5, 4, 7, 6));
+    return FADE_SHUFFLE4(x, x, 1, 0, 3, 2);
 }
 
 FADE_INLINE fade_vec fade_vec_times_j(fade_vec x)
@@ -112,31 +152,31 @@ FADE_INLINE fade_vec fade_vec_times_j(fade_vec x)
 /* The complex product. */
 FADE_INLINE fade_vec fade_vec_product(fade_vec x, fade_vec y)
 {
-    return x * FADE_SHUFFLE(y, y, (0, 0, 2, 2), (0, 0, 2, 2, 4, 4, 6, 6)) +
-           fade_vec_times_j(x) * FADE_SHUFFLE(y, y, (1, 1, 3, 3), (1, 1, 3, 3, 5, 5, 7, 7));
+    return x * FADE_SHUFFLE4(y, y, 0, 0, 2, 2) +
+           fade_vec_times_j(x) * FADE_SHUFFLE4(y, y, 1, 1, 3, 3);
 }
 
 /* The real and the imaginary parts of the values in a and b. With 8 lanes they come in the order
  * 0 1 4 5 2 3 6 7, which needs no shuffle across a register's halves. */
 FADE_INLINE fade_vec fade_vec_reals(fade_vec a, fade_vec b)
 {
-    return FADE_SHUFFLE(a, b, (0, 2, 4, 6), (0, 2, 8, 10, 4, 6, 12, 14));
+    return FADE_SHUFFLE4(a, b, 0, 2, 4, 6);
 }
 
 FADE_INLINE fade_vec fade_vec_imags(fade_vec a, fade_vec b)
 {
-    return FADE_SHUFFLE(a, b, (1, 3, 5, 7), (1, 3, 9, 11, 5, 7, 13, 15));
+    return FADE_SHUFFLE4(a, b, 1, 3, 5, 7);
 }
 
 /* The inverse of those two: these give back a, and b. */
 FADE_INLINE fade_vec fade_vec_zip_low(fade_vec re, fade_vec im)
 {
-    return FADE_SHUFFLE(re, im, (0, 4, 1, 5), (0, 8, 1, 9, 4, 12, 5, 13));
+    return FADE_SHUFFLE4(re, im, 0, 4, 1, 5);
 }
 
 FADE_INLINE fade_vec fade_vec_zip_high(fade_vec re, fade_vec im)
 {
-    return FADE_SHUFFLE(re, im, (2, 6, 3, 7), (2, 10, 3, 11, 6, 14, 7, 15));
+    return FADE_SHUFFLE4(re, im, 2, 6, 3, 7);
 }
 
 /* Both need one operand that is not negative, and no NaN. Then bit patterns compare as the numbers
@@ -171,13 +211,23 @@ FADE_INLINE fade_vec fade_vec_max(fade_vec a, fade_vec b)
 #endif
 }
 
+/* Leaves the sum of all the fours of lanes in the first four. */
+FADE_INLINE fade_vec fade_vec_fold(fade_vec x)
+{
+#if FADE_LANES == 16
+    x += __builtin_shufflevector(x, x, 8, 9, 10, 11, 12, 13, 14, 15, 0, 1, 2, 3, 4, 5, 6, 7);
+    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3, 12, 13, 14, 15, 8, 9, 10, 11);
+#elif FADE_LANES == 8
+    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
+#endif
+    return x;
+}
+
 /* The sum of the complex values. */
 FADE_INLINE fade_cf fade_vec_complex_sum(fade_vec x)
 {
-#if FADE_LANES == 8
-    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
-#endif
-    x += FADE_SHUFFLE(x, x, (2, 3, 0, 1), (2, 3, 0, 1, 6, 7, 4, 5));
+    x = fade_vec_fold(x);
+    x += FADE_SHUFFLE4(x, x, 2, 3, 0, 1);
     return CMPLXF(x[0], x[1]);
 }
 
@@ -190,10 +240,7 @@ FADE_INLINE float fade_vec_sum(fade_vec x)
 /* The sum of all of `re`, plus j times the sum of all of `im`. */
 FADE_INLINE fade_cf fade_vec_sums(fade_vec re, fade_vec im)
 {
-    fade_vec sum = fade_vec_reals(re, im) + fade_vec_imags(re, im);
-#if FADE_LANES == 8
-    sum += __builtin_shufflevector(sum, sum, 4, 5, 6, 7, 0, 1, 2, 3);
-#endif
+    fade_vec sum = fade_vec_fold(fade_vec_reals(re, im) + fade_vec_imags(re, im));
     sum += fade_vec_swap(sum);
     return CMPLXF(sum[0], sum[2]);
 }
@@ -201,10 +248,15 @@ FADE_INLINE fade_cf fade_vec_sums(fade_vec re, fade_vec im)
 /* The least lane, of lanes that are not negative. */
 FADE_INLINE float fade_vec_least(fade_vec x)
 {
-#if FADE_LANES == 8
+#if FADE_LANES == 16
+    x = fade_vec_min(
+        x, __builtin_shufflevector(x, x, 8, 9, 10, 11, 12, 13, 14, 15, 0, 1, 2, 3, 4, 5, 6, 7));
+    x = fade_vec_min(
+        x, __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3, 12, 13, 14, 15, 8, 9, 10, 11));
+#elif FADE_LANES == 8
     x = fade_vec_min(x, __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
 #endif
-    x = fade_vec_min(x, FADE_SHUFFLE(x, x, (2, 3, 0, 1), (2, 3, 0, 1, 6, 7, 4, 5)));
+    x = fade_vec_min(x, FADE_SHUFFLE4(x, x, 2, 3, 0, 1));
     return x[0] < x[1] ? x[0] : x[1];
 }
 

@@ -30,6 +30,7 @@ typedef struct {
     stft *transform;
     double time_s;
     uint64_t count;
+    size_t n_done; /* symbols of the block in hand */
 } blind;
 
 static void destroy(void *state)
@@ -71,24 +72,41 @@ static void restart(void *state, double time_s, uint64_t elapsed)
     blind *b = state;
     (void)elapsed;
     b->time_s = time_s;
-    b->count = 0;
+    b->count = b->n_done = 0;
+}
+
+/* Takes the samples as they come, so that a long block is not copied to memory and read back.
+ * Returns whether the block is complete. */
+static bool transform(blind *b, int64_t first, fade_cf *grid)
+{
+    samples *input = b->context->input;
+    const int64_t held = input->end - first, surveyed = b->length < SURVEYED ? b->length : SURVEYED;
+    const size_t size = b->signal.fft_size;
+    if (held < surveyed) {
+        return false;
+    }
+    if (b->n_done == 0) {
+        samples_survey(input, first, (size_t)surveyed);
+    }
+    const bool is_whole = held >= b->length;
+    const size_t n_ready = is_whole ? b->signal.n_symbols : (size_t)held / size;
+    stft_run(b->transform, input, first, b->n_done, n_ready, grid);
+    samples_drop_before(input, first + (is_whole ? b->length : (int64_t)(n_ready * size)));
+    b->n_done = is_whole ? 0 : n_ready;
+    return is_whole;
 }
 
 static fade_status step(void *state, bool last, fade_error *err)
 {
     blind *b = state;
-    samples *input = b->context->input;
     const frame_port *port = b->context->port;
     (void)last;
     for (;; b->count++) {
         const frame_buffer *buffer = port->open(port->user, &b->shape, err);
         const int64_t first = (int64_t)b->count * b->length;
-        if (!buffer || first + b->length > input->end) {
+        if (!buffer || !transform(b, first, buffer->grid)) {
             return buffer ? FADE_OK : err->code;
         }
-        samples_survey(input, first, (size_t)(b->length < SURVEYED ? b->length : SURVEYED));
-        stft_run(b->transform, input, first, buffer->grid);
-        samples_drop_before(input, first + b->length);
         const frame_facts facts = {.time_s = b->time_s +
                                              (double)b->count * b->shape.layout.frame_period_s,
                                    .count = b->count,

@@ -1,7 +1,9 @@
 #include "sync_signals.h"
 #include "frontend/narrow.h"
+#include "frontend/symbol_fft.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/simd.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -36,11 +38,12 @@ typedef struct {
 typedef struct {
     fade_arena arena;
     size_t n_antennas, length, n_blocks;
-    fade_cf *narrow, *spectra; /* [antenna][sample], [antenna][block][bin] */
+    fade_cf *narrow, *spectra; /* [antenna][sample], [antenna][block][bin]; the second conjugated */
     float *weights, *folded;
     fade_cf *in, *out, *wanted;
     float (*secondary)[2][SYNC]; /* [cell][half] */
-    fade_fft *small, *forward, *inverse;
+    fade_fft *small, *forward;
+    symbol_fft *to_lags; /* of a conjugate spectrum, which changes no power */
     peak *peaks;
     size_t n_peaks;
     sync_candidate *candidates;
@@ -60,7 +63,10 @@ static void prepare(sync_search *y)
         const fade_cf *x = y->narrow + a * y->length;
         for (size_t b = 0; b < y->n_blocks; b++) {
             memcpy(y->in, x + b * SUBFRAME, BLOCK * sizeof *x);
-            fade_fft_run(y->forward, y->in, y->spectra + (a * y->n_blocks + b) * BLOCK);
+            fade_fft_run(y->forward, y->in, y->out);
+            for (size_t k = 0; k < BLOCK; k++) {
+                y->spectra[(a * y->n_blocks + b) * BLOCK + k] = conjf(y->out[k]);
+            }
         }
         /* Weighing by the local power keeps a nearby handset's bursts from winning. */
         const double least = 1e-3 * fade_energy(x, y->length) * BODY / (double)y->length + 1e-20;
@@ -87,21 +93,32 @@ static void make_primary(sync_search *y, uint32_t sector)
     memcpy(y->wanted + BLOCK, y->wanted, BLOCK * sizeof *y->wanted);
 }
 
-/* Two passes, because the first then runs on vectors. */
-static uint32_t strongest(const float *folded)
+/* Two passes, so that both run on vectors. */
+FADE_INLINE void strongest_loop(const float *folded, uint32_t *place)
 {
     float top = 0;
+    uint32_t first = HALF_FRAME;
 #pragma omp simd reduction(max : top)
     for (uint32_t n = 0; n < HALF_FRAME; n++) {
         top = folded[n] > top ? folded[n] : top;
     }
+#pragma omp simd reduction(min : first)
     for (uint32_t n = 0; n < HALF_FRAME; n++) {
-        if (folded[n] == top) {
-            return n;
-        }
+        const uint32_t here = folded[n] == top ? n : HALF_FRAME;
+        first = here < first ? here : first;
     }
-    return 0;
+    *place = first % HALF_FRAME;
 }
+FADE_KERNEL(find_strongest, strongest_loop, (const float *folded, uint32_t *place), (folded, place))
+
+FADE_INLINE void fold_loop(float *restrict folded, const float *lags, const float *weights)
+{
+    for (size_t n = 0; n < SUBFRAME; n++) {
+        folded[n] += (lags[2 * n] * lags[2 * n] + lags[2 * n + 1] * lags[2 * n + 1]) * weights[n];
+    }
+}
+FADE_KERNEL(fold, fold_loop, (float *folded, const float *lags, const float *weights),
+            (folded, lags, weights))
 
 static void correlate(sync_search *y, uint32_t sector, int32_t step)
 {
@@ -111,17 +128,13 @@ static void correlate(sync_search *y, uint32_t sector, int32_t step)
         const size_t block = row % y->n_blocks;
         const fade_cf *spectrum = y->spectra + row * BLOCK;
         const float *weights = y->weights + row / y->n_blocks * y->length + block * SUBFRAME;
-        float *folded = y->folded + block % 5 * SUBFRAME;
-        for (size_t k = 0; k < BLOCK; k++) {
-            y->in[k] = spectrum[k] * conjf(wanted[k]);
-        }
-        fade_fft_run(y->inverse, y->in, y->out);
-        for (size_t n = 0; n < SUBFRAME; n++) {
-            folded[n] += fade_power(y->out[n]) * weights[n];
-        }
+        fade_multiply(y->in, spectrum, wanted, BLOCK);
+        symbol_fft_run(y->to_lags, y->in, NULL, y->out);
+        fold(y->folded + block % 5 * SUBFRAME, (const float *)y->out, weights);
     }
     for (size_t i = 0; i < PEAKS; i++) {
-        const uint32_t best = strongest(y->folded);
+        uint32_t best = 0;
+        find_strongest(y->folded, &best);
         y->peaks[y->n_peaks++] = (peak){sector, best, step, y->folded[best], false};
         for (uint32_t n = HALF_FRAME - 6; n <= HALF_FRAME + 6; n++) {
             y->folded[(best + n) % HALF_FRAME] = 0;
@@ -291,8 +304,8 @@ static bool allocate(sync_search *y, size_t n_steps)
     y->peaks = fade_arena_alloc(arena, 3 * n_steps * PEAKS, sizeof *y->peaks);
     y->small = fade_fft_create(BODY, FADE_FFT_FORWARD);
     y->forward = fade_fft_create(BLOCK, FADE_FFT_FORWARD);
-    y->inverse = fade_fft_create(BLOCK, FADE_FFT_INVERSE);
-    return !arena->failed && y->small && y->forward && y->inverse;
+    y->to_lags = symbol_fft_create(BLOCK, NULL, SUBFRAME);
+    return !arena->failed && y->small && y->forward && y->to_lags;
 }
 
 int32_t lte_find_sync_candidates(const search *s, const cell_query *query, double centre_hz,
@@ -345,7 +358,7 @@ int32_t lte_find_sync_candidates(const search *s, const cell_query *query, doubl
     }
     fade_fft_destroy(y.small);
     fade_fft_destroy(y.forward);
-    fade_fft_destroy(y.inverse);
+    symbol_fft_destroy(y.to_lags);
     fade_arena_free(&y.arena);
     return ready ? y.n_candidates : -1;
 }

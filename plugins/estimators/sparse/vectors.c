@@ -93,9 +93,10 @@ FADE_INLINE void correlate_loop(size_t m, size_t n, size_t k, const fade_cf *a, 
         }
     }
 }
-FADE_VECTOR_KERNEL(vector_correlate, correlate_loop,
-                   (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c),
-                   (m, n, k, a, b, c))
+FADE_WIDE_VECTOR_KERNEL(vector_correlate, correlate_loop,
+                        (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
+                         fade_cf *c),
+                        (m, n, k, a, b, c))
 
 FADE_INLINE void subtract_loop(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
                                const fade_cf *from, fade_cf *restrict c)
@@ -111,10 +112,10 @@ FADE_INLINE void subtract_loop(size_t m, size_t n, size_t k, const fade_cf *a, c
         }
     }
 }
-FADE_VECTOR_KERNEL(vector_subtract, subtract_loop,
-                   (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
-                    const fade_cf *from, fade_cf *c),
-                   (m, n, k, a, b, from, c))
+FADE_WIDE_VECTOR_KERNEL(vector_subtract, subtract_loop,
+                        (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
+                         const fade_cf *from, fade_cf *c),
+                        (m, n, k, a, b, from, c))
 
 /* out[i] = the sum of weights[i][.] values[.], over a whole window. */
 FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, const fade_cf *values,
@@ -137,9 +138,9 @@ FADE_INLINE void filter_loop(fade_cf *restrict out, const fade_cf *weights, cons
         out[i] = fade_vec_sums(re, im);
     }
 }
-FADE_VECTOR_KERNEL(vector_filter, filter_loop,
-                   (fade_cf * out, const fade_cf *weights, const fade_cf *values, size_t n),
-                   (out, weights, values, n))
+FADE_WIDE_VECTOR_KERNEL(vector_filter, filter_loop,
+                        (fade_cf * out, const fade_cf *weights, const fade_cf *values, size_t n),
+                        (out, weights, values, n))
 
 /* One link, whose coefficients are [path][stride]. */
 FADE_INLINE void write_link_loop(const grid *g, const fade_cf *coefficients, size_t stride,
@@ -188,10 +189,10 @@ FADE_INLINE void write_link_unrolled(const grid *g, const fade_cf *coefficients,
         write_link_loop(g, coefficients, stride, orders, out);
     }
 }
-FADE_VECTOR_KERNEL(vector_write_link, write_link_unrolled,
-                   (const grid *g, const fade_cf *coefficients, size_t stride, size_t orders,
-                    fade_cf *out),
-                   (g, coefficients, stride, orders, out))
+FADE_WIDE_VECTOR_KERNEL(vector_write_link, write_link_unrolled,
+                        (const grid *g, const fade_cf *coefficients, size_t stride, size_t orders,
+                         fade_cf *out),
+                        (g, coefficients, stride, orders, out))
 
 FADE_INLINE void product_loop(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
                               fade_cf *restrict c, size_t c_stride)
@@ -203,10 +204,10 @@ FADE_INLINE void product_loop(size_t m, size_t n, size_t k, const fade_cf *a, co
         }
     }
 }
-FADE_VECTOR_KERNEL(vector_product, product_loop,
-                   (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c,
-                    size_t c_stride),
-                   (m, n, k, a, b, c, c_stride))
+FADE_WIDE_VECTOR_KERNEL(vector_product, product_loop,
+                        (size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b,
+                         fade_cf *c, size_t c_stride),
+                        (m, n, k, a, b, c, c_stride))
 
 FADE_INLINE void mix_loop(size_t m, size_t k, const fade_cf *const *rows, const float *weights,
                           fade_cf *restrict out)
@@ -223,7 +224,7 @@ FADE_INLINE void mix_loop(size_t m, size_t k, const fade_cf *const *rows, const 
         }
     }
 }
-FADE_VECTOR_KERNEL(vector_mix, mix_loop,
-                   (size_t m, size_t k, const fade_cf *const *rows, const float *weights,
-                    fade_cf *out),
-                   (m, k, rows, weights, out))
+FADE_WIDE_VECTOR_KERNEL(vector_mix, mix_loop,
+                        (size_t m, size_t k, const fade_cf *const *rows, const float *weights,
+                         fade_cf *out),
+                        (m, k, rows, weights, out))

@@ -5,7 +5,7 @@
 #include "grid.h"
 
 /* The least m for all but vector_correlate, and the fewest subcarriers for vector_write_link. */
-enum { VECTOR_LEAST_ROWS = 16 };
+enum { VECTOR_LEAST_ROWS = 32 };
 
 /* c = a^H b, where a is k x m and b is k x n. */
 void vector_correlate(size_t m, size_t n, size_t k, const fade_cf *a, const fade_cf *b, fade_cf *c);

@@ -8,14 +8,18 @@
 #include <fadescope/simd.h>
 #include <math.h>
 
-enum { LEVELS = 3, SIZES = 6, LARGEST = 8192 };
+enum { LEVELS = 3, LARGEST = 20480 };
+/* Each radix comes first, last and in between, for 8 lanes and for 16. The first two are left to
+ * FFTW. */
+static const int32_t sizes[] = {64,   448,  256,  320,  384,  512,  768,    1024,
+                                1536, 2048, 2880, 3840, 4096, 8192, LARGEST};
 
 START_TEST(the_used_bins_are_the_turned_transform)
 {
     static fade_cf in[LARGEST], turns[LARGEST], out[LARGEST + 1];
     static double complex roots[LARGEST];
     static int32_t bins[LARGEST];
-    const int32_t size = 256 << _i / LEVELS;
+    const int32_t size = sizes[_i / LEVELS];
     if (!use_simd((fade_simd)(_i % LEVELS))) {
         return;
     }
@@ -32,19 +36,20 @@ START_TEST(the_used_bins_are_the_turned_transform)
         turns[n] = fade_turn(fade_rng_uniform(&rng));
         roots[n] = cexp(-2 * FADE_PI * I * n / size);
     }
-    fade_arena arena = {0};
+    symbol_fft *fft = symbol_fft_create((size_t)size, bins, count);
     out[count] = 7;
-    symbol_fft_run(symbol_fft_create(&arena, (size_t)size, bins, count), in, turns, out);
-    for (size_t k = 0; k < count; k++) {
+    symbol_fft_run(fft, in, turns, out);
+    /* A prime step reaches every lane and row of a long transform, at little cost. */
+    for (size_t k = 0; k<count; k += size> 2048 && k > 32 && k + 64 < count ? 17 : 1) {
         double complex sum = 0;
         for (int32_t n = 0; n < size; n++) {
-            sum += in[n] * roots[(bins[k] + size) * n & (size - 1)];
+            sum += in[n] * roots[(bins[k] + size) * n % size];
         }
         /* Each pass adds about FLT_EPSILON of the values' size, which is sqrt(size). */
         ck_assert_double_lt(cabs(out[k] - sum * turns[bins[k] - low]), 2e-6 * sqrt(size));
     }
     ck_assert(out[count] == 7);
-    fade_arena_free(&arena);
+    symbol_fft_destroy(fft);
 }
 END_TEST
 
@@ -83,7 +88,8 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("front");
     TCase *tests = tcase_create("all");
-    tcase_add_loop_test(tests, the_used_bins_are_the_turned_transform, 0, SIZES * LEVELS);
+    tcase_add_loop_test(tests, the_used_bins_are_the_turned_transform, 0,
+                        FADE_COUNT(sizes) * LEVELS);
     tcase_add_loop_test(tests, samples_are_scaled_and_mixed_across_blocks, 0, 9 * LEVELS);
     suite_add_tcase(suite, tests);
     return suite;
