@@ -1,6 +1,7 @@
 #include "axes.h"
 
 #include "kernels.h"
+#include "rows.h"
 
 #include <fadescope/array.h>
 #include <fadescope/dsp.h>
@@ -382,7 +383,7 @@ double angle_from_deg(const axes *a, double doa_deg)
     return a->line ? sin((doa_deg - a->broadside_deg) * FADE_PI / 180) : doa_deg * FADE_PI / 180;
 }
 
-void steer_space(const axes *a, double angle, fade_cf *out, double *slopes)
+void steer_space(const axes *a, double angle, fade_cf *out, float *slopes)
 {
     const observation *o = a->observed;
     const double east = a->line ? angle : sin(angle);
@@ -393,7 +394,7 @@ void steer_space(const axes *a, double angle, fade_cf *out, double *slopes)
         const fade_point p = a->elements[rx];
         phase_cycles[rx] = p.x * east + p.y * north;
         if (slopes) {
-            slopes[rx] = unit * (a->line ? p.x : p.x * north - p.y * east);
+            slopes[rx] = (float)(unit * (a->line ? p.x : p.x * north - p.y * east));
         }
     }
     make_phasors(out, phase_cycles, 1, o->n_rx);

@@ -56,7 +56,7 @@ double angle_to_deg(const axes *a, double angle);
 double angle_from_deg(const axes *a, double doa_deg);
 /* [rx], 0 for an antenna that is left out. `slopes` may be NULL; it gets each antenna's phase
  * change per RMS radian of the angle. */
-void steer_space(const axes *a, double angle, fade_cf *out, double *slopes);
+void steer_space(const axes *a, double angle, fade_cf *out, float *slopes);
 /* [stride], times the roots of the weights. */
 void steer_comb(const comb *c, double delay_s, fade_cf *out);
 

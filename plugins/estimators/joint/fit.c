@@ -42,8 +42,8 @@ static bool is_pinned(const axis *x, double value, double gradient)
 
 static gauss_newton equations_of(const fitter *f, const model *m)
 {
-    return (gauss_newton){(size_t)f->normal.n_active * m->n_paths, 'U', f->hessian, m->gradient,
-                          f->factor};
+    return (gauss_newton){(size_t)f->normal.tones.n_active * m->n_paths, 'U', f->hessian,
+                          m->gradient, f->factor};
 }
 
 /* Returns the predicted reduction of the cost, or NaN. Damping goes with each path's energy,
@@ -51,11 +51,11 @@ static gauss_newton equations_of(const fitter *f, const model *m)
 static double plan_step(fitter *f, const model *m, double damping, bool pins)
 {
     const normal *n = &f->normal;
-    const size_t n_paths = m->n_paths, size = n->n_active * n_paths;
+    const size_t n_paths = m->n_paths, size = n->tones.n_active * n_paths;
     for (uint32_t p = 0; p < n_paths; p++) {
         const double energy = model_energy(m, p, n->axes->observed) + LEAST_NOISE;
-        for (size_t k = 0, i = p; k < n->n_active; k++, i += n_paths) {
-            const axis_name name = n->active[k];
+        for (size_t k = 0, i = p; k < n->tones.n_active; k++, i += n_paths) {
+            const axis_name name = n->tones.active[k];
             const bool pinned =
                 pins && is_pinned(&n->axes->of[name], m->paths[p].at[name], m->gradient[i]);
             f->step[i] = f->hessian[i * size + i] + energy * (pinned ? 1e9 : damping);
@@ -69,12 +69,12 @@ static bool try_step(fitter *f, const model *m, const fade_cf *target, double ta
 {
     normal *n = &f->normal;
     model_copy(&f->trial, m, n->axes->observed);
-    for (size_t k = 0; k < n->n_active; k++) {
-        const axis *x = &n->axes->of[n->active[k]];
+    for (size_t k = 0; k < n->tones.n_active; k++) {
+        const axis *x = &n->axes->of[n->tones.active[k]];
         for (size_t p = 0; p < m->n_paths; p++) {
             const double rad =
                 fmin(fmax(f->step[k * m->n_paths + p], -LONGEST_STEP_RAD), LONGEST_STEP_RAD);
-            double *value = &f->trial.paths[p].at[n->active[k]];
+            double *value = &f->trial.paths[p].at[n->tones.active[k]];
             *value = axis_confine(x, *value + rad / x->rad_per_unit);
         }
     }
@@ -89,7 +89,7 @@ bool fit_refine(fitter *f, model *m, const fade_cf *target, double energy, doubl
     if (!normal_solve(n, m, target, shortcut_energy)) {
         return false;
     }
-    if (n->n_active == 0 || m->n_paths == 0) {
+    if (n->tones.n_active == 0 || m->n_paths == 0) {
         return true;
     }
     normal_hessian(n, m, f->hessian, f->removal_costs, f->coherence);
@@ -128,9 +128,9 @@ bool fit_variances(fitter *f, const model *m, position *variances)
         !gauss_newton_variances(&equations, f->step)) {
         return false;
     }
-    for (size_t k = 0; k < f->normal.n_active; k++) {
+    for (size_t k = 0; k < f->normal.tones.n_active; k++) {
         for (size_t p = 0; p < m->n_paths; p++) {
-            variances[p].at[f->normal.active[k]] = f->step[k * m->n_paths + p] / 2;
+            variances[p].at[f->normal.tones.active[k]] = f->step[k * m->n_paths + p] / 2;
         }
     }
     return true;

@@ -3,7 +3,7 @@
  * Noise correlates neither, and multipath that was not fitted correlates the residual more. */
 #include "interference.h"
 
-#include "kernels.h"
+#include "rows.h"
 
 #include <fadescope/dsp.h>
 

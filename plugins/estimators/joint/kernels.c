@@ -2,9 +2,6 @@
 
 #include <fadescope/vector.h>
 
-/* Vectors whose sums are kept in registers at once. */
-enum { BLOCK = 4 };
-
 FADE_INLINE void phasor_loop(fade_cf *restrict phasors, const double *restrict x, double rate,
                              size_t n)
 {
@@ -68,82 +65,3 @@ FADE_INLINE void largest_loop(const float *power, size_t n, size_t *index)
 }
 FADE_VECTOR_KERNEL(find_largest, largest_loop, (const float *power, size_t n, size_t *index),
                    (power, n, index))
-
-/* `width` vectors of one output row; a constant, so that the sums stay in registers. */
-FADE_INLINE void combine_block(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                               const fade_cf *rows, size_t k, size_t n, size_t width)
-{
-    fade_vec by_re[BLOCK] = {{0}}, by_im[BLOCK] = {{0}};
-    for (size_t i = 0; i < k; i++) {
-        const float re = crealf(coefs[i]), im = cimagf(coefs[i]);
-        for (size_t v = 0; v < width; v++) {
-            const fade_vec x = fade_vec_load_once(rows + i * n + FADE_CF_LANES * v);
-            by_re[v] += x * re;
-            by_im[v] += x * im;
-        }
-    }
-    for (size_t v = 0; v < width; v++) {
-        fade_vec sum = by_re[v] + fade_vec_times_j(by_im[v]);
-        if (base) {
-            sum += ((const fade_vec *)base)[v];
-        }
-        ((fade_vec *)out)[v] = sum;
-    }
-}
-
-FADE_INLINE void combine_loop(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                              size_t coef_stride, const fade_cf *rows, size_t m, size_t k, size_t n)
-{
-    for (size_t row = 0; row < m; row++, coefs += coef_stride) {
-        size_t i = 0, at = row * n;
-        for (; i + BLOCK * FADE_CF_LANES <= n;
-             i += BLOCK * FADE_CF_LANES, at += BLOCK * FADE_CF_LANES) {
-            combine_block(out + at, base ? base + at : NULL, coefs, rows + i, k, n, BLOCK);
-        }
-        for (; i < n; i += FADE_CF_LANES, at += FADE_CF_LANES) {
-            combine_block(out + at, base ? base + at : NULL, coefs, rows + i, k, n, 1);
-        }
-    }
-}
-FADE_VECTOR_KERNEL(combine_rows, combine_loop,
-                   (fade_cf * out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
-                    const fade_cf *rows, size_t m, size_t k, size_t n),
-                   (out, base, coefs, coef_stride, rows, m, k, n))
-
-FADE_INLINE void correlate_block(fade_cf *out, const fade_cf *rows, const fade_cf *x, size_t n,
-                                 size_t height)
-{
-    fade_vec by_re[BLOCK] = {{0}}, by_im[BLOCK] = {{0}};
-    for (size_t i = 0; i < n; i += FADE_CF_LANES) {
-        const fade_vec y = fade_vec_load(x + i);
-        const fade_vec re = FADE_SHUFFLE(y, y, (0, 0, 2, 2), (0, 0, 2, 2, 4, 4, 6, 6));
-        const fade_vec im = FADE_SHUFFLE(y, y, (1, 1, 3, 3), (1, 1, 3, 3, 5, 5, 7, 7));
-        for (size_t row = 0; row < height; row++) {
-            const fade_vec value = fade_vec_load_once(rows + row * n + i);
-            by_re[row] += value * re;
-            by_im[row] += value * im;
-        }
-    }
-    for (size_t row = 0; row < height; row++) {
-        out[row] = fade_vec_complex_sum(by_re[row] - fade_vec_times_j(by_im[row]));
-    }
-}
-
-FADE_INLINE void correlate_loop(fade_cf *out, const fade_cf *rows, const fade_cf *x, size_t k,
-                                size_t n)
-{
-    size_t row = 0;
-    for (; row + 4 <= k; row += 4) {
-        correlate_block(out + row, rows + row * n, x, n, 4);
-    }
-    if (k - row == 3) {
-        correlate_block(out + row, rows + row * n, x, n, 3);
-    } else if (k - row == 2) {
-        correlate_block(out + row, rows + row * n, x, n, 2);
-    } else if (k - row == 1) {
-        correlate_block(out + row, rows + row * n, x, n, 1);
-    }
-}
-FADE_VECTOR_KERNEL(correlate_rows, correlate_loop,
-                   (fade_cf * out, const fade_cf *rows, const fade_cf *x, size_t k, size_t n),
-                   (out, rows, x, k, n))

@@ -1,14 +1,8 @@
-/* The inner loops. The matrices here are too small for BLAS to repay its packing. */
+/* The inner loops that go value by value. */
 #ifndef JOINT_KERNELS_H
 #define JOINT_KERNELS_H
 
 #include <fadescope/base.h>
-
-/* Rows are padded with zeros to whole vectors of four values. */
-static inline uint32_t padded(uint32_t n)
-{
-    return (n + 3) & ~3U;
-}
 
 /* out[i] = exp(j 2 pi rate x[i]), to about 3e-7. */
 void make_phasors(fade_cf *out, const double *x, double rate, size_t n);
@@ -25,11 +19,5 @@ static inline size_t index_of_largest(const float *power, size_t n)
     find_largest(power, n, &index);
     return index;
 }
-
-/* out[m][n] = base[m][n] + coefs[m][k] rows[k][n], with n padded. `base` may be NULL or `out`. */
-void combine_rows(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
-                  const fade_cf *rows, size_t m, size_t k, size_t n);
-/* out[i] = the sum of rows[i] conj(x), for k rows of padded length n. */
-void correlate_rows(fade_cf *out, const fade_cf *rows, const fade_cf *x, size_t k, size_t n);
 
 #endif

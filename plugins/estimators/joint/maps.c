@@ -1,6 +1,7 @@
 #include "maps.h"
 
 #include "kernels.h"
+#include "rows.h"
 
 #include <fadescope/dsp.h>
 #include <fadescope/statistics.h>

@@ -1,6 +1,7 @@
 #include "observation.h"
 
 #include "kernels.h"
+#include "rows.h"
 
 #include <fadescope/dsp.h>
 
@@ -39,9 +40,9 @@ static void find_combs(observation *o)
             if (c == o->n_combs) {
                 o->combs[o->n_combs++] = (comb){.source = set,
                                                 .count = set->count,
-                                                .stride = padded(set->count),
+                                                .stride = padded_long(set->count),
                                                 .column = o->n_columns};
-                o->n_columns += padded(set->count);
+                o->n_columns += padded_long(set->count);
             }
             o->combs[c].sets_per_frame++;
             o->comb_of[index++] = c;

@@ -121,7 +121,7 @@ static void take_candidate(pursuit *p)
     model_append(&p->found, &p->candidate, o);
     normal_subtract(n, &p->candidate, p->residual, p->residual);
     for (uint32_t c = 0; c < o->n_combs; c++) {
-        spectrum_add(&p->searcher.spectrum, c, normal_tone(n, &o->combs[c]), n->coefs);
+        spectrum_add(&p->searcher.spectrum, c, freq_tones(&n->tones, &o->combs[c]), n->coefs);
     }
     p->found.residual = p->candidate.residual;
 }

@@ -1,19 +1,23 @@
 #include "report.h"
 
 #include "kernels.h"
+#include "rows.h"
 
 #include <math.h>
 #include <string.h>
+
+/* Rebuilding several symbols in one product reads the paths' tones less often. */
+enum { SYMBOLS_AT_ONCE = 16 };
 
 void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena)
 {
     const size_t width = padded(o->layout->n_subcarriers), cf = sizeof(fade_cf);
     r->freqs_hz = fade_arena_alloc(arena, width, sizeof *r->freqs_hz);
     r->tones = fade_arena_alloc(arena, max_paths * width, cf);
-    r->row = fade_arena_alloc(arena, width, cf);
+    r->rows = fade_arena_alloc(arena, SYMBOLS_AT_ONCE * width, cf);
     r->steering = fade_arena_alloc(arena, (size_t)max_paths * o->n_rx, cf);
-    r->doppler_rotations = fade_arena_alloc(arena, max_paths, cf);
-    r->coefs = fade_arena_alloc(arena, max_paths, cf);
+    r->doppler_rotations = fade_arena_alloc(arena, (size_t)SYMBOLS_AT_ONCE * max_paths, cf);
+    r->coefs = fade_arena_alloc(arena, (size_t)SYMBOLS_AT_ONCE * max_paths, cf);
     for (uint32_t k = 0; !arena->failed && k < o->layout->n_subcarriers; k++) {
         r->freqs_hz[k] = o->layout->freqs_hz[k] - o->centre_hz;
     }
@@ -94,29 +98,46 @@ void report_paths(const pursuit *p, fade_estimate *out)
     }
 }
 
-/* One symbol of one transmit antenna. Where each set has its own gain, it is interpolated between
- * sets `before` and `before + 1`, the latter's share being `later`. */
-static void rebuild_symbol(reporter *r, const pursuit *p, uint32_t before, double later,
-                           fade_cf *channel)
+/* The paths' gains on one link at one time, without their Doppler. Where each set has its own gain,
+ * it is interpolated between two, from set *before on, which moves along with the time. */
+static void gains_at(const pursuit *p, uint32_t rx, double time_s, uint32_t *before, fade_cf *out)
 {
     const observation *o = p->axes->observed;
     const model *m = &p->fitted;
-    const size_t n_subcarriers = o->layout->n_subcarriers, width = padded(o->layout->n_subcarriers);
-    for (uint32_t rx = 0; rx < o->n_rx; rx++) {
-        const double complex *from =
-            m->gains + (size_t)gain_group(o, &o->sets[before], rx) * m->capacity;
-        const double complex *to =
-            m->gains + (size_t)gain_group(o, &o->sets[before + (later > 0)], rx) * m->capacity;
-        for (size_t i = 0; i < m->n_paths; i++) {
-            const double complex gain = (from[i] + later * (to[i] - from[i])) * o->scale;
-            r->coefs[i] = (fade_cf)gain * r->doppler_rotations[i] * r->steering[i * o->n_rx + rx];
+    const uint32_t last = o->across_time ? *before : o->tx_first[o->sets[*before].tx + 1] - 1;
+    while (*before < last && o->times_s[*before + 1] <= time_s) {
+        ++*before;
+    }
+    const double *times_s = o->times_s + *before, past_s = time_s - times_s[0];
+    const double later = *before < last && past_s > 0 ? past_s / (times_s[1] - times_s[0]) : 0;
+    const double complex *from =
+        m->gains + (size_t)gain_group(o, &o->sets[*before], rx) * m->capacity;
+    const double complex *to =
+        m->gains + (size_t)gain_group(o, &o->sets[*before + (later > 0)], rx) * m->capacity;
+    for (size_t i = 0; i < m->n_paths; i++) {
+        out[i] = (fade_cf)((from[i] + later * (to[i] - from[i])) * o->scale);
+    }
+}
+
+/* `count` symbols of one link, whose Doppler rotations are set. */
+static void rebuild_symbols(reporter *r, const pursuit *p, uint32_t rx, const double *times_s,
+                            size_t count, uint32_t *before, fade_cf *channel)
+{
+    const observation *o = p->axes->observed;
+    const size_t n_paths = p->fitted.n_paths, n_subcarriers = o->layout->n_subcarriers;
+    const size_t width = padded(o->layout->n_subcarriers);
+    for (size_t symbol = 0; symbol < count; symbol++) {
+        fade_cf *coefs = r->coefs + symbol * n_paths;
+        gains_at(p, rx, times_s[symbol] - o->centre_s, before, coefs);
+        for (size_t i = 0; i < n_paths; i++) {
+            coefs[i] *= r->doppler_rotations[symbol * n_paths + i] * r->steering[i * o->n_rx + rx];
         }
-        fade_cf *row = channel + rx * n_subcarriers * o->layout->n_symbols;
-        combine_rows(width == n_subcarriers ? row : r->row, NULL, r->coefs, 0, r->tones, 1,
-                     m->n_paths, width);
-        if (width != n_subcarriers) {
-            memcpy(row, r->row, n_subcarriers * sizeof *row);
-        }
+    }
+    combine_rows(width == n_subcarriers ? channel : r->rows, NULL, r->coefs, n_paths, r->tones,
+                 count, n_paths, width);
+    for (size_t symbol = 0; width != n_subcarriers && symbol < count; symbol++) {
+        memcpy(channel + symbol * n_subcarriers, r->rows + symbol * width,
+               n_subcarriers * sizeof *channel);
     }
 }
 
@@ -125,28 +146,30 @@ void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_e
     const observation *o = p->axes->observed;
     const fade_layout *layout = o->layout;
     const model *m = &p->fitted;
-    const size_t width = padded(layout->n_subcarriers);
+    const size_t width = padded(layout->n_subcarriers), n_symbols = layout->n_symbols;
     for (size_t i = 0; i < m->n_paths; i++) {
         make_phasors(r->tones + i * width, r->freqs_hz, -m->paths[i].at[DELAY], width);
         steer_space(p->axes, m->paths[i].at[ANGLE], r->steering + i * o->n_rx, NULL);
     }
-    for (size_t tx = 0; tx < layout->n_tx; tx++) {
-        uint32_t before = o->tx_first[tx];
-        const uint32_t last = o->across_time ? before : o->tx_first[tx + 1] - 1;
-        for (size_t symbol = 0; symbol < layout->n_symbols; symbol++) {
-            const double time_s = times_s[symbol] - o->centre_s;
-            while (before < last && o->times_s[before + 1] <= time_s) {
-                before++;
-            }
-            const double past_s = time_s - o->times_s[before];
-            const double later = before < last && past_s > 0
-                                     ? past_s / (o->times_s[before + 1] - o->times_s[before])
-                                     : 0;
+    uint32_t reached[FADE_MAX_TX];
+    memcpy(reached, o->tx_first, sizeof reached);
+    for (size_t first = 0; first < n_symbols; first += SYMBOLS_AT_ONCE) {
+        const size_t left = n_symbols - first;
+        const size_t count = left < SYMBOLS_AT_ONCE ? left : SYMBOLS_AT_ONCE;
+        for (size_t symbol = 0; symbol < count; symbol++) {
             for (size_t i = 0; i < m->n_paths; i++) {
-                r->doppler_rotations[i] = fade_turn(m->paths[i].at[DOPPLER] * time_s);
+                r->doppler_rotations[symbol * m->n_paths + i] =
+                    fade_turn(m->paths[i].at[DOPPLER] * (times_s[first + symbol] - o->centre_s));
             }
-            const size_t row = tx * o->n_rx * layout->n_symbols + symbol;
-            rebuild_symbol(r, p, before, later, out->channel + row * layout->n_subcarriers);
+        }
+        for (size_t tx = 0; tx < layout->n_tx; tx++) {
+            const uint32_t start = reached[tx];
+            for (uint32_t rx = 0; rx < o->n_rx; rx++) {
+                const size_t row = (tx * o->n_rx + rx) * n_symbols + first;
+                reached[tx] = start;
+                rebuild_symbols(r, p, rx, times_s + first, count, &reached[tx],
+                                out->channel + row * layout->n_subcarriers);
+            }
         }
     }
     out->has |= FADE_HAS_CHANNEL;

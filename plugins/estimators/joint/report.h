@@ -9,9 +9,9 @@
 typedef struct {
     double *freqs_hz;                   /* [subcarrier], about the centre, padded */
     fade_cf *tones;                     /* [path][padded subcarrier] */
-    fade_cf *row;                       /* [padded subcarrier] */
+    fade_cf *rows;                      /* [symbol][padded subcarrier] */
     fade_cf *steering;                  /* [path][rx] */
-    fade_cf *doppler_rotations, *coefs; /* [path] */
+    fade_cf *doppler_rotations, *coefs; /* [symbol][path] */
 } reporter;
 
 void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena);

@@ -1,6 +1,7 @@
 #include "spectrum.h"
 
 #include "kernels.h"
+#include "rows.h"
 
 #include <math.h>
 #include <string.h>
@@ -92,12 +93,12 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
     whole_chips = whole_chips && x->active && half_chips >= needed / 2 &&
                   half_chips <= 8 * needed && has_small_factors((size_t)half_chips);
     s->fft_size = whole_chips ? (size_t)half_chips : fade_fft_size((size_t)needed);
-    /* Rows a power of two apart would fall in the same cache sets. */
-    s->cube_stride = (s->fft_size + 15) / 8 * 8;
     if (x->active) {
         x->step = 1 / (lattice_hz * (double)s->fft_size);
         x->n_bins = (uint32_t)fmin(floor((x->high - x->low) / x->step) + 1, (double)s->fft_size);
     }
+    /* Rows a power of two apart would fall in the same cache sets. */
+    s->cube_stride = padded_long(x->n_bins) | 8;
     s->bin_stride = whole_chips ? 2 : 1;
     s->first_bin = whole_chips && x->n_bins > 1 && fmod(rint(x->low / x->step), 2) != 0;
     return FADE_OK;
@@ -114,8 +115,9 @@ static void allocate(spectrum *s, fade_arena *arena)
     s->pre_rotations = fade_arena_alloc(arena, o->n_columns, cf);
     s->phases = fade_arena_alloc(arena, (size_t)o->n_combs * a->of[DELAY].n_bins, cf);
     s->input = fade_arena_alloc(arena, s->fft_size, cf);
-    s->output = fade_arena_alloc(arena, s->cube_stride, cf);
-    s->cube = fade_arena_alloc(arena, n_sets * o->n_rx * s->cube_stride, cf);
+    s->output = fade_arena_alloc(arena, s->fft_size + s->cube_stride, cf);
+    /* A row's transform may run on into the rows after it, which are loaded later. */
+    s->cube = fade_arena_alloc(arena, n_sets * o->n_rx * s->cube_stride + s->fft_size, cf);
     s->beam_weights = fade_arena_alloc(arena, (size_t)o->n_rx * a->of[ANGLE].n_bins, cf);
     s->tones = fade_arena_alloc(arena, a->many_sets ? n_sets : n_sets * n_bins, cf);
     s->column = fade_arena_alloc(arena, n_sets * padded(o->n_rx), cf);
@@ -231,11 +233,8 @@ void spectrum_add(spectrum *s, uint32_t comb_index, const fade_cf *tone, const f
     const comb *c = &s->axes->observed->combs[comb_index];
     memset(s->input, 0, s->fft_size * sizeof *s->input);
     transform_row(s, comb_index, tone, s->output);
-    for (size_t row = c->first_row; row < c->first_row + c->n_rows; row++) {
-        fade_cf *bins = s->cube + row * s->cube_stride;
-        combine_rows(bins, bins, coefs + row, 0, s->output, 1, 1,
-                     padded(s->axes->of[DELAY].n_bins));
-    }
+    fade_cf *bins = s->cube + c->first_row * s->cube_stride;
+    combine_rows(bins, bins, coefs + c->first_row, 1, s->output, c->n_rows, 1, s->cube_stride);
 }
 
 void spectrum_profile(const spectrum *s, view v, float *profile)

@@ -1,0 +1,41 @@
+/* Products of matrices whose rows are padded with zeros to whole vectors. They are too small for
+ * BLAS to repay its packing. */
+#ifndef JOINT_ROWS_H
+#define JOINT_ROWS_H
+
+#include <fadescope/base.h>
+
+/* Any row must be a multiple of four values long. */
+static inline uint32_t padded(uint32_t n)
+{
+    return (n + 3) & ~3U;
+}
+
+/* A multiple of eight is quicker with AVX-512. */
+static inline uint32_t padded_long(uint32_t n)
+{
+    return (n + 7) & ~7U;
+}
+
+/* out[m][n] = base[m][n] + coefs[m][k] rows[k][n]. `base` may be NULL or `out`. If m is 1, `out`
+ * may be one of the rows. */
+void combine_rows(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
+                  const fade_cf *rows, size_t m, size_t k, size_t n);
+/* with_x[i] = the sum of rows[i] conj(x), for k rows of length n; and in the same pass with_y,
+ * unless `y` is NULL. */
+void correlate_twice(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows, const fade_cf *x,
+                     const fade_cf *y, size_t k, size_t n);
+
+static inline void correlate_rows(fade_cf *out, const fade_cf *rows, const fade_cf *x, size_t k,
+                                  size_t n)
+{
+    correlate_twice(out, NULL, rows, x, NULL, k, n);
+}
+
+/* What those two run where AVX-512's whole registers cannot be used. */
+void combine_narrow(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
+                    const fade_cf *rows, size_t m, size_t k, size_t n);
+void correlate_narrow(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows, const fade_cf *x,
+                      const fade_cf *y, size_t k, size_t n);
+
+#endif
