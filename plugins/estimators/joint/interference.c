@@ -6,6 +6,7 @@
 #include "rows.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/simd.h>
 
 #include <math.h>
 #include <string.h>
@@ -20,22 +21,38 @@
 /* Doppler leaks the cell's own QPSK from the two nearest subcarriers, which correlates by less. */
 #define LEAST_CORRELATION 0.02
 
-/* Adds up u and u^4 over one set. The antennas are combined first. */
-static void add_steps(const observation *o, const comb *c, const fade_cf *rows, fade_cf *steps,
-                      double complex *first, double complex *fourth)
+/* Adds up u and u^4 over one set, where u is the turn from each pilot to the next. The antennas are
+ * combined first. */
+FADE_INLINE void steps_loop(const observation *o, const comb *c, const fade_cf *rows,
+                            float *restrict steps, double complex *first, double complex *fourth)
 {
-    memset(steps, 0, c->stride * sizeof *steps);
-    for (const fade_cf *row = rows; row < rows + (size_t)o->n_rx * c->stride; row += c->stride) {
-        for (uint32_t k = 1; k < c->count; k++) {
-            steps[k] += row[k] * conjf(row[k - 1]);
+    const size_t n = c->count - 1;
+    memset(steps, 0, 2 * n * sizeof *steps);
+    for (size_t rx = 0; rx < o->n_rx; rx++) {
+        const float *z = (const float *)(rows + rx * c->stride);
+        for (size_t k = 0; k < n; k++) {
+            steps[k] += z[2 * k + 2] * z[2 * k] + z[2 * k + 3] * z[2 * k + 1];
+            steps[n + k] += z[2 * k + 3] * z[2 * k] - z[2 * k + 2] * z[2 * k + 1];
         }
     }
-    for (uint32_t k = 1; k < c->count; k++) {
-        const fade_cf u = steps[k] * (1 / sqrtf(fade_power(steps[k]) + 1e-30F)), square = u * u;
-        *first += u;
-        *fourth += square * square;
+    float first_re = 0, first_im = 0, fourth_re = 0, fourth_im = 0;
+#pragma omp simd reduction(+ : first_re, first_im, fourth_re, fourth_im)
+    for (size_t k = 0; k < n; k++) {
+        const float unit = 1 / sqrtf(steps[k] * steps[k] + steps[n + k] * steps[n + k] + 1e-30F);
+        const float re = steps[k] * unit, im = steps[n + k] * unit;
+        const float square_re = re * re - im * im, square_im = 2 * re * im;
+        first_re += re;
+        first_im += im;
+        fourth_re += square_re * square_re - square_im * square_im;
+        fourth_im += 2 * square_re * square_im;
     }
+    *first += CMPLXF(first_re, first_im);
+    *fourth += CMPLXF(fourth_re, fourth_im);
 }
+FADE_KERNEL(add_steps, steps_loop,
+            (const observation *o, const comb *c, const fade_cf *rows, float *steps,
+             double complex *first, double complex *fourth),
+            (o, c, rows, steps, first, fourth))
 
 void interference_add(interference_detector *d, const observation *o, const fade_cf *residual,
                       double energy, fade_cf *scratch)
@@ -45,7 +62,8 @@ void interference_add(interference_detector *d, const observation *o, const fade
     for (const comb *c = o->combs; c < o->combs + o->n_combs; c++) {
         for (size_t row = 0; row < c->n_rows; row += o->n_rx) {
             if (energy > HARMLESS_SHARE * o->n_values) {
-                add_steps(o, c, residual + c->offset + row * c->stride, scratch, &first, &fourth);
+                add_steps(o, c, residual + c->offset + row * c->stride, (float *)scratch, &first,
+                          &fourth);
             }
             count += c->count - 1;
         }

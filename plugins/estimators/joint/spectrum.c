@@ -104,12 +104,18 @@ static fade_status plan_delay_grid(spectrum *s, axis *x, double lattice_hz, bool
     return FADE_OK;
 }
 
+/* The beams after the last bearing have no weights, and so no power. */
+static uint32_t n_beams(const axes *a)
+{
+    return padded_long(a->of[ANGLE].n_bins);
+}
+
 static void allocate(spectrum *s, fade_arena *arena)
 {
     const axes *a = s->axes;
     const observation *o = a->observed;
     const size_t n_sets = max_sets(o), n_bins = a->max_doppler_bins;
-    const size_t width = padded(o->n_rx) + a->of[ANGLE].n_bins, cf = sizeof(fade_cf);
+    const size_t width = padded(o->n_rx) + n_beams(a), cf = sizeof(fade_cf);
     s->slots = fade_arena_alloc(arena, o->n_columns, sizeof *s->slots);
     s->contiguous = fade_arena_alloc(arena, o->n_combs, sizeof *s->contiguous);
     s->pre_rotations = fade_arena_alloc(arena, o->n_columns, cf);
@@ -118,7 +124,7 @@ static void allocate(spectrum *s, fade_arena *arena)
     s->output = fade_arena_alloc(arena, s->fft_size + s->cube_stride, cf);
     /* A row's transform may run on into the rows after it, which are loaded later. */
     s->cube = fade_arena_alloc(arena, n_sets * o->n_rx * s->cube_stride + s->fft_size, cf);
-    s->beam_weights = fade_arena_alloc(arena, (size_t)o->n_rx * a->of[ANGLE].n_bins, cf);
+    s->beam_weights = fade_arena_alloc(arena, (size_t)o->n_rx * n_beams(a), cf);
     s->tones = fade_arena_alloc(arena, a->many_sets ? n_sets : n_sets * n_bins, cf);
     s->column = fade_arena_alloc(arena, n_sets * padded(o->n_rx), cf);
     s->beams = fade_arena_alloc(arena, n_sets * width, cf);
@@ -142,7 +148,7 @@ static void plan_beams(spectrum *s)
     for (uint32_t bin = 0; bin < x->n_bins; bin++) {
         steer_space(s->axes, x->low + bin * x->step, steering, NULL);
         for (size_t rx = 0; rx < s->axes->observed->n_rx; rx++) {
-            s->beam_weights[rx * x->n_bins + bin] = conjf(steering[rx]);
+            s->beam_weights[rx * n_beams(s->axes) + bin] = conjf(steering[rx]);
         }
     }
 }
@@ -294,9 +300,9 @@ void spectrum_plane(spectrum *s, view v, uint32_t delay_bin)
     const observation *o = a->observed;
     const bool steered = a->of[ANGLE].active && v.n_rx > 1;
     const bool tuned = a->of[DOPPLER].active && v.n_sets > 1;
-    const size_t width = steered ? a->of[ANGLE].n_bins : padded(v.n_rx);
+    const size_t width = steered ? n_beams(a) : padded(v.n_rx);
     const double antennas = steered ? o->n_alive : 1;
-    s->n_angles = steered ? a->of[ANGLE].n_bins : 1;
+    s->n_angles = steered ? n_beams(a) : 1;
     s->n_dopplers = tuned ? a->of[DOPPLER].n_bins : 1;
 
     gather_column(s, v, delay_bin);
