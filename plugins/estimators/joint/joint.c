@@ -189,7 +189,7 @@ static bool build(joint *j, const config *c, const fade_context *context, fade_e
     if (pursuit_init(&j->pursuit, &j->axes, settings, &j->arena, err) != FADE_OK) {
         return false;
     }
-    reporter_init(&j->reporter, o, settings.max_paths, &j->arena);
+    reporter_init(&j->reporter, &j->axes, settings.max_paths, &j->arena);
     mapper_init(&j->mapper, &j->axes, &j->arena);
     if (j->arena.failed) {
         fade_error_set(err, FADE_ERR_NOMEM, "no memory for the joint searcher's results");

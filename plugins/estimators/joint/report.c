@@ -9,17 +9,39 @@
 /* Rebuilding several symbols in one product reads the paths' tones less often. */
 enum { SYMBOLS_AT_ONCE = 16 };
 
-void reporter_init(reporter *r, const observation *o, uint32_t max_paths, fade_arena *arena)
+/* Subcarriers this near their mirror images are turned by no more than rounding turns them. */
+#define SYMMETRY_CYCLES 1e-8
+
+static bool is_symmetric(const axes *a, double middle_hz)
 {
-    const size_t width = padded(o->layout->n_subcarriers), cf = sizeof(fade_cf);
+    const fade_layout *layout = a->observed->layout;
+    const double longest_s = fmax(fabs(a->of[DELAY].low), fabs(a->of[DELAY].high));
+    for (size_t low = 0, high = layout->n_subcarriers - 1; low < high; low++, high--) {
+        const double error_hz = layout->freqs_hz[low] + layout->freqs_hz[high] - 2 * middle_hz;
+        if (fabs(error_hz) * longest_s > SYMMETRY_CYCLES) {
+            return false;
+        }
+    }
+    return true;
+}
+
+void reporter_init(reporter *r, const axes *a, uint32_t max_paths, fade_arena *arena)
+{
+    const observation *o = a->observed;
+    const double *freqs_hz = o->layout->freqs_hz;
+    const uint32_t n = o->layout->n_subcarriers;
+    r->middle_hz = (freqs_hz[0] + freqs_hz[n - 1]) / 2;
+    r->mirrored = n == 2 * padded(n / 2) && is_symmetric(a, r->middle_hz);
+    r->width = r->mirrored ? n / 2 : padded(n);
+    const size_t width = r->width, first = r->mirrored ? width : 0, cf = sizeof(fade_cf);
     r->freqs_hz = fade_arena_alloc(arena, width, sizeof *r->freqs_hz);
     r->tones = fade_arena_alloc(arena, max_paths * width, cf);
     r->rows = fade_arena_alloc(arena, SYMBOLS_AT_ONCE * width, cf);
     r->steering = fade_arena_alloc(arena, (size_t)max_paths * o->n_rx, cf);
-    r->doppler_rotations = fade_arena_alloc(arena, (size_t)SYMBOLS_AT_ONCE * max_paths, cf);
+    r->rotations = fade_arena_alloc(arena, (size_t)SYMBOLS_AT_ONCE * max_paths, cf);
     r->coefs = fade_arena_alloc(arena, (size_t)SYMBOLS_AT_ONCE * max_paths, cf);
-    for (uint32_t k = 0; !arena->failed && k < o->layout->n_subcarriers; k++) {
-        r->freqs_hz[k] = o->layout->freqs_hz[k] - o->centre_hz;
+    for (size_t k = first; !arena->failed && k < n; k++) {
+        r->freqs_hz[k - first] = freqs_hz[k] - r->middle_hz;
     }
 }
 
@@ -119,24 +141,27 @@ static void gains_at(const pursuit *p, uint32_t rx, double time_s, uint32_t *bef
     }
 }
 
-/* `count` symbols of one link, whose Doppler rotations are set. */
+/* `count` symbols of one link, whose rotations are set. */
 static void rebuild_symbols(reporter *r, const pursuit *p, uint32_t rx, const double *times_s,
                             size_t count, uint32_t *before, fade_cf *channel)
 {
     const observation *o = p->axes->observed;
     const size_t n_paths = p->fitted.n_paths, n_subcarriers = o->layout->n_subcarriers;
-    const size_t width = padded(o->layout->n_subcarriers);
     for (size_t symbol = 0; symbol < count; symbol++) {
         fade_cf *coefs = r->coefs + symbol * n_paths;
         gains_at(p, rx, times_s[symbol] - o->centre_s, before, coefs);
         for (size_t i = 0; i < n_paths; i++) {
-            coefs[i] *= r->doppler_rotations[symbol * n_paths + i] * r->steering[i * o->n_rx + rx];
+            coefs[i] *= r->rotations[symbol * n_paths + i] * r->steering[i * o->n_rx + rx];
         }
     }
-    combine_rows(width == n_subcarriers ? channel : r->rows, NULL, r->coefs, n_paths, r->tones,
-                 count, n_paths, width);
-    for (size_t symbol = 0; width != n_subcarriers && symbol < count; symbol++) {
-        memcpy(channel + symbol * n_subcarriers, r->rows + symbol * width,
+    if (r->mirrored) {
+        combine_mirrored(channel, r->coefs, r->tones, count, n_paths, r->width);
+        return;
+    }
+    fade_cf *rows = r->width == n_subcarriers ? channel : r->rows;
+    combine_rows(rows, NULL, r->coefs, n_paths, r->tones, count, n_paths, r->width);
+    for (size_t symbol = 0; rows != channel && symbol < count; symbol++) {
+        memcpy(channel + symbol * n_subcarriers, rows + symbol * r->width,
                n_subcarriers * sizeof *channel);
     }
 }
@@ -146,7 +171,7 @@ void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_e
     const observation *o = p->axes->observed;
     const fade_layout *layout = o->layout;
     const model *m = &p->fitted;
-    const size_t width = padded(layout->n_subcarriers), n_symbols = layout->n_symbols;
+    const size_t width = r->width, n_symbols = layout->n_symbols;
     for (size_t i = 0; i < m->n_paths; i++) {
         make_phasors(r->tones + i * width, r->freqs_hz, -m->paths[i].at[DELAY], width);
         steer_space(p->axes, m->paths[i].at[ANGLE], r->steering + i * o->n_rx, NULL);
@@ -158,8 +183,10 @@ void report_channel(reporter *r, const pursuit *p, const double *times_s, fade_e
         const size_t count = left < SYMBOLS_AT_ONCE ? left : SYMBOLS_AT_ONCE;
         for (size_t symbol = 0; symbol < count; symbol++) {
             for (size_t i = 0; i < m->n_paths; i++) {
-                r->doppler_rotations[symbol * m->n_paths + i] =
-                    fade_turn(m->paths[i].at[DOPPLER] * (times_s[first + symbol] - o->centre_s));
+                const double *at = m->paths[i].at;
+                r->rotations[symbol * m->n_paths + i] =
+                    fade_turn(at[DOPPLER] * (times_s[first + symbol] - o->centre_s) -
+                              at[DELAY] * (r->middle_hz - o->centre_hz));
             }
         }
         for (size_t tx = 0; tx < layout->n_tx; tx++) {

@@ -3,6 +3,8 @@
 #ifndef JOINT_ROW_LOOPS_H
 #define JOINT_ROW_LOOPS_H
 
+#include "rows.h"
+
 #include <fadescope/vector.h>
 
 #ifdef ROWS_OF_16_LANES
@@ -19,6 +21,13 @@ FADE_INLINE row_vec row_times_j(row_vec x)
            __builtin_shufflevector(x, x, 1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14);
 }
 
+/* The conjugates, in reverse order. */
+FADE_INLINE row_vec row_mirror(row_vec x)
+{
+    return __builtin_shufflevector(x, -x, 14, 31, 12, 29, 10, 27, 8, 25, 6, 23, 4, 21, 2, 19, 0,
+                                   17);
+}
+
 FADE_INLINE fade_cf row_sum(row_vec x)
 {
     return fade_vec_complex_sum(__builtin_shufflevector(x, x, 0, 1, 2, 3, 4, 5, 6, 7) +
@@ -32,6 +41,11 @@ enum { ROW_SUMS = 8 };
                  (i, i, (i) + 2, (i) + 2, (i) + 4, (i) + 4, (i) + 6, (i) + 6))
 #define row_times_j fade_vec_times_j
 #define row_sum fade_vec_complex_sum
+
+FADE_INLINE row_vec row_mirror(row_vec x)
+{
+    return fade_vec_of_pair(1, -1) * FADE_SHUFFLE(x, x, (2, 3, 0, 1), (6, 7, 4, 5, 2, 3, 0, 1));
+}
 #endif
 
 #define ROW_VALUES (sizeof(row_vec) / sizeof(fade_cf))
@@ -45,58 +59,65 @@ FADE_INLINE row_vec row_load(const fade_cf *from)
 }
 
 /* `height` rows of `width` vectors; constants, so that the sums stay in registers. */
-FADE_INLINE void combine_block(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                               size_t coef_stride, const fade_cf *rows, size_t k, size_t n,
-                               size_t height, size_t width)
+FADE_INLINE void combine_block(combination c, size_t first, size_t column, size_t height,
+                               size_t width)
 {
     row_vec by_re[BLOCK] = {{0}}, by_im[BLOCK] = {{0}};
-    for (size_t i = 0; i < k; i++) {
+    for (size_t i = 0; i < c.k; i++) {
         for (size_t v = 0; v < width; v++) {
-            const row_vec x = row_load(rows + i * n + ROW_VALUES * v);
+            const row_vec x = row_load(c.rows + i * c.n + column + ROW_VALUES * v);
             for (size_t row = 0; row < height; row++) {
-                by_re[row * width + v] += x * crealf(coefs[row * coef_stride + i]);
-                by_im[row * width + v] += x * cimagf(coefs[row * coef_stride + i]);
+                const fade_cf *coef = c.coefs + (first + row) * c.coef_stride + i;
+                by_re[row * width + v] += x * crealf(*coef);
+                by_im[row * width + v] += x * cimagf(*coef);
             }
         }
     }
-    for (size_t row = 0; row < height; row++) {
-        for (size_t v = 0; v < width; v++) {
-            row_vec sum = by_re[row * width + v] + row_times_j(by_im[row * width + v]);
-            if (base) {
-                sum += row_load(base + row * n + ROW_VALUES * v);
-            }
-            *(row_vec *)(out + row * n + ROW_VALUES * v) = sum;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < height * width; i++) {
+        const size_t start = (first + i / width) * c.n, at = column + ROW_VALUES * (i % width);
+        const row_vec re = by_re[i], im = row_times_j(by_im[i]);
+        if (c.mirrored) {
+            fade_cf *middle = c.out + 2 * start + c.n;
+            *(row_vec *)(middle + at) = re + im;
+            *(row_vec *)(middle - at - ROW_VALUES) = row_mirror(re - im);
+        } else {
+            *(row_vec *)(c.out + start + at) =
+                c.base ? re + im + row_load(c.base + start + at) : re + im;
         }
     }
 }
 
-FADE_INLINE void combine_band(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                              size_t coef_stride, const fade_cf *rows, size_t k, size_t n,
-                              size_t height, size_t width)
+FADE_INLINE void combine_band(combination c, size_t first, size_t height, size_t width)
 {
-    size_t i = 0;
-    for (; i + width * ROW_VALUES <= n; i += width * ROW_VALUES) {
-        combine_block(out + i, base ? base + i : NULL, coefs, coef_stride, rows + i, k, n, height,
-                      width);
+    size_t column = 0;
+    for (; column + width * ROW_VALUES <= c.n; column += width * ROW_VALUES) {
+        combine_block(c, first, column, height, width);
     }
-    for (; i < n; i += ROW_VALUES) {
-        combine_block(out + i, base ? base + i : NULL, coefs, coef_stride, rows + i, k, n, height,
-                      1);
+    for (; column < c.n; column += ROW_VALUES) {
+        combine_block(c, first, column, height, 1);
     }
 }
 
-FADE_INLINE void combine_loop(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                              size_t coef_stride, const fade_cf *rows, size_t m, size_t k, size_t n)
+FADE_INLINE void combine_all(combination c, bool mirrored)
 {
-    const size_t height = BLOCK / 2;
+    c.mirrored = mirrored;
     size_t row = 0;
-    for (; row + height <= m; row += height) {
-        combine_band(out + row * n, base ? base + row * n : NULL, coefs + row * coef_stride,
-                     coef_stride, rows, k, n, height, 2);
+    for (; row + BLOCK / 2 <= c.m; row += BLOCK / 2) {
+        combine_band(c, row, BLOCK / 2, 2);
     }
-    for (; row < m; row++) {
-        combine_band(out + row * n, base ? base + row * n : NULL, coefs + row * coef_stride,
-                     coef_stride, rows, k, n, 1, 4);
+    for (; row < c.m; row++) {
+        combine_band(c, row, 1, 4);
+    }
+}
+
+/* The constant takes the test out of the inner loops. */
+FADE_INLINE void combine_loop(const combination *c)
+{
+    if (c->mirrored) {
+        combine_all(*c, true);
+    } else {
+        combine_all(*c, false);
     }
 }
 

@@ -11,11 +11,9 @@ static bool fills_registers(size_t n)
     return n % ROW_VALUES == 0 && fade_simd_level() == FADE_SIMD_AVX512;
 }
 
-AVX512 static void combine_wide(fade_cf *out, const fade_cf *base, const fade_cf *coefs,
-                                size_t coef_stride, const fade_cf *rows, size_t m, size_t k,
-                                size_t n)
+AVX512 static void combine_wide(const combination *c)
 {
-    combine_loop(out, base, coefs, coef_stride, rows, m, k, n);
+    combine_loop(c);
 }
 
 AVX512 static void correlate_wide(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows,
@@ -32,7 +30,15 @@ AVX512 static void correlate_wide(fade_cf *with_x, fade_cf *with_y, const fade_c
 void combine_rows(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
                   const fade_cf *rows, size_t m, size_t k, size_t n)
 {
-    WIDEST(combine_wide, combine_narrow, n)(out, base, coefs, coef_stride, rows, m, k, n);
+    const combination c = {out, base, coefs, rows, coef_stride, m, k, n, false};
+    WIDEST(combine_wide, combine_narrow, n)(&c);
+}
+
+void combine_mirrored(fade_cf *out, const fade_cf *coefs, const fade_cf *halves, size_t m, size_t k,
+                      size_t n)
+{
+    const combination c = {out, NULL, coefs, halves, k, m, k, n, true};
+    WIDEST(combine_wide, combine_narrow, n)(&c);
 }
 
 void correlate_twice(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows, const fade_cf *x,

@@ -21,6 +21,10 @@ static inline uint32_t padded_long(uint32_t n)
  * may be one of the rows. */
 void combine_rows(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
                   const fade_cf *rows, size_t m, size_t k, size_t n);
+/* The same without a base, for rows of length 2 n whose first half is the conjugate of the second,
+ * reversed. `halves` [k][n] holds the second halves; each product serves both. */
+void combine_mirrored(fade_cf *out, const fade_cf *coefs, const fade_cf *halves, size_t m, size_t k,
+                      size_t n);
 /* with_x[i] = the sum of rows[i] conj(x), for k rows of length n; and in the same pass with_y,
  * unless `y` is NULL. */
 void correlate_twice(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows, const fade_cf *x,
@@ -32,9 +36,15 @@ static inline void correlate_rows(fade_cf *out, const fade_cf *rows, const fade_
     correlate_twice(out, NULL, rows, x, NULL, k, n);
 }
 
-/* What those two run where AVX-512's whole registers cannot be used. */
-void combine_narrow(fade_cf *out, const fade_cf *base, const fade_cf *coefs, size_t coef_stride,
-                    const fade_cf *rows, size_t m, size_t k, size_t n);
+/* For rows.c: the arguments of either combination, and the kernels on a fade_vec. */
+typedef struct {
+    fade_cf *out;
+    const fade_cf *base, *coefs, *rows;
+    size_t coef_stride, m, k, n;
+    bool mirrored;
+} combination;
+
+void combine_narrow(const combination *c);
 void correlate_narrow(fade_cf *with_x, fade_cf *with_y, const fade_cf *rows, const fade_cf *x,
                       const fade_cf *y, size_t k, size_t n);
 
