@@ -34,8 +34,8 @@ END_TEST
 
 START_TEST(symbols_between_sets_are_interpolated)
 {
-    testbed *s = testbed_create(1, 4, 9, 32);
-    for (int i = 0; i < 9 * 32; i++) {
+    testbed *s = testbed_create(1, 4, 21, 32); /* more symbols than are rebuilt at once */
+    for (int i = 0; i < 21 * 32; i++) {
         s->pilots[i] *= i / 32 % 4 == 0;
     }
     testbed_start(s, ", dimensions: space", NULL);

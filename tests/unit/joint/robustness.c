@@ -67,13 +67,26 @@ END_TEST
 
 START_TEST(no_noise_gives_the_exact_channel)
 {
-    testbed *s = testbed_create(1, 4, 4, 32);
+    /* Symmetric bands whose halves do and do not fill AVX-512's vectors, one with a hole off its
+     * middle, and one that needs padding. */
+    static const struct {
+        uint32_t n_subcarriers, hole_at;
+    } bands[] = {{80, 40}, {40, 0}, {32, 5}, {37, 0}};
+    if (!use_simd((fade_simd)(_i % SIMD_LEVELS))) {
+        return;
+    }
+    const uint32_t n = bands[_i / SIMD_LEVELS].n_subcarriers;
+    testbed *s = testbed_create(1, 4, 19, n); /* more symbols than are rebuilt at once */
+    for (uint32_t k = bands[_i / SIMD_LEVELS].hole_at; k < n; k++) {
+        s->freqs_hz[k] += SPACING_HZ;
+    }
     testbed_start(s, "", NULL);
     const fade_estimate *e = testbed_run(s, two, 2, 0);
     ck_assert_uint_eq(e->n_paths, 2);
     /* The least ridge, 1e-5, shrinks the gains by about that much. */
     ck_assert_double_le(testbed_nmse(s, e, two, 2), 1e-8);
     testbed_destroy(s);
+    fade_simd_limit(FADE_SIMD_AVX512);
 }
 END_TEST
 
@@ -177,7 +190,7 @@ TCase *robustness_tests(void)
     TCase *tests = tcase_create("robustness");
     tcase_add_loop_test(tests, scale_phase_delay_and_instruction_set_change_nothing, 0, 5);
     tcase_add_test(tests, silence_and_noise_leave_no_trace);
-    tcase_add_test(tests, no_noise_gives_the_exact_channel);
+    tcase_add_loop_test(tests, no_noise_gives_the_exact_channel, 0, 4 * SIMD_LEVELS);
     tcase_add_loop_test(tests, dead_antennas_are_left_out, 0, 2);
     tcase_add_loop_test(tests, any_size_gives_the_channel, 0, 7);
     tcase_add_test(tests, a_dense_cluster_keeps_its_power);
