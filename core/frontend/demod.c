@@ -134,7 +134,21 @@ static void transform_symbol(demod *d, bool chirp, fade_cf *row)
     }
 }
 
-void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
+static void plan_mixer(demod *d, const timing *t, bool chirp, size_t count, double period)
+{
+    fade_ramp(d->mixer, count, 0,
+              -t->cfo_turns - d->signal->bin_offset / (t->scale * d->signal->fft_size));
+    if (chirp) {
+        fade_multiply(d->mixer, d->mixer, d->before, count);
+    }
+    const float gain = (float)(1 / sqrt(period));
+    for (size_t i = 0; i < count; i++) {
+        d->mixer[i] *= gain;
+    }
+}
+
+size_t demod_continue(demod *d, samples *s, const timing *t, size_t n_done, int64_t end,
+                      fade_cf *grid)
 {
     const fade_signal *signal = d->signal;
     const double length = t->scale * signal->fft_size;
@@ -147,18 +161,19 @@ void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
     const double period = chirp ? d->planned_length : (double)d->size;
     const double early = chirp ? d->taper + t->backoff * t->scale / 2 : t->backoff * t->scale;
     const double middle = chirp ? (period + d->taper - 1) / 2 : (period - 1) / 2;
-    fade_ramp(d->mixer, count, 0, -t->cfo_turns - signal->bin_offset / length);
-    if (chirp) {
-        fade_multiply(d->mixer, d->mixer, d->before, count);
-    }
-    const float gain = (float)(1 / sqrt(period));
-    for (size_t i = 0; i < count; i++) {
-        d->mixer[i] *= gain;
+    if (n_done == 0) {
+        plan_mixer(d, t, chirp, count, period);
     }
     double body = t->start;
     for (size_t symbol = 0; symbol < signal->n_symbols; symbol++, body += length) {
         body += t->scale * signal->prefixes[symbol];
         const double first = floor(body - early + 0.5), lead = (body - first) / length;
+        if (symbol < n_done) {
+            continue;
+        }
+        if ((int64_t)first + (int64_t)count > end) {
+            return symbol;
+        }
         const double step = lead - (1 / length - 1 / period) * middle;
         const double carrier = t->phase_turns + t->cfo_turns * (first - t->start);
         samples_read(s, (int64_t)first, count, d->mixer, d->in, d->stride);
@@ -169,4 +184,10 @@ void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
         }
         transform_symbol(d, chirp, grid + symbol * signal->n_subcarriers);
     }
+    return signal->n_symbols;
+}
+
+void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
+{
+    demod_continue(d, s, t, 0, INT64_MAX, grid);
 }

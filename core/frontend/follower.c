@@ -41,6 +41,7 @@ struct follower {
     tracker *tracker;
 
     timing where;
+    size_t n_early; /* the next frame's symbols that are already in the grid */
     double first_time_s;
     uint64_t count, first_count; /* frames since some first frame of pilots */
     uint64_t pulled_in_until;    /* frames before this one have already taught the tracker */
@@ -133,6 +134,7 @@ static void advance(follower *f, int64_t frames)
 {
     timing_move(&f->where, (double)frames * f->frame_length);
     f->count += (uint64_t)frames;
+    f->n_early = 0;
 }
 
 static int64_t frame_end(const follower *f)
@@ -209,18 +211,32 @@ static fade_status step_search(follower *f, bool last, fade_error *err)
     return status == FADE_AGAIN ? FADE_OK : status;
 }
 
-/* Demodulates the frame, and says whether the signal is in it. */
-static bool read_frame(follower *f, fade_cf *grid, bool *expected)
+static uint32_t pilot_frame_of(const follower *f)
 {
-    const uint32_t pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames);
-    *expected = !(f->sent.optional_frames >> pilot_frame & 1);
-    /* The first frame, which all others are compared with, must be a sure one. */
-    if (f->tracker && ((f->sent.absent_frames >> pilot_frame & 1) ||
-                       (!*expected && !tracker_updates(f->tracker)))) {
+    return (uint32_t)(f->count % f->sent.shape.n_pilot_frames);
+}
+
+static bool is_expected(const follower *f)
+{
+    return !(f->sent.optional_frames >> pilot_frame_of(f) & 1);
+}
+
+/* The first frame, which all others are compared with, must be a sure one. */
+static bool is_passed_over(const follower *f)
+{
+    return f->tracker && ((f->sent.absent_frames >> pilot_frame_of(f) & 1) ||
+                          (!is_expected(f) && !tracker_updates(f->tracker)));
+}
+
+/* Demodulates the frame, and says whether the signal is in it. */
+static bool read_frame(follower *f, fade_cf *grid)
+{
+    const uint32_t pilot_frame = pilot_frame_of(f);
+    if (is_passed_over(f)) {
         tracker_skip(f->tracker);
         return false;
     }
-    demod_run(f->demod, f->input, &f->where, grid);
+    demod_continue(f->demod, f->input, &f->where, f->n_early, INT64_MAX, grid);
     if (f->plan.prepare && !f->plan.prepare(f->plan.user, pilot_frame, grid)) {
         if (f->tracker) {
             tracker_skip(f->tracker);
@@ -237,7 +253,7 @@ static bool read_frame(follower *f, fade_cf *grid, bool *expected)
         return true;
     }
     const double statistic = tracker_measure(f->tracker, &frame);
-    const bool is_sure = *expected && tracker_updates(f->tracker);
+    const bool is_sure = is_expected(f) && tracker_updates(f->tracker);
     return statistic > (is_sure ? DETECTION_THRESHOLD : OPTIONAL_FRAME_THRESHOLD) &&
            !tracker_hears_another(f->tracker, f->misses > 0);
 }
@@ -252,8 +268,7 @@ static void step_pull_in(follower *f, fade_cf *grid)
     tracker_reset(f->tracker);
     uint64_t n_frames = 0;
     for (seek(f, f->input->first); frame_end(f) <= f->search_end; advance(f, 1), n_frames++) {
-        bool expected = false;
-        const bool present = read_frame(f, grid, &expected);
+        const bool present = read_frame(f, grid);
         if (tracker_jump(f->tracker)) {
             break;
         }
@@ -281,7 +296,7 @@ static frame_facts facts_of(const follower *f)
     return (frame_facts){
         .time_s = f->first_time_s + (double)count * f->sent.shape.layout.frame_period_s,
         .count = count,
-        .pilot_frame = (uint32_t)(f->count % f->sent.shape.n_pilot_frames),
+        .pilot_frame = pilot_frame_of(f),
         .cfo_hz =
             f->synced && !f->sent.has_unknown_offset ? f->where.cfo_turns * f->input->rate_hz : NAN,
         .clock_ppm = f->synced ? (f->sent.scale / f->where.scale - 1) * 1e6 : NAN};
@@ -313,16 +328,23 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
     /* The chirp-z window reaches a little further than the plain one. */
     const int64_t margin = last || !f->synced ? 0 : lround(f->where.backoff * f->where.scale) + 2;
     const int64_t end = frame_end(f);
+    frame_facts facts = facts_of(f);
+    const bool surveys = facts.count % SURVEY_EVERY == 0 || f->misses;
     if (end + margin > f->input->end) {
+        /* The symbols that have come are still in the cache. A survey changes the DC, so it must be
+         * first. */
+        if (!surveys && !is_passed_over(f)) {
+            f->n_early =
+                demod_continue(f->demod, f->input, &f->where, f->n_early, f->input->end, grid);
+        }
         return FADE_AGAIN;
     }
-    frame_facts facts = facts_of(f);
-    if (facts.count % SURVEY_EVERY == 0 || f->misses) {
+    if (surveys) {
         samples_survey(f->input, (int64_t)f->where.start,
                        (size_t)(f->frame_length * f->where.scale));
     }
-    bool expected = false, recentred = false;
-    const bool present = read_frame(f, grid, &expected);
+    bool recentred = false;
+    const bool expected = is_expected(f), present = read_frame(f, grid);
     /* Past the searched frames only, so that a new search always starts further on. */
     const char *jump =
         f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;

@@ -2,6 +2,8 @@
 #include "convert.h"
 #include "rows.h"
 
+enum { PREFETCH_BYTES = 4096 }; /* ahead, since the hardware stops at each page's end */
+
 ROW_KERNEL(convert_quad,
            (const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out, size_t count))
 {
@@ -15,6 +17,7 @@ ROW_KERNEL(convert_quad,
     }
     for (size_t i = 0; i < count; i += FADE_LANES, in += FADE_LANES * instant) {
         fade_vec channels[4];
+        prefetch(in, PREFETCH_BYTES, FADE_LANES * sizeof(loose_quarter));
         gather_columns(in, instant, channels);
         const row mix = parted(mixer + i), by = {scale * mix.re, scale * mix.im};
 #pragma GCC unroll 4

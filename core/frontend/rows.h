@@ -39,6 +39,16 @@ FADE_INLINE row times(row a, row b)
     return (row){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
+/* Asks for the `size` bytes that start `ahead` of `at`. They need not exist. */
+FADE_INLINE void prefetch(const void *at, size_t ahead, size_t size)
+{
+    enum { CACHE_LINE = 64 };
+    for (size_t byte = 0; byte < size; byte += CACHE_LINE) {
+        /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass its array's end */
+        __builtin_prefetch((const void *)((uintptr_t)at + ahead + byte), 0, 2);
+    }
+}
+
 typedef float loose_quarter __attribute__((vector_size(16), aligned(1), may_alias));
 
 /* Transposes four words from each of FADE_LANES places, `step` bytes apart. Word i of each goes to

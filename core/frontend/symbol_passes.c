@@ -6,8 +6,6 @@
 
 #include <math.h>
 
-enum { CACHE_LINE = 64 };
-
 #define UNROLLED _Pragma("GCC unroll 16")
 
 FADE_INLINE row plus(row a, row b)
@@ -183,15 +181,6 @@ FADE_INLINE void middle_pass(const symbol_fft *fft, size_t span, const fade_cf *
     }
 }
 
-/* The next symbol's values follow these in the grid, which is seldom in this core's cache. */
-FADE_INLINE void prefetch_row(const fade_cf *at, size_t ahead)
-{
-    for (size_t byte = 0; byte < sizeof(row); byte += CACHE_LINE) {
-        /* NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not pass the grid's end */
-        __builtin_prefetch((const void *)((uintptr_t)at + ahead * sizeof *at + byte), 1, 2);
-    }
-}
-
 FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade_cf *out)
 {
     const size_t n_groups = fft->n_rows / FADE_LANES, n_used = fft->n_used;
@@ -219,7 +208,8 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade
             const place to = places[group + k * n_groups];
             if (to.out >= 0) {
                 join(out + to.out, times(x[k], parted(rotations + to.rotation)));
-                prefetch_row(out + to.out, n_used);
+                /* The next symbol follows in the grid, which is seldom in this core's cache. */
+                prefetch(out + to.out, n_used * sizeof *out, sizeof(row));
             } else if (to.out == PARTLY_USED) {
                 join(spare + FADE_LANES * (group + k * n_groups), x[k]);
             }
