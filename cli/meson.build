@@ -2,6 +2,7 @@ subdir('live')
 subdir('report')
 cli_sources = live_sources + report_sources + files(
   'analyze.c', 'args.c', 'bench.c', 'bench/isolation.c', 'bench/link.c', 'bench/plugins.c',
+  'bench/skips.c',
   'bench/stages.c', 'bench/timing.c', 'bench/wifi.c', 'calibrate.c', 'capture.c', 'check.c',
   'demo.c', 'feed.c', 'keygen.c', 'main.c', 'plugins.c', 'process.c', 'radio.c', 'record.c',
   'run.c', 'scan.c', 'scan/bands.c', 'scan/listing.c', 'scan/scanner.c', 'sweep.c', 'through.c',

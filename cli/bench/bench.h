@@ -31,7 +31,8 @@ fade_status bench_spawn(const char *const *argv, char *output, size_t size, doub
 fade_status bench_record(const bench *b, const char *config, const char *seconds, char path[512],
                          fade_error *err);
 
-/* A row of the group lte, on its recording. */
+/* Rows of the groups lte and diffuse, on their recordings. */
+fade_status bench_skips(const char *recording, fade_error *err);
 fade_status bench_isolation(const char *recording, fade_error *err);
 
 fade_status bench_lte(const bench *b, fade_error *err);

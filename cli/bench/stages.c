@@ -68,6 +68,7 @@ fade_status bench_lte(const bench *b, fade_error *err)
                       stages[i].limit);
         }
     }
+    status = status == FADE_OK ? bench_skips(path, err) : status;
     status = status == FADE_OK ? bench_isolation(path, err) : status;
     return status == FADE_OK ? time_whole(b, path, 4, err) : status;
 }
@@ -87,6 +88,7 @@ fade_status bench_diffuse(const bench *b, fade_error *err)
     if (status == FADE_OK) {
         bench_row("sparse", run.stage_s[0], run.stage_s[0] / run.floor_s, "floors", 3);
     }
+    status = status == FADE_OK ? bench_skips(path, err) : status;
     return status == FADE_OK ? time_whole(b, path, 7, err) : status;
 }
 

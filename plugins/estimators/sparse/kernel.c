@@ -4,8 +4,8 @@
 #include "kernel.h"
 
 #include <fadescope/dsp.h>
+#include <fadescope/simd.h>
 
-#include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
@@ -21,98 +21,176 @@ static const shape shapes[] = {{1, 1e-5, false},   {1.5, 1e-5, false}, {2.5, 1e-
                                {1, 0.03, false},   {1, 0, true},       {30, 0, true},
                                {INFINITY, 0, true}};
 
-/* A time, with its angles at the edges of the two bands, so that a pair needs no sine of its own.
- */
 typedef struct {
-    double time_s;
-    double angle[2], sine[2], cosine[2];
-} instant;
+    double cosine[N], sine[N];
+} phasors;
 
 typedef struct {
     const kernel_input *in;
     double power, centre_hz, spread_hz;
-    double decay_hz;      /* of the Lorentzian that loses as much over the lag measured */
-    fade_cf rotations[N]; /* of the centre frequency, at the snapshots */
+    double decay_hz;   /* of the Lorentzian that loses as much over the lag measured */
+    double times_s[N]; /* of the snapshots, and then zeros */
+    phasors rotations; /* of the centre frequency, at the snapshots */
 } design;
 
+/* A skipped frame changes the times, and so every filter. To keep that cheap, all the work is on
+ * whole rows of N, which are vectors. */
 typedef struct {
     shape shape;
-    instant snapshots[N];
-    double whitener[N * N];   /* row-major inverse of the covariance's Cholesky factor */
+    double edge_hz;  /* of the flat band */
+    phasors at_edge; /* of that at the snapshots, so that a pair needs no sine of its own */
+    _Alignas(64) double whitener[N * N],
+        transposed[N * N];    /* the inverse of the covariance's Cholesky factor */
     double mahalanobis, cost; /* z^H C^-1 z, and the negative log likelihood */
 } candidate;
 
-static instant instant_at(const design *d, shape s, double time_s)
+/* exp(2 pi j rate time), to double precision: the series of half the angle, squared. */
+FADE_INLINE void turn_loop(double rate_hz, const double times_s[restrict N], phasors *restrict out)
 {
-    if (s.rough) {
-        return (instant){.time_s = time_s};
+    enum { TERMS = 11 };
+    /* Adding and subtracting this rounds to a whole number, on any instruction set. */
+    const double rounder = 0x1.8p52;
+#pragma omp simd
+    for (size_t i = 0; i < N; i++) {
+        const double turns = rate_hz * times_s[i];
+        const double half = FADE_PI * (turns - ((turns + rounder) - rounder));
+        double cosine = 1, sine = 1;
+#pragma GCC unroll 11
+        for (int32_t k = 2 * TERMS; k > 0; k -= 2) {
+            cosine = 1 - cosine * (half * half) * (1.0 / (k * (k - 1)));
+            sine = 1 - sine * (half * half) * (1.0 / (k * (k + 1)));
+        }
+        sine *= half;
+        out->cosine[i] = cosine * cosine - sine * sine;
+        out->sine[i] = 2 * sine * cosine;
     }
-    /* A flat band of this RMS width reaches 22% past a Jakes spectrum's edge. */
-    const double angle = 2 * FADE_PI * sqrt(3) * s.width * d->spread_hz * time_s;
-    const double sine = sin(angle), cosine = cos(angle);
-    return (instant){.time_s = time_s,
-                     .angle = {angle, 3 * angle},
-                     .sine = {sine, sine * (3 - 4 * sine * sine)},
-                     .cosine = {cosine, cosine * (4 * cosine * cosine - 3)}};
+}
+FADE_KERNEL(turn, turn_loop, (double rate_hz, const double *times_s, phasors *out),
+            (rate_hz, times_s, out))
+
+FADE_INLINE fade_cf phasor_at(const phasors *p, size_t i)
+{
+    return CMPLXF((float)p->cosine[i], (float)p->sine[i]);
 }
 
-static double band(const instant *a, const instant *b, size_t which)
+static void correlate_rough(const design *d, shape s, double time_s, double row[N])
 {
-    const double angle = a->angle[which] - b->angle[which];
-    const double sine = a->sine[which] * b->cosine[which] - a->cosine[which] * b->sine[which];
-    return fabs(angle) < 1e-3 ? 1 - angle * angle / 6 : sine / angle;
-}
-
-static double correlation(const design *d, shape s, const instant *a, const instant *b)
-{
-    if (!s.rough) {
-        return (1 - s.tail) * band(a, b, 0) + s.tail * band(a, b, 1);
-    }
     /* The roughest still joins neighbouring snapshots, so that it interpolates between them. */
-    const double span_s =
-        d->in->snapshot_times_s[d->in->n_snapshots - 1] - d->in->snapshot_times_s[0];
-    const double fastest_hz = span_s > 0 ? 0.3 * (double)(d->in->n_snapshots - 1) / span_s : 0;
-    const double steps = fmin(s.width * d->decay_hz, fastest_hz) * fabs(a->time_s - b->time_s);
-    /* Stretched into nearly a random walk, which holds the last value instead of fading from it. */
-    return WALK * exp(-steps / WALK);
+    const size_t n = d->in->n_snapshots;
+    const double span_s = d->times_s[n - 1] - d->times_s[0];
+    const double fastest_hz = span_s > 0 ? 0.3 * (double)(n - 1) / span_s : 0;
+    for (size_t i = 0; i < N; i++) {
+        const double steps = fmin(s.width * d->decay_hz, fastest_hz) * fabs(time_s - d->times_s[i]);
+        /* Stretched into nearly a random walk, which holds the last value instead of fading from
+         * it. */
+        row[i] = i < n ? WALK * exp(-steps / WALK) : 0;
+    }
 }
 
-static void try_shape(const design *d, shape s, candidate *c)
+/* Between each snapshot and the nth of some times, which has the phasor `at_edge`. */
+FADE_INLINE void correlate(const design *d, const candidate *c, double time_s,
+                           const phasors *at_edge, size_t nth, double row[restrict N])
+{
+    if (c->shape.rough) {
+        correlate_rough(d, c->shape, time_s, row);
+        return;
+    }
+#pragma omp simd
+    for (size_t i = 0; i < N; i++) {
+        const double angle = 2 * FADE_PI * c->edge_hz * (time_s - d->times_s[i]);
+        const double sine =
+            at_edge->sine[nth] * c->at_edge.cosine[i] - at_edge->cosine[nth] * c->at_edge.sine[i];
+        const double narrow = fabs(angle) < 1e-3 ? 1 - angle * angle / 6 : sine / angle;
+        /* sin 3x / 3x = (1 - 4/3 sin^2 x) sin x / x. */
+        row[i] = narrow * (1 - c->shape.tail * 4 / 3 * sine * sine);
+    }
+}
+
+FADE_INLINE void add_row(double sum[restrict N], double by, const double row[restrict N])
+{
+#pragma omp simd
+    for (size_t i = 0; i < N; i++) {
+        sum[i] += by * row[i];
+    }
+}
+
+/* The sum of the rows, each times its weight. */
+FADE_INLINE void combine(double sum[restrict N], const double *restrict rows,
+                         const double weights[restrict N])
+{
+#pragma omp simd
+    for (size_t j = 0; j < N; j++) {
+        double total = 0;
+#pragma GCC unroll 16
+        for (size_t i = 0; i < N; i++) {
+            total += weights[i] * rows[i * N + j];
+        }
+        sum[j] = total;
+    }
+}
+
+/* Eliminates the covariance, and does the same to a unit matrix. Returns the determinant, or 0 if
+ * it is not positive definite. */
+FADE_INLINE double whiten(double covariance[N][N], size_t n, candidate *c)
+{
+    double determinant = 1;
+    memset(c->whitener, 0, sizeof c->whitener);
+    memset(c->transposed, 0, sizeof c->transposed);
+    for (size_t k = 0; k < n; k++) {
+        c->whitener[k * N + k] = 1;
+    }
+    for (size_t k = 0; k < n; k++) {
+        const double pivot = covariance[k][k], inverse = 1 / pivot, scale = sqrt(inverse);
+        if (!(pivot > 0)) {
+            return 0;
+        }
+        determinant *= pivot;
+        for (size_t i = k + 1; i < n; i++) {
+            const double by = -covariance[k][i] * inverse;
+            add_row(covariance[i], by, covariance[k]);
+            add_row(c->whitener + i * N, by, c->whitener + k * N);
+        }
+        for (size_t j = 0; j <= k; j++) {
+            c->transposed[j * N + k] = c->whitener[k * N + j] *= scale;
+        }
+    }
+    return determinant;
+}
+
+FADE_INLINE void try_shape_loop(const design *d, shape s, candidate *c)
 {
     const kernel_input *in = d->in;
     const size_t n = in->n_snapshots;
-    double *w = c->whitener, log_det = 0;
+    _Alignas(64) double covariance[N][N];
     c->shape = s;
-    c->mahalanobis = c->cost = INFINITY;
-    memset(w, 0, sizeof c->whitener);
+    /* A flat band of this RMS width reaches 22% past a Jakes spectrum's edge. */
+    c->edge_hz = s.rough ? 0 : sqrt(3) * s.width * d->spread_hz;
+    turn(c->edge_hz, d->times_s, &c->at_edge);
     for (size_t i = 0; i < n; i++) {
-        c->snapshots[i] = instant_at(d, s, in->snapshot_times_s[i]);
-        for (size_t j = 0; j < i; j++) {
-            w[i * N + j] = correlation(d, s, &c->snapshots[i], &c->snapshots[j]);
-        }
-        w[i * N + i] = (s.rough ? WALK : 1) + fmax(in->noise[i] / d->power, 1e-10);
+        correlate(d, c, d->times_s[i], &c->at_edge, i, covariance[i]);
+        covariance[i][i] = (s.rough ? WALK : 1) + fmax(in->noise[i] / d->power, 1e-10);
     }
-    if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)n, w, N) != 0) {
-        return;
-    }
-    LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'U', 'N', (int)n, w, N);
-    c->mahalanobis = 0;
+    const double determinant = whiten(covariance, n, c);
+    double energy = 0;
     for (size_t rx = 0; rx < in->n_rx; rx++) {
-        double complex still[N];
+        double parts[2][N] = {{0}}, innovations[2][N];
         for (size_t i = 0; i < n; i++) {
-            still[i] = in->values[rx * in->rx_stride + i] * conjf(d->rotations[i]);
-            double complex innovation = 0;
-            for (size_t j = 0; j <= i; j++) {
-                innovation += w[i * N + j] * still[j];
-            }
-            c->mahalanobis += creal(innovation * conj(innovation)) / d->power;
+            const fade_cf still =
+                in->values[rx * in->rx_stride + i] * conjf(phasor_at(&d->rotations, i));
+            parts[0][i] = crealf(still);
+            parts[1][i] = cimagf(still);
+        }
+        combine(innovations[0], c->transposed, parts[0]);
+        combine(innovations[1], c->transposed, parts[1]);
+#pragma omp simd reduction(+ : energy)
+        for (size_t i = 0; i < N; i++) {
+            energy += innovations[0][i] * innovations[0][i] + innovations[1][i] * innovations[1][i];
         }
     }
-    for (size_t i = 0; i < n; i++) {
-        log_det -= 2 * log(w[i * N + i]);
-    }
-    c->cost = c->mahalanobis + (double)in->n_rx * log_det;
+    c->mahalanobis = determinant > 0 ? energy / d->power : INFINITY;
+    c->cost = determinant > 0 ? c->mahalanobis + (double)in->n_rx * log(determinant) : INFINITY;
 }
+FADE_KERNEL(try_shape, try_shape_loop, (const design *d, shape s, candidate *c), (d, s, c))
 
 static void choose_shape(const design *d, bool measured, candidate *best)
 {
@@ -130,27 +208,38 @@ static void choose_shape(const design *d, bool measured, candidate *best)
     }
 }
 
-static void weigh_symbol(const design *d, const candidate *c, double time_s, fade_cf *weights)
+FADE_INLINE void weigh_symbols_loop(const design *d, const candidate *c, fade_cf *restrict weights)
 {
-    const size_t n = d->in->n_snapshots;
-    const instant symbol = instant_at(d, c->shape, time_s);
-    const fade_cf rotation = fade_turn(d->centre_hz * time_s);
-    double cross[N], sum[N] = {0};
-    for (size_t i = 0; i < n; i++) {
-        const double *row = c->whitener + i * N;
-        double share = 0;
-        cross[i] = correlation(d, c->shape, &symbol, &c->snapshots[i]);
-        for (size_t j = 0; j <= i; j++) {
-            share += row[j] * cross[j];
+    for (size_t first = 0; first < d->in->n_symbols; first += N) {
+        const size_t count = d->in->n_symbols - first < N ? d->in->n_symbols - first : N;
+        double times_s[N] = {0}, cross[N][N], shares[N][N];
+        phasors at_edge, rotations;
+        memcpy(times_s, d->in->symbol_times_s + first, count * sizeof *times_s);
+        turn(c->edge_hz, times_s, &at_edge);
+        turn(d->centre_hz, times_s, &rotations);
+        for (size_t s = 0; s < count; s++) {
+            correlate(d, c, times_s[s], &at_edge, s, cross[s]);
         }
-        for (size_t j = 0; j < N; j++) {
-            sum[j] += share * row[j];
+        for (size_t s = 0; s < count; s++) {
+            combine(shares[s], c->transposed, cross[s]);
         }
-    }
-    for (size_t i = 0; i < n; i++) {
-        weights[i] = (float)sum[i] * rotation * conjf(d->rotations[i]);
+        for (size_t s = 0; s < count; s++, weights += N) {
+            const double cosine = rotations.cosine[s], sine = rotations.sine[s];
+            const phasors *back = &d->rotations;
+            double sum[N];
+            combine(sum, c->whitener, shares[s]);
+#pragma omp simd
+            for (size_t i = 0; i < N; i++) {
+                ((float *)weights)[2 * i] =
+                    (float)(sum[i] * (cosine * back->cosine[i] + sine * back->sine[i]));
+                ((float *)weights)[2 * i + 1] =
+                    (float)(sum[i] * (sine * back->cosine[i] - cosine * back->sine[i]));
+            }
+        }
     }
 }
+FADE_KERNEL(weigh_symbols, weigh_symbols_loop,
+            (const design *d, const candidate *c, fade_cf *weights), (d, c, weights))
 
 void kernel_wiener(const kernel_input *in, double power, const doppler_moments *m, fade_cf *weights)
 {
@@ -160,24 +249,21 @@ void kernel_wiener(const kernel_input *in, double power, const doppler_moments *
     d.spread_hz =
         sqrt(fmax(m->variance_hz2, 0) * (1 + 2 / fmax(m->n_draws, 1)) + m->standard_error_hz2);
     d.decay_hz = fmax(2 * FADE_PI * FADE_PI * d.spread_hz * d.spread_hz * m->lag_s, 1e-12);
-    for (size_t i = 0; i < in->n_snapshots; i++) {
-        d.rotations[i] = fade_turn(d.centre_hz * in->snapshot_times_s[i]);
-    }
+    memcpy(d.times_s, in->snapshot_times_s, in->n_snapshots * sizeof *d.times_s);
+    turn(d.centre_hz, d.times_s, &d.rotations);
     candidate best;
     choose_shape(&d, m->n_updates > 0, &best);
     if (!isfinite(best.cost)) {
         kernel_linear(in, weights);
         return;
     }
-    memset(weights, 0, (in->n_symbols + KERNEL_CHECKS) * N * sizeof *weights);
-    for (size_t i = 0; i < in->n_symbols; i++) {
-        weigh_symbol(&d, &best, in->symbol_times_s[i], weights + i * N);
-    }
+    weigh_symbols(&d, &best, weights);
+    memset(weights + in->n_symbols * N, 0, sizeof *weights * KERNEL_CHECKS * N);
     for (size_t check = 0; check < KERNEL_CHECKS && check < in->n_snapshots; check++) {
         const double *row = best.whitener + (in->n_snapshots - 1 - check) * N;
         for (size_t j = 0; j < in->n_snapshots; j++) {
             weights[(in->n_symbols + check) * N + j] =
-                (float)(row[j] / sqrt(power)) * conjf(d.rotations[j]);
+                (float)(row[j] / sqrt(power)) * conjf(phasor_at(&d.rotations, j));
         }
     }
 }
