@@ -1,19 +1,12 @@
-#include "tracker.h"
-#include "carrier.h"
 #include "describe.h"
-#include "extent.h"
-#include "first_path.h"
-#include "jumps.h"
+#include "tracker_state.h"
 
 #include <fadescope/dsp.h>
-#include <fadescope/pilots.h>
 #include <fadescope/statistics.h>
 #include <math.h>
 #include <string.h>
 
 enum {
-    MAX_SETS = MAX_PAIRS,
-    BUDGET = 1500,        /* pilot values that a frame's measurement uses, about */
     PROFILE_FRAMES = 500, /* memories, in frames */
     CLOCK_FRAMES = 100,
     USUAL_FRAMES = 16,
@@ -22,38 +15,6 @@ enum {
  * of our signal. Past SURE_STATISTIC standard deviations, no chance is that lucky. */
 #define USUAL_SHARE 0.7
 #define SURE_STATISTIC 6.0
-/* The tapered profile hides a weaker path within this many resolution bins of a strong one. */
-#define HIDDEN_BINS 2.5
-
-/* Delays are in turns: 1 is the delay at which the pilots' comb aliases. */
-struct tracker {
-    fade_arena arena;
-    const fade_signal *signal;
-    const fade_layout *layout;
-    fade_pilots *pilots;
-    const fade_pilot_set *sets[MAX_SETS];
-    size_t n_sets;
-    size_t stride, n_lags, size;
-    double turn, frame_length; /* in the signal's samples */
-    double noise_rows;         /* independent products behind lag 0 */
-    fade_fft *to_delay, *to_lag;
-    fade_cf *in, *out, *lags, *mean, *recent, *product;
-    float *profile;
-    double *sorted;
-
-    uint64_t updates, since_update;
-    double statistic, usual_statistic, delay;
-    /* Some pilots of the last frames that were learnt from, and how far the origin has moved since.
-     */
-    pilot_row kept[FIRST_PATH_ROWS];
-    size_t n_kept, kept_frames;
-    fade_cf *kept_values;
-    double moved, span;    /* in the signal's samples; the second from the first path to the last */
-    double variance[3];    /* of offset, of offset with drift, and of drift */
-    double energy, change; /* of this frame, as jumps.h means them */
-    jump_watch jumps;
-    carrier_loop carrier;
-};
 
 static size_t comb_stride(const fade_pilot_set *set)
 {
@@ -97,51 +58,9 @@ static void choose_sets(tracker *t, uint32_t first_symbol)
     }
 }
 
-/* The rows of the first sets, on their first antennas, for as many frames as the budget allows. */
-static void choose_kept_rows(tracker *t)
-{
-    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
-    const size_t most =
-        (size_t)fmax(2, fmin(FIRST_PATH_ROWS, (double)BUDGET / 2 / (double)t->n_lags));
-    size_t n_sets = 1;
-    while (n_sets < t->n_sets && t->sets[n_sets]->tx == t->sets[0]->tx &&
-           (n_sets + 1) * antennas <= most) {
-        n_sets++;
-    }
-    t->kept_frames = most / (n_sets * antennas);
-    t->kept_values = fade_arena_alloc(&t->arena, (most + 6) * t->n_lags, sizeof(fade_cf));
-    for (size_t n = 0; t->kept_values && n < n_sets; n++) {
-        const fade_pilot_set *set = t->sets[n];
-        double *places = fade_arena_alloc(&t->arena, set->count, sizeof *places);
-        for (size_t i = 0; places && i < set->count; i++) {
-            places[i] = t->signal->bins[set->subcarriers[i]] / (double)(t->stride * t->n_lags);
-        }
-        for (size_t i = 0; i < antennas * t->kept_frames; i++, t->n_kept++) {
-            t->kept[t->n_kept] =
-                (pilot_row){places, t->kept_values + t->n_kept * t->n_lags, set->count};
-        }
-    }
-}
-
-static void keep_pilots(tracker *t)
-{
-    const size_t antennas = t->layout->n_rx < 2 ? 1 : 2;
-    /* Those from before the origin moved would show every path twice. */
-    if (t->moved != 0 || t->updates == 0) {
-        memset(t->kept_values, 0, t->n_kept * t->n_lags * sizeof *t->kept_values);
-    }
-    t->moved = 0;
-    for (size_t row = t->updates % t->kept_frames; row < t->n_kept; row += t->kept_frames) {
-        const fade_pilot_set *set = t->sets[row / t->kept_frames / antennas];
-        memcpy(t->kept_values + row * t->n_lags,
-               set->values + row / t->kept_frames % antennas * set->count,
-               set->count * sizeof(fade_cf));
-    }
-}
-
 static bool allocate(tracker *t)
 {
-    choose_kept_rows(t);
+    origin_choose_rows(t);
     t->size = fade_fft_size(2 * t->n_lags);
     t->in = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
     t->out = fade_arena_alloc(&t->arena, t->size, sizeof(fade_cf));
@@ -423,7 +342,7 @@ static void blend_in(const tracker *t, fade_cf *mean, uint64_t count, uint64_t m
 void tracker_update(tracker *t, timing *where)
 {
     carrier_update(&t->carrier, t->updates, &t->jumps, where);
-    keep_pilots(t);
+    origin_keep_pilots(t);
     fade_ramp(t->out, t->n_lags, 0, update_clock(t, where));
     /* The first frame's statistic is of another kind. */
     t->usual_statistic += t->updates
@@ -435,75 +354,5 @@ void tracker_update(tracker *t, timing *where)
     blend_in(t, t->mean, t->updates, PROFILE_FRAMES);
     if (jumps_learn_profile(&t->jumps, t->change, t->energy)) {
         blend_in(t, t->recent, t->updates, RECENT_FRAMES);
-    }
-}
-
-static bool is_even(const tracker *t)
-{
-    bool even = true;
-    for (size_t n = 0; n < t->n_sets; n++) {
-        const fade_pilot_set *set = t->sets[n];
-        even = even && set->count + 1 >= t->n_lags;
-        for (size_t i = 1; even && i < set->count; i++) {
-            even = fabsf(set->weights[i] - set->weights[0]) < 0.01F * set->weights[0];
-        }
-    }
-    return even;
-}
-
-static double prefix_length(const tracker *t)
-{
-    return t->layout->prefix_s / t->layout->frame_period_s * t->frame_length;
-}
-
-/* Puts delay 0 at `first`, and the back-off where the paths up to `last` fit best. */
-static void move_origin(tracker *t, timing *where, double first, double last)
-{
-    const double prefix = prefix_length(t);
-    t->moved += first;
-    t->span = last - first;
-    timing_move(where, first);
-    where->backoff = t->signal->spreading == FADE_SPREAD_CODE
-                         ? 0
-                         : fmax(prefix / 16, fmin(prefix / 3, (prefix - (last - first)) / 2));
-    where->backoff = fmin(where->backoff, t->signal->prefixes[t->signal->n_symbols - 1]);
-    fade_ramp(t->out, t->n_lags, 0, first / t->turn);
-    for (size_t lag = 0; lag < t->n_lags; lag++) {
-        t->mean[lag] *= t->out[lag];
-        t->recent[lag] *= t->out[lag];
-    }
-    carrier_forget(&t->carrier);
-}
-
-bool tracker_centre(tracker *t, timing *where, bool always)
-{
-    memset(t->in, 0, t->size * sizeof *t->in);
-    for (size_t lag = 0; lag < t->n_lags; lag++) {
-        const double taper = pow(cos(FADE_PI / 2 * (double)lag / (double)t->n_lags), 2);
-        t->in[lag] = t->mean[lag] * (float)(lag ? 2 * taper : 1);
-    }
-    fade_fft_run(t->to_delay, t->in, t->out);
-    const double bin = t->turn / (double)t->size, prefix = prefix_length(t);
-    const extent paths =
-        find_extent(&(mean_profile){t->out, t->sorted, t->size, (double)t->size / (double)t->n_lags,
-                                    prefix / bin, !is_even(t)});
-    const double first = bin * paths.first, last = bin * paths.last;
-    if (!always && first > -prefix / 5 && first < prefix / 2) {
-        return false;
-    }
-    move_origin(t, where, first, last);
-    return true;
-}
-
-void tracker_find_first_path(tracker *t, timing *where)
-{
-    const double bin = t->turn / (double)t->n_lags, origin = t->moved / bin;
-    const double first = is_even(t) ? find_first_path(t->kept, t->n_kept, origin - HIDDEN_BINS,
-                                                      origin + t->span / bin + HIDDEN_BINS,
-                                                      t->kept_values + t->n_kept * t->n_lags)
-                                    : NAN;
-    /* Less than a tenth of a bin is within the error of both. */
-    if (fabs(first - origin) > 0.1 && fabs(first - origin) < HIDDEN_BINS) {
-        move_origin(t, where, (first - origin) * bin, t->span);
     }
 }

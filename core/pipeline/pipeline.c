@@ -23,8 +23,10 @@ struct pipeline {
     worker *workers[MAX_PLUGINS];   /* beside config->plugins; NULL when switched off */
     /* In the order of their start. */
     frame_stream *streams[MAX_STREAMS];
-    uint64_t ids[MAX_STREAMS], last_used[MAX_STREAMS];
-    double last_used_s[MAX_STREAMS];
+    uint64_t ids[MAX_STREAMS];
+    /* Live, by the clock. Otherwise a count, so that every run of a file evicts the same streams.
+     */
+    double last_used[MAX_STREAMS];
     size_t n_streams;
     uint64_t n_started, n_opened, latest_id;
 };
@@ -75,7 +77,6 @@ static void remove_stream(pipeline *p, size_t place)
         p->streams[place] = p->streams[place + 1];
         p->ids[place] = p->ids[place + 1];
         p->last_used[place] = p->last_used[place + 1];
-        p->last_used_s[place] = p->last_used_s[place + 1];
     }
 }
 
@@ -125,11 +126,16 @@ static bool is_full(const pipeline *p)
            (p->n_streams >= FEWEST_STREAMS && bytes > STREAM_BUDGET_BYTES);
 }
 
+static void mark_used(pipeline *p, size_t place)
+{
+    p->last_used[place] = p->shared.mode == RUN_LIVE ? now_s() : (double)++p->n_opened;
+}
+
 static size_t count_gone(const pipeline *p)
 {
     size_t count = 0;
     for (size_t place = 0; place < p->n_streams; place++) {
-        count += now_s() - p->last_used_s[place] > GONE_S;
+        count += p->shared.mode == RUN_LIVE && now_s() - p->last_used[place] > GONE_S;
     }
     return count;
 }
@@ -180,7 +186,7 @@ static fade_status start_stream(pipeline *p, const frame_shape *shape, const sou
         remark_on_array(p, frame_pool_scene(frames));
     }
     p->ids[p->n_streams] = p->n_started;
-    p->last_used_s[p->n_streams] = INFINITY;
+    mark_used(p, p->n_streams);
     p->streams[p->n_streams++] = s;
     stream_set_workers(s, p->workers, p->config->n_plugins);
     /* A live input cannot wait long for each of many stations. */
@@ -206,8 +212,7 @@ frame_buffer *pipeline_open(pipeline *p, frame_shape *shape, const source_facts 
         place = p->n_streams - 1;
     }
     p->latest_id = shape->stream = p->ids[place];
-    p->last_used[place] = ++p->n_opened;
-    p->last_used_s[place] = p->shared.mode == RUN_LIVE ? now_s() : INFINITY;
+    mark_used(p, place);
     return stream_buffer(p->streams[place]);
 }
 

@@ -1,11 +1,10 @@
-#include "stream.h"
+/* A stream's frames on their way to the plugins, and the results on their way back. */
+#include "lane.h"
 
 #include "loader/buffers.h"
-#include "metrics/mean_profile.h"
 #include "system/clock.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* The longest that a live pipeline waits for a plugin that has been keeping up. */
@@ -13,67 +12,7 @@
 /* Until it has done this many, a plugin is taken to be quick. */
 enum { WARM_UP_JOBS = 3 };
 
-struct lane {
-    frame_stream *stream; /* NULL once retired */
-    const worker *worker;
-    const plugin_entry *entry;
-    frame_pool *frames;
-    instance *instance;
-    uint64_t n_submitted, n_collected, epoch, n_results, n_summarised, n_skipped, n_since_gap,
-        n_offered;
-    frame_slot *owed[MAX_LAG + 1]; /* submitted, and not yet described by a job */
-    uint32_t n_owed, slots;
-    bool announced, is_late;
-    double cpu_s, wall_s, total_cpu_s, view_due_s;
-    double interval_end_s; /* of the report that is due next; 0 before the first frame */
-    time_and_place first_received;
-    lane *next;
-};
-
-struct frame_stream {
-    schedule *shared;
-    uint64_t id, index, epoch;
-    frame_pool *frames;
-    frame_slot *slot;
-    lane *lanes[MAX_PLUGINS]; /* NULL where a plugin is switched off */
-    size_t n_lanes;
-};
-
 static void offer(lane *l, frame_slot *frame, const fade_estimate *channel);
-
-static void set_aside(schedule *shared, const char *name, const char *why)
-{
-    shared->failures++;
-    send_event(&shared->sink.events, "set_aside", json_pack("{so}", "plugin", json_text(name)),
-               "%s is set aside: %s", name, why);
-}
-
-/* Announces a change of state, once. Returns whether the plugin takes frames. */
-static bool check(lane *l)
-{
-    char warning[512];
-    const char *name = l->entry->name;
-    const plugin_state state = instance_await(l->instance, 0);
-    while (instance_take_warning(l->instance, warning, sizeof warning)) {
-        send_event(&l->stream->shared->sink.events, "warning",
-                   json_pack("{ssso}", "kind", "plugin", "plugin", json_text(name)), "%s: %s", name,
-                   warning);
-    }
-    if (state == PLUGIN_READY && l->slots == 0 && !l->announced) {
-        /* Each job holds its frame and the one that it describes. */
-        const uint32_t lag = instance_lag(l->instance);
-        const uint32_t slots = (uint32_t)instance_depth(l->instance) * (lag ? 2 : 1) + lag;
-        l->slots = frame_pool_reserve(l->frames, slots) ? slots : 0;
-    }
-    const bool broken = state > PLUGIN_READY || (state == PLUGIN_READY && l->slots == 0);
-    if (broken && !l->announced) {
-        l->announced = true;
-        set_aside(l->stream->shared, name,
-                  state == PLUGIN_READY ? "no memory for its frames"
-                                        : instance_fault(l->instance)->message);
-    }
-    return state == PLUGIN_READY && !broken;
-}
 
 static bool feeds(const lane *estimator, const lane *detector)
 {
@@ -81,8 +20,7 @@ static bool feeds(const lane *estimator, const lane *detector)
            strcmp(detector->entry->channel, estimator->entry->name) == 0;
 }
 
-/* The signal's time from one frame that the plugin is offered to the next. */
-static double interval_s(const lane *l)
+double lane_interval_s(const lane *l)
 {
     const frame_stream *s = l->stream;
     double frames = (double)l->entry->every;
@@ -92,7 +30,7 @@ static double interval_s(const lane *l)
     return frames * frame_pool_scene(l->frames)->layout.frame_period_s;
 }
 
-static result result_of(const lane *l, const report *figures)
+result lane_result(const lane *l, const report *figures)
 {
     const scene_facts *scene = frame_pool_scene(l->frames);
     return (result){.subject = {l->entry->name, l->entry->about, &scene->layout, &scene->shape},
@@ -106,7 +44,7 @@ static void deliver(lane *l, const job *j)
 {
     const frame_stream *s = l->stream;
     const bool detector = l->entry->about->kind == FADE_DETECTOR;
-    result r = result_of(l, j->wants_report || j->wants_view ? &j->report : NULL);
+    result r = lane_result(l, j->wants_report || j->wants_view ? &j->report : NULL);
     r.received = j->described->received;
     r.is_reported = j->wants_report;
     r.frame = &j->described->seen;
@@ -157,7 +95,7 @@ static bool make_room(lane *l)
     if (shared->mode != RUN_LIVE) {
         return pending < depth || collect_one(l, INFINITY);
     }
-    const double budget_s = interval_s(l);
+    const double budget_s = lane_interval_s(l);
     if (pending < depth && (pending < 2 || l->wall_s < 2 * budget_s + 2e-3)) {
         return true;
     }
@@ -168,7 +106,7 @@ static bool make_room(lane *l)
     return room;
 }
 
-static frame_slot *oldest_owed(lane *l)
+frame_slot *lane_oldest_owed(lane *l)
 {
     frame_slot *oldest = l->owed[0];
     memmove(l->owed, l->owed + 1, --l->n_owed * sizeof(frame_slot *));
@@ -193,7 +131,7 @@ static bool ends_interval(lane *l, double time_s)
         return true;
     }
     /* By the frames' middles, which no error in timing moves across a boundary. */
-    const double middle_s = time_s + interval_s(l) / 2, next_s = middle_s + interval_s(l);
+    const double middle_s = time_s + lane_interval_s(l) / 2, next_s = middle_s + lane_interval_s(l);
     l->interval_end_s =
         l->interval_end_s != 0 ? l->interval_end_s : (floor(middle_s / every_s) + 1) * every_s;
     const bool ends = next_s >= l->interval_end_s;
@@ -213,7 +151,7 @@ static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
         frame->references += 2;
         l->owed[l->n_owed++] = frame;
     }
-    j->described = !frame || l->n_owed > instance_lag(l->instance) ? oldest_owed(l) : NULL;
+    j->described = !frame || l->n_owed > instance_lag(l->instance) ? lane_oldest_owed(l) : NULL;
     j->tick = s->shared->n_frames;
     j->wants_report =
         to->wants_reports && j->described && ends_interval(l, j->described->seen.frame.time_s);
@@ -239,7 +177,7 @@ static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
 {
     /* Counting by the frame's index puts a plugin added later on the same frames as the others. A
      * detector counts the channels that it is offered. */
-    if (!check(l) ||
+    if (!lane_check(l) ||
         (channel ? l->n_offered++ : frame->seen.frame.index) % (uint64_t)l->entry->every) {
         return;
     }
@@ -293,7 +231,7 @@ void stream_gap(frame_stream *s)
         }
         /* After one flush is left out, the next would describe the wrong frame. */
         while (l && l->n_owed) {
-            frame_pool_give_back(s->frames, oldest_owed(l));
+            frame_pool_give_back(s->frames, lane_oldest_owed(l));
             l->n_skipped++;
         }
     }
@@ -308,7 +246,7 @@ bool stream_collect(frame_stream *s)
         if (l) {
             while (collect_one(l, 0)) {
             }
-            check(l);
+            lane_check(l);
             more = more || instance_pending(l->instance);
         }
     }
@@ -339,166 +277,5 @@ void streams_collect_in_order(frame_stream *const *streams, size_t count, bool a
             return;
         }
         first->is_late = !collect_one(first, wait_s);
-    }
-}
-
-static void summarise(lane *l)
-{
-    const sink *to = &l->stream->shared->sink;
-    report summary;
-    mean_profile room;
-    mean_profile *profile =
-        to->wants_mean_profiles && l->entry->about->kind == FADE_ESTIMATOR ? &room : NULL;
-    if (check(l) && l->n_results > l->n_summarised &&
-        instance_summary(l->instance, &summary, profile)) {
-        result r = result_of(l, &summary);
-        r.mean_profile = profile;
-        to->result(to->user, &r);
-        l->n_summarised = UINT64_MAX;
-    }
-}
-
-void stream_summarise(frame_stream *s)
-{
-    for (size_t i = 0; i < s->n_lanes; i++) {
-        if (s->lanes[i]) {
-            summarise(s->lanes[i]);
-        }
-    }
-}
-
-static void retire(lane *l)
-{
-    schedule *shared = l->stream->shared;
-    summarise(l);
-    instance_stop(l->instance, 0);
-    l->stream = NULL;
-    l->next = shared->retiring;
-    shared->retiring = l;
-}
-
-void schedule_reap(schedule *shared, double wait_s)
-{
-    const double deadline_s = wait_s > 0 ? now_s() + wait_s : 0;
-    for (lane **link = &shared->retiring; *link;) {
-        lane *l = *link;
-        if (!instance_stop(l->instance, wait_s > 0 ? deadline_s - now_s() : 0)) {
-            link = &l->next;
-            continue;
-        }
-        *link = l->next;
-        while (l->n_owed) {
-            frame_pool_give_back(l->frames, oldest_owed(l));
-        }
-        frame_pool_reserve(l->frames, -(int64_t)l->slots);
-        instance_free(l->instance);
-        free(l);
-    }
-}
-
-void schedule_abandon(schedule *shared)
-{
-    /* Their threads still use them, so they are no leak, and a leak checker is to see that. */
-    static lane *_Atomic abandoned;
-    while (shared->retiring) {
-        lane *l = shared->retiring;
-        shared->retiring = l->next;
-        l->next = atomic_exchange(&abandoned, l);
-    }
-}
-
-static lane *start_lane(frame_stream *s, worker *w)
-{
-    lane *l = calloc(1, sizeof *l);
-    instance *started = l ? instance_start(w, s->frames) : NULL;
-    if (!started) {
-        free(l);
-        set_aside(s->shared, worker_entry(w)->name, "no memory");
-        return NULL;
-    }
-    *l = (lane){.stream = s,
-                .worker = w,
-                .entry = worker_entry(w),
-                .frames = s->frames,
-                .instance = started,
-                .wall_s = INFINITY};
-    return l;
-}
-
-void stream_set_workers(frame_stream *s, worker *const *workers, size_t count)
-{
-    lane *kept[MAX_PLUGINS] = {NULL};
-    for (size_t k = 0; k < s->n_lanes; k++) {
-        size_t i = 0;
-        while (s->lanes[k] && i < count && workers[i] != s->lanes[k]->worker) {
-            i++;
-        }
-        if (s->lanes[k] && i < count) {
-            kept[i] = s->lanes[k];
-        } else if (s->lanes[k]) {
-            retire(s->lanes[k]);
-        }
-    }
-    for (size_t i = 0; i < count; i++) {
-        s->lanes[i] = kept[i] || !workers[i] ? kept[i] : start_lane(s, workers[i]);
-    }
-    s->n_lanes = count;
-}
-
-fade_status stream_await_plugins(frame_stream *s, double wait_s, fade_error *err)
-{
-    for (size_t i = 0; i < s->n_lanes; i++) {
-        lane *l = s->lanes[i];
-        if (l && instance_await(l->instance, wait_s) == PLUGIN_REFUSED &&
-            s->shared->mode != RUN_LIVE) {
-            const fade_error *fault = instance_fault(l->instance);
-            l->announced = true;
-            return fade_error_set(err,
-                                  fault->code == FADE_ERR_NOMEM ? FADE_ERR_NOMEM : FADE_ERR_RANGE,
-                                  "%s cannot run here: %s", l->entry->name, fault->message);
-        }
-    }
-    return FADE_OK;
-}
-
-frame_stream *stream_create(schedule *shared, uint64_t id, frame_pool *frames)
-{
-    frame_stream *s = calloc(1, sizeof *s);
-    if (s) {
-        /* So the frames of streams that follow each other count on. */
-        *s =
-            (frame_stream){.shared = shared, .id = id, .index = shared->n_frames, .frames = frames};
-    } else {
-        frame_pool_release(frames);
-    }
-    return s;
-}
-
-void stream_destroy(frame_stream *s)
-{
-    stream_set_workers(s, NULL, 0);
-    frame_pool_give_back(s->frames, s->slot);
-    frame_pool_release(s->frames);
-    free(s);
-}
-
-frame_pool *stream_frames(const frame_stream *s)
-{
-    return s->frames;
-}
-
-void stream_add_status(frame_stream *s, size_t index, plugin_status *status)
-{
-    const lane *l = s->lanes[index];
-    if (l) {
-        status->state = instance_await(l->instance, 0);
-        status->fault = status->state > PLUGIN_READY ? instance_fault(l->instance)->message : "";
-        status->lag = status->state == PLUGIN_READY ? instance_lag(l->instance) : 0;
-        status->n_results += l->n_results;
-        status->n_skipped += l->n_skipped;
-        status->total_cpu_s += l->total_cpu_s;
-        status->cpu_s = l->n_results ? l->cpu_s : status->cpu_s;
-        status->wall_s = l->n_results ? l->wall_s : status->wall_s;
-        status->interval_s = interval_s(l);
     }
 }
