@@ -222,6 +222,9 @@ exit_status run_record(const arguments *args)
             &err, FADE_ERR_RANGE,
             "this source is endless, and would fill the disk at once; give --seconds");
     }
+    if (status == FADE_OK && (config->capture.gpsd || config->input.gpsd)) {
+        say("gpsd's position is not recorded; add core:geolocation to the .sigmf-meta afterwards");
+    }
     status = status == FADE_OK ? copy(input, args, &t, &err) : status;
     if (fade_recorder_finish(t.recorder, status == FADE_OK ? &err : NULL) != FADE_OK) {
         status = FADE_ERR_IO;

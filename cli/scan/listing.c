@@ -8,6 +8,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* A suggested command is tuned no finer than this, since the receiver finds the rest. */
+#define FOUND_BY_RECEIVER_HZ 1e4
+
 static void put_word(FILE *out, const char *word)
 {
     const bool is_plain =
@@ -39,9 +42,10 @@ static void add_command(const arguments *args, json_t *event)
     fputs(args->radio ? "fadescope watch --radio" : "fadescope watch", out);
     put_word(out, args->radio ? args->radio : args->operands[0]);
     if (args->radio) {
-        /* To 10 kHz: the receiver finds the rest. */
-        json_object_set_new(event, "carrier_hz",
-                            json_real(1e4 * rint(json_number_at(event, "frequency_hz") / 1e4)));
+        json_object_set_new(
+            event, "carrier_hz",
+            json_real(FOUND_BY_RECEIVER_HZ *
+                      rint(json_number_at(event, "frequency_hz") / FOUND_BY_RECEIVER_HZ)));
         fprintf(out, " --carrier %.10gM", json_number_at(event, "carrier_hz") / 1e6);
         put_number(out, "--rate ", json_number_at(event, "sample_rate_hz"));
         put_number(out, "--gain ", args->gain_db);
@@ -54,7 +58,8 @@ static void add_command(const arguments *args, json_t *event)
         put_number(out, "--carrier ", args->carrier_hz);
         put_number(out, "--channels ", args->channels);
         const double offset_hz = json_number_at(event, "tuned_offset_hz");
-        put_number(out, "--set waveform.offset_hz=", offset_hz != 0 ? offset_hz : NAN);
+        put_number(out, "--set waveform.offset_hz=",
+                   fabs(offset_hz) >= FOUND_BY_RECEIVER_HZ ? offset_hz : NAN);
     }
     fprintf(out, " --set waveform.type=%s", json_text_at(event, "waveform"));
     put_number(out, "--set waveform.cell_id=", json_number_at(event, "cell_id"));

@@ -150,7 +150,10 @@ static verdict run_case(const verification *v, size_t index, char *text, size_t 
     const uint64_t expected = WARM_UP + FRAMES - (state.treatment == GAPS ? 2 : 0);
     verdict outcome = FAILED;
     if (status != FADE_OK) {
-        snprintf(text, size, "%s", err.message);
+        /* The verdict says as much, and the name is only ours. */
+        static const char refusal[] = "tested cannot run here: ";
+        const size_t known = strncmp(err.message, refusal, strlen(refusal)) ? 0 : strlen(refusal);
+        snprintf(text, size, "%s", err.message + known);
         outcome = status == FADE_ERR_RANGE && (config || strstr(cases[index].waveform, "blind"))
                       ? REFUSED
                       : FAILED;

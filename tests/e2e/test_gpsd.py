@@ -70,3 +70,9 @@ def test_without_an_answer_there_is_a_warning_and_no_place(program):
     run = program.start("watch", "-c", stream.path, "--set", f"capture.gpsd={free_endpoint()[6:]}")
     at = run.wait_line(lambda line: "does not answer" in line.get("message", ""), "the warning")
     assert run.lines()[run.wait_line(lambda line: "estimator" in line, "a result", at)]["latitude_deg"] is None
+
+
+def test_record_says_that_it_stores_no_place(program):
+    done = program.ok("record", "here", "--seconds", 0.01,
+                      "--set", "capture.source=sim", "--set", "capture.gpsd=127.0.0.1")
+    assert "position is not recorded" in done.stderr

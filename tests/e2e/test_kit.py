@@ -93,7 +93,8 @@ def test_a_public_header_compiles_alone(header):
 @pytest.mark.parametrize("name", ["ls", "sparse", "map", "average", "joint", "music",
                                   "mrc", "irc", "whiten", "rake", "mmse", "mld", "qrm"])
 def test_a_shipped_plugin_passes_verification(program, name):
-    assert " 0 failed" in program.ok("plugins", "--verify", name).stdout
+    said = program.ok("plugins", "--verify", name).stdout
+    assert " 0 failed" in said and "tested cannot" not in said
 
 
 def test_verification_finds_a_wrong_channel(program):

@@ -11,6 +11,12 @@ from test_security import radio  # noqa: F401
 from test_streams import cell, shifted, widened
 
 
+def test_a_centred_cell_needs_no_offset(program):
+    recording = program.write_sigmf("centred", shifted(cell(program, 0.05, cell_id=7), -2000, RATE_HZ), RATE_HZ)
+    found, = events(program.lines("scan", recording), "found")
+    assert found["cell_id"] == 7 and "offset_hz" not in found["watch"]
+
+
 def test_cells_anywhere_in_a_wide_recording(program):
     wide = sum(gain * shifted(widened(cell(program, 0.05, cell_id=cell_id, seed=cell_id), 4), offset_hz, 4 * RATE_HZ)
                for cell_id, offset_hz, gain in ((11, -2.404e6, 0.1), (302, 1.7e6, 1)))

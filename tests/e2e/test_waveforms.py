@@ -113,6 +113,21 @@ def test_rake_decodes_after_blind_sync(program):
     assert found["raw_bits"] > 1000 and found["raw_ber"] == 0
 
 
+def test_a_long_blind_block_is_the_windowed_transform_wherever_the_input_is_cut(program):
+    length, size = 200_001, 256
+    x = np.random.default_rng(1).standard_normal((2, 4 * length + 2000)).astype(np.float32).view(np.complex64) / 8
+    settings = {"waveform": {"type": "blind", "block_samples": length, "sync": "none"},
+                "array": {"geometry": "ula", "spacing_m": 0.08}}
+    program.ok("analyze", program.write_sigmf("noise", x, 1e6), "-c", program.config(settings),
+               "--dump", "dump", "--with-frames")
+    edge = np.minimum(np.arange(size), size - np.arange(size)) / size
+    window = np.sin(2 * np.pi * np.minimum(edge, 0.25)) ** 2
+    blocks = x[:, :2 * length].reshape(2, 2, length)[..., :length // size * size].reshape(2, 2, -1, size)
+    wanted = np.fft.fftshift(np.fft.fft(blocks * window / np.linalg.norm(window)), -1).swapaxes(0, 1)
+    # Single precision, on values of about 0.2.
+    assert abs(np.load(program.folder / "dump/frames.received.npy") - wanted).max() < 1e-6
+
+
 def test_blind_blocks_give_a_bearing_and_no_delays(program):
     waveform = {"type": "blind", "block_samples": 8192}
     recording = record(program, waveform, 0.05, channels=4, snr_db=10, paths=[{"doa_deg": -35}])
