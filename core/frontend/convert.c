@@ -113,14 +113,3 @@ void convert_values(const uint8_t *in, fade_sample_type type, float scale, fade_
 {
     convert(in, out, count, &(conversion){type, scale, offset});
 }
-
-void convert_quad(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
-                  size_t count)
-{
-#if defined(__x86_64__)
-    (fade_simd_level() == FADE_SIMD_AVX512 ? convert_quad_avx512 : convert_quad_avx2)(in, q, mixer,
-                                                                                      out, count);
-#else
-    (void)in, (void)q, (void)mixer, (void)out, (void)count;
-#endif
-}

@@ -24,12 +24,8 @@ typedef struct {
 } quad;
 
 /* All steps in one pass, for the usual case: out = (value * scale - offset) * mixer. `count` is a
- * multiple of QUAD_STEP. It needs AVX2 or more. */
+ * multiple of QUAD_STEP. */
 void convert_quad(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
                   size_t count);
-void convert_quad_avx2(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
-                       size_t count);
-void convert_quad_avx512(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
-                         size_t count);
 
 #endif

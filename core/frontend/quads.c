@@ -4,8 +4,8 @@
 
 enum { PREFETCH_BYTES = 4096 }; /* ahead, since the hardware stops at each page's end */
 
-ROW_KERNEL(convert_quad,
-           (const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out, size_t count))
+FADE_INLINE void quad_loop(const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                           size_t count)
 {
     const size_t instant = q->instant, stride = q->stride;
     /* I and Q are each read as the top half of a word. */
@@ -30,3 +30,7 @@ ROW_KERNEL(convert_quad,
         }
     }
 }
+FADE_WIDE_VECTOR_KERNEL(convert_quad, quad_loop,
+                        (const uint8_t *in, const quad *q, const fade_cf *mixer, fade_cf *out,
+                         size_t count),
+                        (in, q, mixer, out, count))

@@ -1,15 +1,8 @@
-/* Rows of values with I and Q parted, for the front end's kernels on x86-64. Those are compiled for
- * 8 lanes, and again for 16. */
+/* Rows of values with I and Q parted, for the front end's kernels. */
 #ifndef CORE_FRONTEND_ROWS_H
 #define CORE_FRONTEND_ROWS_H
 
 #include <fadescope/vector.h>
-
-#if FADE_LANES == 16
-#define ROW_KERNEL(name, parameters) FADE_FOR_AVX512 void name##_avx512 parameters
-#else
-#define ROW_KERNEL(name, parameters) FADE_FOR_AVX2 void name##_avx2 parameters
-#endif
 
 /* FADE_LANES complex values. */
 typedef struct {

@@ -30,7 +30,7 @@ fade_status samples_init(samples *s, const fade_block *format, const double *cha
                    .rate_hz = format->rate_hz,
                    .full_scale =
                        format->type == FADE_CF32 ? format->full_scale : block_scale(format)};
-    s->has_quads = s->type == FADE_CI16 && n_rx >= 4 && fade_simd_level() >= FADE_SIMD_AVX2;
+    s->has_quads = s->type == FADE_CI16 && n_rx >= 4;
     for (uint32_t rx = 0; rx < n_rx; rx++) {
         s->channel_of[rx] = (uint16_t)(channel_of ? channel_of[rx] : rx);
         s->has_quads = s->has_quads && s->channel_of[rx] == rx;

@@ -217,8 +217,14 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade
     }
 }
 
-ROW_KERNEL(symbol_passes,
-           (const symbol_fft *fft, const fade_cf *in, const fade_cf *rotations, fade_cf *out))
+/* With 4 lanes there would be twice the passes, so those machines use FFTW. */
+#if FADE_LANES == 16
+FADE_FOR_AVX512 void symbol_passes_avx512(const symbol_fft *fft, const fade_cf *in,
+                                          const fade_cf *rotations, fade_cf *out)
+#else
+FADE_FOR_AVX2 void symbol_passes_avx2(const symbol_fft *fft, const fade_cf *in,
+                                      const fade_cf *rotations, fade_cf *out)
+#endif
 {
     size_t span = fft->radices[0];
     if (span == FADE_LANES) {
