@@ -92,7 +92,9 @@ FADE_INLINE void combine_all(combination c, bool mirrored)
 {
     c.mirrored = mirrored;
     size_t row = 0;
-    for (; row + BLOCK / 2 <= c.m; row += BLOCK / 2) {
+    /* SSE2 spreads a coefficient over a vector by a shuffle, so there it serves the most vectors.
+     */
+    for (; FADE_LANES > 4 && row + BLOCK / 2 <= c.m; row += BLOCK / 2) {
         combine_band(c, row, BLOCK / 2, 2);
     }
     for (; row < c.m; row++) {
@@ -115,26 +117,25 @@ FADE_WIDE_VECTOR_KERNEL(combine, combine_loop, (const combination *c), (c))
 FADE_INLINE void correlate_block(fade_cf *const out[], size_t first, const fade_cf *rows,
                                  const fade_cf *const x[], size_t n, size_t height, size_t count)
 {
-    fade_vec by_re[BLOCK] = {{0}}, by_im[BLOCK] = {{0}};
+    fade_vec straight[BLOCK] = {{0}}, crossed[BLOCK] = {{0}};
     for (size_t i = 0; i < n; i += FADE_CF_LANES) {
-        fade_vec re[2], im[2];
+        fade_vec y[2], swapped[2];
         for (size_t j = 0; j < count; j++) {
-            const fade_vec y = fade_vec_load_once(x[j] + i);
-            re[j] = FADE_SHUFFLE4(y, y, 0, 0, 2, 2);
-            im[j] = FADE_SHUFFLE4(y, y, 1, 1, 3, 3);
+            y[j] = fade_vec_load_once(x[j] + i);
+            swapped[j] = fade_vec_swap(y[j]);
         }
         for (size_t row = 0; row < height; row++) {
             const fade_vec value = fade_vec_load_once(rows + (first + row) * n + i);
             for (size_t j = 0; j < count; j++) {
-                by_re[j * height + row] += value * re[j];
-                by_im[j * height + row] += value * im[j];
+                straight[j * height + row] += value * y[j];
+                crossed[j * height + row] += value * swapped[j];
             }
         }
     }
     for (size_t j = 0; j < count; j++) {
         for (size_t row = 0; row < height; row++) {
-            out[j][first + row] = fade_vec_complex_sum(by_re[j * height + row] -
-                                                       fade_vec_times_j(by_im[j * height + row]));
+            out[j][first + row] = fade_vec_sums(
+                straight[j * height + row], crossed[j * height + row] * fade_vec_of_pair(-1, 1));
         }
     }
 }

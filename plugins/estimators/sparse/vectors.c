@@ -3,8 +3,8 @@
 #include <fadescope/vector.h>
 
 enum { CHUNK_VECTORS = 4, CHUNK = CHUNK_VECTORS * FADE_CF_LANES };
-/* As many sums as leave room for their operands in 16 registers. */
-enum { BLOCK_A = 3, BLOCK_B = 2 };
+/* As many sums as leave room for their operands in 16 registers, and with SSE2 for a product. */
+enum { BLOCK_A = FADE_LANES == 4 ? 2 : 3, BLOCK_B = 2 };
 
 /* One chunk of the sum over k of gains[k * gain_stride] times the vector at vectors + k * stride.
  */
@@ -81,8 +81,12 @@ FADE_INLINE void correlate_loop(size_t m, size_t n, size_t k, const fade_cf *a, 
         const size_t columns[] = {column, column + 1 < n ? column + 1 : column};
         const fade_cf *const from_b[] = {b + columns[0] * k, b + columns[1] * k};
         for (size_t row = 0; row < m; row += BLOCK_A) {
-            const size_t rows[] = {row, row + 1 < m ? row + 1 : row, row + 2 < m ? row + 2 : row};
-            const fade_cf *const from_a[] = {a + rows[0] * k, a + rows[1] * k, a + rows[2] * k};
+            size_t rows[BLOCK_A];
+            const fade_cf *from_a[BLOCK_A];
+            for (size_t i = 0; i < BLOCK_A; i++) {
+                rows[i] = row + i < m ? row + i : row;
+                from_a[i] = a + rows[i] * k;
+            }
             fade_cf block[BLOCK_B][BLOCK_A];
             correlate_block(k, from_a, from_b, block);
             for (size_t j = 0; j < BLOCK_B; j++) {
