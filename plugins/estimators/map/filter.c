@@ -110,14 +110,16 @@ static void rebuild_along_freq(const map_plan *plan, const map_solver *s, size_t
     const map_span *span = &s->freq->span;
     const size_t stride = map_padded(span->core_count);
     for (size_t i = 0; i < s->n_time; i++) {
-        map_multiply(&(map_product){.out = plan->planar,
-                                    .in = plan->unknowns + 2 * first_rx * s->stride + s->offsets[i],
-                                    .out_stride = stride,
-                                    .in_stride = s->stride,
-                                    .n_rows = 2 * n_rx,
-                                    .depth = s->keep[i],
-                                    .width = span->core_count,
-                                    .matrix = &s->freq->synthesis});
+        map_synthesise(
+            &s->freq->synthesis,
+            (map_product){.out = plan->planar,
+                          .in = plan->unknowns + 2 * first_rx * s->stride + s->offsets[i],
+                          .out_stride = stride,
+                          .in_stride = s->stride,
+                          .n_rows = 2 * n_rx,
+                          .depth = s->keep[i],
+                          .width = span->core_count},
+            plan->segmented);
         for (size_t rx = 0; rx < n_rx; rx++) {
             map_join(plan->rows + (rx * s->n_time + i) * stride, plan->planar + 2 * rx * stride,
                      stride, centre->ramp + span->core_first, span->core_count);

@@ -2,75 +2,85 @@
 
 #include <fadescope/vector.h>
 
-/* As many sums as leave room for their operands in registers. AVX2 has 16 of 8 lanes, and NEON 32
- * of
- * 4. SSE2 has 16 of 4, and overwrites an operand. */
+#include <float.h>
+#include <math.h>
+
+/* As many sums as leave room for their operands in registers: AVX2 has 16 of 8 lanes, and NEON 32
+ * of 4. SSE2 has 16 of 4, and needs a shuffle to broadcast a factor, so there two rows take a whole
+ * panel. Its product overwrites an operand, and a fresh load costs less than keeping a copy. */
+enum { BLOCK_ROWS = 4, BLOCK_VECTORS = MAP_PANEL / FADE_LANES };
 #if defined(FADE_BASELINE)
-enum { BLOCK_ROWS = 4, BLOCK_COLUMNS = MAP_LANES };
+enum { MOST_SUMS = 12 };
+#define LOAD_TERM fade_vec_load_once
 #else
-enum { BLOCK_ROWS = 4, BLOCK_COLUMNS = MAP_PANEL };
+enum { MOST_SUMS = BLOCK_ROWS * BLOCK_VECTORS };
+#define LOAD_TERM fade_vec_load
 #endif
-enum { BLOCK_VECTORS = BLOCK_COLUMNS / FADE_LANES };
 
 /* The last three arguments are constants at each call, so the sums stay in registers. */
-FADE_INLINE void block(const map_product *p, size_t row, size_t column, size_t n_rows,
-                       size_t n_vectors, bool picked)
+FADE_INLINE void block(const map_product *p, const float *panel, const float *in, float *out,
+                       size_t n_rows, size_t n_vectors, bool picked)
 {
     fade_vec sums[BLOCK_ROWS][BLOCK_VECTORS] = {{{0}}};
-    const float *panel = map_entry(p->matrix, 0, column), *in = p->in + row * p->in_stride;
-    const size_t in_stride = p->in_stride, out_stride = p->out_stride;
     for (size_t d = 0; d < p->depth; d++) {
-        const size_t at = picked ? p->picks[d] - p->first_pick : d;
-        const fade_vec *terms = (const fade_vec *)(panel + at * MAP_PANEL);
+        const float *terms = panel + (picked ? p->picks[d] - p->first_pick : d) * MAP_PANEL;
 #pragma GCC unroll 4
         for (size_t r = 0; r < n_rows; r++) {
+            const float factor = in[r * p->in_stride + d];
 #pragma GCC unroll 6
             for (size_t v = 0; v < n_vectors; v++) {
-                sums[r][v] += in[r * in_stride + d] * terms[v];
+                sums[r][v] += factor * LOAD_TERM(terms + v * FADE_LANES);
             }
         }
     }
-    float *out = p->out + row * out_stride + column;
 #pragma GCC unroll 4
     for (size_t r = 0; r < n_rows; r++) {
 #pragma GCC unroll 6
         for (size_t v = 0; v < n_vectors; v++) {
-            *(fade_vec *)(out + r * out_stride + v * FADE_LANES) = sums[r][v];
+            fade_vec_store(out + r * p->out_stride + v * FADE_LANES, sums[r][v]);
         }
     }
 }
 
-FADE_INLINE void strip(const map_product *p, size_t column, size_t n_vectors, bool picked)
+FADE_INLINE void strip(const map_product *p, const float *panel, float *out, size_t n_vectors,
+                       bool picked)
 {
-    size_t row = 0;
-    for (; row + BLOCK_ROWS <= p->n_rows; row += BLOCK_ROWS) {
-        block(p, row, column, BLOCK_ROWS, n_vectors, picked);
+    const float *in = p->in;
+    size_t left = p->n_rows;
+    for (; BLOCK_ROWS * n_vectors <= MOST_SUMS && left >= BLOCK_ROWS; left -= BLOCK_ROWS) {
+        block(p, panel, in, out, BLOCK_ROWS, n_vectors, picked);
+        in += BLOCK_ROWS * p->in_stride;
+        out += BLOCK_ROWS * p->out_stride;
     }
-    if (row < p->n_rows) {
-        block(p, row, column, 2, n_vectors, picked);
+    for (; left > 0; left -= 2) {
+        block(p, panel, in, out, 2, n_vectors, picked);
+        in += 2 * p->in_stride;
+        out += 2 * p->out_stride;
     }
 }
 
 FADE_INLINE void strips(const map_product *p, bool picked)
 {
-    for (size_t column = 0; column < p->width; column += BLOCK_COLUMNS) {
-        const size_t left = map_padded(p->width - column);
-        if (left >= BLOCK_COLUMNS) {
-            strip(p, column, BLOCK_VECTORS, picked);
-        } else if (left == 2 * MAP_LANES) {
-            strip(p, column, 2 * MAP_LANES / FADE_LANES, picked);
-        } else {
-            strip(p, column, MAP_LANES / FADE_LANES, picked);
-        }
+    const float *panel = p->matrix->data;
+    const size_t panel_size = p->matrix->n_rows * MAP_PANEL, width = map_padded(p->width);
+    size_t column = 0;
+    for (; column + MAP_PANEL <= width; column += MAP_PANEL, panel += panel_size) {
+        strip(p, panel, p->out + column, BLOCK_VECTORS, picked);
+    }
+    if (width - column == 2 * MAP_LANES) {
+        strip(p, panel, p->out + column, 2 * MAP_LANES / FADE_LANES, picked);
+    } else if (width > column) {
+        strip(p, panel, p->out + column, MAP_LANES / FADE_LANES, picked);
     }
 }
 
-FADE_INLINE void multiply_loop(const map_product *p)
+FADE_INLINE void multiply_loop(const map_product *product)
 {
-    if (p->picks) {
-        strips(p, true);
+    const map_product p = *product; /* or each store could change it */
+    if (p.picks) {
+        strips(&p, true);
     } else {
-        strips(p, false);
+        strips(&p, false);
     }
 }
 FADE_VECTOR_KERNEL(map_multiply, multiply_loop, (const map_product *product), (product))
@@ -109,21 +119,26 @@ FADE_VECTOR_KERNEL(map_join, join_loop,
                     size_t n),
                    (out, planar, stride, ramp, n))
 
+/* The rotation is cos (1 + j tan). A few shares stay in registers, where they can take in the
+ * cosine once and for all. */
 FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *restrict rows,
                             size_t stride, const float *restrict shares, size_t n_rows,
-                            fade_cf rotation)
+                            fade_cf rotation, bool few)
 {
-    const float re = crealf(rotation), im = cimagf(rotation);
-    const fade_vec crossed = fade_vec_of_pair(-im, im);
-    size_t k = 0;
-    for (; k + FADE_CF_LANES <= n; k += FADE_CF_LANES) {
-        fade_vec sum = shares[0] * *(const fade_vec *)(rows + k);
+    const float cosine = fabsf(crealf(rotation)) > FLT_EPSILON ? crealf(rotation) : FLT_EPSILON;
+    const float before = few ? cosine : 1, after = few ? 1 : cosine;
+    const fade_vec crossed =
+        fade_vec_of_pair(-cimagf(rotation) / before, cimagf(rotation) / before);
+    const size_t whole = n - n % FADE_CF_LANES;
+#pragma GCC unroll 4
+    for (size_t k = 0; k < whole; k += FADE_CF_LANES) {
+        fade_vec sum = before * shares[0] * fade_vec_load(rows + k);
         for (size_t i = 1; i < n_rows; i++) {
-            sum += shares[i] * *(const fade_vec *)(rows + i * stride + k);
+            sum += before * shares[i] * fade_vec_load(rows + i * stride + k);
         }
-        *(fade_vec *)(out + k) = re * sum + crossed * fade_vec_swap(sum);
+        fade_vec_store(out + k, after * sum + crossed * fade_vec_swap(sum));
     }
-    for (; k < n; k++) {
+    for (size_t k = whole; k < n; k++) {
         fade_cf sum = 0;
         for (size_t i = 0; i < n_rows; i++) {
             sum += shares[i] * rows[i * stride + k];
@@ -137,13 +152,13 @@ FADE_INLINE void blend_loop(fade_cf *out, size_t n, const fade_cf *rows, size_t 
                             const float *shares, size_t n_rows, fade_cf rotation)
 {
     if (n_rows == 2) {
-        blend_rows(out, n, rows, stride, shares, 2, rotation);
+        blend_rows(out, n, rows, stride, shares, 2, rotation, true);
     } else if (n_rows == 3) {
-        blend_rows(out, n, rows, stride, shares, 3, rotation);
+        blend_rows(out, n, rows, stride, shares, 3, rotation, true);
     } else if (n_rows == 4) {
-        blend_rows(out, n, rows, stride, shares, 4, rotation);
+        blend_rows(out, n, rows, stride, shares, 4, rotation, true);
     } else {
-        blend_rows(out, n, rows, stride, shares, n_rows, rotation);
+        blend_rows(out, n, rows, stride, shares, n_rows, rotation, false);
     }
 }
 FADE_VECTOR_KERNEL(map_blend, blend_loop,

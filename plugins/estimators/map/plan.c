@@ -10,6 +10,8 @@
 /* A mode that the pilots see at this SNR could lower the error by a hundredth of a strong mode's
  * share of it. */
 #define USELESS_MODE_SNR 0.1
+/* The synthesis may err by this share of the largest eigenvalue that is dropped. */
+#define SYNTHESIS_ERROR 1e-3
 
 static double res_bins(const window_axis *axis)
 {
@@ -84,7 +86,7 @@ static map_part *make_parts(const map_builder *b, const window_axis *axis, const
 }
 
 /* Takes the matrices of an earlier part where they would be the same. */
-static bool pack_freq_part(const map_part *parts, map_part *part, memory_pool *pool)
+static bool pack_freq_part(const map_builder *b, const map_part *parts, map_part *part)
 {
     const map_span *span = &part->span;
     const size_t rank = part->basis.rank, margin = span->core_first - span->first;
@@ -99,20 +101,16 @@ static bool pack_freq_part(const map_part *parts, map_part *part, memory_pool *p
         }
     }
     if (!part->analysis.data) {
-        part->analysis = map_matrix_take(pool, span->count, rank);
-    }
-    part->synthesis = map_matrix_take(pool, rank, span->core_count);
-    for (size_t k = 0; !pool->failed && k < span->count; k++) {
-        const size_t in_core = k - margin; /* wraps when before it */
-        for (size_t j = 0; j < rank; j++) {
-            const float value = part->basis.rows[k * rank + j];
-            *map_entry(&part->analysis, k, j) = value;
-            if (in_core < span->core_count) {
-                *map_entry(&part->synthesis, j, in_core) = value;
-            }
+        part->analysis = map_matrix_take(b->pool, span->count, rank);
+        for (size_t at = 0; part->analysis.data && at < span->count * rank; at++) {
+            *map_entry(&part->analysis, at / rank, at % rank) = part->basis.rows[at];
         }
     }
-    return !pool->failed;
+    /* A rank that was asked for is a filter's definition, and says nothing of the accuracy needed.
+     */
+    const double dropped = map_rank_is_open(b->problem->config) ? b->threshold : NUMERICAL_ZERO;
+    return map_synthesis_make(&part->synthesis, part->basis.rows + margin * rank, span->core_count,
+                              rank, SYNTHESIS_ERROR * dropped, b->pool, b->scratch);
 }
 
 static bool take_work_space(const map_builder *b, map_plan *plan)
@@ -130,6 +128,7 @@ static bool take_work_space(const map_builder *b, map_plan *plan)
     plan->unknowns = pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
     plan->shrunk = pool_take(b->pool, 2 * n_rx * stride, sizeof(float));
     plan->planar = pool_take(b->pool, 2 * n_rx * length, sizeof(float));
+    plan->segmented = pool_take(b->pool, length * 2 * MAP_RX_BLOCK, sizeof(float));
     plan->along_freq =
         pool_take(b->pool, 2 * n_rx * map_padded(plan->max_freq_rank), sizeof(float));
     plan->factors = pool_take(b->pool, length, sizeof(fade_cf));
@@ -158,7 +157,7 @@ map_plan *map_plan_make(const map_problem *problem, const map_plan_key *key, mem
                        .solvers = solvers,
                        .n_tiles = n_tiles};
     for (size_t i = 0; i < n_freq; i++) {
-        if (!pack_freq_part(freq, &freq[i], pool)) {
+        if (!pack_freq_part(&b, freq, &freq[i])) {
             return NULL;
         }
     }
@@ -186,7 +185,7 @@ double map_plan_bytes(const map_problem *problem, const map_plan_key *key)
     const double solver = 2 * block * block + (1 + 2 * n_rx) * stride + (4 * symbols + 1) * n_time +
                           2 * n_rx + rounding;
     const double work = 2 * n_rx * (2 * stride + subcarriers + n_freq) +
-                        2 * subcarriers * (1 + MAP_RX_BLOCK * n_time) + rounding;
+                        2 * subcarriers * (1 + MAP_RX_BLOCK * (1 + n_time)) + rounding;
     const double floats = (double)time->n_parts * (symbols * n_time + rounding) +
                           (double)freq->n_parts * (3 * subcarriers * n_freq + rounding) +
                           (double)(time->n_parts * freq->n_parts) * problem->layout->n_tx * solver +

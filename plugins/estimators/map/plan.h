@@ -3,7 +3,7 @@
 #ifndef MAP_PLAN_H
 #define MAP_PLAN_H
 
-#include "kernels.h"
+#include "synthesis.h"
 #include "tiles.h"
 
 /* Receive antennas that are rebuilt together; more would push the rows out of the cache. */
@@ -18,8 +18,8 @@ typedef struct {
 typedef struct {
     map_span span;
     eigenbasis basis;
-    map_matrix analysis;  /* frequency only: [subcarrier][eigenvector] */
-    map_matrix synthesis; /* frequency only: [eigenvector][core subcarrier] */
+    map_matrix analysis;     /* frequency only: [subcarrier][eigenvector] */
+    map_synthesis synthesis; /* frequency only: to the core's subcarriers */
 } map_part;
 
 /* One transmit antenna in one tile. Its unknowns run by time eigenvector i, then by frequency
@@ -59,6 +59,7 @@ typedef struct {
     /* Work space for any of the solvers. */
     float *unknowns, *shrunk; /* [2 rx][stride] */
     float *planar;            /* [2 rx][subcarrier of a tile] */
+    float *segmented;         /* [2 MAP_RX_BLOCK][subcarrier of a tile] */
     float *along_freq;        /* [2 rx][frequency eigenvector] */
     fade_cf *factors;         /* [subcarrier of a tile] */
     fade_cf *rows;            /* [MAP_RX_BLOCK][n_time][core subcarrier] */

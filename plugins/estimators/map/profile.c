@@ -62,14 +62,15 @@ static void estimate_row(map_plan *plan, const map_solver *s, size_t first_rx, s
                     s->at_middle[i], s->keep[i]);
         }
     }
-    map_multiply(&(map_product){.out = plan->planar,
-                                .in = plan->along_freq,
-                                .out_stride = map_padded(s->freq->span.core_count),
-                                .in_stride = rank,
-                                .n_rows = 2 * n_rx,
-                                .depth = s->keep[0],
-                                .width = s->freq->span.core_count,
-                                .matrix = &s->freq->synthesis});
+    map_synthesise(&s->freq->synthesis,
+                   (map_product){.out = plan->planar,
+                                 .in = plan->along_freq,
+                                 .out_stride = map_padded(s->freq->span.core_count),
+                                 .in_stride = rank,
+                                 .n_rows = 2 * n_rx,
+                                 .depth = s->keep[0],
+                                 .width = s->freq->span.core_count},
+                   plan->segmented);
 }
 
 /* A large array gives a few antennas in each frame, so that the ring spans many frames. */

@@ -70,6 +70,7 @@ static const struct {
     {{1, 2, 60, 1, 4, 1, 0, .seed = 7}, true},                       /* a single carrier */
     {{1, 2, 1, 100, 1, 3, 0, .seed = 8}, true},                      /* a single symbol */
     {{1, 1, 1, 1, 1, 1, 0, .seed = 9}, true},
+    {{1, 1, 2, 650, 1, 6, 3, .seed = 10}, false}, /* wide enough to be rebuilt in segments */
 };
 
 START_TEST(full_rank_on_any_layout)
