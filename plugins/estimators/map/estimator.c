@@ -46,6 +46,17 @@ static map_window next_window(fade_interval given, map_window found, double widt
     return (map_window){found.centre, map_quantise_width(found.width, width, 1 / span)};
 }
 
+/* A window at 0 Hz spares the rotation of every element, and the front end's tracking leaves most
+ * channels near there. So a found one moves there, if rounding its width up has made the room. */
+static map_window next_doppler_window(const map_estimator *m, map_window found)
+{
+    const fade_interval given = m->config->doppler_window_hz;
+    const map_window next =
+        next_window(given, found, m->windows.doppler_hz.width, m->search.geometry.frame_span_s);
+    const double room = fmin((next.width - found.width) / 2, MOVED_SHARE * next.width);
+    return !is_given(given) && fabs(next.centre) < room ? (map_window){0, next.width} : next;
+}
+
 static map_windows next_windows(const map_estimator *m, const map_windows *found)
 {
     const map_window held = m->windows.delay_s;
@@ -54,9 +65,7 @@ static map_windows next_windows(const map_estimator *m, const map_windows *found
     const bool holds = learns(m) && held.width > 0 && delay_s.width == held.width &&
                        fabs(delay_s.centre - held.centre) <
                            fmin(HELD_RES_BINS / band_hz(m->layout), MOVED_SHARE * held.width);
-    return (map_windows){holds ? held : delay_s,
-                         next_window(m->config->doppler_window_hz, found->doppler_hz,
-                                     m->windows.doppler_hz.width, m->search.geometry.frame_span_s)};
+    return (map_windows){holds ? held : delay_s, next_doppler_window(m, found->doppler_hz)};
 }
 
 static map_plan_key plan_key(const map_observation *seen, const map_windows *windows, double snr_db)

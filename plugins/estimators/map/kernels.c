@@ -119,14 +119,15 @@ FADE_VECTOR_KERNEL(map_join, join_loop,
                     size_t n),
                    (out, planar, stride, ramp, n))
 
-/* The rotation is cos (1 + j tan). A few shares stay in registers, where they can take in the
- * cosine once and for all. */
+/* A rotation is cos (1 + j tan). A few shares stay in registers, where they take in the cosine. */
+typedef enum { NO_ROTATION, BY_TANGENT, BY_ROTATION } blend_form;
+
 FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *restrict rows,
                             size_t stride, const float *restrict shares, size_t n_rows,
-                            fade_cf rotation, bool few)
+                            fade_cf rotation, blend_form form)
 {
     const float cosine = fabsf(crealf(rotation)) > FLT_EPSILON ? crealf(rotation) : FLT_EPSILON;
-    const float before = few ? cosine : 1, after = few ? 1 : cosine;
+    const float before = form == BY_TANGENT ? cosine : 1, after = form == BY_TANGENT ? 1 : cosine;
     const fade_vec crossed =
         fade_vec_of_pair(-cimagf(rotation) / before, cimagf(rotation) / before);
     const size_t whole = n - n % FADE_CF_LANES;
@@ -136,7 +137,10 @@ FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *rest
         for (size_t i = 1; i < n_rows; i++) {
             sum += before * shares[i] * fade_vec_load(rows + i * stride + k);
         }
-        fade_vec_store(out + k, after * sum + crossed * fade_vec_swap(sum));
+        if (form != NO_ROTATION) {
+            sum = after * sum + crossed * fade_vec_swap(sum);
+        }
+        fade_vec_store(out + k, sum);
     }
     for (size_t k = whole; k < n; k++) {
         fade_cf sum = 0;
@@ -148,17 +152,27 @@ FADE_INLINE void blend_rows(fade_cf *restrict out, size_t n, const fade_cf *rest
 }
 
 /* Most channels need few rows, and a constant count unrolls the sum. */
+FADE_INLINE void blend_few(fade_cf *out, size_t n, const fade_cf *rows, size_t stride,
+                           const float *shares, size_t n_rows, fade_cf rotation, blend_form form)
+{
+    if (n_rows == 2) {
+        blend_rows(out, n, rows, stride, shares, 2, rotation, form);
+    } else if (n_rows == 3) {
+        blend_rows(out, n, rows, stride, shares, 3, rotation, form);
+    } else {
+        blend_rows(out, n, rows, stride, shares, 4, rotation, form);
+    }
+}
+
 FADE_INLINE void blend_loop(fade_cf *out, size_t n, const fade_cf *rows, size_t stride,
                             const float *shares, size_t n_rows, fade_cf rotation)
 {
-    if (n_rows == 2) {
-        blend_rows(out, n, rows, stride, shares, 2, rotation, true);
-    } else if (n_rows == 3) {
-        blend_rows(out, n, rows, stride, shares, 3, rotation, true);
-    } else if (n_rows == 4) {
-        blend_rows(out, n, rows, stride, shares, 4, rotation, true);
+    if (n_rows < 2 || n_rows > 4) {
+        blend_rows(out, n, rows, stride, shares, n_rows, rotation, BY_ROTATION);
+    } else if (rotation == 1) {
+        blend_few(out, n, rows, stride, shares, n_rows, rotation, NO_ROTATION);
     } else {
-        blend_rows(out, n, rows, stride, shares, n_rows, rotation, false);
+        blend_few(out, n, rows, stride, shares, n_rows, rotation, BY_TANGENT);
     }
 }
 FADE_VECTOR_KERNEL(map_blend, blend_loop,

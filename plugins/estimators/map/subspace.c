@@ -64,7 +64,7 @@ static size_t list_products(const map_solver *s, const window_axis *time, const 
 {
     const time_prior prior = make_time_prior(s, time, &scratch);
     size_t *taken = pool_take(&scratch, prior.count, sizeof *taken), count = 0;
-    if (scratch.failed) {
+    if (scratch.failed || !prior.shares) {
         return 0;
     }
     for (; count < most; count++, planar += 2 * s->stride) {
