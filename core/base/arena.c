@@ -17,14 +17,31 @@ typedef struct header {
     size_t bytes;
 } header;
 
-/* Gives the whole pages of a large block back to the system. They read as zeros afterwards, and
- * take no memory until they are written. Returns how many bytes that is, from *skipped on. */
-static size_t release_pages(char *data, size_t bytes, size_t *skipped)
+/* How many bytes of a large block are whole pages, from *first on. Those can go back to the system,
+ * and then take no memory until they are written. */
+static size_t whole_pages(char *data, size_t bytes, char **first)
 {
     const size_t page = bytes >= LARGE_BYTES ? (size_t)sysconf(_SC_PAGESIZE) : 0;
-    *skipped = page ? (page - (uintptr_t)data % page) % page : 0;
-    const size_t whole = page && bytes > *skipped ? (bytes - *skipped) / page * page : 0;
-    return whole && madvise(data + *skipped, whole, MADV_DONTNEED) == 0 ? whole : 0;
+    const size_t head = page ? (page - (uintptr_t)data % page) % page : 0;
+    *first = data + head;
+    return page && bytes > head ? (bytes - head) / page * page : 0;
+}
+
+static void clear(char *data, size_t bytes)
+{
+    char *first = NULL;
+    const size_t size = whole_pages(data, bytes, &first);
+    /* Such pages read as zeros, except under emulators that take the call for a hint. */
+    volatile char *witness = first;
+    if (size) {
+        *witness = 1;
+    }
+    if (size && madvise(first, size, MADV_DONTNEED) == 0 && *witness == 0) {
+        memset(data, 0, (size_t)(first - data));
+        memset(first + size, 0, bytes - (size_t)(first - data) - size);
+    } else {
+        memset(data, 0, bytes);
+    }
 }
 
 void *fade_arena_alloc(fade_arena *arena, size_t count, size_t size)
@@ -37,10 +54,7 @@ void *fade_arena_alloc(fade_arena *arena, size_t count, size_t size)
         return NULL;
     }
     char *data = (char *)block + ALIGNMENT;
-    size_t skipped = 0;
-    const size_t released = release_pages(data, bytes, &skipped), head = released ? skipped : 0;
-    memset(data, 0, head);
-    memset(data + head + released, 0, bytes - head - released);
+    clear(data, bytes);
     *(header *)block = (header){arena->blocks, bytes};
     arena->blocks = block;
     return data;
@@ -59,9 +73,12 @@ void fade_arena_free(fade_arena *arena)
     *arena = (fade_arena){0};
     while (block) {
         header *before = block->before;
-        size_t skipped = 0;
+        char *first = NULL;
+        const size_t size = whole_pages((char *)block + ALIGNMENT, block->bytes, &first);
         /* Or the holes that plugins and streams leave in each thread's heap stay resident. */
-        release_pages((char *)block + ALIGNMENT, block->bytes, &skipped);
+        if (size) {
+            madvise(first, size, MADV_DONTNEED);
+        }
         free(block);
         block = before;
     }

@@ -243,8 +243,8 @@ FADE_FOR_AVX2 void symbol_passes_avx2(const symbol_fft *fft, const fade_cf *in,
             middle_pass(fft, span, twiddles, 5);
         } else if (radix == 8) {
             middle_pass(fft, span, twiddles, 8);
-        } else {
-            middle_pass(fft, span, twiddles, FADE_LANES);
+        } else if (FADE_LANES == 16) {
+            middle_pass(fft, span, twiddles, 16);
         }
         twiddles += (radix - 1) * span;
         span *= radix;
