@@ -141,6 +141,7 @@ static fade_status start(measurement *m, settings *config, bool spare_cores, fad
                      .parts = FADE_HAS_ANGLE_SPECTRUM,
                      .wants_reports = true,
                      .wants_mean_profiles = true,
+                     .ignores_grid = true,
                      .report_every_s = every_s};
     const run_mode mode = spare_cores && config->threads != 1 ? RUN_LOSSLESS : RUN_INLINE;
     m->receiver = receiver_create(config, mode, &to, err);

@@ -147,8 +147,8 @@ static void plan_mixer(demod *d, const timing *t, bool chirp, size_t count, doub
     }
 }
 
-size_t demod_continue(demod *d, samples *s, const timing *t, size_t n_done, int64_t end,
-                      fade_cf *grid)
+size_t demod_continue(demod *d, samples *s, const timing *t, const bool *wanted, size_t n_done,
+                      int64_t end, fade_cf *grid)
 {
     const fade_signal *signal = d->signal;
     const double length = t->scale * signal->fft_size;
@@ -168,7 +168,7 @@ size_t demod_continue(demod *d, samples *s, const timing *t, size_t n_done, int6
     for (size_t symbol = 0; symbol < signal->n_symbols; symbol++, body += length) {
         body += t->scale * signal->prefixes[symbol];
         const double first = floor(body - early + 0.5), lead = (body - first) / length;
-        if (symbol < n_done) {
+        if (symbol < n_done || (wanted && !wanted[symbol])) {
             continue;
         }
         if ((int64_t)first + (int64_t)count > end) {
@@ -189,5 +189,5 @@ size_t demod_continue(demod *d, samples *s, const timing *t, size_t n_done, int6
 
 void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid)
 {
-    demod_continue(d, s, t, 0, INT64_MAX, grid);
+    demod_continue(d, s, t, NULL, 0, INT64_MAX, grid);
 }

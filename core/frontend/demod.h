@@ -23,10 +23,10 @@ typedef struct demod demod;
 /* `scale` is the nominal one. `signal` must outlive it. NULL when out of memory. */
 demod *demod_create(const fade_signal *signal, double scale, uint32_t n_rx);
 void demod_run(demod *d, samples *s, const timing *t, fade_cf *grid);
-/* The same in parts: the symbols after the first `n_done` whose samples lie before `end`. Returns
- * how many are then done. */
-size_t demod_continue(demod *d, samples *s, const timing *t, size_t n_done, int64_t end,
-                      fade_cf *grid);
+/* The same in parts: the symbols after the first `n_done` whose samples lie before `end`, and of
+ * those only the `wanted` ones unless that is NULL. Returns how many are then done. */
+size_t demod_continue(demod *d, samples *s, const timing *t, const bool *wanted, size_t n_done,
+                      int64_t end, fade_cf *grid);
 /* How many samples before a frame's start it may read. */
 double demod_lookback(const demod *d);
 void demod_destroy(demod *d); /* accepts NULL */

@@ -229,14 +229,14 @@ static bool is_passed_over(const follower *f)
 }
 
 /* Demodulates the frame, and says whether the signal is in it. */
-static bool read_frame(follower *f, fade_cf *grid)
+static bool read_frame(follower *f, const bool *wanted, fade_cf *grid)
 {
     const uint32_t pilot_frame = pilot_frame_of(f);
     if (is_passed_over(f)) {
         tracker_skip(f->tracker);
         return false;
     }
-    demod_continue(f->demod, f->input, &f->where, f->n_early, INT64_MAX, grid);
+    demod_continue(f->demod, f->input, &f->where, wanted, f->n_early, INT64_MAX, grid);
     if (f->plan.prepare && !f->plan.prepare(f->plan.user, pilot_frame, grid)) {
         if (f->tracker) {
             tracker_skip(f->tracker);
@@ -268,7 +268,7 @@ static void step_pull_in(follower *f, fade_cf *grid)
     tracker_reset(f->tracker);
     uint64_t n_frames = 0;
     for (seek(f, f->input->first); frame_end(f) <= f->search_end; advance(f, 1), n_frames++) {
-        const bool present = read_frame(f, grid);
+        const bool present = read_frame(f, NULL, grid);
         if (tracker_jump(f->tracker)) {
             break;
         }
@@ -323,19 +323,24 @@ static void pass_frame(follower *f, frame_facts *facts, fade_cf *grid)
     f->port->submit(f->port->user, &f->sent.shape, facts);
 }
 
-static fade_status step_follow(follower *f, bool last, fade_cf *grid)
+static fade_status step_follow(follower *f, bool last, const frame_buffer *buffer)
 {
+    fade_cf *grid = buffer->grid;
     /* The chirp-z window reaches a little further than the plain one. */
     const int64_t margin = last || !f->synced ? 0 : lround(f->where.backoff * f->where.scale) + 2;
     const int64_t end = frame_end(f);
     frame_facts facts = facts_of(f);
+    const frame_scorer *scorer = f->sent.shape.scorer;
+    facts.is_partial =
+        buffer->wanted && !f->plan.prepare && !(scorer && scorer->needs_channel(&facts));
+    const bool *wanted = facts.is_partial ? buffer->wanted : NULL;
     const bool surveys = facts.count % SURVEY_EVERY == 0 || f->misses;
     if (end + margin > f->input->end) {
         /* The symbols that have come are still in the cache. A survey changes the DC, so it must be
          * first. */
         if (!surveys && !is_passed_over(f)) {
-            f->n_early =
-                demod_continue(f->demod, f->input, &f->where, f->n_early, f->input->end, grid);
+            f->n_early = demod_continue(f->demod, f->input, &f->where, wanted, f->n_early,
+                                        f->input->end, grid);
         }
         return FADE_AGAIN;
     }
@@ -344,7 +349,7 @@ static fade_status step_follow(follower *f, bool last, fade_cf *grid)
                        (size_t)(f->frame_length * f->where.scale));
     }
     bool recentred = false;
-    const bool expected = is_expected(f), present = read_frame(f, grid);
+    const bool expected = is_expected(f), present = read_frame(f, wanted, grid);
     /* Past the searched frames only, so that a new search always starts further on. */
     const char *jump =
         f->tracker && f->count >= f->pulled_in_until ? tracker_jump(f->tracker) : NULL;
@@ -394,7 +399,7 @@ static fade_status step(follower *f, bool last, fade_error *err)
     } else if (f->state == PULLING_IN) {
         step_pull_in(f, buffer->grid);
     } else {
-        return step_follow(f, last, buffer->grid);
+        return step_follow(f, last, buffer);
     }
     return FADE_OK;
 }

@@ -28,7 +28,8 @@ typedef struct {
     /* Optional. May change any frame before tracking. False says that the signal is not in it. */
     bool (*prepare)(void *user, uint32_t pilot_frame, fade_cf *grid);
     uint32_t longest_pause; /* frames in a row that a signal in bursts may lack */
-    /* Optional. May change a frame that has the signal, after tracking and before any plugin. */
+    /* Optional. May change a frame that has the signal, after tracking and before any plugin. Only
+     * the symbols with pilots are sure to be there. */
     void (*clean)(void *user, frame_facts *facts, fade_cf *grid);
     void *user;
     double length, least_length; /* samples to search, and the fewest when no more will come */

@@ -52,3 +52,9 @@ bool same_shape(const frame_shape *a, const frame_shape *b)
            memcmp(x->freqs_hz, y->freqs_hz, x->n_subcarriers * sizeof *x->freqs_hz) == 0 &&
            memcmp(x->elements, y->elements, (size_t)x->n_symbols * x->n_subcarriers) == 0;
 }
+
+bool symbol_has_pilots(const fade_layout *l, size_t symbol)
+{
+    return l->n_tx &&
+           memchr(l->elements + symbol * l->n_subcarriers, FADE_ELEMENT_PILOT, l->n_subcarriers);
+}

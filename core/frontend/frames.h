@@ -23,6 +23,7 @@ typedef struct {
     uint32_t pilot_frame;     /* which of the shape's frames of pilots it has */
     uint32_t flags;           /* of result_flag */
     double cfo_hz, clock_ppm; /* NaN without sync */
+    bool is_partial;          /* only the buffer's wanted symbols are written */
     result_field fields[FRAME_FIELDS];
 } frame_facts;
 
@@ -56,7 +57,8 @@ struct frame_scorer {
     void *(*create)(const frame_shape *shape); /* NULL when out of memory */
     void (*destroy)(void *state);
     bool (*needs_channel)(const frame_facts *facts);
-    /* `channel` is NULL unless it was needed and the estimator gave it. `sums` come zeroed. */
+    /* `channel` is NULL unless it was needed and the estimator gave it. A frame that needs none may
+     * have only its symbols with pilots. `sums` come zeroed. */
     void (*add)(void *state, const fade_frame *frame, const fade_cf *channel,
                 double sums[SCORE_SUMS]);
     void (*figures)(const double sums[SCORE_SUMS], double values[MAX_SCORES]);
@@ -65,9 +67,10 @@ struct frame_scorer {
 };
 
 typedef struct {
-    fade_cf *grid;   /* [rx][symbol][subcarrier] */
-    double *times_s; /* [symbol]; the layout's, unless it is uneven and they are written */
-    fade_cf *pilots; /* [tx][symbol][subcarrier] when n_pilot_frames is 0; otherwise NULL */
+    fade_cf *grid;      /* [rx][symbol][subcarrier] */
+    double *times_s;    /* [symbol]; the layout's, unless it is uneven and they are written */
+    fade_cf *pilots;    /* [tx][symbol][subcarrier] when n_pilot_frames is 0; otherwise NULL */
+    const bool *wanted; /* [symbol]: those that the host and the plugins will read; NULL for all */
 } frame_buffer;
 
 /* Frames of one transmitter and one shape are a stream, with its own plugins and statistics. */
@@ -92,6 +95,7 @@ void port_lock(const frame_port *port, const frame_shape *shape, const frame_fac
 /* A gap, and the event `unlock`. */
 void port_unlock(const frame_port *port, const frame_shape *shape, double time_s, const char *why);
 void put_fields(json_t *object, const result_field *fields, size_t most);
+bool symbol_has_pilots(const fade_layout *l, size_t symbol);
 /* Whether both belong to one stream. */
 bool same_shape(const frame_shape *a, const frame_shape *b);
 

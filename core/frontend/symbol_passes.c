@@ -147,16 +147,22 @@ FADE_INLINE void store_rows(row *to, size_t step, const row x[16], size_t count)
     }
 }
 
-FADE_INLINE void first_pass(const symbol_fft *fft, const fade_cf *in, size_t radix)
+FADE_INLINE void first_pass(const symbol_fft *fft, const fade_cf *in, const fade_cf *out,
+                            size_t radix)
 {
     row *rows = (row *)fft->rows;
     const uint32_t *reversed = fft->reversed;
+    /* The output is seldom in this core's cache, so it is fetched meanwhile. A short transform
+     * leaves no time for that, and fetches the next symbol's. */
+    const size_t bytes = fft->n_used * sizeof *out, share = bytes * radix / fft->n_rows,
+                 ahead = fft->n_passes > 1 ? 0 : bytes;
     for (size_t i = 0, count = fft->n_rows / radix; i < count; i++) {
         row x[16];
         UNROLLED
         for (size_t k = 0; k < radix; k++) {
             x[k] = parted(in + FADE_LANES * (i + k * count));
         }
+        prefetch(out, ahead + i * share, share);
         dft(x, radix);
         store_rows(rows + reversed[i] * radix, 1, x, radix);
     }
@@ -183,7 +189,7 @@ FADE_INLINE void middle_pass(const symbol_fft *fft, size_t span, const fade_cf *
 
 FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade_cf *out)
 {
-    const size_t n_groups = fft->n_rows / FADE_LANES, n_used = fft->n_used;
+    const size_t n_groups = fft->n_rows / FADE_LANES;
     const row *rows = (const row *)fft->rows, *twiddles = (const row *)fft->last_twiddles;
     const place *places = fft->places;
     fade_cf *spare = fft->spare;
@@ -208,8 +214,6 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade
             const place to = places[group + k * n_groups];
             if (to.out >= 0) {
                 join(out + to.out, times(x[k], parted(rotations + to.rotation)));
-                /* The next symbol follows in the grid, which is seldom in this core's cache. */
-                prefetch(out + to.out, n_used * sizeof *out, sizeof(row));
             } else if (to.out == PARTLY_USED) {
                 join(spare + FADE_LANES * (group + k * n_groups), x[k]);
             }
@@ -228,9 +232,9 @@ FADE_FOR_AVX2 void symbol_passes_avx2(const symbol_fft *fft, const fade_cf *in,
 {
     size_t span = fft->radices[0];
     if (span == FADE_LANES) {
-        first_pass(fft, in, FADE_LANES);
+        first_pass(fft, in, out, FADE_LANES);
     } else {
-        first_pass(fft, in, FADE_LANES / 2);
+        first_pass(fft, in, out, FADE_LANES / 2);
     }
     const fade_cf *twiddles = fft->twiddles;
     for (size_t pass = 1; pass < fft->n_passes; pass++) {

@@ -74,10 +74,10 @@ static json_t *table_json(const param_table *table)
 
 char *description_to_text(const plugin_description *d)
 {
-    json_t *all =
-        json_pack("{sisososIsoso}", "kind", (int)d->kind, "name", json_text(d->name), "help",
-                  optional_text(d->help), "parts", (json_int_t)d->parts, "figures",
-                  texts_json(d->figure_names), "params", table_json(&d->params));
+    json_t *all = json_pack("{sisososIsIsoso}", "kind", (int)d->kind, "name", json_text(d->name),
+                            "help", optional_text(d->help), "parts", (json_int_t)d->parts, "traits",
+                            (json_int_t)d->traits, "figures", texts_json(d->figure_names), "params",
+                            table_json(&d->params));
     char *text = json_dumps(all, JSON_COMPACT);
     json_decref(all);
     return text;
@@ -171,7 +171,7 @@ fade_status description_parse(const char *text, fade_arena *arena, described *ou
                         text_at(&p, all, "name"), text_at(&p, all, "help"),
                         (uint32_t)integer_at(all, "parts"),
                         read_texts(&p, json_object_get(all, "figures"), FADE_MAX_FIGURES), params,
-                        params.count * sizeof(any_field)},
+                        params.count * sizeof(any_field), (uint32_t)integer_at(all, "traits")},
         .free_keys = read_texts(&p, json_object_get(all, "free_keys"), DESCRIBED_MAX_ITEMS),
         .takes_any_key = json_is_true(json_object_get(all, "any_key"))};
     json_decref(all);
@@ -208,6 +208,6 @@ static bool same_rows(const param_table *a, const param_table *b)
 
 bool description_fits(const plugin_description *a, const plugin_description *b)
 {
-    return a->kind == b->kind && a->parts == b->parts &&
+    return a->kind == b->kind && a->parts == b->parts && a->traits == b->traits &&
            same_texts(a->figure_names, b->figure_names) && same_rows(&a->params, &b->params);
 }

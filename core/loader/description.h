@@ -13,6 +13,7 @@ typedef struct {
     const char *const *figure_names; /* ends with NULL; may be NULL */
     param_table params;              /* without a target */
     size_t config_size;
+    uint32_t traits;
 } plugin_description;
 
 #endif

@@ -135,8 +135,8 @@ static fade_status read_descriptor(module *m, fade_error *err)
         }
     }
     const param_table table = {p->params, p->n_params, p->param_size, NULL};
-    m->description = (plugin_description){p->kind,         p->name, p->help,       p->parts,
-                                          p->figure_names, table,   p->config_size};
+    m->description = (plugin_description){p->kind,         p->name, p->help,        p->parts,
+                                          p->figure_names, table,   p->config_size, p->traits};
     return description_check(&m->description, err);
 }
 

@@ -221,6 +221,7 @@ sink outputs_sink(outputs *o)
                   .parts = o->dump ? FADE_HAS_CHANNEL : 0,
                   .wants_reports =
                       !o->request.summary_only && (o->lines || o->rows || o->request.also.send),
+                  .ignores_grid = !o->dump,
                   .report_every_s = o->request.inputs.config->output.interval_s,
                   .frame = o->dump ? take_frame : NULL};
 }

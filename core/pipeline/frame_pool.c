@@ -1,4 +1,5 @@
 #include "frame_pool.h"
+#include "slips.h"
 
 #include <fadescope/dsp.h>
 #include <math.h>
@@ -14,6 +15,7 @@ struct frame_pool {
     uint32_t n_channels;
     fade_cf *corrections; /* [rx][subcarrier] */
     bool corrects;
+    bool *watched; /* [symbol]: those with pilots, and those that show a slip */
     double rate_hz, tuned_hz, centre_hz; /* the capture's, and the band's centre within it */
     shared_memory *shared;               /* NULL while no plugin has a process of its own */
     frame_slot *free_slots;
@@ -136,6 +138,19 @@ static void hide_pilots(frame_pool *s, double share)
     scene->hidden = hidden;
 }
 
+static void mark_watched(frame_pool *s)
+{
+    const fade_layout *l = &s->scene.shape.layout;
+    uint32_t rows[MOST_SLIP_ROWS];
+    s->watched = fade_arena_alloc(&s->arena, l->n_symbols, sizeof *s->watched);
+    for (size_t symbol = 0; !s->arena.failed && symbol < l->n_symbols; symbol++) {
+        s->watched[symbol] = symbol_has_pilots(l, symbol);
+    }
+    for (size_t i = s->arena.failed ? 0 : choose_slip_rows(l, rows); i-- > 0;) {
+        s->watched[rows[i]] = true;
+    }
+}
+
 frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
                               const source_facts *source, fade_error *err)
 {
@@ -152,6 +167,7 @@ frame_pool *frame_pool_create(const settings *config, const frame_shape *shape,
         place_antennas(s, config, source);
         s->corrections =
             fade_arena_alloc(&s->arena, (size_t)l->n_rx * l->n_subcarriers, sizeof(fade_cf));
+        mark_watched(s);
         s->scene.layout = *l;
         s->scene.has_payload = config->waveform.signal.payload != NULL;
         s->scene.payload = config->waveform.signal.payload ? *config->waveform.signal.payload
@@ -264,7 +280,7 @@ bool frame_pool_reserve(frame_pool *s, int64_t count)
         if (!slot || !grid || !hidden || !times_s || !shown || (n_own_pilots && !pilots)) {
             return false;
         }
-        *slot = (frame_slot){.buffer = {grid, times_s, n_own_pilots ? pilots : NULL},
+        *slot = (frame_slot){.buffer = {grid, times_s, n_own_pilots ? pilots : NULL, NULL},
                              .hidden = hidden,
                              .shown_pilots = shown,
                              .next_free = s->free_slots};
@@ -276,11 +292,12 @@ bool frame_pool_reserve(frame_pool *s, int64_t count)
 }
 
 /* The last one given back comes first, since it is the likeliest to be in the cache. */
-frame_slot *frame_pool_take(frame_pool *s)
+frame_slot *frame_pool_take(frame_pool *s, bool pilots_suffice)
 {
     frame_slot *slot = s->free_slots;
     s->free_slots = slot->next_free;
     slot->references = 1;
+    slot->buffer.wanted = pilots_suffice ? s->watched : NULL;
     return slot;
 }
 
@@ -298,7 +315,9 @@ void frame_pool_finish(const frame_pool *s, frame_slot *slot, const frame_facts 
     const size_t width = l->n_subcarriers, plane = l->n_symbols * width;
     for (size_t row = 0; s->corrects && row < (size_t)l->n_rx * l->n_symbols; row++) {
         fade_cf *values = slot->buffer.grid + row * width;
-        fade_multiply(values, values, s->corrections + row / l->n_symbols * width, width);
+        if (!facts->is_partial || s->watched[row % l->n_symbols]) {
+            fade_multiply(values, values, s->corrections + row / l->n_symbols * width, width);
+        }
     }
     for (size_t i = 0; i < s->scene.n_hidden * l->n_rx; i++) {
         fade_cf *value = slot->buffer.grid + i % l->n_rx * plane + s->scene.hidden[i / l->n_rx];

@@ -43,7 +43,7 @@ fade_status frame_pool_calibrate(frame_pool *s, const calibration *c, fade_error
 
 /* Makes sure of `count` more slots, or gives the promise back when it is negative. */
 bool frame_pool_reserve(frame_pool *s, int64_t count);
-frame_slot *frame_pool_take(frame_pool *s);
+frame_slot *frame_pool_take(frame_pool *s, bool pilots_suffice);
 void frame_pool_give_back(frame_pool *s, frame_slot *slot); /* accepts NULL */
 /* Corrects the receivers' errors, and hides the pilots that are to be hidden. */
 void frame_pool_finish(const frame_pool *s, frame_slot *slot, const frame_facts *facts);

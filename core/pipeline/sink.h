@@ -32,6 +32,7 @@ typedef struct {
     uint32_t parts;     /* of each estimate */
     bool wants_reports; /* for every frame */
     bool wants_mean_profiles;
+    bool ignores_grid;     /* it reads no frame's received values */
     double view_every_s;   /* 0: no views */
     double report_every_s; /* of the signal's time; 0 or NaN: for every frame */
     /* Optional. Sees each frame before any plugin, as a result with no name and no report. */

@@ -4,15 +4,14 @@
 #include <math.h>
 
 enum {
-    BAND = 12, /* subcarriers over which two antennas' channels keep their ratio */
-    BANDS = 3, /* the strongest are looked at */
-    MOST_ROWS = 16,
+    BAND = 12,       /* subcarriers over which two antennas' channels keep their ratio */
+    BANDS = 3,       /* the strongest are looked at */
     FEWEST_ROWS = 4, /* with fewer, unrelated antennas are too often coherent by chance */
     LASTING = 3,     /* frames: no fade keeps the power and takes the coherence for that long */
     USUAL_FRAMES = 16,
     PATIENCE = 64, /* frames of other streams before one of those is watched instead */
 };
-/* Squared coherences: two transmitting ports give at least a half, and chance 1 / (BAND rows). */
+/* Squared coherences: two transmitting ports give a half on average, and chance 1 / (BAND rows). */
 #define COHERENT 0.4
 #define INCOHERENT 0.06
 /* A signal that ends at a coherence of COHERENT takes 63% of the power with it. */
@@ -22,16 +21,38 @@ enum {
 
 typedef struct {
     const fade_cf *grid;
-    size_t width, plane, n_rows, row_step, starts[BANDS], n_bands;
+    uint32_t rows[MOST_SLIP_ROWS];
+    size_t width, plane, n_rows, starts[BANDS], n_bands;
 } probe;
+
+/* Those with pilots are never empty, and are transformed in any case. */
+size_t choose_slip_rows(const fade_layout *l, uint32_t rows[MOST_SLIP_ROWS])
+{
+    if (l->n_rx < 2 || l->n_symbols < FEWEST_ROWS || l->n_subcarriers < BAND) {
+        return 0;
+    }
+    size_t count = 0;
+    for (uint32_t symbol = 0; symbol < l->n_symbols && count < MOST_SLIP_ROWS; symbol++) {
+        rows[count] = symbol;
+        count += symbol_has_pilots(l, symbol);
+    }
+    if (count < FEWEST_ROWS) {
+        count = l->n_symbols < MOST_SLIP_ROWS ? l->n_symbols : MOST_SLIP_ROWS;
+        for (size_t i = 0; i < count; i++) {
+            rows[i] = (uint32_t)(i * (l->n_symbols / count));
+        }
+    }
+    return count;
+}
 
 static void choose_bands(probe *p)
 {
+    const fade_cf *row = p->grid + p->rows[0] * p->width;
     double strongest[BANDS] = {0};
     for (size_t start = 0; start + BAND <= p->width; start += BAND * (1 + p->width / 600)) {
         double energy = 0;
         for (size_t k = start; k < start + BAND; k++) {
-            energy += fade_power(p->grid[k]) + fade_power(p->grid[p->plane + k]);
+            energy += fade_power(row[k]) + fade_power(row[p->plane + k]);
         }
         size_t weakest = 0;
         for (size_t i = 1; i < BANDS; i++) {
@@ -54,7 +75,7 @@ static double coherence_of(const probe *p, size_t a, size_t b, double *power)
         fade_cf product = 0;
         float own = 0, other = 0;
         for (size_t row = 0; row < p->n_rows; row++) {
-            const fade_cf *x = p->grid + row * p->row_step * p->width + p->starts[band];
+            const fade_cf *x = p->grid + p->rows[row] * p->width + p->starts[band];
             for (size_t k = 0; k < BAND; k++) {
                 product += x[a * p->plane + k] * conjf(x[b * p->plane + k]);
                 own += fade_power(x[a * p->plane + k]);
@@ -77,17 +98,16 @@ uint32_t watch_slips(slip_watch *w, const frame_shape *shape, const fade_cf *gri
                      const event_sink *to)
 {
     const fade_layout *l = &shape->layout;
-    if (l->n_rx < 2 || l->n_symbols < FEWEST_ROWS || l->n_subcarriers < BAND ||
-        (w->stream && w->stream != shape->stream && ++w->passed_over < PATIENCE)) {
+    probe p = {
+        .grid = grid, .width = l->n_subcarriers, .plane = (size_t)l->n_symbols * l->n_subcarriers};
+    p.n_rows = choose_slip_rows(l, p.rows);
+    if (p.n_rows == 0 || (w->stream && w->stream != shape->stream && ++w->passed_over < PATIENCE)) {
         return w->has_slipped ? FLAG_ANTENNA_SLIP : 0;
     }
     if (w->stream != shape->stream) {
         *w = (slip_watch){.stream = shape->stream};
     }
-    const size_t n_rx = l->n_rx, n_rows = l->n_symbols < MOST_ROWS ? l->n_symbols : MOST_ROWS;
-    probe p = {grid,   l->n_subcarriers,      (size_t)l->n_symbols * l->n_subcarriers,
-               n_rows, l->n_symbols / n_rows, {0},
-               0};
+    const size_t n_rx = l->n_rx;
     double with_next[FADE_MAX_CHANNELS], powers[FADE_MAX_CHANNELS], best = 0, best_power = 0;
     choose_bands(&p);
     for (size_t rx = 0; rx < n_rx; rx++) {

@@ -18,6 +18,10 @@ typedef struct {
     bool has_slipped;
 } slip_watch;
 
+enum { MOST_SLIP_ROWS = 16 };
+
+/* The symbols that are looked at, and how many: 0 where a slip cannot be seen. */
+size_t choose_slip_rows(const fade_layout *l, uint32_t rows[MOST_SLIP_ROWS]);
 /* Returns FLAG_ANTENNA_SLIP while it lasts, or 0. It warns when one begins. */
 uint32_t watch_slips(slip_watch *w, const frame_shape *shape, const fade_cf *grid,
                      const event_sink *to);

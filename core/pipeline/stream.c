@@ -173,8 +173,17 @@ static void submit(lane *l, frame_slot *frame, const fade_estimate *channel)
     }
 }
 
+static bool reads_only_pilots(const lane *l)
+{
+    return l->entry->about->traits & FADE_READS_ONLY_PILOTS;
+}
+
 static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
 {
+    /* Such a frame was begun before this plugin was added. */
+    if (frame->seen.facts.is_partial && !reads_only_pilots(l)) {
+        return;
+    }
     /* Counting by the frame's index puts a plugin added later on the same frames as the others. A
      * detector counts the channels that it is offered. */
     if (!lane_check(l) ||
@@ -188,9 +197,18 @@ static void offer(lane *l, frame_slot *frame, const fade_estimate *channel)
     }
 }
 
+static bool pilots_suffice(const frame_stream *s)
+{
+    bool suffice = s->shared->sink.ignores_grid;
+    for (size_t i = 0; i < s->n_lanes; i++) {
+        suffice = suffice && (!s->lanes[i] || reads_only_pilots(s->lanes[i]));
+    }
+    return suffice;
+}
+
 frame_buffer *stream_buffer(frame_stream *s)
 {
-    s->slot = s->slot ? s->slot : frame_pool_take(s->frames);
+    s->slot = s->slot ? s->slot : frame_pool_take(s->frames, pilots_suffice(s));
     return &s->slot->buffer;
 }
 

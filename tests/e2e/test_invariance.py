@@ -26,6 +26,20 @@ def test_threads_change_nothing(program, cell):
         assert results(runs[0], name) == results(runs[1], name) != []
 
 
+@pytest.mark.parametrize("waveform, source", [
+    (LTE, {"prb": 6, "ports": 2}), (LTE, {"prb": 15, "ports": 4}), (OFDM, {}), ({**OFDM, "pilots": "block"}, {}),
+    ({**OFDM, "pilots": "walsh", "antennas": 2}, {}), ({**OFDM, "pilots": "lte-uplink"}, {"sample_rate_hz": 7.68e6}),
+    ({"type": "dsss", "code": np.random.default_rng(1).choice([-1, 1], 127).tolist(), "data_periods": 3}, {})])
+def test_leaving_out_the_symbols_that_nobody_reads_changes_nothing(program, waveform, source):
+    recording = record(program, waveform, 0.05, channels=3, paths=two_paths(), snr_db=20, cfo_hz=300, **source)
+    sparing = ["ls", "sparse", "average", "joint"]
+    settings = {"array": {**LINE, "phase_offsets_deg": [0, 3, -2]}, "metrics": {"hidden_pilots": 0.1}}
+    # music reads the whole grid.
+    runs = [analyze(program, recording, waveform, estimators=sparing + more, **settings) for more in ([], ["music"])]
+    for name in sparing:
+        assert results(runs[0], name) == results(runs[1], name) != []
+
+
 def test_the_portable_path_gives_the_same_channels(program, cell):
     runs = {}
     for level in ("portable", "best"):

@@ -15,6 +15,12 @@
 
 typedef enum { FADE_ESTIMATOR = 1, FADE_DETECTOR = 2, FADE_SOURCE = 3 } fade_plugin_kind;
 
+typedef enum {
+    /* It reads `received` only in the symbols that have pilots. While that holds for every plugin,
+       the host may leave the other symbols untransformed, and their values are then meaningless. */
+    FADE_READS_ONLY_PILOTS = 1 << 0,
+} fade_trait;
+
 /* It and all that it points to stay valid until destroy, as does the configuration. */
 typedef struct {
     uint32_t struct_size;
@@ -77,6 +83,8 @@ typedef struct {
 
     /* Optional. Returns the table of a further interface, or NULL for an unknown id. */
     const void *(*extension)(const char *id);
+
+    uint32_t traits; /* of fade_trait */
 } fade_plugin;
 
 FADE_EXPORT extern const fade_plugin fade_plugin_entry;

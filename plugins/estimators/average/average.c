@@ -263,6 +263,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .config_size = sizeof(config),
     .figure_names = figure_names,
     .parts = FADE_HAS_CHANNEL,
+    .traits = FADE_READS_ONLY_PILOTS,
     .create = create,
     .destroy = destroy,
     .reset = reset,

@@ -340,6 +340,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .figure_names = (const char *const[]){"residual_db", "first_doa_deg", NULL},
     .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS | FADE_HAS_LINK_POWER | FADE_HAS_ANGLE_SPECTRUM |
              FADE_HAS_DELAY_ANGLE | FADE_HAS_DELAY_DOPPLER,
+    .traits = FADE_READS_ONLY_PILOTS,
     .create = create,
     .destroy = destroy,
     .reset = reset,

@@ -120,6 +120,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .name = "ls",
     .help = "Least squares at the pilots with linear interpolation: the baseline",
     .parts = FADE_HAS_CHANNEL,
+    .traits = FADE_READS_ONLY_PILOTS,
     .create = create,
     .destroy = destroy,
     .estimate = estimate,

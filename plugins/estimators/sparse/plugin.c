@@ -66,6 +66,7 @@ FADE_EXPORT const fade_plugin fade_plugin_entry = {
     .config_size = sizeof(sparse_config),
     .figure_names = figure_names,
     .parts = FADE_HAS_CHANNEL | FADE_HAS_PATHS | FADE_HAS_LINK_POWER | FADE_HAS_PROFILE,
+    .traits = FADE_READS_ONLY_PILOTS,
     .create = sparse_create,
     .destroy = sparse_destroy,
     .reset = sparse_reset,
