@@ -62,14 +62,14 @@ static void plan_passes(symbol_fft *fft)
             *twiddle++ = root(i / others * (i % others + 1), (others + 1) * span);
         }
     }
-    for (size_t i = 0; i < fft->n_rows / lanes * (lanes - 1); i++) {
-        const size_t group = i / (lanes - 1), column = i % (lanes - 1) + 1;
-        for (size_t lane = 0; lane < lanes; lane++) {
-            const fade_cf w =
-                root(column * (group * lanes + lane_order(lane, lanes)), lanes * fft->n_rows);
-            fft->last_twiddles[2 * i * lanes + lane] = crealf(w);
-            fft->last_twiddles[(2 * i + 1) * lanes + lane] = cimagf(w);
-        }
+    for (size_t i = 0; i < lanes * lanes; i++) {
+        const size_t column = i / lanes, lane = i % lanes;
+        const fade_cf w = root(column * lane_order(lane, lanes), fft->size);
+        fft->lane_twiddles[2 * column * lanes + lane] = crealf(w);
+        fft->lane_twiddles[(2 * column + 1) * lanes + lane] = cimagf(w);
+    }
+    for (size_t i = 0; i < fft->n_rows; i++) {
+        fft->group_twiddles[i] = root(i % lanes * (i - i % lanes), fft->size);
     }
 }
 
@@ -116,7 +116,8 @@ symbol_fft *symbol_fft_create(size_t size, const int32_t *bins, size_t count)
     fft->general = fft->n_passes ? NULL : fade_fft_create(size, FADE_FFT_FORWARD);
     fft->reversed = fade_arena_alloc(arena, fft->n_rows, sizeof *fft->reversed);
     fft->twiddles = fade_arena_alloc(arena, fft->n_rows, sizeof *fft->twiddles);
-    fft->last_twiddles = fade_arena_alloc(arena, size, sizeof(fade_cf));
+    fft->lane_twiddles = fade_arena_alloc(arena, fft->lanes * fft->lanes, sizeof(fade_cf));
+    fft->group_twiddles = fade_arena_alloc(arena, fft->n_rows, sizeof(fade_cf));
     fft->places = fade_arena_alloc(arena, fft->n_rows, sizeof *fft->places);
     fft->strays = fade_arena_alloc(arena, count, sizeof *fft->strays);
     fft->rows = fade_arena_alloc(arena, size, sizeof(fade_cf));

@@ -190,7 +190,8 @@ FADE_INLINE void middle_pass(const symbol_fft *fft, size_t span, const fade_cf *
 FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade_cf *out)
 {
     const size_t n_groups = fft->n_rows / FADE_LANES;
-    const row *rows = (const row *)fft->rows, *twiddles = (const row *)fft->last_twiddles;
+    const row *rows = (const row *)fft->rows, *by_lane = (const row *)fft->lane_twiddles;
+    const float *by_group = (const float *)fft->group_twiddles;
     const place *places = fft->places;
     fade_cf *spare = fft->spare;
     for (size_t group = 0; group < n_groups; group++, rows += FADE_LANES) {
@@ -204,10 +205,13 @@ FADE_INLINE void last_pass(const symbol_fft *fft, const fade_cf *rotations, fade
             for (size_t i = 0; i < 4; i++) {
                 const size_t column = lane_order(lane + i, FADE_LANES);
                 const row value = {re[i], im[i]};
-                x[column] = column ? times(value, load_once(twiddles + column - 1)) : value;
+                x[column] =
+                    column ? times(value, turned(load_once(by_lane + column), by_group[2 * column],
+                                                 by_group[2 * column + 1]))
+                           : value;
             }
         }
-        twiddles += FADE_LANES - 1;
+        by_group += (size_t)2 * FADE_LANES;
         dft(x, FADE_LANES);
         UNROLLED
         for (size_t k = 0; k < FADE_LANES; k++) {

@@ -28,8 +28,11 @@ struct symbol_fft {
     size_t radices[MAX_PASSES]; /* of the passes down the columns */
     uint32_t *reversed;         /* where each butterfly of the first pass puts its rows */
     fade_cf *twiddles;          /* radix - 1 for each place in a block, pass after pass */
-    float *last_twiddles;       /* [n_rows / lanes][lanes - 1] rows */
-    place *places;              /* [n_rows] */
+    /* The last pass's twiddles are products of these two, since a full table would fill the cache.
+     */
+    float *lane_twiddles;    /* [column] rows */
+    fade_cf *group_twiddles; /* [n_rows / lanes][column] */
+    place *places;           /* [n_rows] */
     strays *strays;
     float *rows;           /* [n_rows] rows */
     fade_cf *spare, *ones; /* [size] */
