@@ -172,8 +172,11 @@ static void begin_without_sync(follower *f)
 
 static void give_up(follower *f, const char *sought)
 {
-    const bool rests =
-        f->plan.is_extra || (f->context->live && ++f->failed_searches > EAGER_SEARCHES);
+    /* A further cell is mostly absent. One that was found, and proved too weak in those few frames,
+     * is worth another try at once. */
+    const bool is_absent = f->plan.is_extra && f->state == SEARCHING;
+    const bool rests = is_absent || ((f->context->live || f->plan.is_extra) &&
+                                     ++f->failed_searches > EAGER_SEARCHES);
     samples_drop_before(f->input,
                         f->search_end + (rests ? (int64_t)(REST_S * f->input->rate_hz) : 0));
     f->state = SEARCHING;

@@ -37,6 +37,15 @@ def test_each_cell_has_its_own_figures(program):
     assert spreads_s == pytest.approx({"cell 77": two_path_rms_s(), "cell 301": two_path_rms_s(1e-6)}, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(2, 10))
+def test_a_cell_well_under_another_is_found_at_the_first_searches(program, seed):
+    first = cell(program, 0.12, cell_id=77, prb=15, seed=seed + 10)
+    second = cell(program, 0.12, cell_id=301, prb=15, paths=two_paths(1e-6), seed=seed)
+    recording = program.write_sigmf("both", first + 0.58 * np.roll(second, 9000, axis=1), 2 * RATE_HZ)
+    lines = analyze(program, recording, {**LTE, "cells": 2, "prb": 15, "ports": 1}, "--summary", estimators=["ls"])
+    assert {line["transmitter"] for line in lines} == {"cell 77", "cell 301"}
+
+
 def test_threads_change_no_line_of_several_streams(program):
     recording = two_cells(program)
     runs = [analyze(program, recording, {**LTE, "cells": 3}, estimators=("ls", "map"), threads=n)[1:] for n in (1, 4)]

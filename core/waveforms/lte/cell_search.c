@@ -11,6 +11,8 @@
 #include <string.h>
 
 enum { WIDTH = 72, COMB = 6, PORTS = 4, SMOOTHING = 14 };
+/* Noise alone passes once in exp(11.5) = 1e5 tries, after the sync signals have already agreed. */
+#define CONFIRMING_LEVEL 11.5
 
 typedef struct {
     sync_candidate sync;
@@ -116,6 +118,24 @@ static double remaining_offset_hz(const fade_lte_cell *cell, double complex alon
     return cabs(staggered) > 0 ? best_hz : 0;
 }
 
+/* Adds the subframes that are sure to be ordinary downlink, or else the others of an FDD cell. */
+static void weigh_subframes(middle *m, const candidate *c, bool sure, evidence ports[2])
+{
+    for (int32_t count = -LTE_SUBFRAMES; count < 3 * LTE_SUBFRAMES; count++) {
+        const size_t subframe = (size_t)(count + LTE_SUBFRAMES) % LTE_SUBFRAMES;
+        const bool is_sure = subframe % 5 == 0 || (!m->cell.tdd && subframe % 5 == 4);
+        if (is_sure == sure && middle_read(m, c, count)) {
+            weigh(m, m->signal.pilots + subframe * PORTS * m->plane, &ports[0]);
+            weigh(m, m->signal.pilots + (subframe * PORTS + 1) * m->plane, &ports[1]);
+        }
+    }
+}
+
+static bool passes(const evidence *e, double level)
+{
+    return pow(cabs(e->across), 2) > level * e->noise_level;
+}
+
 static fade_status confirm(const search *s, candidate *c)
 {
     const double rate_hz = s->samples->rate_hz;
@@ -126,20 +146,21 @@ static fade_status confirm(const search *s, candidate *c)
     middle m;
     const bool ready = middle_open(&m, s, &c->sync.cell, c->where.scale);
     evidence ports[2] = {0};
-    for (int32_t count = -LTE_SUBFRAMES; ready && count < 3 * LTE_SUBFRAMES; count++) {
-        const size_t subframe = (size_t)(count + LTE_SUBFRAMES) % LTE_SUBFRAMES;
-        const bool downlink = subframe % 5 == 0 || (!m.cell.tdd && subframe % 5 == 4);
-        if (downlink && middle_read(&m, c, count)) {
-            weigh(&m, m.signal.pilots + subframe * PORTS * m.plane, &ports[0]);
-            weigh(&m, m.signal.pilots + (subframe * PORTS + 1) * m.plane, &ports[1]);
+    if (ready) {
+        weigh_subframes(&m, c, true, ports);
+    }
+    /* A weak cell needs more pilots, and most cells send no multicast. */
+    if (ready && !m.cell.tdd && !passes(&ports[0], 2 * CONFIRMING_LEVEL)) {
+        evidence more[2] = {ports[0], ports[1]};
+        weigh_subframes(&m, c, false, more);
+        if (passes(&more[0], CONFIRMING_LEVEL)) {
+            memcpy(ports, more, sizeof more);
         }
     }
     middle_close(&m);
     double complex along = 0, staggered = 0;
     for (const evidence *e = ports; e < ports + 2; e++) {
-        /* Noise alone passes once in exp(11.5) = 1e5, after the sync signals have already agreed.
-         */
-        if (pow(cabs(e->across), 2) > 11.5 * e->noise_level) {
+        if (passes(e, CONFIRMING_LEVEL)) {
             c->power += cabs(e->across) / e->terms;
             along += e->along;
             staggered += e->staggered;
