@@ -9,7 +9,15 @@
 
 enum { HEADER_BYTES = 128, TAG_BYTES = 8, VERSION_5 = 0x100, CHUNK_BYTES = 1 << 14 };
 enum { TYPE_MATRIX = 14, TYPE_COMPRESSED = 15 };
-enum { CLASS_CELL = 1, CLASS_STRUCT = 2, CLASS_FUNCTION = 16, CLASS_OPAQUE = 17 };
+enum {
+    CLASS_CELL = 1,
+    CLASS_STRUCT = 2,
+    FIRST_NUMERIC = 6,
+    LAST_NUMERIC = 15,
+    CLASS_FUNCTION = 16,
+    CLASS_OPAQUE = 17
+};
+enum { FLAG_COMPLEX = 0x800 };
 /* matio keeps some hundred bytes for each array, and recurses once for each level. */
 enum { MAX_ARRAYS = 1 << 20, MAX_NESTING = 32, MAX_RANK = 32 };
 
@@ -95,6 +103,14 @@ static bool read_element(walk *w, uint64_t end, uint32_t *size, uint32_t *words,
     return good;
 }
 
+/* Whether the next element has that many numbers, in any of the types. */
+static bool holds_numbers(walk *w, uint64_t end, double count)
+{
+    uint32_t size = 0;
+    return read_element(w, end, &size, NULL, 0) &&
+           (size == count || size == 2 * count || size == 4 * count || size == 8 * count);
+}
+
 /* Reads an array's heading, and gives the number of arrays that follow inside it. */
 static bool count_members(walk *w, uint64_t end, double *count)
 {
@@ -111,10 +127,16 @@ static bool count_members(walk *w, uint64_t end, double *count)
         !read_element(w, end, &size, NULL, 0)) {
         return false;
     }
-    *count = kind == CLASS_CELL || kind == CLASS_STRUCT || kind == CLASS_FUNCTION;
+    double n_values = 1;
     for (size_t i = 0; i < dims_size / 4; i++) {
-        *count *= dims[i];
+        n_values *= dims[i];
     }
+    if (kind >= FIRST_NUMERIC && kind <= LAST_NUMERIC && n_values > 1 &&
+        n_values <= MAX_LOADED_VALUES) {
+        return holds_numbers(w, end, n_values) &&
+               (!(flags & FLAG_COMPLEX) || holds_numbers(w, end, n_values));
+    }
+    *count = kind == CLASS_CELL || kind == CLASS_STRUCT || kind == CLASS_FUNCTION ? n_values : 0;
     if (kind != CLASS_STRUCT) {
         return true;
     }

@@ -184,8 +184,8 @@ def test_a_cut_file_is_named(program, kind):
 
 
 @pytest.mark.parametrize("compressed", [False, True])
-@pytest.mark.parametrize("at, claim", [(16, 1), (32, 1 << 30), (36, 3), (60, 1), (68, 1 << 30)],
-                         ids=["cell", "rows", "columns", "name length", "names"])
+@pytest.mark.parametrize("at, claim", [(16, 1), (32, 1 << 30), (36, 3), (60, 1), (68, 1 << 30), (172, 150)],
+                         ids=["cell", "rows", "columns", "name length", "names", "values"])
 def test_a_matlab_structure_that_claims_more_than_it_holds(program, compressed, at, claim):
     element = bytearray(mat_element("vna", {"freq": SWEEP_HZ, "S21": swept()}))
     struct.pack_into("<I", element, at, claim)
