@@ -12,6 +12,7 @@
 typedef struct {
     uint64_t n_frames, hash;
     frame_buffer buffer;
+    size_t size; /* of the frame in hand; 0 once it is submitted */
 } played;
 
 static size_t grid_size(const frame_shape *shape)
@@ -19,11 +20,17 @@ static size_t grid_size(const frame_shape *shape)
     return (size_t)shape->layout.n_symbols * shape->layout.n_subcarriers;
 }
 
-/* New buffers of the exact size, so that a sanitizer sees a write past their ends. */
+/* Each frame gets new buffers of the exact size, so that a sanitizer sees a write past their ends.
+ * They last until it is submitted, as the host's do. */
 static frame_buffer *open_frame(void *user, frame_shape *shape, fade_error *err)
 {
-    frame_buffer *buffer = &((played *)user)->buffer;
+    played *p = user;
+    frame_buffer *buffer = &p->buffer;
     (void)err;
+    if (p->size == grid_size(shape)) {
+        return buffer;
+    }
+    p->size = grid_size(shape);
     free(buffer->grid);
     free(buffer->pilots);
     buffer->grid = malloc(grid_size(shape) * sizeof(fade_cf));
@@ -44,6 +51,7 @@ static void take_frame(void *user, const frame_shape *shape, const frame_facts *
         }
     }
     p->n_frames++;
+    p->size = 0;
 }
 
 static void ignore_gap(void *user, const frame_shape *shape)
