@@ -292,7 +292,6 @@ delay_notes delay_meter_figures(delay_meter *m, bool of_run, channel_figures *ou
                          .is_crowded = 3 * h->n_crowded > h->n_frames,
                          .is_pair = 3 * h->n_pairs > 2 * h->n_frames,
                          .are_paths = !m->profiler,
-                         .is_under_noise = out->snr_db < 0,
                          .resolution_s = 1 / h->axis.bandwidth_hz};
     describe_fading(m, h, of_run ? m->run_s : window_s(m), out, &e);
     if (m->has_store) {

@@ -363,8 +363,6 @@ static void fill_report(meter *m, const tally *t, bool of_run, const frame_value
     c->angular_spread_deg = values->angular_spread_deg;
     c->doppler_hz = values->doppler_hz;
     bearing_complete(&m->scene->array, c);
-    /* The verdict needs the SNR, unless that rests on the channel's power, which comes with it. */
-    fill_powers(m, t, NAN, c);
     const delay_notes notes = delay_meter_figures(m->delays, of_run, c);
     fill_powers(m, t, notes.channel_power, c);
     out->flags = notes.flags | (isnan(c->power_db) ? FLAG_NO_SIGNAL : 0U);

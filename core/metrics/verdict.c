@@ -55,10 +55,6 @@ static bool prefers_paths(const spread_evidence *e, double variance)
     if (e->is_crowded || variance < pow(STEEP_FILTER_BINS * p->resolution_s, 2)) {
         return false;
     }
-    /* Under the noise, paths that are fitted to it add to the spread. */
-    if (e->is_under_noise && p->noise_limited && own > variance) {
-        return false;
-    }
     /* Beats change the variance by a factor of four at most, unless the paths nearly cancel. A
      * snapshot weakens a path that turns within it by under a third. */
     const double ratio = fmax(own / variance, variance / own);

@@ -12,7 +12,6 @@ typedef struct {
     bool is_crowded;               /* the paths lie as close as those fitted to a diffuse channel */
     bool is_pair;                  /* there are just two */
     bool are_paths;
-    bool is_under_noise; /* the SNR is known, and below 0 dB */
     profile_spread own;  /* of the estimator's profile */
     profile_spread host; /* of the host's own */
     double resolution_s;

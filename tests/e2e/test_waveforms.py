@@ -38,16 +38,6 @@ def test_lte_cell_is_found_at_the_limits(program, case):
     assert found["rms_delay_spread_s"] == approx(two_path_rms_s(), rel=0.03)
 
 
-@pytest.mark.parametrize("seed", range(13, 17))
-def test_paths_fitted_to_noise_add_nothing_to_a_spread(program, seed):
-    waveform, delay_s, ratio = {**LTE, "prb": 15, "ports": 1}, 1.04e-6, 10 ** -0.9
-    recording = record(program, waveform, 0.2, prb=15, snr_db=-3, seed=seed,
-                       paths=[{"delay_s": 0}, {"delay_s": delay_s, "power_db": -9}])
-    found = summary(program, recording, waveform)["sparse"]
-    # Twice the RMS error of such scenes.
-    assert found["rms_delay_spread_s"] == approx(delay_s * ratio ** 0.5 / (1 + ratio), rel=0.1)
-
-
 def test_lte_is_followed_below_the_noise(program):
     recording = record(program, LTE, 0.1, prb=25, ports=2, snr_db=-2, cfo_hz=21e3, clock_ppm=20, paths=two_paths())
     found = summary(program, recording, LTE)["sparse"]
